@@ -1,0 +1,58 @@
+"""Place contamination sensors and shut-off valves together in a water network.
+
+The names in `__all__` are the whole public interface. Submodules may change in any release.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from hydrocordon.assess.checkup import Inspection
+    from hydrocordon.formats.design_json import load_design, save_design
+    from hydrocordon.model.design import Design
+    from hydrocordon.model.errors import InputError
+    from hydrocordon.model.network import Network
+    from hydrocordon.model.problem import Problem, Site
+    from hydrocordon.workflow.designing import design, evaluate
+    from hydrocordon.workflow.reading import inspect, read_network
+
+__all__ = [
+    "Design",
+    "InputError",
+    "Inspection",
+    "Network",
+    "Problem",
+    "Site",
+    "design",
+    "evaluate",
+    "inspect",
+    "load_design",
+    "read_network",
+    "save_design",
+]
+
+# Names load on first use, so that `hydrocordon --help` does not wait for SciPy.
+_HOMES = {
+    "assess.checkup": ("Inspection",),
+    "formats.design_json": ("load_design", "save_design"),
+    "model.design": ("Design",),
+    "model.errors": ("InputError",),
+    "model.network": ("Network",),
+    "model.problem": ("Problem", "Site"),
+    "workflow.designing": ("design", "evaluate"),
+    "workflow.reading": ("inspect", "read_network"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
