@@ -1,0 +1,112 @@
+"""The answer, in the user's ids. These classes are the schema of design.json."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from hydrocordon.model.problem import Problem
+from hydrocordon.model.replay import Replay
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceResult:
+    """What a design does for one source. Times are seconds, or hops in the paper's cases."""
+
+    id: str
+    cordoned: bool  # otherwise open: nothing is shut for it, and its risk is an estimate
+    risk: float | None = None
+    sensors: tuple[str, ...] = ()  # those that can be first to see it; in the paper's cases, all it reaches
+    detection_time: float | None = None  # the latest alarm among its detected events
+    undetected: int = 0  # events that raise no alarm within the horizon
+    spare_time: float | None = None  # the least time from valves shut to the front leaving the cordon
+    tightest_start: float = 0.0
+    tightest_scale: float = 1.0
+    segments: tuple[int, ...] = ()  # its cordon, as positions in Design.segments
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exposure:
+    """Why a consumer cannot be protected."""
+
+    consumer: str
+    source: str
+    arrival: float | None  # seconds after the start; None if only a missing valve site puts it in the cordon
+
+
+@dataclass(frozen=True, kw_only=True)
+class Undetectable:
+    """The events of one source that reach too few permitted sensor sites."""
+
+    source: str
+    demand_scale: float
+    starts: tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alarm:
+    """One row of the playbook."""
+
+    sensor: str
+    sources: tuple[str, ...]
+    valves: tuple[str, ...]
+    inside: tuple[str, ...]
+    cut_off: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observation:
+    """An event as EPANET carried it with nothing shut. The design holds for it as for the front's events."""
+
+    source: str
+    start: float
+    demand_scale: float
+    nodes: tuple[str, ...]
+    arrival: tuple[float, ...]
+    seen: tuple[float | None, ...]  # when a sensor there would alarm; None if the plume stays too weak
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Design:
+    """Where the devices go and what they achieve. Every outcome, infeasible too, is a Design."""
+
+    status: Literal["optimal", "feasible", "infeasible"]
+    cost: float | None = None
+    sensors: tuple[str, ...] = ()
+    valves: tuple[str, ...] = ()
+    unavoidable: tuple[str, ...] = ()
+    risk: float | None = None
+    bound: float | None = None  # proved floor: on risk under a budget, otherwise on cost
+    gap: float | None = None  # (value - bound) / value
+    reasons: tuple[str, ...] = ()  # why it is infeasible, and what would help
+    notices: tuple[str, ...] = ()
+    network_name: str
+    network_hash: str
+    consumers: int
+    baseline_risk: float | None = None  # with nothing shut; given under a budget
+    exposed: tuple[str, ...] = ()  # consumers in a cordon although they are not unavoidable
+    exposures: tuple[Exposure, ...] = ()
+    undetectable: tuple[Undetectable, ...] = ()
+    sources: tuple[SourceResult, ...] = ()
+    playbook: tuple[Alarm, ...] = ()
+    segments: tuple[tuple[str, ...], ...] = ()
+    dirty_side: tuple[str, ...] = ()  # the paper's cases only
+    clean_side: tuple[str, ...] = ()
+    observations: tuple[Observation, ...] = ()
+    replay: Replay | None = None
+    settings: Problem
+
+    def __repr__(self) -> str:
+        devices = f"{len(self.sensors)} sensors, {len(self.valves)} valves"
+        return f"<Design for {self.network_name!r}: {self.status}, {devices}, cost {self.cost}>"
+
+    def cordon(self, source: str) -> tuple[str, ...]:
+        """The nodes that are sealed in with a source; none if it is open."""
+        segments = {result.id: result.segments for result in self.sources}[source]
+        return tuple(node for segment in segments for node in self.segments[segment])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Frontier:
+    """Risk against cost: designs in order of rising cost and falling risk."""
+
+    points: tuple[Design, ...]
+    knee: int  # position of the point after which more money buys much less

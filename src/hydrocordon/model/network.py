@@ -1,0 +1,131 @@
+"""The pipes, and the water that moves in them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+JUNCTION, RESERVOIR, TANK = range(3)
+PIPE, PUMP, VALVE = range(3)
+NODE_KINDS = ("junction", "reservoir", "tank")
+LINK_KINDS = ("pipe", "pump", "valve")
+
+
+def freeze_arrays(instance: object) -> None:
+    for value in vars(instance).values():
+        if isinstance(value, np.ndarray):
+            value.setflags(write=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Network:
+    """A water network. Get one from `read_network`; `name`, `node_ids`, `link_ids` and `notices` are public.
+
+    A network without an EPANET `model` is steady: each link carries 1 m3/s from start to end, so that
+    its volume is its travel time.
+    """
+
+    name: str
+    digest: str
+    node_ids: tuple[str, ...]
+    link_ids: tuple[str, ...]
+    node_kind: Ints
+    link_kind: Ints
+    start: Ints
+    end: Ints
+    volume: Floats
+    length: Floats
+    diameter: Floats
+    demand: Floats  # base demand, all categories summed
+    closed: Mask  # closed at the start, and no control, rule or pattern can open it
+    one_way: Mask
+    xy: Floats  # NaN where the file gives none
+    bends: Mapping[int, list[tuple[float, float]]] = field(default_factory=dict)
+    node_tags: Mapping[int, str] = field(default_factory=dict)
+    link_tags: Mapping[int, str] = field(default_factory=dict)
+    title: str = ""
+    flow_units: str | None = None
+    flow_unit: float = 1.0  # m3/s in one of the file's flow units
+    model: str | None = None  # the cleaned text that EPANET reads
+    notices: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        by_link = (self.link_kind, self.start, self.end, self.volume, self.length, self.diameter, self.closed)
+        if any(len(values) != self.nodes for values in (self.node_kind, self.demand, self.xy)):
+            raise ValueError("Every node array needs one value for each node.")
+        if any(len(values) != self.links for values in by_link):
+            raise ValueError("Every link array needs one value for each link.")
+        freeze_arrays(self)
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name!r}: {self.nodes:,} nodes, {self.links:,} links>"
+
+    @property
+    def nodes(self) -> int:
+        return len(self.node_ids)
+
+    @property
+    def links(self) -> int:
+        return len(self.link_ids)
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.node_ids)}
+
+    @cached_property
+    def link_index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.link_ids)}
+
+    def node_names(self, which: Ints | Mask) -> tuple[str, ...]:
+        return _names(self.node_ids, which)
+
+    def link_names(self, which: Ints | Mask) -> tuple[str, ...]:
+        return _names(self.link_ids, which)
+
+
+def _names(ids: tuple[str, ...], which: Ints | Mask) -> tuple[str, ...]:
+    indices = np.flatnonzero(which) if which.dtype == bool else which
+    return tuple(ids[index] for index in indices.tolist())
+
+
+def mask_of(indices: Ints | list[int], size: int) -> Mask:
+    mask = np.zeros(size, bool)
+    mask[indices] = True
+    return mask
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Flows:
+    """The flow in every link during every hydraulic step, and what went wrong on the way."""
+
+    times: Floats  # step s lasts from times[s] to times[s + 1]
+    flow: Floats  # [link, step] in m3/s from start to end; exactly 0 where stagnant
+    consumed: float = 0.0  # m3 that left at junctions in the first 24 h
+    unbalanced: tuple[float, ...] = ()  # when EPANET found no solution
+    unstable: tuple[float, ...] = ()  # when it found one only with link statuses frozen
+    low_pressure: tuple[int, ...] = ()  # junctions that draw water at negative pressure
+    inflows: tuple[int, ...] = ()  # junctions where water enters
+
+    def __post_init__(self) -> None:
+        if self.flow.shape[1] != len(self.times) - 1 or (np.diff(self.times) <= 0).any():
+            raise ValueError("Flows need rising times, one more than there are steps.")
+        freeze_arrays(self)
+
+    @classmethod
+    def steady(cls, flow: Floats) -> "Flows":
+        return cls(times=np.array([0.0, np.inf]), flow=flow.astype(np.float32).reshape(-1, 1))
+
+    @cached_property
+    def forward(self) -> Mask:
+        return self.flow.max(axis=1) > 0
+
+    @cached_property
+    def backward(self) -> Mask:
+        return self.flow.min(axis=1) < 0
