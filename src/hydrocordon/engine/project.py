@@ -1,0 +1,203 @@
+"""One open EPANET project, with the binding's traps fenced off."""
+
+import contextlib
+import functools
+import locale
+import os
+import re
+import tempfile
+import threading
+from collections.abc import Iterator
+from enum import IntEnum
+from pathlib import Path
+from typing import Any
+
+import epanet
+import numpy as np
+
+from hydrocordon.model.errors import InputError
+from hydrocordon.model.network import Floats
+
+
+# The numbers of EPANET's toolkit, from epanet2_enums.h.
+class Node(IntEnum):
+    ELEVATION = 0
+    SOURCEQUAL = 5
+    SOURCETYPE = 7
+    DEMAND = 9
+    PRESSURE = 11
+    QUALITY = 12
+    DEFICIT = 27
+    DELIVERED = 31
+
+
+class Link(IntEnum):
+    DIAMETER = 0
+    LENGTH = 1
+    ROUGHNESS = 2
+    INITSTATUS = 4
+    FLOW = 8
+    STATUS = 11
+    PATTERN = 15
+    POWER = 18
+
+
+class Time(IntEnum):
+    DURATION = 0
+    HYDSTEP = 1
+    QUALSTEP = 2
+    HTIME = 11
+
+
+class Count(IntEnum):
+    NODES = 0
+    LINKS = 2
+    CONTROLS = 5
+    RULES = 6
+
+
+class Option(IntEnum):
+    TOLERANCE = 2
+    DEMANDMULT = 4
+    PRESSURE_UNITS = 25
+
+
+CV_PIPE, PLAIN_PIPE, PUMP_LINK, PRV, PSV = range(5)
+UNBALANCED, UNSTABLE = 1, 2  # warnings of runH
+RULE_CLOSES = 2
+NO_SETTING = -1e10
+FOOT = 0.3048
+_KILOWATTS_PER_HP = 0.7457
+# In the order of EPANET's codes, with its own factors: how many of each unit make a cubic foot a second.
+_PER_CFS = {
+    **{"CFS": 1.0, "GPM": 448.831, "MGD": 0.64632, "IMGD": 0.5382, "AFD": 1.9837, "LPS": 28.317},
+    **{"LPM": 1699.0, "MLD": 2.4466, "CMH": 101.94, "CMD": 2446.6, "CMS": 0.028317},
+}
+STAGNANT = 0.005 / _PER_CFS["GPM"] * FOOT**3  # m3/s; at or below this EPANET gives a flow no direction
+_opening = threading.Lock()
+
+
+class EpanetError(Exception):
+    def __init__(self, code: int) -> None:
+        super().__init__(code)
+        self.code = code
+
+    def __str__(self) -> str:
+        text = re.sub(r"^Error \d+: ", "", epanet.EN_geterror(self.code)[1])
+        return f"EPANET error {self.code}: {text}"
+
+
+class Project:
+    """Calls the toolkit by name. Indices are EPANET's, from 1; values are in the file's units."""
+
+    def __init__(self, handle: int) -> None:
+        self._handle = handle
+        self.warning = 0  # of the last call
+        self._solvers: list[str] = []
+
+    def __call__(self, function: str, *arguments: object) -> Any:
+        code, *results = getattr(epanet, "EN_" + function)(self._handle, *arguments)
+        if code > 100:
+            raise EpanetError(code)
+        self.warning = code
+        return results[0] if len(results) == 1 else results
+
+    def open_solver(self, which: str) -> None:
+        """Open hydraulics ("H") or quality ("Q")."""
+        self("open" + which)
+        self._solvers.append(which)
+
+    def close_solvers(self) -> None:
+        """Deleting a project does not free its solvers."""
+        while self._solvers:
+            self("close" + self._solvers.pop())
+
+    # The binding's NumPy getters leak every array, so these go through lists.
+    def nodes(self, what: Node) -> Floats:
+        values = self("getnodevalues", what)
+        return np.fromiter(values, float, len(values))
+
+    def links(self, what: Link) -> Floats:
+        values = self("getlinkvalues", what)
+        return np.fromiter(values, float, len(values))
+
+    def flow_units(self) -> tuple[str, float]:
+        """Their name, and one of them in m3/s. Never ask EPANET to convert: it misreads pump power."""
+        name = list(_PER_CFS)[self("getflowunits")]
+        return name, (FOOT**3 if self.customary() else 0.028317) / _PER_CFS[name]
+
+    def customary(self) -> bool:
+        return self("getflowunits") < list(_PER_CFS).index("LPS")
+
+    def scale_demand(self, scale: float) -> None:
+        self("setoption", Option.DEMANDMULT, self("getoption", Option.DEMANDMULT) * scale)
+
+    def actions(self) -> Iterator[tuple[int, str, int, int, int]]:
+        """Every action of every rule: rule, "then" or "else", position, link, status."""
+        for rule in range(1, self("getcount", Count.RULES) + 1):
+            _, then, otherwise, _ = self("getrule", rule)
+            for branch, actions in (("then", then), ("else", otherwise)):
+                for position in range(1, actions + 1):
+                    link, status, _ = self(f"get{branch}action", rule, position)
+                    yield rule, branch, position, link, status
+
+
+@contextlib.contextmanager
+def open_project(model: str, report: Path | None = None) -> Iterator[Project]:
+    """Open a cleaned model, with its pumps at the power that the file means."""
+    with _open(model, report) as project:
+        if not project.customary() and " POWER " in model:
+            power = project.links(Link.POWER)
+            for pump in np.flatnonzero(power).tolist():
+                project("setlinkvalue", pump + 1, Link.POWER, power[pump] * _kilowatt_correction())
+        yield project
+
+
+@functools.cache
+def _kilowatt_correction() -> float:
+    """EPANET 2.3.5 converts a constant power from kW to horsepower twice, so the pump is a third too strong.
+
+    The fault is measured, not assumed, so that a mended engine is left alone: 9.8 kW lifts 100 L/s by 10 m.
+    """
+    probe = "[OPTIONS]\nUNITS LPS\n[JUNCTIONS]\nj 0 100\n[RESERVOIRS]\nr 0\n[PUMPS]\np r j POWER 9.8\n"
+    with _open(probe) as project:
+        project.open_solver("H")
+        project("initH", 0)
+        project("runH")
+        return _KILOWATTS_PER_HP if project("getnodevalue", 1, Node.PRESSURE) > 12 else 1.0
+
+
+@contextlib.contextmanager
+def _open(model: str, report: Path | None = None) -> Iterator[Project]:
+    """No scratch file outlives the opening, so a killed process leaves none."""
+    if not hasattr(epanet, "EN_createproject"):
+        raise InputError(
+            "Another package, probably owa-epanet, has replaced the module 'epanet' of epanet-plus. Run: "
+            "pip uninstall -y owa-epanet epanet-plus, then pip install epanet-plus."
+        )
+    with contextlib.ExitStack() as stack:
+        with _opening, tempfile.TemporaryDirectory(prefix="hydrocordon-") as folder, _c_numbers():
+            project = Project(epanet.EN_createproject()[1])
+            stack.callback(project, "deleteproject")  # exactly once: a second time aborts the process
+            locale.setlocale(locale.LC_NUMERIC, "C")
+            path = Path(folder, "model.inp")
+            path.write_text(model, encoding="ascii")
+            with contextlib.ExitStack() as place:
+                log = str(report or os.devnull)
+                if not str(path).isascii() or len(str(path)) > 200:
+                    # EPANET cannot open such a path on Windows, so it gets the way from the scratch folder.
+                    place.enter_context(contextlib.chdir(folder))
+                    path, log = Path(path.name), os.path.relpath(report) if report else log
+                project("open", str(path), log, "")
+        stack.callback(project.close_solvers)
+        yield project
+
+
+@contextlib.contextmanager
+def _c_numbers() -> Iterator[None]:
+    """Creating a project switches the process to the user's locale, and decimal commas break parsing."""
+    before = locale.setlocale(locale.LC_NUMERIC)
+    try:
+        yield
+    finally:
+        locale.setlocale(locale.LC_NUMERIC, before)

@@ -1,0 +1,143 @@
+"""What EPANET makes of a cleaned model: the Network, or its complaints in the user's terms."""
+
+import contextlib
+import hashlib
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from hydrocordon.engine.project import (
+    CV_PIPE,
+    FOOT,
+    NO_SETTING,
+    PRV,
+    PSV,
+    PUMP_LINK,
+    RULE_CLOSES,
+    Count,
+    EpanetError,
+    Link,
+    Project,
+    open_project,
+)
+from hydrocordon.formats.inp.clean import CleanModel, without_line_numbers
+from hydrocordon.model.errors import InputError
+from hydrocordon.model.network import JUNCTION, PIPE, PUMP, VALVE, Ints, Mask, Network
+
+_REMEDIES = {
+    202: "Lengths, diameters and roughnesses must be above 0.",
+    207: "Remove the row, or make it a plain pipe.",
+    219: "Put a short pipe between them.",
+    220: "Put a short pipe between them.",
+    222: "Correct one end, or remove the link.",
+    225: "The initial level must lie between the lowest and the highest.",
+    227: "Head must fall as flow rises.",
+    230: "Sort its points.",
+}
+_ECHOES = (110, 200)  # errors that only say that there were others
+_ALREADY_FOUND = (203, 204, 205, 206, 215)  # unknown and doubled ids, which the clean-up reports better
+
+
+def read_model(model: CleanModel) -> Network:
+    if not model.faults:
+        with contextlib.suppress(EpanetError), open_project(model.text) as project:
+            project.open_solver("H")  # this checks tanks, pumps and curves
+            return _network(project, model)
+    found = {line for line, _ in model.faults}
+    faults = [*model.faults, *(fault for fault in _complaints(model) if fault[0] not in found)]
+    raise InputError(*(message for _, message in sorted(faults)))
+
+
+def _complaints(model: CleanModel) -> list[tuple[int, str]]:
+    """EPANET gives its reasons only in the report file, and only once that is closed."""
+    failure = None
+    with tempfile.TemporaryDirectory(prefix="hydrocordon-") as folder:
+        report = Path(folder, "model.rpt")
+        try:
+            with open_project(model.text, report) as project:
+                if not model.faults:
+                    project.open_solver("H")
+        except EpanetError as error:
+            failure = error
+        text = report.read_text("latin-1") if report.exists() else ""
+    faults = []
+    for match in re.finditer(r"Error (\d+): (.*)(?=\n(.*))", text):
+        code, what = int(match[1]), re.sub(r"\s+in \[\w+\] section:", "", match[2]).strip()
+        if code in _ECHOES or (model.faults and code in _ALREADY_FOUND):
+            continue
+        named = [model.origins[word] for word in what.split() if word in model.origins]
+        what = " ".join(repr(model.origins[word][0]) if word in model.origins else word for word in what.split())
+        row = re.search(r";(\d+)\s*$", match[3])
+        line = int(row[1]) if row else named[0][1] if named else 0
+        place = f"{model.name}, line {line}" if line else model.name
+        faults.append((line, f"{place}: {what} (EPANET error {code}). {_REMEDIES.get(code, 'Correct it.')}"))
+    if not faults and not model.faults:
+        faults.append((0, f"{model.name}: {failure}. Open the model in EPANET to find the cause."))
+    return faults
+
+
+def _network(project: Project, model: CleanModel) -> Network:
+    nodes, links = range(1, len(model.node_ids) + 1), range(1, len(model.link_ids) + 1)
+    if (project("getcount", Count.NODES), project("getcount", Count.LINKS)) != (len(nodes), len(links)):
+        raise InputError(f"{model.name}: EPANET skipped part of the model. Save it again from EPANET.")
+    node_kind = np.array([project("getnodetype", node) for node in nodes], np.int8)
+    link_type = np.array([project("getlinktype", link) for link in links])
+    start, end = np.array([project("getlinknodes", link) for link in links], np.int32).T - 1
+    flow_units, flow_unit = project.flow_units()
+    length = project.links(Link.LENGTH) * (FOOT if project.customary() else 1.0)
+    diameter = project.links(Link.DIAMETER) * (FOOT / 12 if project.customary() else 0.001)
+    demand = [
+        sum(project("getbasedemand", node, at + 1) for at in range(project("getnumdemands", node)))
+        if kind == JUNCTION
+        else 0.0
+        for node, kind in zip(nodes, node_kind.tolist(), strict=True)
+    ]
+    status = project.links(Link.INITSTATUS)
+    regulating = np.isin(link_type, (PRV, PSV)) & (status != 1)  # one that is fixed open passes both ways
+    text = without_line_numbers(model.text)
+    content = (
+        text,
+        model.node_ids,
+        model.link_ids,
+        sorted(model.node_tags.items()),
+        sorted(model.link_tags.items()),
+    )
+    return Network(
+        name=model.name,
+        digest=hashlib.sha256(ascii(content).encode()).hexdigest(),
+        node_ids=model.node_ids,
+        link_ids=model.link_ids,
+        node_kind=node_kind,
+        link_kind=np.select([link_type < PUMP_LINK, link_type == PUMP_LINK], [PIPE, PUMP], VALVE),
+        start=start,
+        end=end,
+        volume=np.pi / 4 * diameter**2 * length,
+        length=length,
+        diameter=diameter,
+        demand=np.array(demand) * flow_unit,
+        closed=(status == 0) & ~_can_open(project, link_type),
+        one_way=np.isin(link_type, (CV_PIPE, PUMP_LINK)) | regulating,
+        xy=model.xy,
+        bends=model.bends,
+        node_tags=model.node_tags,
+        link_tags=model.link_tags,
+        title=model.title,
+        flow_units=flow_units,
+        flow_unit=flow_unit,
+        model=text,
+        notices=model.notices,
+    )
+
+
+def _can_open(project: Project, link_type: Ints) -> Mask:
+    """Links that some control, rule or speed pattern might open. Disabled pressure controls still fire."""
+    opens = project.links(Link.PATTERN) > 0
+    for control in range(1, project("getcount", Count.CONTROLS) + 1):
+        _, link, setting, _, _ = project("getcontrol", control)
+        closes = setting == NO_SETTING or (setting == 0 and link_type[link - 1] <= PUMP_LINK)
+        opens[link - 1] |= not closes
+    for _, _, _, link, status in project.actions():
+        opens[link - 1] |= status != RULE_CLOSES
+    return opens

@@ -1,0 +1,5 @@
+"""Turns a user's .inp into a private copy that EPANET cannot misread.
+
+EPANET still parses the content. The copy is ASCII, with short lines, ids of our own, the sections in the
+order that EPANET needs, and nothing that names another file. Each row ends with its line in the user's file.
+"""

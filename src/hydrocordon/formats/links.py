@@ -1,0 +1,120 @@
+"""Steady networks: a CSV of directed links, an adjacency matrix, or a NetworkX graph."""
+
+import hashlib
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hydrocordon.formats.table import read_table
+from hydrocordon.formats.text import Text
+from hydrocordon.model.errors import InputError, raise_faults
+from hydrocordon.model.limits import MAX_NODES
+from hydrocordon.model.network import Floats, Network
+
+Link = tuple[str, str, str, float | None]  # id, from, to, travel time
+_COLUMNS = {
+    "link": ("link", "linkid", "id", "pipe", "edge"),
+    "from": ("from", "fromnode", "start", "startnode", "node1"),
+    "to": ("to", "tonode", "end", "endnode", "node2"),
+    "travel_time": ("traveltime", "traveltimes", "traveltimesec", "traveltimeseconds"),
+}
+
+
+def read_links(text: Text) -> Network:
+    table = read_table(text, _COLUMNS, [["link"], ["from"], ["to"]], "link,from,to,travel_time")
+    timed = any(row.get("travel_time") for _, row in table.rows)
+    links: list[Link] = []
+    lines: dict[str, int] = {}
+    for (line, row), time in zip(table.rows, table.numbers("travel_time"), strict=True):
+        if empty := [column for column in list(_COLUMNS)[: 3 + timed] if not row[column]]:
+            table.fault(line, f"{' and '.join(empty)} left empty. Fill it in, or remove the row.")
+        elif lines.setdefault(row["link"], line) != line:
+            table.fault(line, f"link {row['link']!r} is also on line {lines[row['link']]}. Rename one.")
+        if time is not None and time < 0:
+            table.fault(line, "travel_time is negative. Swap from and to if the water runs the other way.")
+        links.append((row["link"], row["from"], row["to"], time))
+    raise_faults(table.messages())
+    nodes = list(dict.fromkeys(node for link in links for node in link[1:3]))
+    return _steady(text.name, nodes, links, table.notices)
+
+
+def from_matrix(matrix: Any, node_ids: Sequence[str] | None) -> Network:
+    """Each nonzero entry (i, j) is a link from i to j. Nodes are numbered from 1, as in the paper."""
+    entries = sparse.csr_array(matrix, copy=True)
+    size = entries.shape[0]
+    nodes = [str(node) for node in (range(1, size + 1) if node_ids is None else node_ids)]
+    if entries.shape != (size, size) or len(nodes) != size:
+        raise InputError(f"The matrix is {entries.shape} with {len(nodes)} ids. It must be square, one id a row.")
+    entries.sum_duplicates()
+    pairs = ((nodes[start], nodes[end]) for start, end in zip(*entries.nonzero(), strict=True))
+    return _steady("matrix", nodes, [(f"{start}->{end}", start, end, None) for start, end in pairs], [])
+
+
+def from_graph(graph: Any) -> Network:
+    """Edges may carry `id` and `travel_time`, and nodes `demand` and `pos`."""
+    if not graph.is_directed():
+        raise InputError("The graph is undirected. Pass a DiGraph whose edges point along the flow.")
+    edges = graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges(data=True)
+    links: list[Link] = []
+    for start, end, *key, data in edges:
+        name = f"{start}->{end}" + (f"#{key[0]}" if key and key[0] else "")
+        # WNTR's graphs use the link's name as the key.
+        name = data.get("id", key[0] if key and isinstance(key[0], str) else name)
+        links.append((str(name), str(start), str(end), data.get("travel_time")))
+    if any(time is not None for *_, time in links):
+        raise_faults(
+            f"Edge {name!r} has the travel_time {time!r}. Give every edge one in seconds, or none."
+            for name, _, _, time in links
+            if not (isinstance(time, int | float | np.number) and 0 <= time < math.inf)
+        )
+    try:
+        demand = np.array([value for _, value in graph.nodes(data="demand", default=0.0)], float)
+        xy = np.array([value[:2] for _, value in graph.nodes(data="pos", default=(np.nan, np.nan))], float)
+    except (TypeError, ValueError):
+        raise InputError("A node's demand must be a number, and its pos a pair of numbers.") from None
+    return _steady(str(graph.name or "graph"), [str(node) for node in graph], links, [], np.nan_to_num(demand), xy)
+
+
+def _steady(
+    name: str,
+    nodes: list[str],
+    links: list[Link],
+    notices: list[str],
+    demand: Floats | None = None,
+    xy: Floats | None = None,
+) -> Network:
+    if not links or len(nodes) > MAX_NODES:
+        raise InputError(f"{name}: {len(links):,} links on {len(nodes):,} nodes. Give 1 link to {MAX_NODES:,} nodes.")
+    ids = [link[0] for link in links]
+    raise_faults(
+        f"{name}: two {kind}s are called {twin!r}. Rename one."
+        for kind, names in (("node", nodes), ("link", ids))
+        for twin, times in Counter(names).items()
+        if times > 1
+    )
+    index = {node: at for at, node in enumerate(nodes)}
+    times = [float(link[3] or 0) for link in links]
+    demand = np.zeros(len(nodes)) if demand is None else demand
+    content = (nodes, [link[:3] for link in links], times, demand.tolist())
+    return Network(
+        name=name,
+        digest=hashlib.sha256(ascii(content).encode()).hexdigest(),
+        node_ids=tuple(nodes),
+        link_ids=tuple(ids),
+        node_kind=np.zeros(len(nodes), np.int8),
+        link_kind=np.zeros(len(links), np.int8),
+        start=np.array([index[link[1]] for link in links], np.int32),
+        end=np.array([index[link[2]] for link in links], np.int32),
+        volume=np.array(times),
+        length=np.zeros(len(links)),
+        diameter=np.zeros(len(links)),
+        demand=demand,
+        closed=np.zeros(len(links), bool),
+        one_way=np.zeros(len(links), bool),
+        xy=np.full((len(nodes), 2), np.nan) if xy is None else xy,
+        notices=tuple(notices),
+    )
