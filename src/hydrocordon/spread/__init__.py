@@ -1,0 +1,1 @@
+"""Arrival times: where an event goes, and when."""

@@ -1,0 +1,170 @@
+"""All the events of a study, traced when asked for and never held together."""
+
+import os
+import threading
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from hydrocordon.model.design import Observation
+from hydrocordon.model.graph import reachable
+from hydrocordon.model.network import Floats, Flows, Ints, Mask, Network
+from hydrocordon.model.progress import tell
+from hydrocordon.model.study import Study
+from hydrocordon.spread import front
+from hydrocordon.spread.traces import Traces
+
+Result = TypeVar("Result")
+_ROOM = 1 << 20  # nodes that one call of the front may return, beyond one whole network
+
+
+@dataclass(frozen=True, eq=False)
+class Stop:
+    """Where tracing may end early: `response` after the `alarms`-th sensor, or at the first barrier."""
+
+    marks: Ints
+    alarms: int = 0
+    response: float = 0.0
+
+
+class Events:
+    """A source's events are numbered loading by loading and start by start; those seen in EPANET follow."""
+
+    def __init__(
+        self,
+        study: Study,
+        loadings: Sequence[Flows],
+        observations: Sequence[Observation] = (),
+        within: Mask | None = None,
+    ) -> None:
+        self.study, self.loadings, self.observations = study, tuple(loadings), tuple(observations)
+        network = study.network
+        self._arcs = [front.make_arcs(network, flows, within) for flows in loadings]
+        self.gridded = len(self._arcs) * len(study.starts)
+        self._observed: dict[int, list[Observation]] = defaultdict(list)
+        for observation in observations:
+            self._observed[network.node_index[observation.source]].append(observation)
+        self._local = threading.local()
+        self._reach: dict[int, float] = {}
+        self._never = self.stop()
+
+    def count(self, source: int) -> int:
+        return self.gridded + len(self.observed(source))
+
+    def observed(self, source: int) -> Sequence[Observation]:
+        return self._observed.get(source, ())
+
+    def when(self, source: int, event: int) -> tuple[float, float]:
+        """An event's start and demand scale."""
+        if event >= self.gridded:
+            observation = self._observed[source][event - self.gridded]
+            return observation.start, observation.demand_scale
+        loading, start = divmod(event, len(self.study.starts))
+        return float(self.study.starts[start]), self.study.scales[loading]
+
+    def spaced(self, count: int) -> Ints:
+        """Up to `count` events, spread evenly over loadings and starts."""
+        return np.unique(np.arange(count) * self.gridded // count)
+
+    def stop(self, sensors: Mask | None = None, barrier: Mask | None = None) -> Stop:
+        marks = np.zeros(self.study.network.nodes, np.uint8)
+        for nodes, bit in ((sensors, front.SENSOR), (barrier, front.BARRIER)):
+            if nodes is not None:
+                marks[nodes] |= bit
+        return Stop(marks, self.study.problem.redundancy, self.study.response)
+
+    def trace(self, source: int, stop: Stop | None = None, events: Ints | None = None) -> Traces:
+        """Some or all of a source's events, in rising order. A trace may go on past its stop."""
+        events = np.arange(self.count(source)) if events is None else events
+        starts, parts = self.study.starts, list[Traces]()
+        for loading, arcs in enumerate(self._arcs):
+            mine = events[events // len(starts) == loading]
+            parts += self._follow(arcs, source, mine, starts[mine % len(starts)], stop or self._never)
+        parts += [self._recorded(source, event) for event in events[events >= self.gridded].tolist()]
+        return Traces.join(parts)
+
+    def _memory(self) -> tuple[front.Scratch, Ints, Floats]:
+        if not hasattr(self._local, "memory"):
+            room = self.study.network.nodes + _ROOM
+            self._local.memory = (
+                front.make_scratch(self.study.network),
+                np.empty(room, np.intp),
+                np.empty(room),
+            )
+        return self._local.memory
+
+    def _follow(self, arcs: front.Arcs, source: int, events: Ints, starts: Floats, stop: Stop) -> Iterator[Traces]:
+        scratch, nodes, arrival = self._memory()
+        while len(events):
+            counts, sources = np.empty(len(events), np.int64), np.full(len(events), source, np.int64)
+            done = front.trace_events(
+                arcs, scratch, sources, starts, float(self.study.horizon), stop.marks, stop.alarms,
+                float(stop.response), nodes, arrival, counts,
+            )  # fmt: skip
+            used = counts[:done].sum()
+            times = arrival[:used].copy()
+            yield Traces(events[:done], counts[:done], nodes[:used].copy(), times, times)
+            events, starts = events[done:], starts[done:]
+
+    def _recorded(self, source: int, event: int) -> Traces:
+        observation = self._observed[source][event - self.gridded]
+        nodes = np.array([self.study.network.node_index[node] for node in observation.nodes])
+        seen = np.array([np.inf if time is None else time for time in observation.seen])
+        return Traces(np.array([event]), np.array([len(nodes)]), nodes, np.array(observation.arrival), seen)
+
+    def reach(self, source: int) -> Mask:
+        """The nodes that any event of the source reaches within the horizon, if nothing is shut."""
+        scratch, nodes, arrival = self._memory()
+        marks = np.full(self.study.network.nodes, front.BARRIER, np.uint8)
+        for arcs in self._arcs:
+            front.mark_reach(arcs, scratch, source, self.study.starts, float(self.study.horizon), marks, nodes, arrival)
+        for event in range(self.gridded, self.count(source)):
+            marks[self._recorded(source, event).nodes] = 0
+        return marks == 0
+
+    def reach_weight(self, source: int) -> float:
+        if source not in self._reach:
+            self._reach[source] = float(self.study.weight[self.reach(source)].sum())
+        return self._reach[source]
+
+    def upstream(self, nodes: Mask) -> Mask:
+        """The nodes from which water can ever get to these."""
+        tails = [np.repeat(np.arange(len(nodes)), np.diff(arcs.first)) for arcs in self._arcs]
+        return reachable(nodes, np.concatenate([arcs.head for arcs in self._arcs]), np.concatenate(tails))
+
+    def within(self, nodes: Mask) -> "Events":
+        """The same events, followed only through these nodes."""
+        return Events(self.study, self.loadings, self.observations, nodes)
+
+    def map(self, work: Callable[[int], Result], sources: Iterable[int], stage: str) -> Iterator[Result]:
+        """`work` for each source, in order. The front releases the GIL, so threads use every core."""
+        sources = [int(source) for source in sources]
+        threads = cores()
+        if threads == 1 or _is_small(self.study.network, len(sources) * self.gridded):
+            for done, source in enumerate(sources):
+                tell(stage, done, len(sources))
+                yield work(source)
+            return
+        pool = ThreadPoolExecutor(threads)
+        waiting: deque[Future[Result]] = deque()
+        try:
+            for done in range(len(sources)):
+                while len(waiting) < 8 * threads and done + len(waiting) < len(sources):
+                    waiting.append(pool.submit(work, sources[done + len(waiting)]))
+                tell(stage, done, len(sources))
+                yield waiting.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _is_small(network: Network, events: int) -> bool:
+    """Whether starting threads would cost more than they save."""
+    return events * network.nodes < 2_000_000
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
