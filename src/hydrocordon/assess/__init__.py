@@ -1,0 +1,1 @@
+"""Judging a given set of devices. Shares no code with optimize/."""

@@ -1,0 +1,90 @@
+"""What to shut on each alarm, and what that does to consumers."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hydrocordon.assess.segments import Segments
+from hydrocordon.model.design import Alarm, SourceResult
+from hydrocordon.model.graph import components, reachable
+from hydrocordon.model.network import JUNCTION, Ints, Mask, mask_of
+from hydrocordon.model.prices import Devices
+from hydrocordon.model.study import Study
+
+
+class Supply:
+    """Who has a path from a reservoir or tank. Water cannot come backwards through a pump or check valve."""
+
+    def __init__(self, study: Study, valves: Mask) -> None:
+        network = study.network
+        # Everything between valves and one-way links is one block, so each alarm searches a small graph.
+        plain = ~(valves | network.closed | network.one_way)
+        self.block = components(network.nodes, network.start[plain], network.end[plain])
+        forward = np.flatnonzero(~plain & ~network.closed)
+        backward = forward[~network.one_way[forward]]
+        self.link = np.append(forward, backward)
+        self.tail = self.block[np.append(network.start[forward], network.end[backward])]
+        self.head = self.block[np.append(network.end[forward], network.start[backward])]
+        stores = network.node_kind != JUNCTION
+        if network.model is None:  # in a list of links, water comes from the nodes that nothing feeds
+            stores = ~mask_of(network.end, network.nodes)
+        self.stores = mask_of(self.block[stores], int(self.block.max()) + 1)
+        self.consumers = np.flatnonzero(study.consumers)
+        self.before = reachable(self.stores, self.tail, self.head)
+
+    def effect(self, inside: Mask, shut: Ints) -> tuple[Ints, Ints]:
+        """The consumers inside, and those outside who lose every path to a clean reservoir or tank."""
+        dirty = mask_of(self.block[inside], len(self.stores))
+        usable = ~np.isin(self.link, shut) & ~dirty[self.head]
+        after = reachable(self.stores & ~dirty, self.tail[usable], self.head[usable])
+        lost = (self.before & ~after)[self.block[self.consumers]]
+        return self.consumers[inside[self.consumers]], self.consumers[lost & ~inside[self.consumers]]
+
+
+def make_playbook(
+    study: Study, devices: Devices, segments: Segments, sources: Sequence[SourceResult]
+) -> tuple[Alarm, ...]:
+    supply, rows = Supply(study, devices.valves), []
+    rims: dict[tuple[int, ...], Ints] = {(): np.zeros(0, int)}
+    for sensor, its_sources in _sources_by_sensor(study, devices, sources).items():
+        cordons = {source.segments for source in its_sources} | {()}
+        rims |= {cordon: segments.rim(np.array(cordon)) for cordon in cordons - rims.keys()}
+        shut = np.unique(np.concatenate([rims[cordon] for cordon in cordons]))
+        inside = segments.nodes(np.array([segment for cordon in cordons for segment in cordon], int))
+        rows.append(_row(study, supply, sensor, its_sources, shut, inside))
+    return tuple(rows)
+
+
+def shutdown_playbook(
+    study: Study, devices: Devices, dirty: Mask, sources: Sequence[SourceResult]
+) -> tuple[Alarm, ...]:
+    """The paper has one response: any alarm shuts every valve."""
+    common = _row(study, Supply(study, devices.valves), "", [], np.flatnonzero(devices.valves), dirty)
+    return tuple(
+        replace(common, sensor=sensor, sources=tuple(source.id for source in its_sources))
+        for sensor, its_sources in _sources_by_sensor(study, devices, sources).items()
+    )
+
+
+def _sources_by_sensor(
+    study: Study, devices: Devices, sources: Sequence[SourceResult]
+) -> dict[str, list[SourceResult]]:
+    seen = defaultdict(list)
+    for source in sources:
+        for sensor in source.sensors:
+            seen[sensor].append(source)
+    return {sensor: seen[sensor] for sensor in study.network.node_names(devices.sensors)}
+
+
+def _row(study: Study, supply: Supply, sensor: str, sources: Sequence[SourceResult], shut: Ints, inside: Mask) -> Alarm:
+    network = study.network
+    within, cut_off = supply.effect(inside, shut)
+    return Alarm(
+        sensor=sensor,
+        sources=tuple(source.id for source in sources),
+        valves=network.link_names(shut),
+        inside=network.node_names(within),
+        cut_off=network.node_names(cut_off),
+    )

@@ -1,0 +1,118 @@
+"""What cannot be had at any price: the outcome when every permitted site is equipped."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrocordon.assess.segments import find_segments
+from hydrocordon.model.design import Exposure, Undetectable
+from hydrocordon.model.network import Floats, Ints, Mask, mask_of
+from hydrocordon.model.words import clock, count, duration
+from hydrocordon.spread.events import Events
+
+
+@dataclass(frozen=True, eq=False)
+class Unavoidable:
+    consumers: Mask
+    exposures: tuple[Exposure, ...]
+    undetectable: tuple[Undetectable, ...]
+    too_soon: tuple[str, ...]  # for each unavoidable consumer, why, and what would help
+    too_late: tuple[str, ...]  # sources that no permitted site sees by --max-detection-time
+
+
+@dataclass(frozen=True)
+class _Loss:
+    """One source's claim on one consumer."""
+
+    source: int
+    arrival: float
+    alarm: float
+
+
+def find_unavoidable(events: Events) -> Unavoidable:
+    study, network = events.study, events.study.network
+    permitted, alarms = study.sensors.permitted, study.problem.redundancy
+    segments = find_segments(network, study.valves.permitted)
+    stop = events.stop(permitted)
+
+    def examine(source: int) -> tuple[Floats, Ints, Floats, Floats, Ints]:
+        traces = events.trace(source, stop)
+        alarm = traces.alarm(permitted, alarms)
+        its_alarm = traces.each(alarm)
+        touched = traces.arrival <= its_alarm + study.response
+        hit = np.flatnonzero(touched & study.consumers[traces.nodes])
+        hit = hit[np.argsort(traces.arrival[hit], kind="stable")]
+        hit = hit[np.unique(traces.nodes[hit], return_index=True)[1]]
+        # An undetectable event shuts nothing, so only what it really reaches is lost to it.
+        cordon = np.unique(segments.of[traces.nodes[touched & np.isfinite(its_alarm)]])
+        return alarm, traces.nodes[hit], traces.arrival[hit], its_alarm[hit], cordon
+
+    losses: dict[int, _Loss] = {}
+    claimed = np.full(segments.count, -1)
+    undetectable, too_late = [], []
+    found = events.map(examine, study.sources, "Finding what no design can protect")
+    for source, (alarm, nodes, arrivals, its_alarms, cordon) in zip(study.sources.tolist(), found, strict=True):
+        for node, arrival, its_alarm in zip(nodes.tolist(), arrivals.tolist(), its_alarms.tolist(), strict=True):
+            if node not in losses or arrival < losses[node].arrival:
+                losses[node] = _Loss(source, arrival, its_alarm)
+        claimed[cordon[claimed[cordon] < 0]] = source
+        unseen = [events.when(source, event) for event in np.flatnonzero(np.isinf(alarm)).tolist()]
+        undetectable += [
+            Undetectable(
+                source=network.node_ids[source],
+                demand_scale=scale,
+                starts=tuple(start for start, its_scale in unseen if its_scale == scale),
+            )
+            for scale in dict.fromkeys(scale for _, scale in unseen)
+        ]
+        if (late := np.isfinite(alarm) & (alarm > study.deadline)).any():
+            too_late.append(_too_late(events, source, np.where(late, alarm, 0)))
+    for node in np.flatnonzero(study.consumers & (claimed[segments.of] >= 0)).tolist():
+        losses.setdefault(node, _Loss(int(claimed[segments.of[node]]), np.inf, 0.0))
+    ordered = sorted(losses.items())
+    return Unavoidable(
+        consumers=mask_of(list(losses), network.nodes),
+        exposures=tuple(
+            Exposure(
+                consumer=network.node_ids[node],
+                source=network.node_ids[loss.source],
+                arrival=loss.arrival if loss.arrival < np.inf else None,
+            )
+            for node, loss in ordered
+        ),
+        undetectable=tuple(undetectable),
+        too_soon=tuple(_too_soon(events, node, loss) for node, loss in ordered if study.problem.strict),
+        too_late=tuple(too_late),
+    )
+
+
+def _too_soon(events: Events, node: int, loss: _Loss) -> str:
+    study = events.study
+    consumer, source = (study.network.node_ids[at] for at in (node, loss.source))
+    if node == loss.source:
+        return f"Consumer {consumer} is itself a source. Take it out of --vulnerable or --protect."
+    if loss.arrival == np.inf:
+        return (
+            f"No permitted valve parts consumer {consumer} from what source {source} touches. "
+            "Permit a valve between them, or drop --strict."
+        )
+    reaches = f"Source {source} reaches consumer {consumer} in {duration(loss.arrival)}"
+    if loss.alarm == np.inf:
+        return f"{reaches}, past too few permitted sensor sites. Permit more near {source}, or drop --strict."
+    shut = loss.alarm + study.response
+    room = loss.arrival - loss.alarm - (study.problem.margin or 0)
+    cure = f"A --delay under {duration(room)} would save it" if room > 0 else "Even no delay would not save it"
+    return (
+        f"{reaches}, but valves cannot be sure to be shut before {duration(shut)}: "
+        f"{duration(shut - loss.arrival)} missing. {cure}; otherwise drop --strict or leave it out of --protect."
+    )
+
+
+def _too_late(events: Events, source: int, alarm: Floats) -> str:
+    study = events.study
+    start, _ = events.when(source, int(alarm.argmax()))
+    return (
+        f"The event from source {study.network.node_ids[source]} at {clock(start)} takes {duration(alarm.max())} "
+        f"to pass {count(study.problem.redundancy, 'permitted sensor site')}: "
+        f"{duration(alarm.max() - study.deadline)} over --max-detection-time. Raise it, or permit nearer sites."
+    )
