@@ -1,0 +1,1 @@
+"""Choosing devices. Nothing here is trusted: assess/ checks every result."""

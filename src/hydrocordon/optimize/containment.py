@@ -1,0 +1,156 @@
+"""The cheapest devices that contain every event.
+
+The program holds only some events, so its optimum is a lower bound. Events that its design fails are added,
+and it is solved again. A design that fails none is optimal for all of them.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hydrocordon.model.graph import reachable
+from hydrocordon.model.network import Floats, Ints, Mask
+from hydrocordon.model.prices import Devices
+from hydrocordon.model.progress import tell
+from hydrocordon.model.study import Study
+from hydrocordon.optimize.blocks import BlockSolver
+from hydrocordon.optimize.formulation import (
+    Chain,
+    Dirty,
+    Formulation,
+    Outcome,
+    fixed_cost,
+    make_chain,
+    until_detected,
+)
+from hydrocordon.optimize.solver import Clock
+from hydrocordon.spread.events import Events
+from hydrocordon.spread.hops import both_ways
+from hydrocordon.spread.traces import Traces
+
+_PER_SOURCE = 12  # failed events of one source that are added in one round
+_PER_ROUND = 60_000  # nodes in all the events that are added in one round
+
+
+def contain(
+    events: Events, protected: Mask, clock: Clock, study: Study | None = None, dislike: Floats | None = None
+) -> Outcome:
+    """Every consumer in `protected` must be one that can be protected. `study` may narrow the sites.
+
+    Among equally cheap designs, sensors with less `dislike` are preferred: by default, the earlier ones.
+    """
+    return _Containment(events, study or events.study, protected, clock, dislike).solve()
+
+
+class _Containment:
+    def __init__(self, events: Events, study: Study, protected: Mask, clock: Clock, dislike: Floats | None) -> None:
+        self.events, self.study, self.protected, self.clock = events, study, protected, clock
+        self.cut, self.dislike = both_ways(study.network), dislike
+        self.chains: list[Chain] = []
+        self.added: dict[int, set[int]] = defaultdict(set)
+
+    def solve(self) -> Outcome:
+        study, events = self.study, self.events
+        solver, bound = BlockSolver(self.clock), fixed_cost(study)
+        devices = Devices(study.sensors.fixed, study.valves.fixed)
+        # A few events first: with no sensors yet, every event runs its full length.
+        many = len(study.sources) * study.network.nodes > 10_000_000 and not self.protected.any()
+        for sample in (*([events.spaced(1)] if many else []), events.spaced(_PER_SOURCE), None):
+            while self._add_failures(devices, sample):
+                tell("Choosing sensors and valves")
+                model = self._formulate()
+                solution = solver.solve(model.builder.program(), self._dislike(model))
+                bound = max(bound, solution.bound + fixed_cost(study))
+                if solution.bound == np.inf:
+                    return Outcome(None, np.inf, proved=True)
+                if solution.values is not None:
+                    devices = model.devices(solution.values)
+                if not solution.proved:
+                    return self._fall_back(devices, bound)
+        return Outcome(devices, bound, proved=True)
+
+    def _unsafe(self, valves: Mask) -> Mask:
+        unshut = ~valves[self.cut.link]
+        return reachable(self.protected, self.cut.tail[unshut], self.cut.head[unshut])
+
+    def _failures(self, devices: Devices, sample: Ints | None) -> Iterator[tuple[int, Ints, Ints]]:
+        """Each source, the events of it that the devices fail, and the lengths of those."""
+        study, events, alarms = self.study, self.events, self.study.problem.redundancy
+        unsafe = self._unsafe(devices.valves)
+        # Where sites are forbidden, only the whole of an event can show that it is undetectable.
+        whole = not study.sensors.permitted.all() or alarms > 1
+        stop = events.stop(devices.sensors, self.protected if whole else unsafe)
+
+        def check(source: int) -> tuple[int, Ints, Ints]:
+            traces = events.trace(source, stop, sample)
+            alarm = traces.alarm(devices.sensors, alarms)
+            escapes = traces.first_arrival(unsafe) <= alarm + study.response
+            failed = escapes | np.isinf(alarm) | (alarm > study.deadline)
+            if failed.any() and whole:
+                failed &= np.isfinite(traces.alarm(study.sensors.permitted, alarms))
+            return source, traces.events[failed], traces.counts[failed]
+
+        return events.map(check, study.sources, "Looking for events that escape")
+
+    def _add_failures(self, devices: Devices, sample: Ints | None) -> bool:
+        found = []
+        for source, failed, lengths in self._failures(devices, sample):
+            if len(failed):
+                if self.added[source].intersection(failed.tolist()):
+                    raise RuntimeError("The solver returned a design that breaks its own constraints.")
+                picks = np.unique(np.arange(_PER_SOURCE) * len(failed) // _PER_SOURCE)
+                picks = np.union1d(picks, lengths.argmin())
+                found.append((int(lengths.min()), source, failed[picks]))
+        # Short events go first. They are cheap, and their sensors often settle the long ones.
+        room, stop = _PER_ROUND + 200 * len(found), self.events.stop(self.study.sensors.fixed, self.protected)
+        for _, source, failed in sorted(found, key=lambda item: item[:2]):
+            self.added[source].update(failed.tolist())
+            for chain in self._chains(self.events.trace(source, stop, failed)):
+                self.chains.append(chain)
+                room -= len(chain.sites)
+            if room < 0:
+                break
+        return bool(found)
+
+    def _chains(self, traces: Traces) -> Iterator[Chain]:
+        study = self.study
+        for nodes, arrival, seen in traces:
+            chain, alarms = make_chain(nodes, arrival, seen, study.sensors.permitted, study.response)
+            in_time = [chain.guards[at] for at in np.flatnonzero(self.protected[nodes])[:1]]
+            chain = until_detected(chain, min([int(np.searchsorted(alarms, study.deadline, "right")), *in_time]))
+            yield chain if self.protected.any() else replace(chain, nodes=[], guards=[])
+
+    def _formulate(self) -> Formulation:
+        model = Formulation(self.study, self.cut)
+        dirty = Dirty(model)
+        for chain in self.chains:
+            model.detection(chain.sites)
+            dirty.race(chain)
+        model.isolation(dirty, self.protected)
+        return model
+
+    def _dislike(self, model: Formulation) -> Floats:
+        """An early sensor sees the plume before it is diluted. A free device should still have a use."""
+        dislike = np.zeros(len(model.builder.cost))
+        for chain in self.chains if self.dislike is None else ():
+            columns = [model.x[site] for site in chain.sites]
+            dislike[columns] = np.maximum(dislike[columns], np.arange(len(columns)) / max(len(columns), 1))
+        if self.dislike is not None:
+            dislike[list(model.x.values())] = self.dislike[list(model.x)]
+        free = [column for sites in (model.x, model.z) for column in sites.values() if not model.builder.cost[column]]
+        dislike[free] += 0.1
+        return dislike
+
+    def _fall_back(self, devices: Devices, bound: float) -> Outcome:
+        """Out of time: give each failed event its earliest sites, and cut as cheaply as those sensors allow."""
+        study, events = self.study, self.events
+        sensors, stop = devices.sensors.copy(), events.stop(study.sensors.permitted)
+        for source, failed, _ in self._failures(devices, None):
+            for nodes, arrival, seen in events.trace(source, stop, failed) if len(failed) else ():
+                chain, _ = make_chain(nodes, arrival, seen, study.sensors.permitted, study.response)
+                sensors[chain.sites[: study.problem.redundancy]] = True
+        settled = contain(events, self.protected, Clock(), replace(study, sensors=study.sensors.only(sensors)))
+        notice = "The time limit ended the search. The design contains every event, but a cheaper one may exist."
+        return Outcome(settled.devices, bound, proved=False, notices=(notice,))

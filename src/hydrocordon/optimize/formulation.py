@@ -1,0 +1,163 @@
+"""The compact formulation. docs/model.md gives the equations under the same names and letters.
+
+x(i): a sensor at node i.   z(l): a valve on link l.   c(i): node i is dirty.
+u(k, m): fewer than m of an event's first k sites have a sensor.
+
+A column is made only when a row needs it, so the program's size follows the sources' surroundings.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrocordon.model.network import Floats, Ints, Mask, mask_of
+from hydrocordon.model.prices import Devices, Prices
+from hydrocordon.model.study import Study
+from hydrocordon.optimize.solver import Builder
+from hydrocordon.spread.hops import Digraph
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """An event as the optimiser sees it: a race between its sensor sites and its nodes."""
+
+    sites: list[int]  # in the order in which they would alarm
+    nodes: list[int]
+    guards: list[int]  # for each node, how many of the first sites would alarm in time to save it
+
+
+def make_chain(nodes: Ints, arrival: Floats, seen: Floats, permitted: Mask, response: float) -> tuple[Chain, Floats]:
+    """The chain of one traced event, and when each of its sites would alarm."""
+    usable = np.flatnonzero(permitted[nodes] & np.isfinite(seen))
+    usable = usable[np.argsort(seen[usable], kind="stable")]
+    guards = np.searchsorted(seen[usable] + response, arrival, side="left")
+    return Chain(nodes[usable].tolist(), nodes.tolist(), guards.tolist()), seen[usable]
+
+
+class Sites(dict[int, int]):
+    """The columns of one kind of device, by node or link."""
+
+    def __init__(self, builder: Builder, prices: Prices, priced: bool) -> None:
+        super().__init__()
+        self._builder, self._prices, self._priced = builder, prices, priced
+
+    def __missing__(self, site: int) -> int:
+        fixed = bool(self._prices.fixed[site])
+        cost = float(self._prices.cost[site]) if self._priced and not fixed else 0.0
+        column = self[site] = self._builder.column(cost, lower=float(fixed), integer=True)
+        return column
+
+    def chosen(self, values: Floats) -> Mask:
+        taken = [site for site, column in self.items() if values[column] > 0.5]
+        return mask_of(taken, len(self._prices.fixed)) | self._prices.fixed
+
+
+class Formulation:
+    def __init__(self, study: Study, cut: Digraph, priced: bool = True) -> None:
+        self.study, self.builder = study, Builder()
+        self.x = Sites(self.builder, study.sensors, priced)
+        self.z = Sites(self.builder, study.valves, priced)
+        self._alarms = study.problem.redundancy
+        self._prefixes: dict[tuple[int, int], int] = {}  # (prefix, next site): longer prefix
+        self._u: list[list[int | None]] = [[None] * self._alarms]  # by prefix and m - 1; None stands for 1
+        self._covers: set[frozenset[int]] = set()
+        order = np.flatnonzero(~study.valves.fixed[cut.link])
+        order = order[np.argsort(cut.tail[order], kind="stable")]
+        self._first = np.searchsorted(cut.tail[order], np.arange(cut.nodes + 1))
+        self._head, self._link = cut.head[order], cut.link[order]
+
+    def devices(self, values: Floats) -> Devices:
+        return Devices(self.x.chosen(values), self.z.chosen(values))
+
+    def detection(self, sites: Iterable[int]) -> None:
+        """Enough of these sites have a sensor: the sum of x(i) >= K."""
+        if (cover := frozenset(sites)) not in self._covers:
+            self._covers.add(cover)
+            self.builder.at_least(self._alarms, [self.x[site] for site in sorted(cover)])
+
+    def undetected(self, sites: Sequence[int]) -> list[int | None]:
+        """u(k, K) for k = 0 to len(sites). Events that begin alike share their columns.
+
+        u(k + 1, m) >= u(k, m) - x(site k + 1)    and    u(k + 1, m) >= u(k, m - 1)
+        """
+        prefix, columns = 0, [self._u[0][-1]]
+        for k, site in enumerate(sites, 1):
+            if (prefix, site) not in self._prefixes:
+                before = self._u[prefix]
+                self._prefixes[prefix, site] = len(self._u)
+                self._u.append([self._next_u(before, site, m) if m < k else None for m in range(self._alarms)])
+            prefix = self._prefixes[prefix, site]
+            columns.append(self._u[prefix][-1])
+        return columns
+
+    def _next_u(self, before: list[int | None], site: int, m: int) -> int:
+        u = self.builder.column()
+        self.covers([u, self.x[site]], before[m])
+        if m:
+            self.covers([u], before[m - 1])
+        return u
+
+    def covers(self, columns: Sequence[int], u: int | None) -> None:
+        """The sum of the columns >= u."""
+        self.builder.at_least(float(u is None), columns, () if u is None else [u])
+
+    def isolation(self, c: dict[int, int], clean: Mask, weight: Floats | None = None) -> None:
+        """z(l) >= c(a) - c(b) for each arc a -> b, outward from the nodes in `c` up to those that are clean.
+
+        The nodes met on the way are added to `c`, at a cost of `weight` each.
+        """
+        waiting = list(c)
+        for a in waiting:
+            arcs = slice(self._first[a], self._first[a + 1])
+            for b, link in zip(self._head[arcs].tolist(), self._link[arcs].tolist(), strict=True):
+                if not clean[b] and b not in c:
+                    c[b] = self.builder.column(0.0 if weight is None else float(weight[b]))
+                    waiting.append(b)
+                valve = [self.z[link]] if self.study.valves.permitted[link] else []
+                self.builder.at_least(0, valve if clean[b] else [*valve, c[b]], [c[a]])
+
+
+class Dirty(dict[int, int]):
+    """One dirty side: the columns c(i), by node."""
+
+    def __init__(self, model: Formulation, weight: Floats | None = None) -> None:
+        super().__init__()
+        self._model, self._weight = model, weight
+        self._rows: set[tuple[int, int | None]] = set()
+
+    def __missing__(self, node: int) -> int:
+        column = self[node] = self._model.builder.column(0.0 if self._weight is None else float(self._weight[node]))
+        return column
+
+    def touch(self, node: int, u: int | None = None, unless: Sequence[int] = ()) -> None:
+        """c(i) >= u, unless one of the given columns is 1."""
+        if (node, u) not in self._rows and (node, None) not in self._rows:
+            self._rows.add((node, u))
+            self._model.covers([self[node], *unless], u)
+
+    def race(self, chain: Chain, unless: Sequence[int] = ()) -> None:
+        """c(i) >= u(k, K), where k counts the sites whose alarm would shut the valves before i is reached."""
+        u = self._model.undetected(chain.sites[: max(chain.guards, default=0)])
+        for node, guards in zip(chain.nodes, chain.guards, strict=True):
+            self.touch(node, u[guards], unless)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What an optimiser hands to the assessment."""
+
+    devices: Devices | None  # None if the problem has no solution
+    bound: float  # on cost, or on risk under a budget
+    proved: bool
+    notices: tuple[str, ...] = ()
+
+
+def until_detected(chain: Chain, sites: int) -> Chain:
+    """The part of a chain that matters if an alarm is sure to come from its first `sites` sites."""
+    racing = [at for at, guards in enumerate(chain.guards) if guards < sites]
+    return Chain(chain.sites[:sites], [chain.nodes[at] for at in racing], [chain.guards[at] for at in racing])
+
+
+def fixed_cost(study: Study) -> float:
+    return study.cost(Devices(study.sensors.fixed, study.valves.fixed))

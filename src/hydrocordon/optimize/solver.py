@@ -1,0 +1,156 @@
+"""A mixed-integer program, and the only code that calls HiGHS."""
+
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from hydrocordon.model.network import Floats, Ints, Mask
+
+ABSOLUTE_GAP = 1e-6  # callers scale their objectives so that a difference this small does not matter
+
+
+class Clock:
+    """A time limit that can also be ended from another thread."""
+
+    def __init__(self, seconds: float | None = None, parent: "Clock | None" = None) -> None:
+        self._ends = np.inf if seconds is None else time.monotonic() + seconds
+        self._parent = parent
+
+    def left(self) -> float:
+        return max(0.0, min(self._ends - time.monotonic(), self._parent.left() if self._parent else np.inf))
+
+    def stop(self) -> None:
+        self._ends = -np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise cost @ x subject to matrix @ x >= floor, and lower <= x <= upper."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    integer: Mask
+    matrix: sparse.csr_array
+    floor: Floats
+
+    def with_ceiling(self, ceiling: float, cost: Floats) -> "Program":
+        """Another objective, among the solutions that are this good by the present one."""
+        matrix = sparse.vstack([self.matrix, sparse.csr_array(-self.cost[None, :])], format="csr")
+        return Program(cost, self.lower, self.upper, self.integer, matrix, np.append(self.floor, -ceiling))
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    values: Floats | None  # None if there is none, or time ran out before one was found
+    bound: float  # infinite if there is none
+    proved: bool
+
+
+@dataclass
+class Builder:
+    """Collects columns and rows one at a time."""
+
+    cost: list[float] = field(default_factory=list)
+    _lower: list[float] = field(default_factory=list)
+    _upper: list[float] = field(default_factory=list)
+    _integer: list[bool] = field(default_factory=list)
+    _columns: list[int] = field(default_factory=list)
+    _factors: list[float] = field(default_factory=list)
+    _ends: list[int] = field(default_factory=lambda: [0])
+    _floor: list[float] = field(default_factory=list)
+
+    def column(self, cost: float = 0.0, lower: float = 0.0, upper: float = 1.0, integer: bool = False) -> int:
+        self.cost.append(cost)
+        self._lower.append(lower)
+        self._upper.append(upper)
+        self._integer.append(integer)
+        return len(self.cost) - 1
+
+    def at_least(self, floor: float, plus: Sequence[int], minus: Sequence[int] = ()) -> None:
+        """sum(plus) - sum(minus) >= floor"""
+        self.weighted(floor, [*plus, *minus], [1.0] * len(plus) + [-1.0] * len(minus))
+
+    def weighted(self, floor: float, columns: Sequence[int], factors: Sequence[float]) -> None:
+        self._columns += columns
+        self._factors += factors
+        self._ends.append(len(self._columns))
+        self._floor.append(floor)
+
+    @property
+    def entries(self) -> int:
+        return len(self._columns)
+
+    def program(self) -> Program:
+        shape = (len(self._floor), len(self.cost))
+        indices = np.array(self._columns, np.int32), np.array(self._ends, np.int32)
+        matrix = sparse.csr_array((np.array(self._factors, float), *indices), shape=shape)
+        matrix.sum_duplicates()
+        numbers = (np.array(values, float) for values in (self.cost, self._lower, self._upper))
+        return Program(*numbers, np.array(self._integer, bool), matrix, np.array(self._floor, float))  # type: ignore[call-arg]
+
+
+def solve(
+    program: Program,
+    clock: Clock,
+    *,
+    relaxed: bool = False,
+    start: tuple[Ints, Floats] | None = None,
+    most_nodes: int | None = None,
+) -> Solution:
+    """`start` gives some columns' values in a known solution."""
+    if not len(program.cost):
+        feasible = bool((program.floor <= 0).all())
+        return Solution(np.zeros(0) if feasible else None, 0.0 if feasible else np.inf, proved=True)
+    if not clock.left():
+        return Solution(None, -np.inf, proved=False)
+    highs = highspy.Highs()
+    options: dict[str, Any] = {"output_flag": False, "time_limit": clock.left(), "mip_rel_gap": 0.0}
+    options |= {"mip_abs_gap": ABSOLUTE_GAP, "mip_max_nodes": most_nodes or 2**31 - 1}
+    # This heuristic spends tens of milliseconds on even the smallest program.
+    options["mip_heuristic_run_feasibility_jump"] = False
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    matrix, integer = program.matrix, program.integer & (not relaxed)
+    highs.passModel(
+        *matrix.shape[::-1], matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0,
+        program.cost, program.lower, program.upper, program.floor, np.full(len(program.floor), np.inf),
+        matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, integer.astype(np.int32),
+    )  # fmt: skip
+    if start is not None:
+        highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1].astype(float))
+    _run(highs, clock)
+    status, info = highs.getModelStatus(), highs.getInfo()
+    if status == highspy.HighsModelStatus.kInfeasible:
+        return Solution(None, np.inf, proved=True)
+    proved = status == highspy.HighsModelStatus.kOptimal
+    found = proved or info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    values = np.array(highs.getSolution().col_value) if found else None
+    if proved:
+        return Solution(values, info.objective_function_value, proved=True)
+    stopped = status.name in ("kTimeLimit", "kInterrupt", "kSolutionLimit")
+    return Solution(values, info.mip_dual_bound if stopped and integer.any() else -np.inf, proved=False)
+
+
+def _run(highs: Any, clock: Clock) -> None:
+    """HiGHS works in a thread, because Python sees Ctrl-C only while it is in Python."""
+    cancelled = threading.Event()
+
+    def check(event: Any) -> None:
+        if cancelled.is_set() or not clock.left():
+            event.interrupt()
+
+    highs.cbMipInterrupt.subscribe(check)
+    thread = threading.Thread(target=highs.run, daemon=True)
+    thread.start()
+    try:
+        while thread.is_alive():
+            thread.join(0.1)
+    finally:
+        cancelled.set()

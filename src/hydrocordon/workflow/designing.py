@@ -1,0 +1,58 @@
+"""The library's calls that give a Design."""
+
+from hydrocordon.engine.hydraulics import DEFAULT_RUN, simulate
+from hydrocordon.model.design import Design
+from hydrocordon.model.errors import InputError, raise_faults
+from hydrocordon.model.network import Network
+from hydrocordon.model.prices import Devices
+from hydrocordon.model.problem import Ids, Problem
+from hydrocordon.model.select import select_links, select_nodes
+from hydrocordon.model.study import Study, make_study
+
+
+def design(network: Network, problem: Problem | None = None) -> Design:
+    """The best sensors and valves for a problem, checked by an independent assessment of every event."""
+    study = study_of(network, problem)
+    # Each route is imported when taken: the paper's cases need no compiled code.
+    if study.problem.paper_case:
+        from hydrocordon.workflow.paper import design_paper
+
+        return design_paper(study)
+    from hydrocordon.workflow.timed import design_timed, run_loadings, set_stage
+
+    return design_timed(set_stage(study, run_loadings(study)))
+
+
+def evaluate(network: Network, problem: Problem | None = None, *, sensors: Ids, valves: Ids) -> Design:
+    """Assess given devices. The status is `feasible` if they meet the problem; otherwise `reasons` says why."""
+    study = study_of(network, problem)
+    devices = find_devices(network, sensors, valves)
+    if study.problem.paper_case:
+        from hydrocordon.workflow.paper import evaluate_paper
+
+        return evaluate_paper(study, devices)
+    from hydrocordon.workflow.timed import run_loadings, set_stage
+
+    return set_stage(study, run_loadings(study)).assessed(devices)
+
+
+def study_of(network: Network, problem: Problem | None) -> Study:
+    try:
+        return make_study(network, problem or Problem())
+    except InputError as error:
+        # A model without any demand often cannot be solved either, and naming consumers would not mend that.
+        try:
+            if not network.demand.any():
+                simulate(network, DEFAULT_RUN)
+        except InputError as failure:
+            raise InputError(*error.faults, *failure.faults) from None
+        raise
+
+
+def find_devices(network: Network, sensors: Ids, valves: Ids) -> Devices:
+    faults: list[str] = []
+    devices = Devices(
+        select_nodes(network, sensors, "--sensors", faults), select_links(network, valves, "--valves", faults)
+    )
+    raise_faults(faults)
+    return devices

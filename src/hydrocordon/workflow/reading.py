@@ -1,0 +1,85 @@
+"""From whatever the user has to a Network, and a look at what was read."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hydrocordon.assess.checkup import Inspection, check_up
+from hydrocordon.engine.hydraulics import DEFAULT_RUN, simulate
+from hydrocordon.engine.reading import read_model
+from hydrocordon.formats import links
+from hydrocordon.formats.inp.clean import clean_model
+from hydrocordon.formats.text import read_text
+from hydrocordon.model.errors import InputError, raise_faults
+from hydrocordon.model.network import JUNCTION, Network
+from hydrocordon.model.problem import Ids
+from hydrocordon.model.progress import tell
+from hydrocordon.model.select import select_nodes
+
+
+def read_network(source: Any, *, encoding: str | None = None, node_ids: Sequence[str] | None = None) -> Network:
+    """Read a network.
+
+    `source` is the path of an EPANET .inp or of a CSV of links, a WNTR WaterNetworkModel, a NetworkX
+    DiGraph, or a SciPy sparse adjacency matrix. `encoding` overrides the guess for a file. `node_ids`
+    names a matrix's rows, which are otherwise "1", "2", ...
+    """
+    tell("Reading the network")
+    is_file, is_matrix = (
+        isinstance(source, str | os.PathLike),
+        sparse.issparse(source) or type(source) is np.ndarray,
+    )
+    if (encoding is not None and not is_file) or (node_ids is not None and not is_matrix):
+        raise InputError("encoding applies only to a file, and node_ids only to a matrix.")
+    if is_file:
+        suffix = Path(source).suffix.lower()
+        table = suffix in (".csv", ".tsv")
+        text = read_text(source, encoding, comment=None if table else b";")
+        if table or (suffix == ".txt" and not re.search(r"(?m)^[ \t]*\[", text.content)):
+            return links.read_links(text)
+        return read_model(clean_model(text))
+    if is_matrix:
+        return links.from_matrix(source, node_ids)
+    if hasattr(source, "is_directed"):
+        return links.from_graph(source)
+    raise InputError(
+        f"A {type(source).__name__} is not a network. Pass a path, a WNTR model, a DiGraph or a sparse matrix."
+    )
+
+
+def inspect(network: Network, *, vulnerable: Ids | None = None) -> Inspection:
+    """Run 48 hours of hydraulics, and report what the model holds and what looks wrong."""
+    faults: list[str] = []
+    sources = network.node_kind != JUNCTION
+    if vulnerable is not None:
+        sources = select_nodes(network, vulnerable, "--vulnerable", faults)
+    raise_faults(faults)
+    flows = simulate(network, DEFAULT_RUN)
+    junctions, reservoirs, tanks = np.bincount(network.node_kind, minlength=3).tolist()
+    pipes, pumps, valves = np.bincount(network.link_kind, minlength=3).tolist()
+    return Inspection(
+        network_name=network.name,
+        network_hash=network.digest,
+        title=network.title,
+        nodes=network.nodes,
+        links=network.links,
+        junctions=junctions,
+        reservoirs=reservoirs,
+        tanks=tanks,
+        pipes=pipes,
+        pumps=pumps,
+        valves=valves,
+        consumers=int((network.demand > 0).sum()),
+        sources=network.node_names(sources),
+        tags=tuple(sorted({*network.node_tags.values(), *network.link_tags.values()})),
+        flow_units=network.flow_units,
+        consumed_m3=None if network.model is None else flows.consumed,
+        hydraulic_steps=flows.flow.shape[1],
+        notices=network.notices,
+        findings=tuple(check_up(network, flows, sources)),
+    )
