@@ -1,0 +1,123 @@
+"""From the words on the command line to the library's arguments, with every fault listed together."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from hydrocordon.cli.options import OPTIONS
+from hydrocordon.formats import sites
+from hydrocordon.formats.table import read_ids
+from hydrocordon.formats.text import Text, read_text
+from hydrocordon.model.design import Design
+from hydrocordon.model.errors import InputError, raise_faults
+from hydrocordon.model.network import Network
+from hydrocordon.model.problem import Problem, option, split_ids
+from hydrocordon.model.select import select_links, select_nodes
+from hydrocordon.model.study import make_study
+from hydrocordon.model.words import parse_duration
+from hydrocordon.workflow.reading import read_network
+
+_METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0, "in": 0.0254}
+
+
+@dataclass
+class Inputs:
+    network: Network
+    encoding: str | None
+    files: list[Path]  # all that were read, so that no output replaces one
+    faults: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+    @classmethod
+    def open(cls, path: Path, encoding: str | None) -> "Inputs":
+        return cls(read_network(path, encoding=encoding), encoding, [path])
+
+    def text(self, path: str) -> Text:
+        self.files.append(Path(path))
+        return read_text(path, self.encoding, prefer_utf8=True)
+
+    def ids(self, words: str, links: bool = False) -> tuple[str, ...]:
+        index = self.network.link_index if links else self.network.node_index
+        found: list[str] = []
+        whole_file = words.startswith("@") and Path(words[1:]).is_file()
+        for item in (words,) if words in index or whole_file else split_ids(words):
+            if not item.startswith("@") or item in index:
+                found.append(item)
+                continue
+            text, faults = self.text(item[1:]), list[str]()
+            self.notices += text.notices
+            for line, name in read_ids(text, index):
+                if name not in index:
+                    select = select_links if links else select_nodes
+                    select(self.network, [name], f"{text.name}, line {line}", faults)
+                # In a file, a word that is an id means that id.
+                found.append(f"id:{name}" if name in index and name.isalpha() and name.islower() else name)
+            raise_faults(faults)
+        return tuple(found)
+
+    def problem(self, options: Mapping[str, Any]) -> Problem:
+        values = {}
+        for name, given in options.items():
+            if given is not None:
+                try:
+                    values[name] = self._reader(name)(given)
+                except InputError as error:
+                    self.faults += error.faults
+        if "valve_cost" in values and "valve_cost_by_diameter" in values:
+            self.faults.append("--valve-cost-by-diameter prices every valve, so drop --valve-cost.")
+        try:
+            problem = Problem(**values)
+            if self.faults:
+                make_study(self.network, problem)
+        except InputError as error:
+            # A list that could not be read is absent, which is no fault of its own.
+            unread = {"vulnerable", "protect"} & {name for name in options if options[name] and name not in values}
+            self.faults += () if unread else error.faults
+        raise_faults(sorted(self.faults, key=_by_line))
+        return problem
+
+    def _reader(self, name: str) -> Callable[[Any], Any]:
+        flag, network = option(name), self.network
+        by_name: dict[str, Callable[[Any], Any]] = {
+            "demand_scale": parse_scales,
+            "valve_cost_by_diameter": _bands,
+            "sites": lambda path: sites.parse_sites(self.text(path), network, self.faults, self.notices),
+            "weights": lambda path: sites.parse_values(self.text(path), network, "weight", self.notices),
+            "likelihoods": lambda path: sites.parse_values(self.text(path), network, "likelihood", self.notices),
+        }
+        by_kind: dict[str | None, Callable[[Any], Any]] = {
+            "IDS": lambda words: self.ids(words, links=name == "valve_sites"),
+            "TIME": lambda words: parse_duration(words, flag),
+        }
+        return by_name.get(name) or by_kind.get(OPTIONS[name].metavar) or (lambda value: value)
+
+    def noted(self, design: Design) -> Design:
+        """The design with what was assumed in reading these inputs."""
+        return replace(design, notices=tuple(dict.fromkeys([*self.notices, *design.notices])))
+
+
+def _by_line(fault: str) -> tuple[str, int]:
+    place = re.match(r"(.*?), line (\d+)", fault)
+    return (place[1], int(place[2])) if place else ("", 0)
+
+
+def parse_scales(words: str) -> tuple[float, ...]:
+    try:
+        return tuple(float(word) for word in words.split(","))
+    except ValueError:
+        raise InputError(f"--demand-scale: {words!r} is not a list of factors. Write it as 0.7,1,1.3.") from None
+
+
+def _bands(words: str) -> list[tuple[float, float]]:
+    number = r"([0-9]+(?:\.[0-9]+)?)"
+    bands = []
+    for word in words.split(","):
+        band = re.fullmatch(rf"\s*{number}\s*(mm|cm|m|in)\s*[=:]\s*{number}\s*", word.lower())
+        if band is None:
+            raise InputError(
+                f"--valve-cost-by-diameter: {word!r} is not a diameter and a price. Write 150mm=4,300mm=9 or 6in=4."
+            )
+        bands.append((float(band[1]) * _METRES[band[2]], float(band[3])))
+    return bands

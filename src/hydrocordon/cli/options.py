@@ -1,0 +1,99 @@
+"""The options that state a problem. One table serves every command that takes them."""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple
+
+import typer
+
+
+class Option(NamedTuple):
+    kind: type
+    metavar: str | None
+    help: str
+
+
+def _ids(text: str) -> Option:
+    return Option(str, "IDS", text)
+
+
+def _time(text: str) -> Option:
+    return Option(str, "TIME", text)
+
+
+def _flag(text: str) -> Option:
+    return Option(bool, None, text)
+
+
+GROUPS: dict[str, dict[str, Option]] = {
+    "Threat": {
+        "vulnerable": _ids("Where contaminant may enter. Default: reservoirs,tanks."),
+        "protect": _ids("The consumers. Default: junctions with positive base demand."),
+        "delay": _time("From alarm to valves shut. Default: 10min."),
+        "margin": _time("Added to the delay when designing. Default: 60s."),
+        "horizon": _time("How long an event is followed. Default: 24h."),
+        "start_step": _time("Time between event starts. Default: 5min."),
+        "start_window": _time("Events start within this time. Default: 24h."),
+        "demand_scale": Option(str, "FACTORS", "Loadings that must all hold, such as 0.7,1,1.3."),
+    },
+    "Requirements": {
+        "strict": _flag("Unavoidable consumers make the problem infeasible."),
+        "redundancy": Option(int, "K", "Hold when any K-1 sensors fail."),
+        "max_detection_time": _time("Every event must be detected within this time."),
+    },
+    "Budget": {
+        "budget": Option(float, "COST", "Minimise risk for at most this cost."),
+        "max_sensors": Option(int, "N", "Minimise risk with at most N new sensors."),
+        "max_valves": Option(int, "N", "Minimise risk with at most N new valves."),
+        "objective": Option(str, "mean|worst", "Risk of the mean or the worst source. Default: mean."),
+        "weights": Option(str, "FILE", "CSV of node,weight: what each consumer counts for."),
+        "likelihoods": Option(str, "FILE", "CSV of node,likelihood: how likely each source is."),
+    },
+    "Sites and prices": {
+        "sites": Option(str, "FILE", "CSV of type,id,cost,status (existing, required, forbidden)."),
+        "sensor_sites": _ids("Nodes where a sensor may go. Default: all."),
+        "valve_sites": _ids("Links where a valve may go. Default: all."),
+        "sensor_cost": Option(float, "COST", "Price of a sensor. Default: 1."),
+        "valve_cost": Option(float, "COST", "Price of a valve. Default: 1."),
+        "valve_cost_by_diameter": Option(str, "BANDS", "Prices up to each diameter: 150mm=4,300mm=9 or 6in=4."),
+    },
+    "Search": {
+        "sequential": _flag("The baseline: choose sensors first, then valves."),
+        "time_limit": _time("For the search. Default: 60s under a budget, otherwise none."),
+        "seed": Option(int, "N", "For the search under a budget. Default: 0."),
+    },
+    "The paper's cases": {
+        "paper_case": Option(int, "1|2|3", "1 shutdown, 2 all sources at once, 3 one at a time."),
+        "cut": Option(str, "one-way|both-ways", "Default: both-ways in case 2, otherwise one-way."),
+        "buffer": _ids("Further nodes on the dirty side."),
+        "buffer_hops": Option(int, "N", "Nodes within N hops of a source are dirty too, but for consumers."),
+        "identify": _flag("Each source must reach its own set of sensors."),
+        "formulation": Option(str, "compact|big-m", "big-m is the paper's own matrices. Default: compact."),
+    },
+}
+OPTIONS = {name: option for group in GROUPS.values() for name, option in group.items()}
+
+
+def problem_options(*names: str, but: tuple[str, ...] = ()) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Give a command these options, or all, in place of its `**options`."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        signature = inspect.signature(command)
+        own = [parameter for parameter in signature.parameters.values() if parameter.name != "options"]
+        added = [
+            _parameter(name, option, group)
+            for group, options in GROUPS.items()
+            for name, option in options.items()
+            if (name in names or not names) and name not in but
+        ]
+        command.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
+        return command
+
+    return decorate
+
+
+def _parameter(name: str, option: Option, group: str) -> inspect.Parameter:
+    flag = "--" + name.replace("_", "-")
+    info = typer.Option(flag, metavar=option.metavar, help=option.help, rich_help_panel=group, show_default=False)
+    annotation = Annotated[option.kind | None, info]  # type: ignore[name-defined]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -1,0 +1,113 @@
+"""Standard output: results for an engineer at a terminal."""
+
+import sys
+from collections.abc import Iterable
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from hydrocordon.assess.checkup import Inspection
+from hydrocordon.cli.terminal import harmless
+from hydrocordon.model.design import Design
+from hydrocordon.model.network import Network
+from hydrocordon.model.problem import has_budget
+from hydrocordon.model.replay import Replay
+from hydrocordon.model.study import make_study
+from hydrocordon.model.words import count, duration, listing
+from hydrocordon.report import tables, wording
+
+_MOST_ROWS = 100
+_MOST_DETAIL = 15
+
+
+class _Page:
+    def __init__(self) -> None:
+        self.console = Console(highlight=False, width=None if sys.stdout.isatty() else 110)
+
+    def line(self, text: str, style: str = "") -> None:
+        self.console.print(Text(harmless(text), style), soft_wrap=not sys.stdout.isatty())
+
+    def heading(self, text: str, style: str = "bold") -> None:
+        self.console.print()
+        self.line(text, style)
+
+    def section(self, title: str, lines: Iterable[str]) -> None:
+        if every := list(lines):
+            self.heading(title)
+            for line in every:
+                self.line(f"  {line}")
+
+    def sheet(self, sheet: tables.Sheet, most: int = _MOST_ROWS, whole: str = "") -> None:
+        """`whole` names a column whose lists are never shortened."""
+        if not sheet.rows:
+            return
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, header_style="", collapse_padding=True)
+        for heading in sheet.headings:
+            table.add_column(heading, overflow="fold")
+        for row in sheet.rows[:most]:
+            cells = zip(row, sheet.columns, strict=True)
+            table.add_row(*(Text(harmless(tables.show(cell, 10**6 if name == whole else 4))) for cell, name in cells))
+        self.heading(sheet.title)
+        self.console.print(table)
+        if len(sheet.rows) > most:
+            self.line(f"  ... and {len(sheet.rows) - most:,} more; -o DIR and --json give them all.")
+
+
+def print_design(network: Network, design: Design) -> None:
+    page, study, budgeted = _Page(), make_study(network, design.settings), has_budget(design.settings)
+    page.line(f"{network.name}: {count(network.nodes, 'node')}, {count(network.links, 'link')}", "bold")
+    page.section("Assumed", wording.assumptions(design))
+    page.sheet(tables.sensor_sheet(study, design).without("x", "y"))
+    page.sheet(tables.valve_sheet(study, design).without("x", "y"))
+    sources = tables.source_sheet(design).without(*(() if budgeted else ("risk_percent", "state")))
+    page.sheet(sources, _MOST_DETAIL if len(design.sources) > _MOST_ROWS else _MOST_ROWS)
+    if design.dirty_side:
+        sides = (("Dirty", design.dirty_side), ("Clean", design.clean_side))
+        page.section("The cut", (f"{name} side, {count(len(ids), 'node')}: {listing(ids, 30)}" for name, ids in sides))
+    page.sheet(tables.unavoidable_sheet(design), _MOST_DETAIL if len(design.exposures) > _MOST_ROWS else _MOST_ROWS)
+    page.sheet(tables.playbook_sheet(design), whole="valves_to_shut")
+    if design.replay:
+        _failures(page, design.replay)
+    sound = design.status != "infeasible" and (design.replay is None or design.replay.holds)
+    page.heading(wording.headline(design), "bold green" if sound else "bold red")
+    for topic, text in wording.verdict(design):
+        page.line(f"  {topic}: {text}")
+
+
+def _failures(page: _Page, replay: Replay) -> None:
+    failed = [result for result in replay.results if result.outcome in ("leaked", "inconclusive")]
+    rest = [f"... and {len(failed) - _MOST_DETAIL:,} more."] * (len(failed) > _MOST_DETAIL)
+    page.section("Events that did not hold", [*map(wording.failure, failed[:_MOST_DETAIL]), *rest])
+
+
+def print_replay(replay: Replay) -> None:
+    page = _Page()
+    page.line(
+        f"Delay {duration(replay.delay)}, detection limit {replay.detection_limit:g} of the injected strength, "
+        f"quality step {duration(replay.quality_step)}."
+    )
+    scaled = any(result.demand_scale != 1 for result in replay.results)
+    page.sheet(tables.replay_sheet(replay).without("note", *(() if scaled else ("demand_scale",))), 40)
+    _failures(page, replay)
+    page.heading(wording.replay_verdict(replay), "bold green" if replay.holds else "bold red")
+
+
+def print_inspection(found: Inspection) -> None:
+    page = _Page()
+    page.line(found.network_name + (f": {found.title}" if found.title else ""), "bold")
+    nodes = ", ".join(count(getattr(found, kind + "s"), kind) for kind in ("junction", "reservoir", "tank"))
+    links = ", ".join(count(getattr(found, kind + "s"), kind) for kind in ("pipe", "pump", "valve"))
+    lines = [f"{count(found.nodes, 'node')} and {count(found.links, 'link')}, with steady flow."]
+    if found.consumed_m3 is not None:
+        lines = [
+            f"{count(found.nodes, 'node')}: {nodes}",
+            f"{count(found.links, 'link')}: {links}",
+            f"{count(found.consumers, 'consumer')}; {found.consumed_m3:,.0f} m3 delivered in the first 24 h",
+            f"Flow units {found.flow_units}; {count(found.hydraulic_steps, 'hydraulic step')} in 48 h",
+        ]
+    lines += [f"{name}: {listing(ids, 20)}" for name, ids in (("Sources", found.sources), ("Tags", found.tags)) if ids]
+    page.section("Read", lines)
+    page.section("Repaired, assumed or left out", found.notices)
+    page.section("Check-up", [finding.message for finding in found.findings] or ["Nothing looks wrong."])

@@ -1,0 +1,109 @@
+"""Standard error: progress, warnings, errors, and how a command ends."""
+
+import io
+import os
+import re
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+from hydrocordon.model.errors import InputError
+from hydrocordon.model.progress import listening
+
+FAILED, BAD_INPUT, INTERNAL, INTERRUPTED = 1, 2, 3, 130
+_QUIET_FOR = 2.0  # seconds before progress appears, so that quick runs print none
+_LOG_EVERY = 5.0  # seconds between lines when standard error is not a terminal
+
+
+def harmless(text: str) -> str:
+    """Users' ids must not be able to steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: f"\\x{ord(match[0]):02x}", text)
+
+
+def say(text: str) -> None:
+    print(harmless(text), file=sys.stderr, flush=True)
+
+
+def warn(notices: Iterable[str]) -> None:
+    for notice in dict.fromkeys(notices):
+        say(f"Note: {notice}")
+
+
+class _Progress:
+    def __init__(self) -> None:
+        self._due = time.monotonic() + _QUIET_FOR
+        self._bar: Any = None
+
+    def __call__(self, stage: str, done: float, total: float) -> None:
+        if sys.stderr.isatty():
+            self._draw(stage, done, total)
+        elif time.monotonic() >= self._due:
+            self._due = time.monotonic() + _LOG_EVERY
+            say(f"{stage}: {done / total:.0%}" if total else f"{stage} ...")
+
+    def _draw(self, stage: str, done: float, total: float) -> None:
+        if self._bar is None:
+            from rich import console, progress
+
+            columns = (
+                progress.SpinnerColumn(),
+                "{task.description}",
+                progress.BarColumn(),
+                progress.TimeElapsedColumn(),
+            )
+            self._bar = progress.Progress(*columns, console=console.Console(stderr=True), transient=True)
+            self._bar.add_task("")
+            self._bar.start()
+        task = self._bar.tasks[0]
+        task.description, task.completed, task.total = stage, done, total or None
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+
+@contextmanager
+def working() -> Iterator[None]:
+    """Show progress while the block runs, and clear it before anything else is printed."""
+    progress = _Progress()
+    try:
+        with listening(progress):
+            yield
+    finally:
+        progress.close()
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """End a command with a message and its exit status, never with a traceback for bad input."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Windows code page cannot show every id
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        yield
+    except InputError as error:
+        say(f"Error: {error}")
+        raise typer.Exit(BAD_INPUT) from None
+    except MemoryError:
+        say("Error: out of memory. Use fewer sources, a longer --start-step or a shorter --horizon.")
+        raise typer.Exit(BAD_INPUT) from None
+    except KeyboardInterrupt:
+        say("Interrupted.")
+        leave(INTERRUPTED)
+    except (typer.Exit, BrokenPipeError):
+        raise
+    except Exception:
+        # Status 1 would read as a verdict on the design.
+        sys.excepthook(*sys.exc_info())
+        say("This is a fault in hydrocordon, and no result was given. Please report it with the lines above.")
+        raise typer.Exit(INTERNAL) from None
+
+
+def leave(status: int) -> None:
+    """Exit without waiting for a solver thread that is still winding down."""
+    sys.stdout.flush()
+    os._exit(status)

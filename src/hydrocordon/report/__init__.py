@@ -1,0 +1,1 @@
+"""Results for people: the words, the tables, the page and the figures."""

@@ -1,0 +1,168 @@
+"""A design as tables, shared by the terminal, the page and the CSV files."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hydrocordon.model.design import Design
+from hydrocordon.model.network import LINK_KINDS, NODE_KINDS, Network
+from hydrocordon.model.replay import Replay
+from hydrocordon.model.study import Study
+from hydrocordon.model.words import amount, clock, listing
+
+Cell = str | float | tuple[str, ...] | None
+
+
+@dataclass(frozen=True)
+class Sheet:
+    title: str
+    columns: tuple[str, ...]
+    rows: Sequence[tuple[Cell, ...]]
+
+    @property
+    def headings(self) -> list[str]:
+        units = {"min": "(min)", "mm": "(mm)", "m3": "(m3)", "percent": "(%)"}
+        return [" ".join(units.get(word, word) for word in name.split("_")).capitalize() for name in self.columns]
+
+    def without(self, *names: str) -> "Sheet":
+        """Less these columns, and any that is empty throughout."""
+        keep = [
+            at
+            for at, name in enumerate(self.columns)
+            if name not in names and any(row[at] not in (None, "") for row in self.rows)
+        ]
+        return Sheet(
+            self.title,
+            tuple(self.columns[at] for at in keep),
+            [tuple(row[at] for at in keep) for row in self.rows],
+        )
+
+
+def show(cell: Cell, most: int) -> str:
+    if isinstance(cell, tuple):
+        return listing(cell, most) or "none"
+    return "-" if cell is None else cell if isinstance(cell, str) else amount(cell)
+
+
+def _minutes(seconds: float | None) -> float | None:
+    return None if seconds is None else round(seconds / 60, 1)
+
+
+def _place(network: Network, *nodes: int) -> tuple[float | None, float | None]:
+    x, y = network.xy[list(nodes)].mean(axis=0).tolist()
+    return (x, y) if x == x and y == y else (None, None)
+
+
+def sensor_sheet(study: Study, design: Design) -> Sheet:
+    network, rows = study.network, []
+    for alarm in design.playbook:
+        node = network.node_index[alarm.sensor]
+        kind = NODE_KINDS[network.node_kind[node]] if network.model else None
+        status = "existing" if study.sensors.existing[node] else "new"
+        rows.append(
+            (
+                alarm.sensor,
+                kind,
+                status,
+                float(study.sensors.cost[node]),
+                alarm.sources,
+                *_place(network, node),
+            )
+        )
+    return Sheet("Sensors", ("sensor", "on", "status", "cost", "watches", "x", "y"), rows)
+
+
+def valve_sheet(study: Study, design: Design) -> Sheet:
+    network, rows, alarms = study.network, [], defaultdict(list)
+    for alarm in design.playbook:
+        for valve in alarm.valves:
+            alarms[valve].append(alarm.sensor)
+    for valve in design.valves:
+        link = network.link_index[valve]
+        ends = int(network.start[link]), int(network.end[link])
+        rows.append(
+            (
+                valve,
+                LINK_KINDS[network.link_kind[link]] if network.model else None,
+                *(network.node_ids[end] for end in ends),
+                round(float(network.diameter[link]) * 1000) or None,
+                "existing" if study.valves.existing[link] else "new",
+                float(study.valves.cost[link]),
+                tuple(alarms[valve]),
+                *_place(network, *ends),
+            )
+        )
+    columns = ("valve", "on", "from", "to", "diameter_mm", "status", "cost", "shut_on_alarm", "x", "y")
+    return Sheet("Valves", columns, rows)
+
+
+def source_sheet(design: Design) -> Sheet:
+    if design.settings.paper_case:
+        rows = [(source.id, source.detection_time, source.sensors) for source in design.sources]
+        return Sheet("Sources", ("source", "hops_to_sense", "sensors"), rows)
+    return Sheet(
+        "Sources",
+        ("source", "state", "sensors", "latest_alarm_min", "spare_min", "unseen_events", "risk_percent"),
+        [
+            (
+                source.id,
+                "cordoned" if source.cordoned else "open",
+                source.sensors,
+                _minutes(source.detection_time),
+                _minutes(source.spare_time),
+                source.undetected or None,
+                round(100 * (source.risk or 0), 2),
+            )
+            for source in sorted(design.sources, key=lambda source: -(source.risk or 0))
+        ],
+    )
+
+
+def unavoidable_sheet(design: Design) -> Sheet:
+    rows = [
+        (lost.consumer, lost.source, "no valve site" if lost.arrival is None else _minutes(lost.arrival))
+        for lost in design.exposures
+    ]
+    return Sheet("Consumers who cannot be protected", ("consumer", "source", "reached_after_min"), rows)
+
+
+def playbook_sheet(design: Design) -> Sheet:
+    return Sheet(
+        "Playbook",
+        ("alarm", "possible_sources", "valves_to_shut", "consumers_inside", "consumers_cut_off"),
+        [(alarm.sensor, alarm.sources, alarm.valves, alarm.inside, alarm.cut_off) for alarm in design.playbook],
+    )
+
+
+def replay_sheet(replay: Replay) -> Sheet:
+    order = {"leaked": 0, "inconclusive": 1, "contained": 2, "open": 3}
+    return Sheet(
+        "Replayed events",
+        (
+            "source",
+            "start",
+            "demand_scale",
+            "outcome",
+            "alarm",
+            "alarm_min",
+            "exposed",
+            "drunk_m3",
+            "unserved_m3",
+            "note",
+        ),
+        [
+            (
+                result.source,
+                clock(result.start),
+                result.demand_scale,
+                result.outcome,
+                result.sensor,
+                _minutes(result.alarm),
+                tuple(result.exposed),
+                round(result.drunk_m3, 2),
+                round(result.unserved_m3, 1),
+                result.note,
+            )
+            for result in sorted(replay.results, key=lambda result: order[result.outcome])
+        ],
+    )

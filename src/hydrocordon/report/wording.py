@@ -1,0 +1,188 @@
+"""A design in plain sentences. The terminal, the page and the notebook all say these."""
+
+from collections.abc import Iterator
+
+from hydrocordon.model.design import Design
+from hydrocordon.model.problem import Problem, has_budget
+from hydrocordon.model.replay import EventResult, Replay
+from hydrocordon.model.words import amount, clock, count, duration, listing
+
+_CASES = {1: "shutdown", 2: "all sources at once", 3: "sources one at a time"}
+LIMITS = (
+    "One event happens at a time, and every sensor and valve works unless redundancy was asked for.",
+    "Water mixes fully at junctions, and the contaminant neither decays nor sticks to pipes.",
+    "Events are followed for the horizon only.",
+    "A shut valve is tight. Surge, fire flow and pressure in the cut-off area are not assessed.",
+    "The design is only as good as the hydraulic model.",
+)
+
+
+def share(risk: float) -> str:
+    return f"{100 * risk:.3g}%"
+
+
+def existing(design: Design, kind: str) -> set[str]:
+    return {site.id for site in design.settings.sites if site.kind == kind and site.status == "existing"}
+
+
+def headline(design: Design) -> str:
+    if design.cost is None:
+        return "No design meets these requirements."
+    sensors, valves = (
+        set(design.sensors) - existing(design, "sensor"),
+        set(design.valves) - existing(design, "valve"),
+    )
+    devices = f"{count(len(sensors), 'sensor')} and {count(len(valves), 'valve')}"
+    if design.status == "infeasible":
+        return f"Not safe: {devices}, at a cost of {amount(design.cost)}, do not meet the requirements."
+    held = len(design.sensors) + len(design.valves) - len(sensors) - len(valves)
+    besides = f", beside {count(held, 'existing device')}" if held else ""
+    if design.replay and not design.replay.holds:
+        return f"Not shown to be safe: {devices}, at a cost of {amount(design.cost)}, failed the replay."
+    return f"Install {devices}{besides}, at a cost of {amount(design.cost)}."
+
+
+def verdict(design: Design) -> Iterator[tuple[str, str]]:
+    """What someone deciding must know, as (topic, sentences)."""
+    if design.status == "infeasible":
+        yield from (("Why", reason) for reason in design.reasons[:20])
+        if len(design.reasons) > 20:
+            yield "Why", f"... and {len(design.reasons) - 20:,} more reasons, in design.json."
+    else:
+        yield "Protection", _protection(design)
+        if design.unavoidable:
+            yield "Cannot be protected", _unavoidable(design)
+        if design.undetectable:
+            events = sum(len(unseen.starts) for unseen in design.undetectable)
+            sources = listing(dict.fromkeys(unseen.source for unseen in design.undetectable))
+            yield (
+                "Undetectable",
+                f"{count(events, 'event')} from {sources} pass too few permitted sensor sites.",
+            )
+        yield "Optimality", _optimality(design)
+    if design.cost is not None:
+        yield "Replay", replay_verdict(design.replay)
+
+
+def _protection(design: Design) -> str:
+    problem = design.settings
+    if has_budget(problem):
+        cordoned = sum(source.cordoned for source in design.sources)
+        whose = "the worst source" if problem.objective == "worst" else "an average source"
+        what = "consumers' weight" if problem.weights else "demand"
+        text = (
+            f"Risk falls from {share(design.baseline_risk or 0)} to {share(design.risk or 0)}: the share of {what} "
+            f"that {whose} can expose. Cordoned sources, with a guarantee: {cordoned:,} of {len(design.sources):,}."
+        )
+        if cordoned < len(design.sources):
+            text += " The others are open: no valve is shut for them, and their figures are estimates."
+        return text
+    safe = design.consumers - len(design.unavoidable)
+    if problem.paper_case == 1:
+        return (
+            f"Every source reaches a sensor, and the valves part the sources from all {safe:,} consumers. "
+            "Case 1 does not ask that the alarm comes before a consumer is reached."
+        )
+    if problem.paper_case:
+        return f"Under the paper's assumptions, the valves shut before any of {count(safe, 'consumer')} is reached."
+    if not safe:
+        return "No consumer can be protected from every source. Use --budget to limit how far each event spreads."
+    events = "every detectable event" if design.undetectable else "every event"
+    return (
+        f"In the model, {events} from {count(len(design.sources), 'source')} is detected and sealed in. "
+        f"{safe:,} of {count(design.consumers, 'consumer')} are protected."
+    )
+
+
+def _unavoidable(design: Design) -> str:
+    return (
+        f"{count(len(design.unavoidable), 'consumer')} would be inside a cordon even with every permitted "
+        f"site equipped: {listing(design.unavoidable)}."
+    )
+
+
+def _optimality(design: Design) -> str:
+    budgeted = has_budget(design.settings)
+    if design.status == "optimal":
+        return "Proved optimal: " + (
+            "no design within the budget has less risk." if budgeted else "nothing cheaper would do."
+        )
+    if design.bound is None:
+        return "These devices were given, not optimised."
+    floor = f"a risk below {share(design.bound)}" if budgeted else f"a cost below {amount(design.bound)}"
+    how = "Sensors were chosen first, then valves. " * design.settings.sequential
+    return f"{how}Not proved optimal. No design has {floor}; the gap is {share(design.gap or 0)}."
+
+
+def replay_verdict(replay: Replay | None) -> str:
+    if replay is None:
+        return "None was run. Check the design in EPANET with hydrocordon verify before you rely on it."
+    counts = f"{replay.contained:,} contained, {replay.leaked:,} leaked, {replay.inconclusive:,} inconclusive"
+    unpromised = f", and {replay.open:,} from open sources, which nothing contains" if replay.open else ""
+    return f"EPANET carried a tracer through {count(replay.events, 'event')}: {counts}{unpromised}."
+
+
+def event_name(result: EventResult) -> str:
+    loading = f" (demands times {result.demand_scale:g})" if result.demand_scale != 1 else ""
+    return f"{result.source} at {clock(result.start)}{loading}"
+
+
+def failure(result: EventResult) -> str:
+    """A leak's path and timing, or why an event is inconclusive."""
+    if result.leak is None:
+        return f"{event_name(result)} is inconclusive: {result.note}"
+    alarm = "no sensor alarmed" if result.alarm is None else f"{result.sensor} alarmed after {duration(result.alarm)}"
+    shut = "no valve was shut" if result.shut is None else f"valves shut after {duration(result.shut)}"
+    steps = [f"{node} ({duration(time)})" for node, time in zip(result.leak.nodes, result.leak.times, strict=True)]
+    path = steps if len(steps) <= 12 else [*steps[:6], "...", *steps[-5:]]
+    return (
+        f"{event_name(result)} leaked to {count(result.leak.consumers, 'protected consumer')}; {alarm} and {shut}. "
+        f"Path to the first: {' > '.join(path)}."
+    )
+
+
+def assumptions(design: Design) -> Iterator[str]:
+    problem = design.settings
+    sources = listing(source.id for source in design.sources) or listing(problem.vulnerable or ["reservoirs", "tanks"])
+    yield f"Sources: {sources}. Consumers: {design.consumers:,}."
+    if problem.paper_case:
+        yield (
+            f"The paper's case {problem.paper_case}, {_CASES[problem.paper_case]}, with a {problem.cut} cut: flow "
+            "directions at time 0, every flowing link one hop, and valves that shut at the moment of the alarm."
+        )
+    else:
+        starts = "Flow is steady. Each event"
+        if problem.start_step and problem.start_window:
+            starts = f"Events start every {duration(problem.start_step)} for {duration(problem.start_window)}. Each"
+        yield f"{starts} is followed for {duration(problem.horizon or 0)}."
+        yield (
+            f"Valves are shut {duration(problem.delay or 0)} after the alarm; the design allows "
+            f"{duration(problem.margin or 0)} more."
+        )
+    yield from _requirements(problem)
+    if design.observations:
+        yield f"It also holds for {count(len(design.observations), 'event')} as EPANET carried them."
+
+
+def _requirements(problem: Problem) -> Iterator[str]:
+    if problem.demand_scale and tuple(problem.demand_scale) != (1,):
+        yield f"Demands are scaled by each of {', '.join(f'{scale:g}' for scale in problem.demand_scale)}."
+    limits = (
+        ("cost", problem.budget),
+        ("new sensors", problem.max_sensors),
+        ("new valves", problem.max_valves),
+    )
+    if given := [f"{name} at most {amount(most)}" for name, most in limits if most is not None]:
+        yield f"Budget: {', '.join(given)}."
+    prices = f"A sensor costs {amount(problem.sensor_cost)} and a valve "
+    prices += "by its diameter" if problem.valve_cost_by_diameter else amount(problem.valve_cost)
+    yield prices + (f"; {count(len(problem.sites), 'site')} have their own terms." if problem.sites else ".")
+    for kind, sites in (("Sensors", problem.sensor_sites), ("Valves", problem.valve_sites)):
+        if sites is not None:
+            yield f"{kind} may go only at: {listing(sites) or 'none'}."
+    if problem.redundancy > 1:
+        yield f"Any {count(problem.redundancy - 1, 'sensor')} may fail."
+    if problem.max_detection_time is not None:
+        yield f"Every event must be detected within {duration(problem.max_detection_time)}."
+    if problem.identify:
+        yield "Each source must reach its own set of sensors."
