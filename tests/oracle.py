@@ -1,0 +1,235 @@
+"""The model's definitions, by enumeration in exact arithmetic. Nothing here uses the product's algorithms."""
+
+import random
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from itertools import combinations, pairwise
+from math import inf
+
+import numpy as np
+
+import hydrocordon as hc
+from hydrocordon.formats.links import read_links
+from hydrocordon.formats.text import Text
+from hydrocordon.model.network import Flows
+from hydrocordon.model.study import make_study
+from hydrocordon.workflow.timed import set_stage
+
+TIMES = [0, 4, 8, 12, 16, 40]
+STARTS = [0, 3, 6, 9]
+
+
+def subsets(items):
+    return [frozenset(some) for size in range(len(items) + 1) for some in combinations(items, size)]
+
+
+def crossing(volume, rates, time):
+    """When a link is full: the first moment at which the net inflow since its lowest point is its volume."""
+    net = lowest = Fraction(0)
+    for (begin, end), rate in zip(pairwise(TIMES), rates, strict=True):
+        begin = max(begin, time)
+        if begin >= end:
+            continue
+        if rate > 0 and net + rate * (end - begin) - lowest >= volume:
+            return begin + (volume - (net - lowest)) / rate
+        net += rate * (end - begin)
+        lowest = min(lowest, net)
+    return inf
+
+
+@dataclass
+class Case:
+    """A small random network and problem. Nodes and links are numbers, and their ids are n0, l0, ..."""
+
+    nodes: int
+    links: list  # (start, end, volume, rate in each step)
+    closed: set
+    sources: list
+    weights: dict  # of consumers
+    options: dict = field(default_factory=dict)
+    sites: dict = field(default_factory=dict)  # (kind, number): (cost, status)
+
+    @classmethod
+    def random(cls, seed, steady=False):
+        rng = random.Random(seed)
+        nodes = rng.randint(4, 6)
+        ends = [(rng.randrange(max(0, node - 2), node), node) for node in range(1, nodes)]
+        ends += [tuple(rng.sample(range(nodes), 2)) for _ in range(rng.randint(0, 2))]
+        ends += [rng.choice(ends)] * (rng.random() < 0.3)
+        links, closed = [], set()
+        for number, (start, end) in enumerate(ends[:7]):
+            reversing = rng.random() < 0.4
+            rates = [rng.choice([-2, -1, 0, 1, 2] if reversing else [1, 1, 2]) for _ in TIMES[1:]]
+            if not steady and rng.random() < 0.08:
+                closed.add(number)
+                rates = [0] * len(rates)
+            links.append((start, end, rng.choice([0, 1, 2, 2, 3, 4, 6]), [1] * len(rates) if steady else rates))
+        sources = sorted({0, *rng.sample(range(nodes - 1), rng.randint(0, 2))})
+        others = [node for node in range(nodes) if node not in sources or rng.random() < 0.1]
+        consumers = {nodes - 1, *rng.sample(others, min(len(others), rng.randint(0, 2)))}
+        case = cls(nodes, links, closed, sources, {node: rng.randint(1, 5) for node in sorted(consumers)})
+        if not steady:
+            case.options = {"delay": rng.choice([0, 1, 2]), "margin": rng.choice([0, 0, 1])}
+            case.options |= {"horizon": rng.choice([5, 10, 20]), "start_step": 3, "start_window": 12}
+        return case, rng
+
+    def add_sites(self, rng):
+        for kind, size in (("sensor", self.nodes), ("valve", len(self.links))):
+            for number in range(size):
+                status = rng.choices([None, "existing", "required", "forbidden"], [14, 1, 1, 3])[0]
+                self.sites[kind, number] = (rng.choice([0, 0.5, 1, 1, 2, 3.25]), status)
+
+    def network(self):
+        rows = [f"l{at},n{start},n{end},{volume}" for at, (start, end, volume, _) in enumerate(self.links)]
+        network = read_links(Text("case.csv", "\n".join(["link,from,to,travel_time", *rows])))
+        return replace(network, closed=np.array([at in self.closed for at in range(len(self.links))]))
+
+    def problem(self, **more):
+        return hc.Problem(
+            vulnerable=[f"n{node}" for node in self.sources],
+            protect=[f"n{node}" for node in self.weights],
+            weights={f"n{node}": weight for node, weight in self.weights.items()},
+            sites=[
+                hc.Site(kind, f"{'n' if kind == 'sensor' else 'l'}{number}", *terms)
+                for (kind, number), terms in self.sites.items()
+            ],
+            **self.options | more,
+        )
+
+    def stage(self, **more):
+        """The product's view of the case, with these flows in place of EPANET's."""
+        flows = Flows(times=np.array(TIMES, float), flow=np.array([link[3] for link in self.links], np.float32))
+        return set_stage(make_study(replace(self.network(), model=""), self.problem(**more)), [flows])
+
+    def choices(self, kind):
+        """Every permitted set of devices of one kind, with its cost and how many are new."""
+        size = self.nodes if kind == "sensor" else len(self.links)
+        terms = [self.sites.get((kind, number), (1, None)) for number in range(size)]
+        fixed = {at for at, (_, status) in enumerate(terms) if status in ("existing", "required")}
+        for some in subsets([at for at, (_, status) in enumerate(terms) if status is None]):
+            new = [at for at in some | fixed if terms[at][1] != "existing"]
+            yield some | fixed, sum(terms[at][0] for at in new), len(new)
+
+    def arrivals(self, source, start):
+        best = {source: Fraction(start)}
+        for _ in range(self.nodes):
+            for first, second, volume, rates in self.links:
+                for tail, head, sign in ((first, second, 1), (second, first, -1)):
+                    if tail in best:
+                        time = crossing(volume, [sign * rate for rate in rates], best[tail])
+                        if time < best.get(head, inf):
+                            best[head] = time
+        return {node: time - start for node, time in best.items() if time - start <= self.options["horizon"]}
+
+    def spreads(self, valves, both_ways=True):
+        """For each node, those to which it is still joined."""
+        joined = [{node} for node in range(self.nodes)]
+        for _ in range(self.nodes):
+            for at, (start, end, _, _) in enumerate(self.links):
+                if at not in valves and at not in self.closed:
+                    joined[start] |= joined[end]
+                    if both_ways:
+                        joined[end] |= joined[start]
+        return joined
+
+
+def closure(joined, nodes):
+    return set().union(*(joined[node] for node in nodes))
+
+
+class Timed:
+    def __init__(self, case):
+        self.case, self.options = case, case.options
+        self.events = [(source, case.arrivals(source, start)) for source in case.sources for start in STARTS]
+        self.valves = [(case.spreads(valves), cost, new) for valves, cost, new in case.choices("valve")]
+        self.sensors = list(case.choices("sensor"))
+        everywhere = self.sensors[-1][0]
+        self.detectable = [event for _, event in self.events if self.alarm(event, everywhere) < inf]
+        lost = closure(self.valves[-1][0], self.touched(self.detectable, everywhere))
+        lost |= {node for _, event in self.events if event not in self.detectable for node in event}
+        self.unavoidable = lost & set(case.weights)
+
+    def alarm(self, event, sensors):
+        """The latest first alarm that the permitted failures can cause."""
+        failures = min(self.options.get("redundancy", 1) - 1, len(sensors))
+        return max(
+            min((time for node, time in event.items() if node in sensors and node not in failed), default=inf)
+            for failed in combinations(sensors, failures)
+        )
+
+    def touched(self, events, sensors):
+        response = self.options["delay"] + self.options["margin"]
+        limits = [(event, self.alarm(event, sensors) + response) for event in events]
+        return {node for event, limit in limits for node, time in event.items() if time <= limit}
+
+    def detects(self, sensors):
+        deadline = self.options.get("max_detection_time", 1e9)
+        return all(self.alarm(event, sensors) <= deadline for event in self.detectable)
+
+    def cheapest(self, only=None):
+        """The least cost of containment, or infinity."""
+        if self.options.get("strict") and self.unavoidable:
+            return inf
+        protected, best = set(self.case.weights) - self.unavoidable, inf
+        for sensors, price, _ in self.sensors:
+            if price < best and only in (None, sensors) and self.detects(sensors):
+                touched = self.touched(self.detectable, sensors)
+                costs = [cost for joined, cost, _ in self.valves if not closure(joined, touched) & protected]
+                best = min(best, price + min(costs, default=inf))
+        return best
+
+    def share(self, nodes):
+        return Fraction(sum(self.case.weights.get(node, 0) for node in nodes), sum(self.case.weights.values()))
+
+    def risks(self):
+        """(risk, cost, sensors) of every design within the budget."""
+        case, options = self.case, self.options
+        events = [[event for its, event in self.events if its == source] for source in case.sources]
+        reach = [self.share({node for event in its for node in event}) for its in events]
+        likelihood = [options.get("likelihoods", {}).get(f"n{source}", 1) for source in case.sources]
+        for sensors, price, new in self.sensors:
+            if new > options.get("max_sensors", inf) or price > options.get("budget", inf):
+                continue
+            if "max_detection_time" in options and not self.detects(sensors):
+                continue
+            touched = [self.touched(its, sensors) for its in events]
+            for joined, cost, new_valves in self.valves:
+                if new_valves <= options.get("max_valves", inf) and price + cost <= options.get("budget", inf):
+                    each = [
+                        min(self.share(closure(joined, its)), most) for its, most in zip(touched, reach, strict=True)
+                    ]
+                    mean = sum(a * b for a, b in zip(each, likelihood, strict=True)) / sum(likelihood)
+                    yield max(each) if options.get("objective") == "worst" else mean, price + cost, sensors
+
+
+def cheapest_paper(case):
+    """The least cost under one of the paper's cases, or infinity."""
+    options, alarms = case.options, case.options.get("redundancy", 1)
+    hops = {source: {source: 0} for source in case.sources}
+    for found in hops.values():
+        for _ in range(case.nodes):
+            for start, end, _, _ in case.links:
+                if start in found:
+                    found[end] = min(found.get(end, inf), found[start] + 1)
+    nearest = {node: min(found.get(node, inf) for found in hops.values()) for node in range(case.nodes)}
+    both_ways = options.get("cut", "both-ways" if options["paper_case"] == 2 else "one-way") == "both-ways"
+    cuts = [(case.spreads(valves, both_ways), cost) for valves, cost, _ in case.choices("valve")]
+    best = inf
+    for sensors, price, _ in case.choices("sensor"):
+        seen = [sensors & set(found) for found in hops.values()]
+        if any(len(its) < alarms for its in seen):
+            continue
+        if options.get("identify") and any(len(a ^ b) < alarms for a, b in combinations(seen, 2)):
+            continue
+        dirty = {node for node, far in nearest.items() if far <= options.get("buffer_hops", 0)} - set(case.weights)
+        dirty |= set(case.sources)
+        if options["paper_case"] == 2:
+            radius = max(nearest[node] for node in sensors if nearest[node] < inf)
+            dirty |= {node for node, far in nearest.items() if far <= radius}
+        if options["paper_case"] == 3:
+            for found, its in zip(hops.values(), seen, strict=True):
+                alarm = sorted(found[node] for node in its)[alarms - 1]
+                dirty |= {node for node, far in found.items() if far <= alarm}
+        costs = [cost for joined, cost in cuts if not closure(joined, dirty) & set(case.weights)]
+        best = min(best, price + min(costs, default=inf))
+    return best

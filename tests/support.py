@@ -1,0 +1,96 @@
+"""Networks and helpers that many tests share."""
+
+import functools
+import json
+import os
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import hydrocordon as hc
+from hydrocordon.cli.app import app
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+BASE = DATA / "inputs" / "base.inp"
+TOWN = Path(hc.__file__).parent / "data" / "town.inp"
+NINE = "1,2,3,19,32,37,39,53,66"
+EPYT = Path(find_spec("epyt").origin).parent / "networks"
+WNTR = Path(find_spec("wntr").origin).parent / "library" / "networks"
+SIX = "link,from,to\na,1,2\nb,1,3\nc,2,3\nd,2,4\ne,2,5\nf,3,4\ng,3,5\nh,4,6\ni,5,6\n"
+
+# R -P1- A -P2- B -P3- C -P4- D. D draws 10 L/s, so 200 mm pipes carry it at 1/pi m/s, and these lengths
+# take 300 s, 600 s, 900 s and 300 s: the front reaches A, B, C and D after 300, 900, 1800 and 2100 s.
+CHAIN = """\
+[JUNCTIONS]
+A 0 0
+B 0 0
+C 0 0
+D 0 10
+[RESERVOIRS]
+R 50
+[PIPES]
+P1 R A 95.493 200 120 0 Open
+P2 A B 190.986 200 120 0 Open
+P3 B C 286.479 200 120 0 Open
+P4 C D 95.493 200 120 0 Open
+[TIMES]
+Duration 24
+[OPTIONS]
+Units LPS
+"""
+
+
+def public_path(name):
+    if name == "Bangalore":
+        path = os.environ.get("HYDROCORDON_BANGALORE", "")
+        if not Path(path).is_file():
+            pytest.skip("set HYDROCORDON_BANGALORE to the paper's bangalore_expanded221.inp")
+        return Path(path)
+    return next(EPYT.rglob(f"{name}.inp"), None) or WNTR / f"{name}.inp"
+
+
+@functools.cache
+def public(name):
+    return hc.read_network(public_path(name))
+
+
+def public_problem(name, **options):
+    return hc.Problem(**({"vulnerable": NINE} if name == "Bangalore" else {}) | options)
+
+
+@functools.cache
+def default_design(name):
+    return hc.design(public(name), public_problem(name))
+
+
+def write(folder, text, name="net.inp"):
+    path = folder / name
+    path.write_bytes(text if isinstance(text, bytes) else text.encode())
+    return path
+
+
+def read(folder, text, name="net.inp"):
+    return hc.read_network(write(folder, text, name))
+
+
+def run(*words, status=0):
+    """The command, in this process."""
+    result = CliRunner().invoke(app, [str(word) for word in words])
+    assert result.exit_code == status, result.output
+    assert "Traceback" not in result.output
+    return result
+
+
+def run_json(*words, status=0):
+    return json.loads(run(*words, "--json", status=status).stdout)
+
+
+def start(*words, **options):
+    """The command, in a process of its own."""
+    command = [sys.executable, "-m", "hydrocordon", *map(str, words)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
