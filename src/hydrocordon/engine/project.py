@@ -51,6 +51,7 @@ class Time(IntEnum):
 
 class Count(IntEnum):
     NODES = 0
+    STORES = 1
     LINKS = 2
     CONTROLS = 5
     RULES = 6

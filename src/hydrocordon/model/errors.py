@@ -1,6 +1,7 @@
 """The error for input that cannot be used."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 _MOST_SHOWN = 50
@@ -24,6 +25,17 @@ def raise_faults(faults: Iterable[str]) -> None:
     """Raise all the faults together, if there are any."""
     if distinct := list(dict.fromkeys(faults)):
         raise InputError(*distinct)
+
+
+@contextmanager
+def needs_extra(extra: str, what: str) -> Iterator[None]:
+    """Around the import of an optional package."""
+    try:
+        yield
+    except ImportError as error:
+        raise InputError(
+            f"{what} needs the package {error.name}. Install hydrocordon with its extra: pip install '.[{extra}]'"
+        ) from None
 
 
 def suggest(word: str, known: Iterable[str], earlier_faults: int = 0) -> str:

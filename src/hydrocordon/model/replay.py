@@ -1,8 +1,47 @@
-"""What EPANET showed when it carried a tracer through a design."""
+"""A replay in EPANET: what to run, and what it showed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Literal
+
+from hydrocordon.model.errors import raise_faults
+from hydrocordon.model.limits import MAX_DURATION, MAX_REPLAYS
+from hydrocordon.model.problem import Ids, scale_faults
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplayOptions:
+    """How to replay a design. Each field is the option of `verify` of the same name; times are seconds."""
+
+    sources: Ids | None = None
+    starts: int | None = None
+    at: Sequence[float] | None = None
+    delay: float | None = None
+    horizon: float | None = None
+    demand_scale: Sequence[float] | None = None
+    detection_limit: float = 0.001
+    quality_step: float = 10.0
+    allow_other_network: bool = False
+
+    def __post_init__(self) -> None:
+        raise_faults(self._faults())
+
+    def _faults(self) -> Iterator[str]:
+        if self.starts is not None and not (isinstance(self.starts, Integral) and 0 <= self.starts <= MAX_REPLAYS):
+            yield f"--starts must be a whole number from 0 to {MAX_REPLAYS:,}."
+        if self.at is not None and not (len(self.at) and all(0 <= time <= MAX_DURATION for time in self.at)):
+            yield "--at needs times from 0 to 366 days."
+        if not 0 <= (self.delay or 0) <= MAX_DURATION:
+            yield "--delay must be from 0 to 366 days."
+        if self.horizon is not None and not 1 <= self.horizon <= MAX_DURATION:
+            yield "--horizon must be from 1 s to 366 days."
+        if not 1e-8 <= self.detection_limit < 1:
+            yield "--detection-limit is a share of the injected strength: from 1e-8 to under 1, such as 0.001."
+        if not (1 <= self.quality_step <= 3600 and self.quality_step % 1 == 0):
+            yield "--quality-step must be whole seconds from 1s to 1h."
+        if self.demand_scale is not None:
+            yield from scale_faults(self.demand_scale)
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -43,6 +82,9 @@ class Replay:
     leaked: int
     inconclusive: int
     open: int  # events of sources that a budget design leaves open: measured, but promised nothing
+    network_hash: str
+    sensors: tuple[str, ...]
+    valves: tuple[str, ...]
     delay: float
     detection_limit: float
     quality_step: float
