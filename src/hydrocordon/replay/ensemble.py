@@ -1,0 +1,123 @@
+"""Running many tasks on any executor, so that a dead worker costs neither results nor the run."""
+
+import os
+import signal
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from hydrocordon.model.machine import cores
+
+Task = TypeVar("Task")
+_ATTEMPTS = 3
+_WINDOW = 256  # tasks in flight on an executor whose size is unknown; bounds memory
+
+
+@dataclass(frozen=True)
+class Crash:
+    """What a task gives if every attempt at it failed."""
+
+    why: str
+
+
+@dataclass
+class Ensemble:
+    """Runs on `executor`, or else on `workers` processes of its own; one worker means this process."""
+
+    executor: Executor | None = None
+    workers: int | None = None
+    notices: list[str] = field(default_factory=list)
+    _pool: Any = None
+
+    def __enter__(self) -> "Ensemble":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._discard_pool()
+
+    def run(self, work: Callable[[Task], Any], tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
+        """Each task's position with its result or a Crash, as they finish."""
+        if self.executor is None and self.workers == 1:
+            yield from enumerate(map(work, tasks))
+            return
+        fresh, suspects = deque(range(len(tasks))), deque[int]()
+        failures: Counter[int] = Counter()
+        running: dict[Future[Any], int] = {}
+        try:
+            while fresh or suspects or running:
+                # One crash fails every task in a pool. Trying those alone shows which was to blame.
+                queue, room = (
+                    (suspects, 1) if suspects or any(map(failures.get, running.values())) else (fresh, self._room())
+                )
+                while queue and len(running) < room:
+                    running[self._submit(work, tasks[queue[0]], len(tasks))] = queue[0]
+                    queue.popleft()
+                for future in self._finished(running):
+                    position = running.pop(future)
+                    error = CancelledError("it was cancelled") if future.cancelled() else future.exception()
+                    if error is None:
+                        yield position, future.result()
+                        continue
+                    failures[position] += 1
+                    if failures[position] < _ATTEMPTS:
+                        suspects.append(position)
+                    else:
+                        why = "its worker crashed" if isinstance(error, BrokenExecutor) else repr(error)[:200]
+                        yield position, Crash(f"it failed {_ATTEMPTS} times: {why}")
+        finally:
+            if self.executor is not None:
+                for future in running:
+                    future.cancel()
+
+    def _room(self) -> int:
+        return _WINDOW if self.executor else 2 * (self.workers or cores())
+
+    def _finished(self, running: dict[Future[Any], int]) -> set[Future[Any]]:
+        done = wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done
+        if not done and (check := getattr(self.executor, "check_alive", None)):
+            check()
+        return done | {future for future in running if future.cancelled()}
+
+    def _submit(self, work: Callable[[Task], Any], task: Task, tasks: int) -> Future[Any]:
+        if self.executor is not None:
+            try:
+                return self.executor.submit(work, task)
+            except RuntimeError as error:
+                self.notices.append(f"The executor stopped taking work ({error}), so the rest ran on this machine.")
+                self.executor = None
+        if self._pool is not None:
+            try:
+                return self._pool.submit(work, task)
+            except RuntimeError:
+                self._discard_pool()
+        # Unlike multiprocessing, loky does not run the user's script again in each worker.
+        from loky import ProcessPoolExecutor
+
+        workers = min(self.workers or cores(), tasks, 60)  # Windows waits on at most 63 handles
+        self._pool = ProcessPoolExecutor(workers, timeout=300, initializer=_start_worker, env=_ONE_THREAD)
+        return self._pool.submit(work, task)
+
+    def _discard_pool(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+            self._pool = None
+
+
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
+def _start_worker() -> None:
+    """Ctrl-C is the parent's to handle, and a worker does not outlive a parent that was killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
