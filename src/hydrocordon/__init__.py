@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from hydrocordon.model.errors import InputError
     from hydrocordon.model.network import Network
     from hydrocordon.model.problem import Problem, Site
+    from hydrocordon.model.replay import Replay, ReplayOptions
     from hydrocordon.workflow.designing import design, evaluate
     from hydrocordon.workflow.reading import inspect, read_network
+    from hydrocordon.workflow.verifying import verify
 
 __all__ = [
     "Design",
@@ -24,6 +26,8 @@ __all__ = [
     "Inspection",
     "Network",
     "Problem",
+    "Replay",
+    "ReplayOptions",
     "Site",
     "design",
     "evaluate",
@@ -31,6 +35,7 @@ __all__ = [
     "load_design",
     "read_network",
     "save_design",
+    "verify",
 ]
 
 # Names load on first use, so that `hydrocordon --help` does not wait for SciPy.
@@ -41,6 +46,8 @@ _HOMES = {
     "model.errors": ("InputError",),
     "model.network": ("Network",),
     "model.problem": ("Problem", "Site"),
+    "model.replay": ("Replay", "ReplayOptions"),
+    "workflow.verifying": ("verify",),
     "workflow.designing": ("design", "evaluate"),
     "workflow.reading": ("inspect", "read_network"),
 }

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from hydrocordon import __version__
-from hydrocordon.cli.options import problem_options
-from hydrocordon.cli.terminal import guarded
+from hydrocordon.cli.options import PROBLEM, REPLAY, with_options
+from hydrocordon.cli.terminal import guarded, leave
 
 app = typer.Typer(
     help="Place contamination sensors and shut-off valves together in a water network.",
@@ -23,6 +23,7 @@ _FORMS = (
 
 Network = Annotated[Path, typer.Argument(metavar="NETWORK", help="An EPANET .inp, or a CSV of directed links.")]
 Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="DIR", help="Write the result's files here.")]
+Crs = Annotated[str | None, typer.Option(metavar="SYSTEM", help="Of the coordinates, for GeoJSON: EPSG:32643.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of the summary.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Of input files, where the guess is wrong.")]
 
@@ -55,7 +56,7 @@ def demo(
 
 
 @app.command(epilog=_FORMS)
-@problem_options("vulnerable")
+@with_options("vulnerable")
 def inspect(network: Network, as_json: Json = False, encoding: Encoding = None, **options: Any) -> None:
     """Show what was read from a network, and what looks wrong."""
     with guarded():
@@ -65,17 +66,50 @@ def inspect(network: Network, as_json: Json = False, encoding: Encoding = None, 
 
 
 @app.command(epilog=_FORMS)
-@problem_options()
+@with_options(*PROBLEM, *REPLAY)
 def design(
-    network: Network, output: Output = None, as_json: Json = False, encoding: Encoding = None, **options: Any
+    network: Network,
+    verify: Annotated[bool, typer.Option("--verify", help="Replay in EPANET, and solve again until it holds.")] = False,
+    output: Output = None,
+    crs: Crs = None,
+    as_json: Json = False,
+    encoding: Encoding = None,
+    **options: Any,
 ) -> None:
     """Find the cheapest sensors and valves that contain every event, or the best for a budget."""
     with guarded():
         from hydrocordon.cli import commands
 
-        commands.design(network, encoding, options, output, as_json)
+        commands.design(commands.Request(network, encoding, output, crs, as_json), options, verify)
+
+
+@app.command(epilog=_FORMS)
+@with_options("vulnerable", "protect", "delay", "horizon", "demand_scale", "redundancy", *REPLAY)
+def verify(
+    network: Network,
+    saved: Annotated[Path | None, typer.Argument(metavar="[DESIGN.json]", help="A saved design.")] = None,
+    sensors: Annotated[str | None, typer.Option(metavar="IDS", help="Your own sensors, with no DESIGN.json.")] = None,
+    valves: Annotated[str | None, typer.Option(metavar="IDS", help="Your own valves, with no DESIGN.json.")] = None,
+    allow_other_network: Annotated[
+        bool, typer.Option("--allow-other-network", help="The design was made for another file, and this is meant.")
+    ] = False,
+    output: Output = None,
+    crs: Crs = None,
+    as_json: Json = False,
+    encoding: Encoding = None,
+    **options: Any,
+) -> None:
+    """Carry a tracer through a design in EPANET. With -o DIR, an interrupted run resumes."""
+    with guarded():
+        from hydrocordon.cli import commands
+
+        request = commands.Request(network, encoding, output, crs, as_json)
+        commands.verify(request, saved, sensors, valves, allow_other_network, options)
 
 
 def main() -> None:
     # Ids may hold * or ~, which must not be expanded as file names on Windows.
-    app(prog_name="hydrocordon", windows_expand_args=False)
+    try:
+        app(prog_name="hydrocordon", windows_expand_args=False)
+    except SystemExit as end:
+        leave(int(end.code or 0))

@@ -1,6 +1,9 @@
-"""What each command does: read the inputs, make one call to the library, and print or write the result."""
+"""What each command does: read the inputs, call the library, and print or write the result."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
 from importlib.resources import as_file, files
 from pathlib import Path
 from typing import Any
@@ -10,11 +13,54 @@ import typer
 import hydrocordon
 from hydrocordon.cli import summary
 from hydrocordon.cli.inputs import Inputs
+from hydrocordon.cli.options import REPLAY
 from hydrocordon.cli.terminal import FAILED, say, warn, working
 from hydrocordon.formats.design_json import to_json
-from hydrocordon.formats.output import write_files
+from hydrocordon.formats.output import check_writable, write_files
+from hydrocordon.model.design import Design
+from hydrocordon.model.errors import InputError, raise_faults
+from hydrocordon.model.problem import option
+from hydrocordon.model.words import listing
+from hydrocordon.replay.cluster import dask_executor
 
 _DEMO_SOURCES = "reservoirs,tanks,tag:hydrant"
+_OWN_DEVICES_ONLY = ("vulnerable", "protect", "redundancy")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the commands have in common: where the network is, and where the result goes."""
+
+    network: Path
+    encoding: str | None
+    output: Path | None
+    crs: str | None
+    as_json: bool
+
+    def open(self) -> Inputs:
+        """Faults of the output are found now, and not after minutes of work."""
+        inputs = Inputs.open(self.network, self.encoding)
+        if self.output:
+            check_writable(self.output)
+        if self.crs and not self.output:
+            raise InputError("--crs applies only to the files that -o DIR writes. Add -o, or drop it.")
+        return inputs
+
+    def write(
+        self, inputs: Inputs, design: Design, more: Mapping[str, str] | None = None, keep: Path | None = None
+    ) -> None:
+        """`keep` is the design that was read, which is not written again over itself."""
+        if self.output is None:
+            return
+        from hydrocordon.report.bundle import design_files
+
+        with working():
+            made = design_files(inputs.network, design, self.crs) | dict(more or {})
+        own = self.output / "design.json"
+        if keep and own.exists() and own.samefile(keep):
+            del made[own.name]
+        write_files(self.output, made, inputs.files)
+        say(f"Wrote to {self.output}: {listing(made, 20)}")
 
 
 def demo(output: Path, as_json: bool) -> None:
@@ -24,8 +70,9 @@ def demo(output: Path, as_json: bool) -> None:
             write_files(output, {town.name: text})
         elif copy.read_text("latin-1") != text:
             warn([f"{copy} has been changed, so it is left as it is. The demo uses its own town."])
-        design(town, None, {"vulnerable": _DEMO_SOURCES}, output, as_json)
-    say(f'Try next: hydrocordon design "{copy}" --vulnerable {_DEMO_SOURCES} --delay 20min')
+        design(Request(town, None, output, None, as_json), {"vulnerable": _DEMO_SOURCES}, replay=True)
+    say(f"Open {output / 'report.html'} in a browser. Then try:")
+    say(f'  hydrocordon design "{copy}" --vulnerable {_DEMO_SOURCES} --delay 20min')
 
 
 def inspect(path: Path, encoding: str | None, vulnerable: str | None, as_json: bool) -> None:
@@ -40,16 +87,73 @@ def inspect(path: Path, encoding: str | None, vulnerable: str | None, as_json: b
         summary.print_inspection(found)
 
 
-def design(path: Path, encoding: str | None, options: Mapping[str, Any], output: Path | None, as_json: bool) -> None:
+def design(request: Request, options: Mapping[str, Any], replay: bool) -> None:
+    if not replay:
+        _refuse(options, REPLAY, "applies only to a replay. Add --verify, or drop it.")
     with working():
-        inputs = Inputs.open(path, encoding)
-        result = inputs.noted(hydrocordon.design(inputs.network, inputs.problem(options)))
+        inputs = request.open()
+        problem = inputs.problem(options)
+        how = inputs.replay_options({name: options.get(name) for name in REPLAY}) if replay else False
+        with _cluster(options) as executor:
+            workers = options.get("workers")
+            result = hydrocordon.design(inputs.network, problem, verify=how, workers=workers, executor=executor)
+    result = inputs.noted(result)
     warn(result.notices)
-    if as_json:
+    request.write(inputs, result)
+    if request.as_json:
         print(to_json(result), end="")
     else:
         summary.print_design(inputs.network, result)
-    if output:
-        write_files(output, {"design.json": to_json(result)}, inputs.files)
-    if result.status == "infeasible":
+    if result.status == "infeasible" or (result.replay and not result.replay.holds):
         raise typer.Exit(FAILED)
+
+
+def verify(
+    request: Request,
+    saved: Path | None,
+    sensors: str | None,
+    valves: str | None,
+    allow_other_network: bool,
+    options: Mapping[str, Any],
+) -> None:
+    if (saved is None) != (sensors is not None) or (saved is None) != (valves is not None):
+        raise InputError("Give either DESIGN.json, or both --sensors and --valves.")
+    if saved:
+        _refuse(options, _OWN_DEVICES_ONLY, "comes from the saved design. Drop it, or use --sensors and --valves.")
+    elif allow_other_network:
+        raise InputError("--allow-other-network applies only to a saved design. Drop it.")
+    with working():
+        inputs = request.open()
+        how = inputs.replay_options({**options, "allow_other_network": allow_other_network})
+        if saved:
+            inputs.files.append(saved)
+            plan = hydrocordon.load_design(saved)
+        else:
+            own = {"sensors": inputs.ids(sensors or ""), "valves": inputs.ids(valves or "", links=True)}
+            plan = hydrocordon.evaluate(inputs.network, inputs.problem(options), **own)
+        with _cluster(options) as executor:
+            replay = hydrocordon.verify(
+                inputs.network, plan, how, workers=options["workers"], executor=executor, resume_in=request.output
+            )
+    doubts = [f"By the model: {reason}" for reason in plan.reasons[:10] if plan.status == "infeasible"]
+    if not saved and plan.unavoidable:
+        doubts.append(
+            f"No design could protect these consumers, so reaching them is no leak: {listing(plan.unavoidable)}."
+        )
+    replay = replace(replay, notices=(*inputs.notices, *doubts, *replay.notices))
+    warn([*(inputs.network.notices if saved else plan.notices), *replay.notices])
+    request.write(inputs, replace(plan, replay=replay), {"verify.json": to_json(replay)}, keep=saved)
+    if request.as_json:
+        print(to_json(replay), end="")
+    else:
+        summary.print_replay(replay)
+    if not replay.holds:
+        raise typer.Exit(FAILED)
+
+
+def _refuse(options: Mapping[str, Any], names: Iterable[str], reason: str) -> None:
+    raise_faults(f"{option(name)} {reason}" for name in names if options.get(name) is not None)
+
+
+def _cluster(options: Mapping[str, Any]) -> AbstractContextManager[Executor | None]:
+    return nullcontext() if options.get("scheduler") is None else dask_executor(options["scheduler"])

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-from hydrocordon.cli.options import OPTIONS
+from hydrocordon.cli.options import OPTIONS, PROBLEM
 from hydrocordon.formats import sites
 from hydrocordon.formats.table import read_ids
 from hydrocordon.formats.text import Text, read_text
@@ -14,11 +14,13 @@ from hydrocordon.model.design import Design
 from hydrocordon.model.errors import InputError, raise_faults
 from hydrocordon.model.network import Network
 from hydrocordon.model.problem import Problem, option, split_ids
+from hydrocordon.model.replay import ReplayOptions
 from hydrocordon.model.select import select_links, select_nodes
 from hydrocordon.model.study import make_study
 from hydrocordon.model.words import parse_duration
 from hydrocordon.workflow.reading import read_network
 
+_REPLAY_FIELDS = [its.name for its in fields(ReplayOptions)]
 _METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0, "in": 0.0254}
 
 
@@ -57,7 +59,7 @@ class Inputs:
             raise_faults(faults)
         return tuple(found)
 
-    def problem(self, options: Mapping[str, Any]) -> Problem:
+    def _values(self, options: Mapping[str, Any]) -> dict[str, Any]:
         values = {}
         for name, given in options.items():
             if given is not None:
@@ -65,6 +67,15 @@ class Inputs:
                     values[name] = self._reader(name)(given)
                 except InputError as error:
                     self.faults += error.faults
+        return values
+
+    def replay_options(self, options: Mapping[str, Any]) -> ReplayOptions:
+        values = self._values({name: options[name] for name in _REPLAY_FIELDS if name in options})
+        raise_faults(self.faults)
+        return ReplayOptions(**values)
+
+    def problem(self, options: Mapping[str, Any]) -> Problem:
+        values = self._values({name: options[name] for name in PROBLEM if name in options})
         if "valve_cost" in values and "valve_cost_by_diameter" in values:
             self.faults.append("--valve-cost-by-diameter prices every valve, so drop --valve-cost.")
         try:
@@ -81,7 +92,9 @@ class Inputs:
     def _reader(self, name: str) -> Callable[[Any], Any]:
         flag, network = option(name), self.network
         by_name: dict[str, Callable[[Any], Any]] = {
-            "demand_scale": parse_scales,
+            "demand_scale": _scales,
+            "allow_other_network": bool,
+            "at": lambda words: [parse_duration(word, flag) for word in words.split(",")],
             "valve_cost_by_diameter": _bands,
             "sites": lambda path: sites.parse_sites(self.text(path), network, self.faults, self.notices),
             "weights": lambda path: sites.parse_values(self.text(path), network, "weight", self.notices),
@@ -103,7 +116,7 @@ def _by_line(fault: str) -> tuple[str, int]:
     return (place[1], int(place[2])) if place else ("", 0)
 
 
-def parse_scales(words: str) -> tuple[float, ...]:
+def _scales(words: str) -> tuple[float, ...]:
     try:
         return tuple(float(word) for word in words.split(","))
     except ValueError:

@@ -1,4 +1,4 @@
-"""The options that state a problem. One table serves every command that takes them."""
+"""The options that state a problem or a replay. One table serves every command that takes them."""
 
 import inspect
 from collections.abc import Callable
@@ -71,11 +71,22 @@ GROUPS: dict[str, dict[str, Option]] = {
         "formulation": Option(str, "compact|big-m", "big-m is the paper's own matrices. Default: compact."),
     },
 }
+REPLAY: dict[str, Option] = {
+    "sources": _ids("Replay only these sources. Default: all but the open ones."),
+    "starts": Option(int, "N", "Start times for each source, besides its tightest. Default: 4."),
+    "at": Option(str, "TIMES", "Replay these start times instead, such as 6:30,14:07."),
+    "detection_limit": Option(float, "SHARE", "Of the injected strength. Default: 0.001."),
+    "quality_step": _time("While the race is on. Default: 10s."),
+    "workers": Option(int, "N", "Processes. Default: one for each core."),
+    "scheduler": Option(str, "ADDRESS", "Run on this Dask cluster."),
+}
+PROBLEM = tuple(name for group in GROUPS.values() for name in group)
+GROUPS["Replay"] = REPLAY
 OPTIONS = {name: option for group in GROUPS.values() for name, option in group.items()}
 
 
-def problem_options(*names: str, but: tuple[str, ...] = ()) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Give a command these options, or all, in place of its `**options`."""
+def with_options(*names: str, but: tuple[str, ...] = ()) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Give a command these options in place of its `**options`."""
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         signature = inspect.signature(command)
@@ -84,7 +95,7 @@ def problem_options(*names: str, but: tuple[str, ...] = ()) -> Callable[[Callabl
             _parameter(name, option, group)
             for group, options in GROUPS.items()
             for name, option in options.items()
-            if (name in names or not names) and name not in but
+            if name in names and name not in but
         ]
         command.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
         return command

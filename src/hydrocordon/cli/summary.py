@@ -89,7 +89,7 @@ def print_replay(replay: Replay) -> None:
         f"quality step {duration(replay.quality_step)}."
     )
     scaled = any(result.demand_scale != 1 for result in replay.results)
-    page.sheet(tables.replay_sheet(replay).without("note", *(() if scaled else ("demand_scale",))), 40)
+    page.sheet(tables.replay_sheet(replay.results).without("note", *(() if scaled else ("demand_scale",))), 40)
     _failures(page, replay)
     page.heading(wording.replay_verdict(replay), "bold green" if replay.holds else "bold red")
 

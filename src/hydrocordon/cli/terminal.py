@@ -4,10 +4,11 @@ import io
 import os
 import re
 import sys
+import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NoReturn
 
 import typer
 
@@ -93,7 +94,7 @@ def guarded() -> Iterator[None]:
         raise typer.Exit(BAD_INPUT) from None
     except KeyboardInterrupt:
         say("Interrupted.")
-        leave(INTERRUPTED)
+        raise typer.Exit(INTERRUPTED) from None
     except (typer.Exit, BrokenPipeError):
         raise
     except Exception:
@@ -103,7 +104,9 @@ def guarded() -> Iterator[None]:
         raise typer.Exit(INTERNAL) from None
 
 
-def leave(status: int) -> None:
-    """Exit without waiting for a solver thread that is still winding down."""
-    sys.stdout.flush()
-    os._exit(status)
+def leave(status: int) -> NoReturn:
+    """A solver thread that is still winding down would crash the interpreter's orderly exit."""
+    if any(thread.name == "HiGHS" for thread in threading.enumerate()):
+        sys.stdout.flush()
+        os._exit(status)
+    sys.exit(status)

@@ -23,6 +23,15 @@ def writing_to(folder: PathLike) -> Iterator[Path]:
         ) from None
 
 
+def check_writable(folder: PathLike) -> None:
+    """Without making anything, so that a run that is interrupted leaves no trace."""
+    nearest = next(
+        place for place in (Path(folder).absolute(), *Path(folder).absolute().parents) if os.path.lexists(place)
+    )
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"{folder}: cannot be written: {nearest} is a file, or read-only. Choose another folder.")
+
+
 def write_files(folder: PathLike, files: Mapping[str, str], inputs: Iterable[PathLike] = ()) -> list[Path]:
     """Write all the files beside their places, then move them in. `inputs` are never replaced."""
     staged: dict[Path, Path] = {}

@@ -147,7 +147,7 @@ def _run(highs: Any, clock: Clock) -> None:
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(check)
-    thread = threading.Thread(target=highs.run, daemon=True)
+    thread = threading.Thread(target=highs.run, name="HiGHS", daemon=True)
     thread.start()
     try:
         while thread.is_alive():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hydrocordon.model.design import Design
 from hydrocordon.model.network import LINK_KINDS, NODE_KINDS, Network
-from hydrocordon.model.replay import Replay
+from hydrocordon.model.replay import EventResult
 from hydrocordon.model.study import Study
 from hydrocordon.model.words import amount, clock, listing
 
@@ -134,7 +134,7 @@ def playbook_sheet(design: Design) -> Sheet:
     )
 
 
-def replay_sheet(replay: Replay) -> Sheet:
+def replay_sheet(results: Sequence[EventResult]) -> Sheet:
     order = {"leaked": 0, "inconclusive": 1, "contained": 2, "open": 3}
     return Sheet(
         "Replayed events",
@@ -163,6 +163,6 @@ def replay_sheet(replay: Replay) -> Sheet:
                 round(result.unserved_m3, 1),
                 result.note,
             )
-            for result in sorted(replay.results, key=lambda result: order[result.outcome])
+            for result in sorted(results, key=lambda result: order[result.outcome])
         ],
     )

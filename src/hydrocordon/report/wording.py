@@ -62,6 +62,8 @@ def verdict(design: Design) -> Iterator[tuple[str, str]]:
         yield "Optimality", _optimality(design)
     if design.cost is not None:
         yield "Replay", replay_verdict(design.replay)
+    if design.status != "infeasible":
+        yield from (("Why", reason) for reason in design.reasons)
 
 
 def _protection(design: Design) -> str:

@@ -1,6 +1,5 @@
 """All the events of a study, traced when asked for and never held together."""
 
-import os
 import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,6 +11,7 @@ import numpy as np
 
 from hydrocordon.model.design import Observation
 from hydrocordon.model.graph import reachable
+from hydrocordon.model.machine import cores
 from hydrocordon.model.network import Floats, Flows, Ints, Mask, Network
 from hydrocordon.model.progress import tell
 from hydrocordon.model.study import Study
@@ -164,7 +164,3 @@ class Events:
 def _is_small(network: Network, events: int) -> bool:
     """Whether starting threads would cost more than they save."""
     return events * network.nodes < 2_000_000
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,26 +1,59 @@
 """The library's calls that give a Design."""
 
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+
 from hydrocordon.engine.hydraulics import DEFAULT_RUN, simulate
-from hydrocordon.model.design import Design
+from hydrocordon.model.design import Design, Observation
 from hydrocordon.model.errors import InputError, raise_faults
 from hydrocordon.model.network import Network
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.problem import Ids, Problem
+from hydrocordon.model.replay import ReplayOptions
 from hydrocordon.model.select import select_links, select_nodes
 from hydrocordon.model.study import Study, make_study
 
 
-def design(network: Network, problem: Problem | None = None) -> Design:
-    """The best sensors and valves for a problem, checked by an independent assessment of every event."""
+def design(
+    network: Network,
+    problem: Problem | None = None,
+    *,
+    verify: bool | ReplayOptions = False,
+    workers: int | None = None,
+    executor: Executor | None = None,
+) -> Design:
+    """The best sensors and valves for a problem, checked by an independent assessment of every event.
+
+    With `verify`, the design is replayed in EPANET and solved again until it holds or `reasons` says why it
+    does not; `Design.replay` then has the last replay. `workers` and `executor` are as in `verify`.
+    """
     study = study_of(network, problem)
+    if not verify:
+        if workers is not None or executor is not None:
+            raise InputError("--workers and --scheduler apply only to a replay. Add --verify, or drop them.")
+        return _solver(study)((), None)
+    from hydrocordon.replay.ensemble import Ensemble
+    from hydrocordon.workflow.feedback import design_until_it_holds
+    from hydrocordon.workflow.verifying import check_replayable
+
+    check_replayable(network, workers, executor)
+    options = ReplayOptions() if verify is True else verify
+    if (options.delay, options.horizon, options.demand_scale) != (None, None, None):
+        raise InputError("A design is replayed with its own delay, horizon and demand_scale. Set them in Problem.")
+    with Ensemble(executor, workers) as ensemble:
+        return design_until_it_holds(study, _solver(study), options, ensemble)
+
+
+def _solver(study: Study) -> Callable[[Sequence[Observation], Design | None], Design]:
     # Each route is imported when taken: the paper's cases need no compiled code.
     if study.problem.paper_case:
         from hydrocordon.workflow.paper import design_paper
 
-        return design_paper(study)
+        return lambda observations, before: design_paper(study)
     from hydrocordon.workflow.timed import design_timed, run_loadings, set_stage
 
-    return design_timed(set_stage(study, run_loadings(study)))
+    loadings = run_loadings(study)
+    return lambda observations, before: design_timed(set_stage(study, loadings, observations))
 
 
 def evaluate(network: Network, problem: Problem | None = None, *, sensors: Ids, valves: Ids) -> Design:

@@ -1,0 +1,123 @@
+"""Design, replay, learn from what EPANET saw, and design again."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from hydrocordon.model.design import Design, Observation
+from hydrocordon.model.problem import has_budget
+from hydrocordon.model.progress import tell
+from hydrocordon.model.replay import EventResult, Replay, ReplayOptions
+from hydrocordon.model.study import Study
+from hydrocordon.model.words import count, listing
+from hydrocordon.replay.ensemble import Ensemble
+from hydrocordon.replay.judging import Trial, observe
+from hydrocordon.replay.plan import make_scene, make_trials, plan_trials
+from hydrocordon.workflow.verifying import run_trials
+
+Key = tuple[str, float, float]  # source, start, demand scale
+Solver = Callable[[Sequence[Observation], Design | None], Design]  # also given the design before
+_ROUNDS = 8
+_NEIGHBOURS = 6  # further starts of a failing source to watch: what fails at one hour often fails at others
+
+
+def design_until_it_holds(study: Study, solve: Solver, options: ReplayOptions, ensemble: Ensemble) -> Design:
+    seen: dict[Key, Observation] = {}
+    watched: set[Key] = set()
+    first = design = solve((), None)
+    for draw in range(_ROUNDS):
+        if design.cost is None or design.status == "infeasible":
+            return design
+        notices: list[str] = []
+        # Each round samples new starts, so that a design never passes only on the events that it was fitted to.
+        trials = {trial.key: trial for trial in plan_trials(study, design, options, notices, draw)}
+        trials |= {trial.key: trial for trial in _trials(study, design, watched)}
+        replay = run_trials(study, design, options, [trials[key] for key in sorted(trials)], ensemble, notices)
+        lessons = {_key(result) for result in replay.results if _surprises(study, design, result)} - watched
+        if not lessons or study.problem.paper_case or draw == _ROUNDS - 1:
+            break
+        watched |= lessons
+        fresh = _watch(study, design, options, ensemble, lessons, draw)
+        if not fresh:
+            break
+        seen |= {(its.source, its.start, its.demand_scale): its for its in fresh}
+        design = solve([seen[key] for key in sorted(seen)], design)
+    return replace(
+        design,
+        replay=replay,
+        reasons=() if replay.holds else (_why_not(study, replay, draw),),
+        notices=(*design.notices, *replay.notices, *_what_changed(first, design)),
+    )
+
+
+def _key(result: EventResult) -> Key:
+    return result.source, result.start, result.demand_scale
+
+
+def _surprises(study: Study, design: Design, result: EventResult) -> bool:
+    """A leak, or an event that the front detects and EPANET's plume, being diluted, does not."""
+    if result.outcome != "contained":
+        return result.outcome == "leaked"
+    known = any(unseen.source == result.source for unseen in design.undetectable)
+    late = result.alarm is not None and result.alarm > study.deadline + (study.problem.margin or 0)
+    return late or (result.alarm is None and not known and not has_budget(study.problem))
+
+
+def _trials(study: Study, design: Design, keys: set[Key]) -> list[Trial]:
+    events = defaultdict(list)
+    for source, start, scale in sorted(keys):
+        events[source].append((start, scale))
+    promised = [source for source in design.sources if source.cordoned or not has_budget(study.problem)]
+    return [
+        trial
+        for source in promised
+        if source.id in events
+        for trial in make_trials(study, design, source, events[source.id])
+    ]
+
+
+def _watch(
+    study: Study, design: Design, options: ReplayOptions, ensemble: Ensemble, keys: set[Key], draw: int
+) -> list[Observation]:
+    sources = sorted({source for source, _, _ in keys})
+    starts = min(_NEIGHBOURS, 100 // len(sources))
+    around = replace(options, sources=[f"id:{source}" for source in sources], starts=starts, at=None)
+    trials = {trial.key: trial for trial in plan_trials(study, design, around, [], _ROUNDS + draw)}
+    trials |= {trial.key: trial for trial in _trials(study, design, keys)}
+    tasks = list(trials.values())
+    found = []
+    for done, (_, result) in enumerate(
+        ensemble.run(functools.partial(observe, make_scene(study, design, options, tasks)), tasks)
+    ):
+        tell("Watching the failed events with nothing shut", done, len(tasks))
+        if isinstance(result, Observation):  # one that cannot be watched stays a failure of the replay
+            found.append(result)
+    return found
+
+
+def _why_not(study: Study, replay: Replay, draw: int) -> str:
+    sources = listing(dict.fromkeys(result.source for result in replay.results if result.outcome == "leaked"))
+    if not replay.leaked:
+        return (
+            f"EPANET could not finish {count(replay.inconclusive, 'event')}, which no design can mend. Check the model."
+        )
+    if study.problem.paper_case:
+        return (
+            f"Events from {sources} leak, because the paper's cases know neither travel times nor reversing flows. "
+            "Drop --paper-case to design for the real flows."
+        )
+    return (
+        f"Events from {sources} still leak after {count(draw + 1, 'round')} of learning from EPANET. "
+        "Try a larger --margin, a shorter --start-step, or sensor sites nearer those sources."
+    )
+
+
+def _what_changed(first: Design, last: Design) -> list[str]:
+    if not last.observations:
+        return []
+    sources = listing(dict.fromkeys(seen.source for seen in last.observations))
+    changes = [f"EPANET disagreed with the front on events from {sources}, so the design was solved again with them."]
+    if lost := sorted(set(last.unavoidable) - set(first.unavoidable)):
+        changes.append(f"In EPANET these consumers are reached too soon for any design as well: {listing(lost)}.")
+    return changes

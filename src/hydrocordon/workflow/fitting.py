@@ -1,0 +1,51 @@
+"""Whether a saved design belongs to a network. It may have been edited, or made for another."""
+
+from hydrocordon.model.design import Design
+from hydrocordon.model.errors import InputError, raise_faults
+from hydrocordon.model.limits import MAX_DURATION
+from hydrocordon.model.network import Network
+from hydrocordon.model.study import Study, make_study
+from hydrocordon.model.words import listing
+
+
+def study_for(network: Network, design: Design, allow_other_network: bool = False) -> Study:
+    if design.network_hash != network.digest and not allow_other_network:
+        raise InputError(
+            f"The design was made for another network than {network.name}, or for an earlier state of it "
+            f"({design.network_name}). Design again, or pass --allow-other-network to verify if this is meant."
+        )
+    nodes = {*design.sensors, *design.unavoidable, *design.exposed, *design.dirty_side}
+    nodes.update(*design.segments, *((source.id, *source.sensors) for source in design.sources))
+    nodes.update(*((alarm.sensor, *alarm.sources, *alarm.inside, *alarm.cut_off) for alarm in design.playbook))
+    nodes.update(*((seen.source, *seen.nodes) for seen in design.observations))
+    links = set(design.valves).union(*(alarm.valves for alarm in design.playbook))
+    faults = [
+        f"The design names {kind} that {network.name} does not have: {listing(sorted(missing))}. Design again."
+        for kind, missing in (
+            ("nodes", nodes - network.node_index.keys()),
+            ("links", links - network.link_index.keys()),
+        )
+        if missing
+    ]
+    if not _is_whole(design):
+        faults.append("The design is damaged: its parts do not fit together. Restore it, or design again.")
+    raise_faults(faults)
+    study = make_study(network, design.settings)
+    if design.sources and (absent := set(network.node_names(study.sources)) - {source.id for source in design.sources}):
+        raise InputError(
+            f"The design knows nothing of the sources {listing(sorted(absent))}. Design again, or verify its "
+            "devices with --sensors and --valves."
+        )
+    return study
+
+
+def _is_whole(design: Design) -> bool:
+    sources = all(
+        0 <= source.tightest_start <= MAX_DURATION
+        and 0 < source.tightest_scale <= 100
+        and all(0 <= segment < len(design.segments) for segment in source.segments)
+        for source in design.sources
+    )
+    seen = all(0 < len(its.nodes) == len(its.arrival) == len(its.seen) for its in design.observations)
+    leaks = [result.leak for result in design.replay.results if result.leak] if design.replay else []
+    return sources and seen and all(len(leak.nodes) == len(leak.times) for leak in leaks)

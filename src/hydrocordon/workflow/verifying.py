@@ -1,0 +1,119 @@
+"""Replaying a design in EPANET."""
+
+import functools
+from collections import Counter
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from pathlib import Path
+
+from hydrocordon.formats.text import PathLike
+from hydrocordon.model.design import Design
+from hydrocordon.model.errors import InputError
+from hydrocordon.model.network import Network
+from hydrocordon.model.progress import tell
+from hydrocordon.model.replay import EventResult, Replay, ReplayOptions
+from hydrocordon.model.select import literal
+from hydrocordon.model.study import Study
+from hydrocordon.model.words import count, listing
+from hydrocordon.replay.ensemble import Crash, Ensemble
+from hydrocordon.replay.journal import Journal
+from hydrocordon.replay.judging import Trial, failed, judge
+from hydrocordon.replay.plan import make_scene, plan_trials
+from hydrocordon.workflow.fitting import study_for
+
+
+def verify(
+    network: Network,
+    design: Design,
+    options: ReplayOptions | None = None,
+    *,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    resume_in: PathLike | None = None,
+) -> Replay:
+    """Carry a tracer through the design in EPANET, following its playbook.
+
+    Events run on `executor`, or on `workers` processes (default: one for each core; 1 stays in this process).
+    Finished events are kept in the folder `resume_in`, and a later call does not run them again.
+    """
+    options = options or ReplayOptions()
+    check_replayable(network, workers, executor)
+    if design.cost is None:
+        raise InputError("The design is infeasible and has no devices, so there is nothing to replay.")
+    study = study_for(network, design, options.allow_other_network)
+    notices = [] if design.network_hash == network.digest else [f"The design was made for {design.network_name}."]
+    if not set(design.sensors) <= {alarm.sensor for alarm in design.playbook} or not design.sources:
+        design = _with_new_playbook(network, design)
+        notices.append("The design had no playbook for some of its sensors, so one was worked out afresh.")
+    trials = plan_trials(study, design, options, notices)
+    with Ensemble(executor, workers) as ensemble:
+        return run_trials(study, design, options, trials, ensemble, notices, resume_in)
+
+
+def check_replayable(network: Network, workers: int | None, executor: Executor | None) -> None:
+    if network.model is None:
+        raise InputError(f"{network.name} is a list of links, which EPANET cannot replay. Use an EPANET model.")
+    if workers is not None and (executor is not None or workers < 1):
+        raise InputError("--workers must be 1 or more, and does not apply to a cluster or executor of your own.")
+
+
+def _with_new_playbook(network: Network, design: Design) -> Design:
+    from hydrocordon.workflow.designing import evaluate
+
+    fresh = evaluate(network, design.settings, sensors=literal(design.sensors), valves=literal(design.valves))
+    return replace(fresh, unavoidable=design.unavoidable)
+
+
+def run_trials(
+    study: Study,
+    design: Design,
+    options: ReplayOptions,
+    trials: Sequence[Trial],
+    ensemble: Ensemble,
+    notices: Sequence[str],
+    resume_in: PathLike | None = None,
+) -> Replay:
+    scene = make_scene(study, design, options, trials)
+    results: dict[int, EventResult] = {}
+    journal = None if resume_in is None else Journal(Path(resume_in), scene)
+    if journal:
+        wanted = {journal.key(trial): position for position, trial in enumerate(trials)}
+        results = {wanted[key]: result for key, result in journal.read() if key in wanted}
+    resumed = len(results)
+    left = [position for position in range(len(trials)) if position not in results]
+    tell("Replaying in EPANET", resumed, len(trials))
+    for at, result in ensemble.run(functools.partial(judge, scene), [trials[position] for position in left]):
+        trial = trials[left[at]]
+        if isinstance(result, Crash):  # not kept, so that a resumed run tries it again
+            result = failed(scene, trial, result.why)
+        elif journal:
+            journal.add(trial, result)
+        results[left[at]] = result
+        tell("Replaying in EPANET", len(results), len(trials))
+    outcomes = Counter(result.outcome for result in results.values())
+    notes = [*notices, *ensemble.notices]
+    if resumed:
+        notes.append(f"Resumed: {count(resumed, 'event')} had been replayed already.")
+    if scene.rig.failures:
+        notes.append(f"In every event the first {count(scene.rig.failures, 'sensor')} to see the tracer stayed silent.")
+    if silent := [result.source for result in results.values() if result.outcome == "contained" and not result.sensor]:
+        notes.append(
+            f"{count(len(silent), 'event')} raised no alarm but reached no protected consumer within the horizon, "
+            f"from {listing(sorted(set(silent)))}."
+        )
+    return Replay(
+        events=len(results),
+        contained=outcomes["contained"],
+        leaked=outcomes["leaked"],
+        inconclusive=outcomes["inconclusive"],
+        open=outcomes["open"],
+        network_hash=study.network.digest,
+        sensors=design.sensors,
+        valves=design.valves,
+        delay=scene.rig.delay,
+        detection_limit=scene.rig.detection_limit,
+        quality_step=float(scene.rig.quality_step),
+        notices=tuple(notes),
+        results=tuple(results[position] for position in range(len(trials))),
+    )
