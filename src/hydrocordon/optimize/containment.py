@@ -44,6 +44,18 @@ def contain(
     return _Containment(events, study or events.study, protected, clock, dislike).solve()
 
 
+def exposure_before(events: Events) -> Floats:
+    """For each node, the mean weight that the events which reach it have reached before."""
+    study = events.study
+    total, times = np.zeros(study.network.nodes), np.zeros(study.network.nodes)
+    sample = events.spaced(int(np.clip(2000 // len(study.sources), 1, 24)))
+    for traces in events.map(lambda source: events.trace(source, None, sample), study.sources, "Ranking sensor sites"):
+        for nodes, _, _ in traces:
+            total[nodes] += np.cumsum(study.weight[nodes]) - study.weight[nodes]
+            times[nodes] += 1
+    return np.where(times > 0, total / np.maximum(times, 1), 1.0)
+
+
 class _Containment:
     def __init__(self, events: Events, study: Study, protected: Mask, clock: Clock, dislike: Floats | None) -> None:
         self.events, self.study, self.protected, self.clock = events, study, protected, clock

@@ -102,17 +102,17 @@ class Formulation:
         """The sum of the columns >= u."""
         self.builder.at_least(float(u is None), columns, () if u is None else [u])
 
-    def isolation(self, c: dict[int, int], clean: Mask, weight: Floats | None = None) -> None:
+    def isolation(self, c: dict[int, int], clean: Mask) -> None:
         """z(l) >= c(a) - c(b) for each arc a -> b, outward from the nodes in `c` up to those that are clean.
 
-        The nodes met on the way are added to `c`, at a cost of `weight` each.
+        The nodes met on the way are added to `c`.
         """
         waiting = list(c)
         for a in waiting:
             arcs = slice(self._first[a], self._first[a + 1])
             for b, link in zip(self._head[arcs].tolist(), self._link[arcs].tolist(), strict=True):
                 if not clean[b] and b not in c:
-                    c[b] = self.builder.column(0.0 if weight is None else float(weight[b]))
+                    c[b] = self.builder.column()
                     waiting.append(b)
                 valve = [self.z[link]] if self.study.valves.permitted[link] else []
                 self.builder.at_least(0, valve if clean[b] else [*valve, c[b]], [c[a]])
@@ -121,13 +121,13 @@ class Formulation:
 class Dirty(dict[int, int]):
     """One dirty side: the columns c(i), by node."""
 
-    def __init__(self, model: Formulation, weight: Floats | None = None) -> None:
+    def __init__(self, model: Formulation) -> None:
         super().__init__()
-        self._model, self._weight = model, weight
+        self._model = model
         self._rows: set[tuple[int, int | None]] = set()
 
     def __missing__(self, node: int) -> int:
-        column = self[node] = self._model.builder.column(0.0 if self._weight is None else float(self._weight[node]))
+        column = self[node] = self._model.builder.column()
         return column
 
     def touch(self, node: int, u: int | None = None, unless: Sequence[int] = ()) -> None:

@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,17 +17,29 @@ ABSOLUTE_GAP = 1e-6  # callers scale their objectives so that a difference this 
 
 
 class Clock:
-    """A time limit that can also be ended from another thread."""
+    """A time limit, within that of its parent. It can also be ended from another thread."""
 
     def __init__(self, seconds: float | None = None, parent: "Clock | None" = None) -> None:
         self._ends = np.inf if seconds is None else time.monotonic() + seconds
         self._parent = parent
+        self._paused_at: float | None = None
 
     def left(self) -> float:
-        return max(0.0, min(self._ends - time.monotonic(), self._parent.left() if self._parent else np.inf))
+        own = self._ends - (self._paused_at or time.monotonic())
+        return max(0.0, min(own, self._parent.left() if self._parent else np.inf))
 
     def stop(self) -> None:
         self._ends = -np.inf
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        began = self._paused_at = time.monotonic()
+        try:
+            with self._parent.paused() if self._parent else nullcontext():
+                yield
+        finally:
+            self._ends += time.monotonic() - began
+            self._paused_at = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """All the events of a study, traced when asked for and never held together."""
 
+import copy
 import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hydrocordon.model.design import Observation
 from hydrocordon.model.graph import reachable
@@ -19,6 +21,7 @@ from hydrocordon.spread import front
 from hydrocordon.spread.traces import Traces
 
 Result = TypeVar("Result")
+_REACH_BYTES = 1 << 28  # for remembering which nodes each source reaches
 _ROOM = 1 << 20  # nodes that one call of the front may return, beyond one whole network
 
 
@@ -49,7 +52,8 @@ class Events:
         for observation in observations:
             self._observed[network.node_index[observation.source]].append(observation)
         self._local = threading.local()
-        self._reach: dict[int, float] = {}
+        self._reach: dict[int, tuple[float, int]] = {}
+        self._reached: dict[int, NDArray[np.uint8]] = {}
         self._never = self.stop()
 
     def count(self, source: int) -> int:
@@ -118,23 +122,40 @@ class Events:
 
     def reach(self, source: int) -> Mask:
         """The nodes that any event of the source reaches within the horizon, if nothing is shut."""
+        if source in self._reached:
+            return np.unpackbits(self._reached[source], count=self.study.network.nodes).view(bool)
         scratch, nodes, arrival = self._memory()
         marks = np.full(self.study.network.nodes, front.BARRIER, np.uint8)
         for arcs in self._arcs:
             front.mark_reach(arcs, scratch, source, self.study.starts, float(self.study.horizon), marks, nodes, arrival)
         for event in range(self.gridded, self.count(source)):
             marks[self._recorded(source, event).nodes] = 0
+        if len(self._reached) * len(marks) < 8 * _REACH_BYTES:
+            self._reached[source] = np.packbits(marks == 0)
         return marks == 0
 
     def reach_weight(self, source: int) -> float:
+        return self._measure_reach(source)[0]
+
+    def reach_size(self, source: int) -> int:
+        return self._measure_reach(source)[1]
+
+    def _measure_reach(self, source: int) -> tuple[float, int]:
         if source not in self._reach:
-            self._reach[source] = float(self.study.weight[self.reach(source)].sum())
+            reach = self.reach(source)
+            self._reach[source] = float(self.study.weight[reach].sum()), int(reach.sum())
         return self._reach[source]
 
     def upstream(self, nodes: Mask) -> Mask:
         """The nodes from which water can ever get to these."""
         tails = [np.repeat(np.arange(len(nodes)), np.diff(arcs.first)) for arcs in self._arcs]
         return reachable(nodes, np.concatenate([arcs.head for arcs in self._arcs]), np.concatenate(tails))
+
+    def under(self, study: Study) -> "Events":
+        """The same events, for a study that differs only in its sites or its budget."""
+        other = copy.copy(self)
+        other.study = study
+        return other
 
     def within(self, nodes: Mask) -> "Events":
         """The same events, followed only through these nodes."""

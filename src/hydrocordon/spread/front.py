@@ -3,12 +3,12 @@
 A node stays dirty once reached, so a later start never arrives earlier, and the first arrival is final.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from hydrocordon.model.network import Floats, Flows, Ints, Mask, Network
+from hydrocordon.spread.compiled import inner, kernel, whole
 
 SENSOR, BARRIER = 1, 2  # bits of a node's mark
 
@@ -59,7 +59,7 @@ def make_scratch(network: Network) -> Scratch:
     return Scratch(best, step, np.empty(room), np.empty(room, np.uint32))
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@inner
 def _spread(
     arcs: Arcs,
     scratch: Scratch,
@@ -81,7 +81,7 @@ def _spread(
     first, head, link, sign, volume, flow, times = arcs
     best, step_of, heap_time, heap_node = scratch
     steps = len(times) - 1
-    step: Any = 0
+    step = 0
     for bit in range(20, -1, -1):
         if step + (1 << bit) < steps and times[step + (1 << bit)] <= start:
             step += 1 << bit
@@ -117,8 +117,8 @@ def _spread(
             useful = min(limit, best[target])
             if best[target] <= now:
                 continue
-            row, direction, whole = link[arc], sign[arc], volume[arc]
-            time, empty, step = now, whole, np.int64(step_of[node])
+            row, direction, full = link[arc], sign[arc], volume[arc]
+            time, empty, step = now, full, whole(step_of[node])
             while step < steps and time <= useful:
                 rate, ends = direction * flow[row, step], times[step + 1] - start
                 moved = rate * (ends - time)
@@ -134,7 +134,7 @@ def _spread(
                         heap_time[hole], heap_node[hole] = time, target
                     break
                 # Reversed flow pushes the front back, but no further than its dirty node.
-                empty = min(whole, empty - moved)
+                empty = min(full, empty - moved)
                 time = ends
                 step += 1
     for at in range(found):
@@ -144,7 +144,7 @@ def _spread(
     return found
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def trace_events(
     arcs: Arcs,
     scratch: Scratch,
@@ -171,7 +171,7 @@ def trace_events(
     return len(sources)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def mark_reach(
     arcs: Arcs,
     scratch: Scratch,
@@ -192,7 +192,7 @@ def mark_reach(
         if start + horizon < wanted - 1e-3:
             continue
         limit = starts[-1] + horizon - start + 1e-3
-        found = _spread(arcs, scratch, source, start, limit, marks, np.int64(0), 0.0, horizon + 1e-3, nodes, arrival)
+        found = _spread(arcs, scratch, source, start, limit, marks, whole(0), 0.0, horizon + 1e-3, nodes, arrival)
         wanted = np.inf
         for at in range(found):
             if arrival[at] <= horizon:

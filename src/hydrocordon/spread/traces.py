@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hydrocordon.model.network import Floats, Ints, Mask
 
@@ -35,7 +37,7 @@ class Traces:
             part = slice(begin, begin + count)
             yield self.nodes[part], self.arrival[part], self.seen[part]
 
-    def each(self, by_event: Floats | Mask) -> Floats:
+    def each(self, by_event: NDArray[Any]) -> NDArray[Any]:
         """A value of each event, repeated for each of its nodes."""
         return np.repeat(by_event, self.counts)
 

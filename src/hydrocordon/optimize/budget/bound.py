@@ -1,0 +1,111 @@
+"""A lower bound on risk that needs no program: what would remain if valves were free and everywhere.
+
+A source's risk is at least the weight that any one of its events touches. With one event for each source,
+choosing sensors is a facility location problem, and any multipliers give a valid Lagrangian bound on it.
+"""
+
+import numpy as np
+
+from hydrocordon.model.network import Floats, Ints
+from hydrocordon.model.study import Study
+from hydrocordon.optimize.formulation import fixed_cost
+from hydrocordon.optimize.solver import Clock
+from hydrocordon.spread.compiled import kernel
+from hydrocordon.spread.events import Events
+
+_TRIED = 4  # events of each source, of which the widest is used
+_MOST_ENTRIES = 30_000_000  # sources beyond this count as having no risk, which is still a bound
+_ITERATIONS = 200
+
+
+class SensorBound:
+    def __init__(self, events: Events, clock: Clock) -> None:
+        study, stop = events.study, events.stop(events.study.sensors.fixed)
+
+        def widest(source: int) -> tuple[Ints, Floats, float]:
+            traces = events.trace(source, stop, events.spaced(_TRIED))
+            shut = traces.alarm(study.sensors.fixed, study.problem.redundancy) + study.response
+            whole = np.add.reduceat(study.weight[traces.nodes] * (traces.arrival <= traces.each(shut)), traces.offsets)
+            nodes, arrival, _ = list(traces)[int(whole.argmax())]
+            touched = np.cumsum(study.weight[nodes])[np.searchsorted(arrival, arrival + study.response, "right") - 1]
+            useful = (touched < whole.max()) & study.sensors.permitted[nodes] & ~study.sensors.fixed[nodes]
+            return nodes[useful].astype(np.int32), touched[useful], float(whole.max())
+
+        order = np.argsort([-events.reach_weight(source) for source in study.sources.tolist()], kind="stable")
+        parts, entries = [], 0
+        for part in events.map(widest, study.sources[order], "Bounding the risk"):
+            parts.append(part)
+            entries += len(part[0])
+            if entries > _MOST_ENTRIES or not clock.left():
+                break
+        self._likelihood = study.likelihood[order[: len(parts)]]
+        self._first = np.append(0, np.cumsum([len(part[0]) for part in parts]))
+        self._site = np.concatenate([part[0] for part in parts])
+        self._touched = np.concatenate([part[1] for part in parts])
+        self._unwatched = np.array([part[2] for part in parts])
+
+    def at(self, study: Study, clock: Clock) -> float:
+        """The bound for this study's budget."""
+        floor = self._unwatched.copy()
+        watchable = np.flatnonzero(np.diff(self._first))
+        floor[watchable] = self._touched[self._first[watchable]]
+        if study.problem.objective != "worst":
+            return max(float(floor @ self._likelihood), self._lagrangian(study, self._likelihood, clock))
+        # The worst source is at least as bad as any weighted mean of them.
+        heavy = self._unwatched**4 + 1e-300
+        return max(float(floor.max()), self._lagrangian(study, heavy / heavy.sum(), clock))
+
+    def _lagrangian(self, study: Study, share: Floats, clock: Clock) -> float:
+        level, best, stride, misses = self._unwatched / 2, 0.0, 0.3, 0
+        for _ in range(_ITERATIONS):
+            gain = np.zeros(study.network.nodes)
+            _gains(self._first, self._site, self._touched, level, share, gain)
+            bought = _most_gain(study, gain)
+            value = float(level @ share - gain @ bought)
+            misses = 0 if value > best else misses + 1
+            best, stride = max(best, value), stride * (0.7 if misses and misses % 4 == 0 else 1)
+            served = np.zeros(len(level))
+            _served(self._first, self._site, self._touched, level, bought, served)
+            slope = 1 - served
+            level = np.clip(
+                level + stride * np.clip(slope, -2, 1) * (level + 0.05 * self._unwatched), 0, self._unwatched
+            )
+            if not clock.left():
+                break
+        return best * (1 - 1e-9)
+
+
+def _most_gain(study: Study, gain: Floats) -> Floats:
+    """The fractional choice of sensors with the most gain, under whichever limit allows less."""
+    problem, sensors = study.problem, study.sensors
+    sites = np.flatnonzero(gain)
+    limits: list[tuple[Floats, float]] = [(np.ones(len(sites)), np.inf)]
+    if problem.budget is not None:
+        limits.append((sensors.cost[sites] + 1e-300, max(problem.budget - fixed_cost(study), 0.0) + 1e-12))
+    if problem.max_sensors is not None:
+        limits.append((np.ones(len(sites)), problem.max_sensors - int((sensors.fixed & ~sensors.existing).sum())))
+    choices = []
+    for price, limit in limits:
+        order = np.argsort(price / gain[sites])
+        bought, before = np.zeros(len(gain)), np.cumsum(price[order]) - price[order]
+        bought[sites[order]] = np.clip(limit - before, 0, price[order]) / price[order]
+        choices.append(bought)
+    return min(choices, key=lambda bought: float(gain @ bought))
+
+
+@kernel
+def _gains(first: Ints, site: Ints, touched: Floats, level: Floats, share: Floats, gain: Floats) -> None:
+    for source in range(len(level)):
+        for entry in range(first[source], first[source + 1]):
+            if touched[entry] >= level[source]:
+                break
+            gain[site[entry]] += share[source] * (level[source] - touched[entry])
+
+
+@kernel
+def _served(first: Ints, site: Ints, touched: Floats, level: Floats, bought: Floats, served: Floats) -> None:
+    for source in range(len(level)):
+        for entry in range(first[source], first[source + 1]):
+            if touched[entry] >= level[source]:
+                break
+            served[source] += bought[site[entry]]

@@ -1,0 +1,67 @@
+"""The optimiser's own measure of a design on all events, and the events that a sample of them overlooked."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrocordon.model.graph import components
+from hydrocordon.model.network import Floats, Ints
+from hydrocordon.model.prices import Devices
+from hydrocordon.model.study import SAME_RISK
+from hydrocordon.spread.events import Events
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    risk: float
+    devices: Devices
+    cost: float
+
+    def beats(self, other: "Scored") -> bool:
+        if abs(self.risk - other.risk) > SAME_RISK:
+            return self.risk < other.risk
+        return self.cost < other.cost
+
+
+def rescore(events: Events, devices: Devices, sources: Ints, estimate: Floats) -> tuple[Floats, dict[int, Ints]]:
+    """Each source's true risk, given an estimate from some of its events, which can only be too low.
+
+    For each source that was underestimated, also the events that show it, the most telling first.
+    """
+    study, network = events.study, events.study.network
+    joined = ~(devices.valves | network.closed)
+    piece = components(network.nodes, network.start[joined], network.end[joined])
+    weight = np.asarray(np.bincount(piece, study.weight), float)
+
+    def measure(source: int) -> tuple[float, Ints]:
+        reach = events.reach_weight(source)
+        # One touch of a segment this heavy leaves the source open, so tracing can end there.
+        traces = events.trace(source, events.stop(devices.sensors, (weight >= reach)[piece]))
+        shut = traces.alarm(devices.sensors, study.problem.redundancy) + study.response
+        touched = traces.arrival <= traces.each(shut)
+        hit = np.zeros((len(traces.events), len(weight)), bool)
+        hit[traces.each(np.arange(len(hit)))[touched], piece[traces.nodes[touched]]] = True
+        return min(float(weight[hit.any(axis=0)].sum()), reach), traces.events[list(_telling(hit, weight))]
+
+    risk, lessons = estimate.copy(), {}
+    doubtful = [
+        at for at, source in enumerate(sources.tolist()) if estimate[at] < events.reach_weight(source) - SAME_RISK
+    ]
+    for at, (true, telling) in zip(doubtful, events.map(measure, sources[doubtful], ""), strict=True):
+        if true > estimate[at] + 1e-9:
+            lessons[at] = telling
+        risk[at] = true
+    return risk, lessons
+
+
+def _telling(hit: np.ndarray, weight: Floats) -> Iterator[int]:
+    """A few events that between them touch every segment with weight that any event touches."""
+    relevant = hit.any(axis=0) & (weight > 0)
+    hit, left = hit[:, relevant], weight[relevant]
+    while left.any():
+        gain = hit @ left
+        # The middle one of a run of equal events is the likeliest to stay telling when the design shifts.
+        best = np.flatnonzero(gain == gain.max())
+        yield (event := int(best[len(best) // 2]))
+        left = np.where(hit[event], 0.0, left)

@@ -1,0 +1,225 @@
+"""The anytime search: annealing chains on a sample, corrected by all events, with the exact program beside them."""
+
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import replace
+from functools import cached_property
+from itertools import count
+
+import numpy as np
+
+from hydrocordon.model.machine import cores
+from hydrocordon.model.prices import Devices, Prices
+from hydrocordon.model.progress import tell
+from hydrocordon.model.study import SAME_RISK, Study
+from hydrocordon.model.words import amount
+from hydrocordon.optimize.budget.bound import SensorBound
+from hydrocordon.optimize.budget.program import MOST_PAIRS, BudgetProgram
+from hydrocordon.optimize.budget.sample import Sample
+from hydrocordon.optimize.budget.score import Scored, rescore
+from hydrocordon.optimize.budget.walkers import Terrain
+from hydrocordon.optimize.containment import contain
+from hydrocordon.optimize.formulation import Outcome
+from hydrocordon.optimize.solver import Clock
+from hydrocordon.spread.events import Events
+
+TINY_PAIRS = 300  # sources x links at which the program usually closes before the search is even loaded
+_CELLS_PER_SECOND = 800_000  # of the time limit, so that sampling takes a small share of it
+_STEPS_PER_DEVICE = 1_000  # a cooling this long seldom gains from being longer
+_MOST_CHAINS = 4
+
+
+class Search:
+    """Serves any number of budgets on the same events, which share the sample and the bound's data."""
+
+    def __init__(self, events: Events) -> None:
+        self.events, self.problem = events, events.study.problem
+        self.seed = self.problem.seed or 0
+        self.pairs = len(events.study.sources) * events.study.network.links
+        self.interrupted = False
+        for _ in events.map(events.reach_weight, events.study.sources, "Following each source with nothing shut"):
+            pass
+
+    @cached_property
+    def sample(self) -> Sample:
+        cells = float(np.clip(_CELLS_PER_SECOND * (self.problem.time_limit or 60), 4e6, 1.5e8))
+        return Sample(self.events, cells, np.random.default_rng(self.seed))
+
+    @cached_property
+    def _sensor_bound(self) -> SensorBound:
+        return SensorBound(self.events, Clock(0.1 * (self.problem.time_limit or 60)))
+
+    def terrain(self, study: Study, clock: Clock) -> Terrain:
+        terrain = Terrain(self.sample, study)
+        tell("Loading the search (the first run compiles it)")
+        with clock.paused():
+            terrain.estimate(bare(study))
+        return terrain
+
+    def bound(self, study: Study, clock: Clock) -> float:
+        return self._sensor_bound.at(study, Clock(0.05 * clock.left()))
+
+    def solve(self, study: Study, clock: Clock, starts: Sequence[Devices] = ()) -> Outcome:
+        """`study` may narrow the sites or change the budget. `starts` are designs worth trying."""
+        watched, reason = self.with_deadline(study)
+        if watched is None:
+            return Outcome(None, np.inf, proved=True, notices=(reason,))
+        run = _Run(self, study, watched, Clock(parent=clock))
+        with ThreadPoolExecutor(_MOST_CHAINS + 1) as pool:
+            try:
+                run.search(pool, [*starts])
+            except KeyboardInterrupt:
+                self.interrupted = True
+            finally:
+                run.clock.stop()
+            run.collect()
+        return run.outcome()
+
+    def with_deadline(self, study: Study) -> tuple[Study | None, str]:
+        """The study with sensors fixed that meet --max-detection-time, or why the budget cannot."""
+        if study.deadline == np.inf:
+            return study, ""
+        sites, nobody = study.sensors, np.zeros(study.network.nodes, bool)
+        needs = []
+        for cost in (sites.cost, (~sites.existing).astype(float)):  # the cheapest, then the fewest
+            priced = replace(study, sensors=replace(sites, cost=cost))
+            found = contain(self.events, nobody, Clock(), priced).devices
+            assert found is not None  # the caller has checked that every site together is in time
+            if study.affordable(found):
+                return _fixing(study, found), ""
+            needs.append(found)
+        cheapest, fewest = study.cost(needs[0]), int((needs[1].sensors & ~sites.existing).sum())
+        budget, most = study.problem.budget, study.problem.max_sensors
+        if budget is not None and most is not None and cheapest <= budget and fewest <= most:
+            program = BudgetProgram(self.events, replace(study, valves=study.valves.only(study.valves.fixed)))
+            program.solve(Clock())
+            if program.best:
+                return _fixing(study, program.best.devices), ""
+        return None, (
+            f"Detecting every event by --max-detection-time takes at least {fewest:,} new sensors and a cost of "
+            f"{amount(cheapest)}, which the budget does not allow. Raise the budget or the time."
+        )
+
+
+def bare(study: Study) -> Devices:
+    return Devices(study.sensors.fixed, study.valves.fixed)
+
+
+def _fixing(study: Study, devices: Devices) -> Study:
+    sites = study.sensors
+    return replace(study, sensors=Prices(sites.cost, sites.permitted, devices.sensors, sites.existing))
+
+
+class _Run:
+    """One budget's search. `walked` is the study that the chains use, in which more sensors may be fixed."""
+
+    def __init__(self, search: Search, study: Study, walked: Study, clock: Clock) -> None:
+        self.parent, self.study, self.walked, self.clock = search, study, walked, clock
+        self.best = Scored(np.inf, bare(walked), study.cost(bare(walked)))
+        self.bound = 0.0
+        self.program: BudgetProgram | None = None
+        self.exact: Future[None] | None = None
+        self.terrain: Terrain | None = None
+        self.chains: list[Future[Devices]] = []
+        self.scoring = 0.0  # seconds that the last scoring on all events took
+
+    def search(self, pool: ThreadPoolExecutor, starts: list[Devices]) -> None:
+        search, study, clock = self.parent, self.study, self.clock
+        if search.pairs <= TINY_PAIRS:
+            self._start_program(pool, None)
+            if self._closed(patience=min(2.0, clock.left() / 2)):
+                return
+        terrain = self.terrain = search.terrain(self.walked, clock)
+        self._consider(bare(self.walked))
+        if self.exact is None and search.pairs <= MOST_PAIRS:
+            # A fixed number of steps, so that a proved design never depends on the machine's speed.
+            steps = int(_STEPS_PER_DEVICE * terrain.devices / 2)
+            self._consider(terrain.cool(self.best.devices, 0.5, [search.seed], Clock(clock.left() / 4, clock), steps))
+            self._start_program(pool, self.best)
+        for devices in starts:
+            joined = Devices(devices.sensors | self.walked.sensors.fixed, devices.valves)
+            if study.affordable(joined):
+                self._consider(joined)
+        self.bound = search.bound(study, clock)
+        span = clock.left()
+        for seconds, plans in self._cycles(terrain):
+            timer = Clock(seconds, clock)
+            self.chains = [pool.submit(terrain.cool, start, heat, seed, timer) for start, heat, seed in plans]
+            while wait(self.chains, timeout=0.2).not_done:
+                tell(f"Searching: risk {100 * self.best.risk:.3g}% so far", span - clock.left(), span)
+                if self._closed():
+                    return
+            self.collect()
+
+    def _cycles(self, terrain: Terrain) -> Iterator[tuple[float, list[tuple[Devices, float, list[int]]]]]:
+        """Long warm coolings to explore, each followed by a short cold one to mend what the sample overlooked."""
+        for cycle in count():
+            left = self.clock.left() - 1.2 * self.scoring
+            if left <= 0.01 or self._closed():
+                return
+            busy = self.exact is not None and not self.exact.done()
+            chains = int(np.clip(cores() - busy, 1, _MOST_CHAINS))
+            natural = _STEPS_PER_DEVICE * terrain.devices * terrain.pace * 2 ** (cycle // 2 % 3)
+            # The first cooling is brief, so that there is soon a design worth keeping.
+            seconds = min(natural, left * (0.03 if cycle == 0 else 0.7)) if cycle % 2 == 0 else natural / 12
+            exploring = cycle % 2 == 0 and (cycle == 0 or seconds > natural / 8)
+            plans = []
+            for chain in range(chains):
+                afresh = exploring and (cycle // 2 + chain) % 2 == 1
+                heat = (0.8 if afresh else 0.5) if exploring else 0.12
+                plans.append(
+                    (bare(self.walked) if afresh else self.best.devices, heat, [self.parent.seed, cycle, chain])
+                )
+            yield (
+                (left if left < 2 * self.scoring + 0.1 else max(min(seconds, left / 2 if cycle % 2 else left), 0.02)),
+                plans,
+            )
+
+    def _start_program(self, pool: ThreadPoolExecutor, start: Scored | None) -> None:
+        self.program = BudgetProgram(self.parent.events, self.study)
+        self.exact = pool.submit(self.program.solve, self.clock, start)
+
+    def _closed(self, patience: float = 0.0) -> bool:
+        if self.exact is None or self.program is None:
+            return False
+        wait([self.exact], timeout=patience)
+        return self.program.cheapest
+
+    def collect(self) -> None:
+        """Score what the chains found."""
+        began, found = time.monotonic(), [chain.result() for chain in self.chains]
+        self.chains = []
+        if found and not self._closed():
+            for devices in found:
+                self._consider(devices)
+            self.scoring = time.monotonic() - began
+
+    def _consider(self, devices: Devices) -> None:
+        assert self.terrain is not None
+        sample, estimate = self.terrain.sample, self.terrain.estimate(devices)
+        candidate = Scored(self.terrain.overall(estimate), devices, self.study.cost(devices))
+        # All events can only raise the risk, so a design that is no better on the sample needs no more work.
+        if candidate.beats(self.best) and self.study.affordable(devices):
+            risk, lessons = rescore(self.parent.events, devices, sample.table.node.astype(int), estimate)
+            sample.learn(lessons)
+            if (scored := replace(candidate, risk=self.terrain.overall(risk))).beats(self.best):
+                self.best = scored
+
+    def outcome(self) -> Outcome:
+        best, bound, program = self.best, self.bound, self.program
+        if self.exact and program:
+            self.exact.result()
+            if program.best and program.cheapest:
+                return Outcome(program.best.devices, program.bound, proved=True)
+            bound = max(bound, program.bound)
+            if program.best and self.terrain:
+                self._consider(program.best.devices)
+            best = program.best if program.best and not self.terrain else self.best
+        notices = []
+        if self.parent.interrupted:
+            notices.append("The search was interrupted. This is the best design that it had found.")
+        if best.risk <= bound + SAME_RISK:
+            notices.append("Time ran out before a cheaper design of the same risk could be ruled out.")
+        # The assessment decides whether the bound is met.
+        return Outcome(best.devices, bound, proved=True, notices=tuple(notices))

@@ -1,0 +1,173 @@
+"""The usual practice under a budget: the best sensors alone, then the best valves for them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hydrocordon.model.network import Floats, Ints, Mask
+from hydrocordon.model.prices import Devices
+from hydrocordon.model.progress import tell
+from hydrocordon.model.study import TIE, Study
+from hydrocordon.optimize.budget.program import limit_spending
+from hydrocordon.optimize.budget.sample import NEVER, Sample
+from hydrocordon.optimize.budget.score import Scored, rescore
+from hydrocordon.optimize.budget.search import TINY_PAIRS, Search, bare
+from hydrocordon.optimize.formulation import Formulation, Outcome, fixed_cost, make_chain
+from hydrocordon.optimize.solver import Clock, solve
+from hydrocordon.spread.events import Events
+from hydrocordon.spread.hops import both_ways
+
+_MOST_SPLITS = 64
+_FINALISTS = 3
+
+
+def solve_sequentially(search: Search, study: Study, clock: Clock) -> Outcome:
+    watched, reason = search.with_deadline(study)
+    if watched is None:
+        return Outcome(None, np.inf, proved=True, notices=(reason,))
+    bound, results = search.bound(study, clock), [Scored(np.inf, bare(watched), 0.0)]
+    try:
+        if search.pairs <= TINY_PAIRS:
+            found = (_exact_sensors(search.events, split, Clock(clock.left() / 4)) for split in _splits(watched))
+            finalists = _distinct(list(found))
+        else:
+            finalists = _screened(search, watched, clock)
+        for at, sensors in enumerate(finalists):
+            share = Clock(clock.left() / (len(finalists) - at), clock)
+            devices = search.solve(_with_sensors(study, sensors), share).devices
+            assert devices is not None
+            sources = study.sources if search.pairs <= TINY_PAIRS else search.sample.table.node.astype(int)
+            risk, _ = rescore(search.events, devices, sources, np.zeros(len(sources)))
+            overall = study.risk(risk) if search.pairs <= TINY_PAIRS else search.terrain(study, clock).overall(risk)
+            results.append(Scored(overall, devices, study.cost(devices)))
+            if search.interrupted:
+                break
+    except KeyboardInterrupt:
+        search.interrupted = True
+    best = min(results, key=lambda result: (round(result.risk, 11), result.cost))
+    notices = ("The search was interrupted. This is the best design that it had found.",) * search.interrupted
+    return Outcome(best.devices, bound, proved=False, notices=notices)
+
+
+def _with_sensors(study: Study, sensors: Mask) -> Study:
+    return replace(study, sensors=study.sensors.only(sensors))
+
+
+def _distinct(choices: list[Mask]) -> list[Mask]:
+    return list({choice.tobytes(): choice for choice in choices}.values())
+
+
+def _splits(study: Study) -> Iterator[Study]:
+    """The study with each share of the budget that sensors might get."""
+    budget, sites = study.problem.budget, study.sensors
+    prices = sites.cost[sites.permitted & ~sites.fixed & (sites.cost > 0)]
+    if budget is None or not len(prices):
+        yield study
+        return
+    spent = fixed_cost(study)
+    most = min(budget, spent + prices.sum())
+    for share in np.append(np.arange(spent, most, max(prices.min(), (most - spent) / _MOST_SPLITS)), most).tolist():
+        yield replace(study, problem=replace(study.problem, budget=share))
+
+
+def _exact_sensors(events: Events, study: Study, clock: Clock) -> Mask:
+    """The least weight reached before the alarm, as a mean over all events."""
+    model = Formulation(study, both_ways(study.network), priced=False)
+    for source, likelihood in zip(study.sources.tolist(), study.likelihood, strict=True):
+        for nodes, arrival, seen in events.trace(source):
+            chain, _ = make_chain(nodes, arrival, seen, study.sensors.permitted, -TIE)
+            u = model.undetected(chain.sites)
+            for node, guards in zip(chain.nodes, chain.guards, strict=True):
+                if (column := u[guards]) is not None:
+                    model.builder.cost[column] += 1e4 * likelihood * study.weight[node] / events.count(source)
+    limit_spending(model)
+    values = solve(model.builder.program(), clock).values
+    return study.sensors.fixed if values is None else model.x.chosen(values)
+
+
+def _screened(search: Search, study: Study, clock: Clock) -> list[Mask]:
+    """Give every split's sensors a short search for valves, and return the best few, improved by swaps."""
+    search.terrain(study, clock)
+    placer, splits, trials = _Placer(search.sample, study), list(_splits(study)), []
+    screening = Clock(0.4 * clock.left(), clock)
+    for at, split in enumerate(splits):
+        tell("Trying each split of the budget", at, len(splits))
+        placer.fill(split)
+        terrain = search.terrain(_with_sensors(study, placer.sensors), clock)
+        start = Devices(placer.sensors.copy(), study.valves.fixed)
+        found = terrain.cool(start, 0.3, [search.seed, at], Clock(screening.left() / (len(splits) - at)))
+        trials.append((terrain.overall(terrain.estimate(found)), at, start.sensors))
+    swapping, finalists = Clock(0.2 * clock.left(), clock), []
+    for _, at, sensors in sorted(trials, key=lambda trial: trial[:2])[:_FINALISTS]:
+        placer.place(sensors.copy())
+        placer.swap(splits[at], swapping)
+        finalists.append(placer.sensors.copy())
+    return _distinct(finalists)
+
+
+class _Placer:
+    """Greedy choice and swaps of sensors for the least weight reached before the alarm, on the sample."""
+
+    def __init__(self, sample: Sample, study: Study) -> None:
+        self.table, self.study = sample.table, study
+        before, self.whole = sample.exposures()
+        self.before = np.where(self.table.seen[:, ::2] < NEVER, before, NEVER).astype(np.uint16)
+        self.node = np.repeat(np.arange(study.network.nodes), np.diff(self.table.first))
+        self.sensors = np.zeros(study.network.nodes, bool)
+        self.exposed = self.whole.copy()
+        self.gain = self._gains(np.arange(len(self.before)))
+        self.place(study.sensors.fixed.copy())
+
+    def _gains(self, entries: Ints) -> Floats:
+        source = self.table.source[entries]
+        saved = (self.exposed[source] - np.minimum(self.before[entries], self.exposed[source])).sum(axis=1)
+        return np.asarray(np.bincount(self.node[entries], saved * self.table.share[source], len(self.sensors)), float)
+
+    def place(self, sensors: Mask) -> None:
+        table = self.table
+        first_alarms = np.repeat(self.whole[None], table.alarms + 1, axis=0)
+        for sensor in np.flatnonzero(sensors).tolist():
+            entries = slice(table.first[sensor], table.first[sensor + 1])
+            its = first_alarms[:, table.source[entries]]
+            its[-1] = self.before[entries]
+            first_alarms[:, table.source[entries]] = np.sort(its, axis=0)
+        exposed = first_alarms[table.alarms - 1]
+        changed = np.flatnonzero((exposed != self.exposed).any(axis=1)[table.source])
+        self.gain -= self._gains(changed)
+        self.sensors, self.exposed = sensors, exposed
+        self.gain += self._gains(changed)
+
+    def fill(self, split: Study) -> None:
+        sites, problem = self.study.sensors, split.problem
+        while problem.max_sensors is None or (self.sensors & ~sites.existing).sum() < problem.max_sensors:
+            left = (
+                np.inf
+                if problem.budget is None
+                else problem.budget - split.cost(Devices(self.sensors.copy(), split.valves.fixed))
+            )
+            worth = self.gain * (sites.permitted & ~self.sensors & (sites.cost <= left + 1e-9) & (self.gain > 1e-6))
+            if not worth.any():
+                return
+            sensors = self.sensors.copy()
+            sensors[(worth if problem.budget is None else worth / (sites.cost + 1e-12)).argmax()] = True
+            self.place(sensors)
+
+    def swap(self, split: Study, clock: Clock) -> None:
+        def exposure() -> float:
+            return float(self.exposed.sum(axis=1) @ self.table.share)
+
+        improved = True
+        while improved:
+            improved = False
+            for sensor in np.flatnonzero(self.sensors & ~self.study.sensors.fixed).tolist():
+                if not clock.left():
+                    return
+                kept, was, fewer = self.sensors, exposure(), self.sensors.copy()
+                fewer[sensor] = False
+                self.place(fewer)
+                self.fill(split)
+                if exposure() < was - 1e-6:
+                    improved = True
+                else:
+                    self.place(kept)

@@ -1,0 +1,115 @@
+"""Driving the compiled search: its prices, its chains, and their cooling."""
+
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from hydrocordon.model.network import Floats, mask_of
+from hydrocordon.model.prices import Devices
+from hydrocordon.model.study import Study
+from hydrocordon.optimize.budget import anneal, estimate
+from hydrocordon.optimize.budget.carve import make_ball
+from hydrocordon.optimize.budget.moves import DROP_SENSOR, Market
+from hydrocordon.optimize.budget.sample import Sample
+from hydrocordon.optimize.formulation import fixed_cost
+from hydrocordon.optimize.solver import Clock
+
+# How often each move is tried, in the order of their numbers in moves.py.
+_ODDS = np.array([18.0, 12, 3, 4, 35, 12, 16])
+_COLD = 0.05  # the last temperature, in devices
+_SLICE = 0.05  # seconds between looks at the clock
+_LARGEST_CUT = 25  # devices
+
+
+class Terrain:
+    """What all chains share for one study: the sample, the links and the prices."""
+
+    def __init__(self, sample: Sample, study: Study) -> None:
+        self.sample, self.study, network, problem = sample, study, study.network, study.problem
+        self.pipes = estimate.make_pipes(network, study.weight)
+        sensors, valves = (its.permitted & ~its.fixed for its in (study.sensors, study.valves))
+        prices = np.append(study.sensors.cost[sensors], study.valves.cost[valves])
+        unit = float(np.median(prices[prices > 0])) if prices.any() else 1.0
+        spent = (fixed_cost(study), *(int((its.fixed & ~its.existing).sum()) for its in (study.sensors, study.valves)))
+        most = (problem.budget, problem.max_sensors, problem.max_valves)
+        limits = np.array(
+            [np.inf if limit is None else limit - used for limit, used in zip(most, spent, strict=True)], float
+        )
+        limits[0] /= unit
+        # Under a limit on their number alone, every valve counts the same.
+        cut_price = study.valves.cost / unit + 1e-3 if problem.budget is not None else np.ones(network.links)
+        dearest = min(limits[0] if problem.budget is not None else limits[2], _LARGEST_CUT)
+        self.market = Market(
+            sensor_price=study.sensors.cost / unit,
+            sensor_traded=sensors,
+            valve_price=study.valves.cost / unit,
+            valve_traded=valves,
+            cut_price=np.where(valves, cut_price, np.inf),
+            dearest_cut=float(dearest) + 0.1,
+            limits=limits,
+            inflow=self._inflow(),
+            sells_sensors=bool(sensors.any()),
+        )
+        self.pace = 1e-3  # seconds a step, as last measured
+        odds = _ODDS * ((np.arange(len(_ODDS)) > DROP_SENSOR) | sensors.any())
+        self.odds = np.append(np.cumsum(odds / odds.sum())[:-1], 1.0)
+        self.devices = float(np.clip(min(limits[0], limits[1:][np.isfinite(limits[1:])].sum() or np.inf), 1, 200))
+
+    def _inflow(self) -> Floats:
+        flow, pipes = self.sample.events.loadings[0].flow, self.pipes
+        forward, backward = np.maximum(flow, 0).mean(axis=1), np.maximum(-flow, 0).mean(axis=1)
+        return np.where(pipes.other == pipes.start[pipes.link], forward[pipes.link], backward[pipes.link]).astype(float)
+
+    def estimate(self, devices: Devices) -> Floats:
+        """Each sampled source's risk on its sampled events."""
+        walker = self._walker(devices, 1.0)
+        anneal.anneal(self.sample.table, self.pipes, self.market, walker, self.odds, False, 0.0, 0, 0)
+        return walker.trial_risk
+
+    def overall(self, risk: Floats) -> float:
+        return float(risk.max() if self.study.problem.objective == "worst" else risk @ self.sample.table.share)
+
+    def _walker(self, devices: Devices, price: float) -> anneal.Walker:
+        network, table = self.study.network, self.sample.table
+        cuts = [estimate.make_cut(network, devices.valves) for _ in range(3)]
+        watches = [estimate.make_watch(table, devices.sensors) for _ in range(3)]
+        return anneal.Walker(
+            cut=cuts[0],
+            watch=watches[0],
+            trial_cut=cuts[1],
+            trial_watch=watches[1],
+            best_cut=cuts[2],
+            best_watch=watches[2],
+            ball=make_ball(self.pipes),
+            risk=np.zeros(len(table.node)),
+            trial_risk=np.zeros(len(table.node)),
+            counted=np.zeros((2, len(table.node)), np.uint32),
+            stack=np.zeros(network.nodes + 2 * network.links, np.uint32),
+            figures=np.array([np.inf, np.inf, price]),
+        )
+
+    def cool(self, start: Devices, heat: float, seed: Sequence[int], clock: Clock, steps: int | None = None) -> Devices:
+        """One chain, from `heat` down to cold: over `steps` if given, else over the time on the clock."""
+        rng, table = np.random.default_rng(seed), self.sample.table
+        walker = self._walker(start, self.overall(table.reach) / (4 * self.devices) + 1e-9)
+        worst, began, span, done, batch = (
+            self.study.problem.objective == "worst",
+            time.monotonic(),
+            clock.left(),
+            0,
+            100,
+        )
+        while clock.left() and (steps is None or done < steps):
+            progress = (time.monotonic() - began) / span if steps is None else done / steps
+            now, tick = heat * (_COLD / heat) ** min(progress, 1), time.monotonic()
+            anneal.anneal(
+                table, self.pipes, self.market, walker, self.odds, worst, now, batch, int(rng.integers(2**31))
+            )
+            done += batch
+            if steps is None:
+                batch = int(np.clip(batch * min(_SLICE, span / 30) / (time.monotonic() - tick + 1e-6), 10, 2 * batch))
+        if done:
+            self.pace = (time.monotonic() - began) / done
+        cut, watch = walker.best_cut, walker.best_watch
+        return Devices(mask_of(watch.sensors[: watch.size[0]], len(start.sensors)), cut.shut.copy())

@@ -1,0 +1,30 @@
+"""How numba compiles the hot loops.
+
+They allocate nothing, so reference counting is turned off: with it, passing the shared arrays around costs
+more than the work, and two threads fight over the counts. numba's cache does not notice a change to a callee
+in another file, so delete the __pycache__ folders after editing one.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Gives an argument the one integer type. Each other type, and each literal, would compile the callee again.
+whole = cast(Callable[[Any], int], np.int64)
+
+
+def kernel(function: Function) -> Function:
+    """Called from Python. It releases the GIL, and is cached on disk if there is anywhere to write."""
+    try:
+        return cast(Function, numba.njit(function, cache=True, nogil=True, **_OPTIONS))
+    except RuntimeError:
+        return cast(Function, numba.njit(function, nogil=True, **_OPTIONS))
+
+
+def inner(function: Function) -> Function:
+    """Called only from other compiled code. Leaving out the bridge to Python halves the time to compile."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
