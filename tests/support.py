@@ -43,6 +43,25 @@ Duration 24
 [OPTIONS]
 Units LPS
 """
+# The source's small flow joins a large clean one at M.
+DILUTED = """\
+[JUNCTIONS]
+S 0 -0.2
+S2 0 -0.2
+M 0 0
+N 0 0
+D 0 40
+[RESERVOIRS]
+R 50
+[PIPES]
+A S M 20 50 120
+A2 S2 M 20 50 120
+B R M 100 300 120
+C M N 1000 300 120
+E N D 100 300 120
+[OPTIONS]
+Units LPS
+"""
 
 
 def public_path(name):

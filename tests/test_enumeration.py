@@ -7,7 +7,7 @@ import pytest
 from oracle import STARTS, Case, Timed, cheapest_paper
 
 import hydrocordon as hc
-from hydrocordon.workflow.designing import find_devices
+from hydrocordon.workflow.fitting import find_devices
 from hydrocordon.workflow.timed import design_timed
 
 BATCH = 50

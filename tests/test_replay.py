@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CHAIN, TOWN, default_design, public, public_path, read, run, run_json, write
+from support import CHAIN, DILUTED, TOWN, default_design, public, public_path, read, run, run_json, write
 
 import hydrocordon as hc
 from hydrocordon.engine import project as engine
@@ -15,25 +15,6 @@ from hydrocordon.replay.plan import plan_trials
 
 STEP = 10
 BRANCH = "[JUNCTIONS]\nE 0 5\n[RESERVOIRS]\nR2 50\n[PIPES]\nP9 R2 E 100 200 120 0 Open\n"
-# The source's small flow joins a large clean one at M.
-DILUTED = """\
-[JUNCTIONS]
-S 0 -0.2
-S2 0 -0.2
-M 0 0
-N 0 0
-D 0 40
-[RESERVOIRS]
-R 50
-[PIPES]
-A S M 20 50 120
-A2 S2 M 20 50 120
-B R M 100 300 120
-C M N 1000 300 120
-E N D 100 300 120
-[OPTIONS]
-Units LPS
-"""
 
 
 def replay_one(network, sensors, valves, at=1234, problem=None, **options):

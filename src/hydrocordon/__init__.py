@@ -11,17 +11,18 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from hydrocordon.assess.checkup import Inspection
     from hydrocordon.formats.design_json import load_design, save_design
-    from hydrocordon.model.design import Design
+    from hydrocordon.model.design import Design, Frontier
     from hydrocordon.model.errors import InputError
     from hydrocordon.model.network import Network
     from hydrocordon.model.problem import Problem, Site
     from hydrocordon.model.replay import Replay, ReplayOptions
-    from hydrocordon.workflow.designing import design, evaluate
+    from hydrocordon.workflow.designing import design, evaluate, frontier
     from hydrocordon.workflow.reading import inspect, read_network
     from hydrocordon.workflow.verifying import verify
 
 __all__ = [
     "Design",
+    "Frontier",
     "InputError",
     "Inspection",
     "Network",
@@ -31,6 +32,7 @@ __all__ = [
     "Site",
     "design",
     "evaluate",
+    "frontier",
     "inspect",
     "load_design",
     "read_network",
@@ -42,13 +44,13 @@ __all__ = [
 _HOMES = {
     "assess.checkup": ("Inspection",),
     "formats.design_json": ("load_design", "save_design"),
-    "model.design": ("Design",),
+    "model.design": ("Design", "Frontier"),
     "model.errors": ("InputError",),
     "model.network": ("Network",),
     "model.problem": ("Problem", "Site"),
     "model.replay": ("Replay", "ReplayOptions"),
     "workflow.verifying": ("verify",),
-    "workflow.designing": ("design", "evaluate"),
+    "workflow.designing": ("design", "evaluate", "frontier"),
     "workflow.reading": ("inspect", "read_network"),
 }
 

@@ -107,7 +107,7 @@ class _Judge:
             cordoned = self._smaller(weight, source)
         else:
             # Undetectable events need no devices: the consumers that they reach are unavoidable.
-            answered = traces.nodes[touched & traces.each(detected | missed).astype(bool)]
+            answered = traces.nodes[touched & traces.each(detected | missed)]
             cordon, cordoned = np.unique(self.segments.of[answered]), bool(detected.any())
             if self.holds_protected[cordon].any():
                 lost = np.union1d(lost, np.flatnonzero(self.segments.nodes(cordon) & self.protected))

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from hydrocordon import __version__
-from hydrocordon.cli.options import PROBLEM, REPLAY, with_options
+from hydrocordon.cli.options import GROUPS, PROBLEM, REPLAY, with_options
 from hydrocordon.cli.terminal import guarded, leave
 
 app = typer.Typer(
@@ -105,6 +105,24 @@ def verify(
 
         request = commands.Request(network, encoding, output, crs, as_json)
         commands.verify(request, saved, sensors, valves, allow_other_network, options)
+
+
+@app.command(epilog=_FORMS)
+@with_options(*PROBLEM, but=("strict", *GROUPS["The paper's cases"]))
+def frontier(
+    network: Network,
+    points: Annotated[int, typer.Option(metavar="N", help="How many budgets to try.")] = 11,
+    output: Output = None,
+    crs: Crs = None,
+    as_json: Json = False,
+    encoding: Encoding = None,
+    **options: Any,
+) -> None:
+    """Risk against cost, from nothing up to full containment or --budget. --time-limit is for all points."""
+    with guarded():
+        from hydrocordon.cli import commands
+
+        commands.frontier(commands.Request(network, encoding, output, crs, as_json), options, points)
 
 
 def main() -> None:

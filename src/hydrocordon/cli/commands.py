@@ -17,7 +17,7 @@ from hydrocordon.cli.options import REPLAY
 from hydrocordon.cli.terminal import FAILED, say, warn, working
 from hydrocordon.formats.design_json import to_json
 from hydrocordon.formats.output import check_writable, write_files
-from hydrocordon.model.design import Design
+from hydrocordon.model.design import Design, Frontier
 from hydrocordon.model.errors import InputError, raise_faults
 from hydrocordon.model.problem import option
 from hydrocordon.model.words import listing
@@ -47,15 +47,15 @@ class Request:
         return inputs
 
     def write(
-        self, inputs: Inputs, design: Design, more: Mapping[str, str] | None = None, keep: Path | None = None
+        self, inputs: Inputs, result: Design | Frontier, more: Mapping[str, str] | None = None, keep: Path | None = None
     ) -> None:
         """`keep` is the design that was read, which is not written again over itself."""
         if self.output is None:
             return
-        from hydrocordon.report.bundle import design_files
+        from hydrocordon.report.bundle import result_files
 
         with working():
-            made = design_files(inputs.network, design, self.crs) | dict(more or {})
+            made = result_files(inputs.network, result, self.crs) | dict(more or {})
         own = self.output / "design.json"
         if keep and own.exists() and own.samefile(keep):
             del made[own.name]
@@ -149,6 +149,19 @@ def verify(
         summary.print_replay(replay)
     if not replay.holds:
         raise typer.Exit(FAILED)
+
+
+def frontier(request: Request, options: Mapping[str, Any], points: int) -> None:
+    with working():
+        inputs = request.open()
+        found = hydrocordon.frontier(inputs.network, inputs.problem(options), points=points)
+    found = replace(found, points=tuple(map(inputs.noted, found.points)))
+    warn(notice for point in found.points for notice in point.notices)
+    request.write(inputs, found)
+    if request.as_json:
+        print(to_json(found), end="")
+    else:
+        summary.print_frontier(inputs.network, found)
 
 
 def _refuse(options: Mapping[str, Any], names: Iterable[str], reason: str) -> None:

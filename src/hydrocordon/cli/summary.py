@@ -10,7 +10,7 @@ from rich.text import Text
 
 from hydrocordon.assess.checkup import Inspection
 from hydrocordon.cli.terminal import harmless
-from hydrocordon.model.design import Design
+from hydrocordon.model.design import Design, Frontier
 from hydrocordon.model.network import Network
 from hydrocordon.model.problem import has_budget
 from hydrocordon.model.replay import Replay
@@ -74,6 +74,20 @@ def print_design(network: Network, design: Design) -> None:
     page.heading(wording.headline(design), "bold green" if sound else "bold red")
     for topic, text in wording.verdict(design):
         page.line(f"  {topic}: {text}")
+
+
+def print_frontier(network: Network, frontier: Frontier) -> None:
+    page, knee = _Page(), frontier.points[frontier.knee]
+    page.line(f"{network.name}: {count(network.nodes, 'node')}, {count(network.links, 'link')}", "bold")
+    page.section("Assumed", wording.assumptions(frontier.points[-1]))
+    page.sheet(tables.frontier_sheet(frontier))
+    page.heading(f"At the knee, point {frontier.knee + 1}. {wording.headline(knee)}", "bold green")
+    for topic, text in (
+        ("Sensors", listing(knee.sensors, 60)),
+        ("Valves", listing(knee.valves, 60)),
+        *wording.verdict(knee),
+    ):
+        page.line(f"  {topic}: {text or 'none'}")
 
 
 def _failures(page: _Page, replay: Replay) -> None:

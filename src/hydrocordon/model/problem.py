@@ -146,8 +146,6 @@ class Problem:
             yield from refuse(_PAPER_ONLY, "applies only to the paper's cases. Add --paper-case or drop it.")
         if has_budget(self):
             yield from refuse(["strict"], "does not apply under a budget, which protects what it can.")
-        else:
-            yield from refuse(["objective", "seed"], "needs --budget, --max-sensors or --max-valves.")
         if self.objective == "worst":
             yield from refuse(["likelihoods"], "does not apply to --objective worst. Drop one.")
         if self.formulation == "big-m":
@@ -176,6 +174,12 @@ def has_budget(problem: Problem) -> bool:
 def with_defaults(problem: Problem, steady: bool) -> Problem:
     """The same problem with its mode's defaults written out, so that a saved design keeps its meaning."""
     defaults: dict[str, Any]
+    # Not on construction, because a frontier takes these and supplies the budgets itself.
+    raise_faults(
+        f"{option(name)} needs --budget, --max-sensors or --max-valves."
+        for name in ("objective", "seed")
+        if getattr(problem, name) is not None and not has_budget(problem)
+    )
     if problem.paper_case:
         cut = "both-ways" if problem.paper_case == 2 else "one-way"
         defaults = {"delay": 0.0, "margin": 0.0, "cut": cut, "formulation": "compact"}

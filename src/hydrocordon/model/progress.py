@@ -9,8 +9,8 @@ _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
 def tell(stage: str, done: float = 0, total: float = 0) -> None:
-    """Say that `stage` is under way. A total of 0 means that its length is unknown."""
-    if listener := _listener.get():
+    """Say that `stage` is under way. A total of 0 means that its length is unknown; no stage, silence."""
+    if stage and (listener := _listener.get()):
         listener(stage, done, total)
 
 

@@ -2,7 +2,7 @@
 
 from hydrocordon.formats.design_json import to_json
 from hydrocordon.formats.table import csv_text
-from hydrocordon.model.design import Design
+from hydrocordon.model.design import Design, Frontier
 from hydrocordon.model.network import Network
 from hydrocordon.model.study import make_study
 from hydrocordon.report import tables
@@ -10,7 +10,16 @@ from hydrocordon.report import tables
 _CELL = 32_000  # characters; Excel breaks a row at a cell of 32,767
 
 
-def design_files(network: Network, design: Design, crs: str | None = None) -> dict[str, str]:
+def result_files(network: Network, result: Design | Frontier, crs: str | None = None) -> dict[str, str]:
+    """Of a frontier, the tables and design.json are those of its knee."""
+    if isinstance(result, Design):
+        return _design_files(network, result)
+    files = _design_files(network, result.points[result.knee])
+    files |= {"frontier.json": to_json(result), "frontier.csv": sheet_csv(tables.frontier_sheet(result))}
+    return files | {f"design-{number}.json": to_json(point) for number, point in enumerate(result.points, 1)}
+
+
+def _design_files(network: Network, design: Design) -> dict[str, str]:
     study = make_study(network, design.settings)
     sheets = {
         "sensors.csv": tables.sensor_sheet(study, design),

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hydrocordon.model.design import Design
+from hydrocordon.model.design import Design, Frontier
 from hydrocordon.model.network import LINK_KINDS, NODE_KINDS, Network
 from hydrocordon.model.replay import EventResult
 from hydrocordon.model.study import Study
@@ -131,6 +131,27 @@ def playbook_sheet(design: Design) -> Sheet:
         "Playbook",
         ("alarm", "possible_sources", "valves_to_shut", "consumers_inside", "consumers_cut_off"),
         [(alarm.sensor, alarm.sources, alarm.valves, alarm.inside, alarm.cut_off) for alarm in design.playbook],
+    )
+
+
+def frontier_sheet(frontier: Frontier) -> Sheet:
+    return Sheet(
+        "Risk against cost",
+        ("point", "cost", "sensors", "valves", "risk_percent", "bound_percent", "cordoned_sources", "status", "knee"),
+        [
+            (
+                at + 1,
+                point.cost,
+                len(point.sensors),
+                len(point.valves),
+                round(100 * (point.risk or 0), 2),
+                round(100 * (point.bound or 0), 2),
+                sum(source.cordoned for source in point.sources),
+                point.status,
+                "knee" if at == frontier.knee else "",
+            )
+            for at, point in enumerate(frontier.points)
+        ],
     )
 
 

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 
 from hydrocordon.engine.hydraulics import DEFAULT_RUN, simulate
-from hydrocordon.model.design import Design, Observation
-from hydrocordon.model.errors import InputError, raise_faults
+from hydrocordon.model.design import Design, Frontier, Observation
+from hydrocordon.model.errors import InputError
+from hydrocordon.model.limits import MAX_PRICE
 from hydrocordon.model.network import Network
-from hydrocordon.model.prices import Devices
 from hydrocordon.model.problem import Ids, Problem
 from hydrocordon.model.replay import ReplayOptions
-from hydrocordon.model.select import select_links, select_nodes
 from hydrocordon.model.study import Study, make_study
+from hydrocordon.workflow.fitting import find_devices
 
 
 def design(
@@ -50,10 +51,11 @@ def _solver(study: Study) -> Callable[[Sequence[Observation], Design | None], De
         from hydrocordon.workflow.paper import design_paper
 
         return lambda observations, before: design_paper(study)
-    from hydrocordon.workflow.timed import design_timed, run_loadings, set_stage
+    from hydrocordon.workflow.stage import run_loadings, set_stage
+    from hydrocordon.workflow.timed import design_timed
 
     loadings = run_loadings(study)
-    return lambda observations, before: design_timed(set_stage(study, loadings, observations))
+    return lambda observations, before: design_timed(set_stage(study, loadings, observations), before)
 
 
 def evaluate(network: Network, problem: Problem | None = None, *, sensors: Ids, valves: Ids) -> Design:
@@ -64,7 +66,7 @@ def evaluate(network: Network, problem: Problem | None = None, *, sensors: Ids, 
         from hydrocordon.workflow.paper import evaluate_paper
 
         return evaluate_paper(study, devices)
-    from hydrocordon.workflow.timed import run_loadings, set_stage
+    from hydrocordon.workflow.stage import run_loadings, set_stage
 
     return set_stage(study, run_loadings(study)).assessed(devices)
 
@@ -82,10 +84,16 @@ def study_of(network: Network, problem: Problem | None) -> Study:
         raise
 
 
-def find_devices(network: Network, sensors: Ids, valves: Ids) -> Devices:
-    faults: list[str] = []
-    devices = Devices(
-        select_nodes(network, sensors, "--sensors", faults), select_links(network, valves, "--valves", faults)
-    )
-    raise_faults(faults)
-    return devices
+def frontier(network: Network, problem: Problem | None = None, *, points: int = 11) -> Frontier:
+    """The best design at each of up to `points` budgets, from nothing to the problem's budget.
+
+    Without a budget the frontier ends at the cost of full containment. The time limit is for all points together.
+    """
+    from hydrocordon.workflow.budget import trace_frontier
+    from hydrocordon.workflow.stage import run_loadings, set_stage
+
+    problem = problem or Problem()
+    if problem.paper_case or problem.strict or not 2 <= points <= 200:
+        raise InputError("A frontier takes 2 to 200 --points, and neither --paper-case nor --strict.")
+    study = study_of(network, problem if problem.budget is not None else replace(problem, budget=MAX_PRICE))
+    return trace_frontier(set_stage(study, run_loadings(study)), points, to_containment=problem.budget is None)

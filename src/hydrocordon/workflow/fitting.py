@@ -1,11 +1,23 @@
-"""Whether a saved design belongs to a network. It may have been edited, or made for another."""
+"""Laying given devices or a saved design on a network. A design may have been edited, or made for another."""
 
 from hydrocordon.model.design import Design
 from hydrocordon.model.errors import InputError, raise_faults
 from hydrocordon.model.limits import MAX_DURATION
 from hydrocordon.model.network import Network
+from hydrocordon.model.prices import Devices
+from hydrocordon.model.problem import Ids
+from hydrocordon.model.select import select_links, select_nodes
 from hydrocordon.model.study import Study, make_study
 from hydrocordon.model.words import listing
+
+
+def find_devices(network: Network, sensors: Ids, valves: Ids) -> Devices:
+    faults: list[str] = []
+    devices = Devices(
+        select_nodes(network, sensors, "--sensors", faults), select_links(network, valves, "--valves", faults)
+    )
+    raise_faults(faults)
+    return devices
 
 
 def study_for(network: Network, design: Design, allow_other_network: bool = False) -> Study:

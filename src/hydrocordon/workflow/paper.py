@@ -13,8 +13,9 @@ from hydrocordon.model.network import Flows
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.progress import tell
 from hydrocordon.model.study import Study
-from hydrocordon.model.words import listing
+from hydrocordon.model.words import amount, listing
 from hydrocordon.optimize.big_m import solve_big_m
+from hydrocordon.optimize.formulation import Outcome
 from hydrocordon.optimize.paper import solve_paper
 from hydrocordon.optimize.solver import Clock
 from hydrocordon.spread.hops import Digraph, both_ways, flow_graph
@@ -29,23 +30,28 @@ def design_paper(study: Study) -> Design:
         return replace(blank, reasons=reasons)
     tell("Choosing sensors and valves")
     clock = Clock(study.problem.time_limit)
-    if study.problem.sequential:
-        first = solve_paper(study, graph, cut, clock, sensors_only=True)
-        if first.devices is not None:
-            study = replace(study, sensors=study.sensors.only(first.devices.sensors))
-            if reasons := obstacles(study, graph, cut):
-                late = "With the cheapest sensors chosen first, no valves can meet this case. Drop --sequential."
-                return replace(with_devices(blank, study, first.devices), reasons=(late, *reasons))
     solve = solve_big_m if study.problem.formulation == "big-m" else solve_paper
-    outcome = solve(study, graph, cut, clock)
-    if outcome.devices is None:
-        if outcome.proved:
-            raise RuntimeError("The optimiser found no design, although the independent check knows one.")
-        raise InputError("--time-limit ended the search before any design was found. Raise it.")
-    design = _assessed(blank, study, graph, cut, outcome.devices)
-    return with_proof(
-        design, replace(outcome, proved=False, bound=first.bound) if study.problem.sequential else outcome
-    )
+    joint = solve(study, graph, cut, clock)
+    devices = _found(joint)
+    if study.problem.sequential:
+        first = _found(solve_paper(study, graph, cut, clock, sensors_only=True))
+        settled = replace(study, sensors=study.sensors.only(first.sensors))
+        if reasons := obstacles(settled, graph, cut):
+            late = (
+                "With the cheapest sensors chosen first, no valves can meet this case. Without --sequential it is "
+                f"met at a cost of {amount(study.cost(devices))}."
+            )
+            return replace(_assessed(blank, study, graph, cut, first), reasons=(late, *reasons))
+        devices = _found(solve_paper(settled, graph, cut, clock))
+    return with_proof(_assessed(blank, study, graph, cut, devices), joint)
+
+
+def _found(outcome: Outcome) -> Devices:
+    if outcome.devices is not None:
+        return outcome.devices
+    if outcome.proved:
+        raise RuntimeError("The optimiser found no design, although the independent check knows one.")
+    raise InputError("--time-limit ended the search before any design was found. Raise it.")
 
 
 def evaluate_paper(study: Study, devices: Devices) -> Design:

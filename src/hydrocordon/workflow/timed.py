@@ -1,55 +1,49 @@
 """The route through the timed model."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from hydrocordon.assess.cordons import assess
-from hydrocordon.assess.unavoidable import Unavoidable, find_unavoidable
-from hydrocordon.engine.hydraulics import simulate
-from hydrocordon.model.design import Design, Observation
-from hydrocordon.model.network import Flows, Mask
-from hydrocordon.model.prices import Devices
-from hydrocordon.model.study import Study
-from hydrocordon.optimize.containment import contain
-from hydrocordon.optimize.formulation import Outcome
+import numpy as np
+
+from hydrocordon.assess.unavoidable import find_unavoidable
+from hydrocordon.model.design import Design
+from hydrocordon.model.problem import has_budget
+from hydrocordon.model.words import amount, count, listing
+from hydrocordon.optimize.containment import contain, exposure_before
 from hydrocordon.optimize.solver import Clock
-from hydrocordon.spread.events import Events
-from hydrocordon.workflow.results import blank_design, with_assessment, with_limits, with_proof
+from hydrocordon.workflow.results import with_proof
+from hydrocordon.workflow.stage import Stage
 
 
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """All that is known before any device is chosen."""
-
-    events: Events
-    limits: Unavoidable
-    blank: Design
-
-    @property
-    def protected(self) -> Mask:
-        return self.events.study.consumers & ~self.limits.consumers
-
-    def assessed(self, devices: Devices) -> Design:
-        return with_assessment(self.blank, self.events, devices, assess(self.events, devices, self.protected))
-
-    def proved(self, outcome: Outcome) -> Design:
-        if outcome.devices is None:
-            raise RuntimeError("The optimiser found no design, although the independent check knows one.")
-        return with_proof(self.assessed(outcome.devices), outcome)
-
-
-def run_loadings(study: Study) -> list[Flows]:
-    return [simulate(study.network, study.starts[-1] + study.horizon, scale) for scale in study.scales]
-
-
-def set_stage(study: Study, loadings: Sequence[Flows], observations: Sequence[Observation] = ()) -> Stage:
-    events = Events(study, loadings, observations)
-    limits = find_unavoidable(events)
-    return Stage(events, limits, with_limits(blank_design(study, loadings), events, limits))
-
-
-def design_timed(stage: Stage) -> Design:
+def design_timed(stage: Stage, before: Design | None = None) -> Design:
+    """`before` is an earlier answer to the same problem, from which a search may start."""
     problem = stage.events.study.problem
     if reasons := (*stage.limits.too_soon, *stage.limits.too_late):
         return replace(stage.blank, reasons=reasons)
+    if has_budget(problem):
+        from hydrocordon.workflow.budget import design_for_budget
+
+        return design_for_budget(stage, before)
+    if problem.sequential:
+        return _sensors_then_valves(stage, Clock(problem.time_limit))
     return stage.proved(contain(stage.events, stage.protected, Clock(problem.time_limit)))
+
+
+def _sensors_then_valves(stage: Stage, clock: Clock) -> Design:
+    events, study = stage.events, stage.events.study
+    nobody = np.zeros(study.network.nodes, bool)
+    first = contain(events, nobody, clock, dislike=exposure_before(events)).devices
+    assert first is not None
+    settled = replace(study, sensors=study.sensors.only(first.sensors))
+    saved = stage.protected & ~find_unavoidable(events.under(settled)).consumers
+    second = contain(events, saved, clock, settled).devices
+    assert second is not None
+    design, joint = stage.assessed(second), contain(events, stage.protected, clock)
+    if not design.exposed:
+        return with_proof(design, joint)
+    assert joint.devices is not None
+    late = (
+        f"The cheapest sensors that see every event alarm too late for {count(len(design.exposed), 'consumer')}: "
+        f"{listing(design.exposed)}. These valves protect the rest. Without --sequential, a cost of "
+        f"{amount(study.cost(joint.devices))} protects them too."
+    )
+    return replace(design, reasons=(late, *design.reasons))

@@ -1,0 +1,46 @@
+"""The timed model's groundwork: flows, events and what is unavoidable."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hydrocordon.assess.cordons import assess
+from hydrocordon.assess.unavoidable import Unavoidable, find_unavoidable
+from hydrocordon.engine.hydraulics import simulate
+from hydrocordon.model.design import Design, Observation
+from hydrocordon.model.network import Flows, Mask
+from hydrocordon.model.prices import Devices
+from hydrocordon.model.study import Study
+from hydrocordon.optimize.formulation import Outcome
+from hydrocordon.spread.events import Events
+from hydrocordon.workflow.results import blank_design, with_assessment, with_limits, with_proof
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """All that is known before any device is chosen."""
+
+    events: Events
+    limits: Unavoidable
+    blank: Design
+
+    @property
+    def protected(self) -> Mask:
+        return self.events.study.consumers & ~self.limits.consumers
+
+    def assessed(self, devices: Devices) -> Design:
+        return with_assessment(self.blank, self.events, devices, assess(self.events, devices, self.protected))
+
+    def proved(self, outcome: Outcome) -> Design:
+        if outcome.devices is None:
+            raise RuntimeError("The optimiser found no design, although the independent check knows one.")
+        return with_proof(self.assessed(outcome.devices), outcome)
+
+
+def run_loadings(study: Study) -> list[Flows]:
+    return [simulate(study.network, study.starts[-1] + study.horizon, scale) for scale in study.scales]
+
+
+def set_stage(study: Study, loadings: Sequence[Flows], observations: Sequence[Observation] = ()) -> Stage:
+    events = Events(study, loadings, observations)
+    limits = find_unavoidable(events)
+    return Stage(events, limits, with_limits(blank_design(study, loadings), events, limits))

@@ -1,0 +1,203 @@
+"""Risk under a budget: against enumeration, against known values, and as an anytime search."""
+
+import os
+import signal
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+import pytest
+from oracle import Case, Timed
+from support import DILUTED, TOWN, public, public_path, public_problem, read, run, run_json, start
+
+import hydrocordon as hc
+from hydrocordon.model.prices import Devices
+from hydrocordon.model.study import make_study
+from hydrocordon.optimize.budget import search
+from hydrocordon.optimize.budget.bound import SensorBound
+from hydrocordon.optimize.solver import Clock
+from hydrocordon.workflow.budget import trace_frontier
+from hydrocordon.workflow.stage import run_loadings, set_stage
+from hydrocordon.workflow.timed import design_timed
+
+
+def budget_case(seed, deadline=True):
+    case, rng = Case.random(seed)
+    if rng.random() < 0.5:
+        case.add_sites(rng)
+    if rng.random() < 0.3:
+        case.sources = list(range(case.nodes))
+    _, sensors_cost, sensors = next(case.choices("sensor"))
+    _, valves_cost, valves = next(case.choices("valve"))
+    limits = {
+        "budget": sensors_cost + valves_cost + rng.choice([0, 1, 2, 2.5, 3, 4, 6]),
+        "max_sensors": sensors + rng.randint(0, 2),
+        "max_valves": valves + rng.randint(0, 3),
+    }
+    case.options |= {name: limits[name] for name in rng.sample(list(limits), rng.choice([1, 1, 2, 3]))}
+    case.options |= rng.choice(
+        [{}, {"objective": "worst"}, {"likelihoods": {f"n{node}": rng.randint(node == 0, 4) for node in case.sources}}]
+    )
+    extras = {"redundancy": 2} | ({"max_detection_time": rng.choice([2, 5, 9])} if deadline else {})
+    case.options |= {name: value for name, value in extras.items() if rng.random() < 0.2}
+    return case
+
+
+@pytest.mark.parametrize("batch", range(8))
+def test_least_risk_then_least_cost_equal_enumeration(batch):
+    for seed in range(40 * batch, 40 * batch + 40):
+        case = budget_case(seed)
+        risk, cost = min((found[:2] for found in Timed(case).risks()), default=(None, None))
+        design = design_timed(case.stage())
+        if risk is None:
+            assert design.status == "infeasible" and design.reasons, seed
+        else:
+            assert (design.status, design.cost) == ("optimal", cost), seed
+            assert design.risk == design.bound == pytest.approx(float(risk), abs=1e-9), seed
+
+
+@pytest.mark.parametrize("batch", range(2))
+def test_the_search_alone_finds_the_optimum_and_its_bound_is_valid(batch):
+    missed = 0
+    for seed in range(60 * batch, 60 * batch + 60):
+        case = budget_case(seed, deadline=False)
+        best, stage = float(min(risk for risk, _, _ in Timed(case).risks())), case.stage()
+        study, engine = stage.events.study, search.Search(stage.events)
+        assert SensorBound(stage.events, Clock()).at(study, Clock()) <= best + 1e-12, seed
+        terrain = engine.terrain(study, Clock())
+        found = terrain.cool(search.bare(study), 0.8, [seed], Clock(), steps=10_000)
+        design = stage.assessed(found)
+        assert not design.reasons and design.risk >= best - 1e-12, seed
+        missed += design.risk > best + 1e-9
+    assert missed <= 3
+
+
+def test_the_compiled_estimate_equals_the_assessment():
+    stage, rng = budget_stage(public("Net3"), vulnerable="junctions", start_step=3600), np.random.default_rng(1)
+    study = stage.events.study
+    terrain = search.Search(stage.events).terrain(study, Clock())
+    for _ in range(10):
+        devices = Devices(rng.random(study.network.nodes) < 0.2, rng.random(study.network.links) < 0.4)
+        assert terrain.overall(terrain.estimate(devices)) == pytest.approx(stage.assessed(devices).risk, abs=2e-3)
+
+
+def budget_stage(network, **options):
+    study = make_study(network, hc.Problem(budget=1000, **options))
+    return set_stage(study, run_loadings(study))
+
+
+@pytest.mark.parametrize(
+    ("name", "sources", "budget", "before", "after"),
+    [
+        ("Bangalore", None, 6, 0.337, 0.107),
+        ("Net3", None, 5, 0.648, 0.254),
+        ("Net3", None, 8, 0.648, 0.015),
+        ("Net3", "junctions", 20, 0.410, 0.160),
+        ("ky4", None, 6, 0.488, 0.416),
+    ],
+)
+def test_known_risks_are_reached(name, sources, budget, before, after):
+    problem = public_problem(name, budget=budget, time_limit=6, **({"vulnerable": sources} if sources else {}))
+    design = hc.design(public(name), problem)
+    assert design.baseline_risk == pytest.approx(before, abs=0.0015)
+    assert 0 <= design.bound <= design.risk < after + 0.0005
+    assert design.cost <= budget
+    for source in design.sources:
+        assert source.cordoned == bool(design.cordon(source.id))
+
+
+def test_a_valve_that_no_alarm_shuts_earns_nothing(tmp_path):
+    network = read(tmp_path, "link,from,to,travel_time\na,S,A,900\nb,A,B,900\n", "line.csv")
+    problem = hc.Problem(vulnerable="S", protect="A,B", max_sensors=0)
+    assert hc.evaluate(network, problem, sensors="", valves="a,b").risk == 1
+    design = hc.design(network, problem)
+    assert (design.cost, design.risk, design.sources[0].cordoned) == (0, 1, False)
+
+
+@pytest.mark.parametrize("batch", range(2))
+def test_sequential_containment_has_the_cheapest_sensors_and_their_best_valves(batch):
+    for seed in range(60 * batch, 60 * batch + 60):
+        case, rng = Case.random(seed)
+        if rng.random() < 0.5:
+            case.add_sites(rng)
+        oracle, design = Timed(case), design_timed(case.stage(sequential=True))
+        chosen = frozenset(int(sensor[1:]) for sensor in design.sensors)
+        prices = {sensors: price for sensors, price, _ in oracle.sensors if oracle.detects(sensors)}
+        assert prices[chosen] == min(prices.values()), seed
+        assert (inf if design.status == "infeasible" else design.cost) == oracle.cheapest(only=chosen), seed
+        assert bool(design.exposed) == (design.status == "infeasible")
+
+
+def test_sequential_under_a_budget_has_the_earliest_sensors_and_their_best_valves():
+    for seed in range(40):
+        case, rng = Case.random(seed)
+        case.options["budget"] = rng.randint(1, 5)
+        oracle, design = Timed(case), design_timed(case.stage(sequential=True))
+        chosen = frozenset(int(sensor[1:]) for sensor in design.sensors)
+        exposure = {
+            sensors: sum(
+                oracle.share([node for node, time in event.items() if time < oracle.alarm(event, sensors)])
+                for _, event in oracle.events
+            )
+            for sensors, price, _ in oracle.sensors
+            if price <= len(chosen)
+        }
+        risks = list(oracle.risks())
+        assert exposure[chosen] == min(exposure.values()), seed
+        assert design.risk == pytest.approx(float(min(risk for risk, _, sensors in risks if sensors == chosen))), seed
+        assert design.bound <= min(risk for risk, _, _ in risks) + 1e-12, seed
+
+
+def test_the_joint_design_is_no_worse_than_the_sequential():
+    problem = hc.Problem(vulnerable="junctions", budget=12, time_limit=3)
+    joint, sequential = (hc.design(public("Net3"), replace(problem, sequential=flag)) for flag in (False, True))
+    assert joint.risk <= sequential.risk < sequential.baseline_risk
+
+
+def test_the_frontier_equals_enumeration_and_never_rises():
+    for seed in range(25):
+        case, _ = Case.random(seed)
+        case.options["budget"] = 6
+        risks, front = list(Timed(case).risks()), trace_frontier(case.stage(), 7, to_containment=False)
+        best = [min(risk for risk, cost, _ in risks if cost <= budget) for budget in range(7)]
+        corners = [(budget, float(risk)) for budget, risk in enumerate(best) if not budget or risk < best[budget - 1]]
+        assert [point.cost for point in front.points] == [cost for cost, _ in corners], seed
+        assert [point.risk for point in front.points] == pytest.approx([risk for _, risk in corners]), seed
+
+
+def test_the_frontier_command_runs_to_containment(tmp_path):
+    found = run_json("frontier", public_path("Net3"), "--time-limit", "6s", "--points", 6, "-o", tmp_path)
+    risks = [point["risk"] for point in found["points"]]
+    assert risks == sorted(risks, reverse=True) and risks[0] > 0.6 and risks[-1] == 0
+    assert 0 < found["knee"] < len(risks)
+    assert hc.load_design(tmp_path / "design.json").risk == risks[found["knee"]]
+    assert "--budget" in run("frontier", public_path("Net3"), "--vulnerable", "junctions", status=2).stderr
+
+
+def test_a_budget_design_holds_in_epanet_and_open_sources_are_not_called_contained():
+    town = hc.read_network(TOWN)
+    problem = hc.Problem(vulnerable="reservoirs,tanks,tag:hydrant", budget=7, time_limit=2)
+    design = hc.design(town, problem, verify=hc.ReplayOptions(starts=1), workers=1)
+    assert design.replay.holds and design.replay.events == design.replay.contained > 0
+    everything = hc.verify(town, design, hc.ReplayOptions(sources="all", at=[0], horizon=7200), workers=1)
+    assert everything.open == sum(not source.cordoned for source in design.sources) > 0
+
+
+def test_the_loop_repairs_a_budget_design(tmp_path):
+    network, problem = read(tmp_path, DILUTED), hc.Problem(vulnerable="inflows", horizon=4 * 3600, budget=3)
+    options = hc.ReplayOptions(detection_limit=0.05, starts=2)
+    assert hc.verify(network, hc.design(network, problem), options, workers=1).leaked
+    repaired = hc.design(network, problem, verify=options, workers=1)
+    assert (repaired.sensors, repaired.risk, repaired.replay.holds) == (("S", "S2"), 0, True)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
+def test_ctrl_c_keeps_the_best_design(tmp_path):
+    words = ["--vulnerable", "junctions", "--budget", 30, "--time-limit", "10min", "-o", tmp_path]
+    process = start("design", public_path("ky4"), *words)
+    assert any("Searching" in line for line in process.stderr)
+    process.send_signal(signal.SIGINT)
+    _, errors = process.communicate(timeout=120)
+    design = hc.load_design(tmp_path / "design.json")
+    assert process.returncode == 0 and "interrupted" in errors
+    assert design.status == "feasible" and design.bound <= design.risk < design.baseline_risk
