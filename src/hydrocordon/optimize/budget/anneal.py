@@ -16,7 +16,9 @@ from hydrocordon.optimize.budget.sample import Table
 from hydrocordon.spread.compiled import inner, kernel, whole
 
 RISK, COST, PRICE = range(3)  # places in Walker.figures: of the best design, and the going price of a device
-_OVERSPEND = 1.0  # what a device over the budget costs, beyond its price
+# A device over the budget costs twice the going price, and one within it this much. At 1 the walk would
+# miss designs that pay only at this very budget; at 0 it would keep idle devices.
+_THRIFT = 0.5
 _SAME = 1e-12
 _ADAPT = 0.002  # how fast the price follows the spending
 
@@ -163,7 +165,7 @@ def anneal(
             figures[RISK], figures[COST] = total, cost
             _copy_valves(tried_cut, walker.best_cut)
             _copy_sensors(tried_watch, walker.best_watch)
-        worse = (new_energy - energy) / figures[PRICE] + (new_used - used) + _OVERSPEND * (new_over - over)
+        worse = (new_energy - energy) / figures[PRICE] + _THRIFT * (new_used - used) + (2 - _THRIFT) * (new_over - over)
         if not step or worse < -heat * np.log(uniform() + 1e-300):
             energy, used, over = new_energy, new_used, new_over
             risk, new_risk = new_risk, risk

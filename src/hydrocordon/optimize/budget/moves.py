@@ -190,7 +190,8 @@ def cordon_source(
     if uniform() < 0.3:
         size = _touched_core(table, trial, ball, size, any_source(table.share, risk))
     joins = whole(cut.segment[home]) if uniform() < 0.3 else whole(-1)
-    return (SENSORS | VALVES) * _enclose(pipes, market, cut, trial_cut, ball, size, joins, 12 ** uniform())
+    room = (len(cut.segment) / size) ** uniform()
+    return (SENSORS | VALVES) * _enclose(pipes, market, cut, trial_cut, ball, size, joins, room)
 
 
 @inner
@@ -199,7 +200,7 @@ def carve_zone(
 ) -> int:
     """Enclose a blob of random size. With `joins` it is small, and shifts a boundary instead of making a zone."""
     ball.role[around], ball.members[0] = CORE, around
-    most = 40.0 if joins >= 0 else len(cut.segment) / 8 + 3
+    most = 40.0 if joins >= 0 else len(cut.segment) / 2 + 2
     size = grow(pipes, cut.shut, ball, whole(1), int(most ** uniform()), whole(CORE))
     room = (1 + 2 / size) * (4 if joins >= 0 else 12) ** uniform() if uniform() < 0.9 else 1.0
     if not _enclose(pipes, market, cut, trial_cut, ball, size, joins, room):

@@ -37,7 +37,7 @@ class Search:
         self.events, self.problem = events, events.study.problem
         self.seed = self.problem.seed or 0
         self.pairs = len(events.study.sources) * events.study.network.links
-        self.interrupted = False
+        self.interrupted = self._loaded = False
         for _ in events.map(events.reach_weight, events.study.sources, "Following each source with nothing shut"):
             pass
 
@@ -52,9 +52,11 @@ class Search:
 
     def terrain(self, study: Study, clock: Clock) -> Terrain:
         terrain = Terrain(self.sample, study)
-        tell("Loading the search (the first run compiles it)")
-        with clock.paused():
-            terrain.estimate(bare(study))
+        if not self._loaded:
+            tell("Loading the search (the first run compiles it)")
+            with clock.paused():
+                terrain.estimate(bare(study))
+            self._loaded = True
         return terrain
 
     def bound(self, study: Study, clock: Clock) -> float:
