@@ -125,6 +125,22 @@ def frontier(
         commands.frontier(commands.Request(network, encoding, output, crs, as_json), options, points)
 
 
+@app.command()
+def report(
+    network: Network,
+    saved: Annotated[Path, typer.Argument(metavar="DESIGN.json", help="A saved design, or a frontier.json.")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="Where the files go.")],
+    replay: Annotated[Path | None, typer.Option(metavar="FILE", help="The verify.json of this design.")] = None,
+    crs: Crs = None,
+    encoding: Encoding = None,
+) -> None:
+    """Write the page, the tables and the GIS layers of a saved design."""
+    with guarded():
+        from hydrocordon.cli import commands
+
+        commands.report(commands.Request(network, encoding, output, crs, as_json=False), saved, replay)
+
+
 def main() -> None:
     # Ids may hold * or ~, which must not be expanded as file names on Windows.
     try:

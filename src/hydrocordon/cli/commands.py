@@ -15,13 +15,14 @@ from hydrocordon.cli import summary
 from hydrocordon.cli.inputs import Inputs
 from hydrocordon.cli.options import REPLAY
 from hydrocordon.cli.terminal import FAILED, say, warn, working
-from hydrocordon.formats.design_json import to_json
+from hydrocordon.formats.design_json import load_replay, load_result, to_json
 from hydrocordon.formats.output import check_writable, write_files
 from hydrocordon.model.design import Design, Frontier
 from hydrocordon.model.errors import InputError, raise_faults
 from hydrocordon.model.problem import option
 from hydrocordon.model.words import listing
 from hydrocordon.replay.cluster import dask_executor
+from hydrocordon.workflow.fitting import is_replay_of
 
 _DEMO_SOURCES = "reservoirs,tanks,tag:hydrant"
 _OWN_DEVICES_ONLY = ("vulnerable", "protect", "redundancy")
@@ -44,6 +45,10 @@ class Request:
             check_writable(self.output)
         if self.crs and not self.output:
             raise InputError("--crs applies only to the files that -o DIR writes. Add -o, or drop it.")
+        if self.crs:
+            from hydrocordon.report.gis import to_wgs84
+
+            to_wgs84(inputs.network, self.crs)
         return inputs
 
     def write(
@@ -52,15 +57,15 @@ class Request:
         """`keep` is the design that was read, which is not written again over itself."""
         if self.output is None:
             return
-        from hydrocordon.report.bundle import result_files
+        from hydrocordon.workflow.reporting import report_files
 
         with working():
-            made = result_files(inputs.network, result, self.crs) | dict(more or {})
-        own = self.output / "design.json"
-        if keep and own.exists() and own.samefile(keep):
-            del made[own.name]
+            made = report_files(inputs.network, result, self.crs, allow_other_network=bool(more)) | dict(more or {})
+        for name in list(made):
+            if keep and (self.output / name).exists() and (self.output / name).samefile(keep):
+                del made[name]
         write_files(self.output, made, inputs.files)
-        say(f"Wrote to {self.output}: {listing(made, 20)}")
+        say(f"Wrote {self.output / 'report.html'} and {len(made) - 1} files beside it.")
 
 
 def demo(output: Path, as_json: bool) -> None:
@@ -162,6 +167,19 @@ def frontier(request: Request, options: Mapping[str, Any], points: int) -> None:
         print(to_json(found), end="")
     else:
         summary.print_frontier(inputs.network, found)
+
+
+def report(request: Request, saved: Path, replayed: Path | None) -> None:
+    with working():
+        inputs = request.open()
+        result = load_result(saved)
+        inputs.files += [saved, *([replayed] if replayed else [])]
+        if replayed:
+            replay = load_replay(replayed)
+            if not isinstance(result, Design) or not is_replay_of(replay, result, result.network_hash):
+                raise InputError(f"{replayed} is the replay of other devices or another network. Run verify again.")
+            result = replace(result, replay=replay)
+    request.write(inputs, result, keep=saved)
 
 
 def _refuse(options: Mapping[str, Any], names: Iterable[str], reason: str) -> None:

@@ -50,7 +50,7 @@ class Inputs:
                 continue
             text, faults = self.text(item[1:]), list[str]()
             self.notices += text.notices
-            for line, name in read_ids(text, index):
+            for line, name in read_ids(text, index, links):
                 if name not in index:
                     select = select_links if links else select_nodes
                     select(self.network, [name], f"{text.name}, line {line}", faults)

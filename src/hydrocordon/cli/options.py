@@ -51,6 +51,7 @@ GROUPS: dict[str, dict[str, Option]] = {
     },
     "Sites and prices": {
         "sites": Option(str, "FILE", "CSV of type,id,cost,status (existing, required, forbidden)."),
+        "sensors": _ids("Take these sensors as given, and place only valves."),
         "sensor_sites": _ids("Nodes where a sensor may go. Default: all."),
         "valve_sites": _ids("Links where a valve may go. Default: all."),
         "sensor_cost": Option(float, "COST", "Price of a sensor. Default: 1."),

@@ -10,13 +10,14 @@ from rich.text import Text
 
 from hydrocordon.assess.checkup import Inspection
 from hydrocordon.cli.terminal import harmless
+from hydrocordon.model import wording
 from hydrocordon.model.design import Design, Frontier
 from hydrocordon.model.network import Network
 from hydrocordon.model.problem import has_budget
 from hydrocordon.model.replay import Replay
 from hydrocordon.model.study import make_study
-from hydrocordon.model.words import count, duration, listing
-from hydrocordon.report import tables, wording
+from hydrocordon.model.words import count, listing
+from hydrocordon.report import tables
 
 _MOST_ROWS = 100
 _MOST_DETAIL = 15
@@ -59,8 +60,8 @@ def print_design(network: Network, design: Design) -> None:
     page, study, budgeted = _Page(), make_study(network, design.settings), has_budget(design.settings)
     page.line(f"{network.name}: {count(network.nodes, 'node')}, {count(network.links, 'link')}", "bold")
     page.section("Assumed", wording.assumptions(design))
-    page.sheet(tables.sensor_sheet(study, design).without("x", "y"))
-    page.sheet(tables.valve_sheet(study, design).without("x", "y"))
+    page.sheet(tables.sensor_sheet(study, design).without(*tables.clutter(study)))
+    page.sheet(tables.valve_sheet(study, design).without(*tables.clutter(study)))
     sources = tables.source_sheet(design).without(*(() if budgeted else ("risk_percent", "state")))
     page.sheet(sources, _MOST_DETAIL if len(design.sources) > _MOST_ROWS else _MOST_ROWS)
     if design.dirty_side:
@@ -70,8 +71,7 @@ def print_design(network: Network, design: Design) -> None:
     page.sheet(tables.playbook_sheet(design), whole="valves_to_shut")
     if design.replay:
         _failures(page, design.replay)
-    sound = design.status != "infeasible" and (design.replay is None or design.replay.holds)
-    page.heading(wording.headline(design), "bold green" if sound else "bold red")
+    page.heading(wording.headline(design), "bold green" if wording.is_sound(design) else "bold red")
     for topic, text in wording.verdict(design):
         page.line(f"  {topic}: {text}")
 
@@ -98,10 +98,7 @@ def _failures(page: _Page, replay: Replay) -> None:
 
 def print_replay(replay: Replay) -> None:
     page = _Page()
-    page.line(
-        f"Delay {duration(replay.delay)}, detection limit {replay.detection_limit:g} of the injected strength, "
-        f"quality step {duration(replay.quality_step)}."
-    )
+    page.line(wording.replay_terms(replay))
     scaled = any(result.demand_scale != 1 for result in replay.results)
     page.sheet(tables.replay_sheet(replay.results).without("note", *(() if scaled else ("demand_scale",))), 40)
     _failures(page, replay)

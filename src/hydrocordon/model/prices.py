@@ -53,6 +53,11 @@ def price_sites(network: Network, problem: Problem, faults: list[str], notices: 
         select_nodes(network, "ALL" if nodes is None else nodes, "--sensor-sites", faults),
         faults,
     )
+    if problem.sensors is not None:
+        given = select_nodes(network, problem.sensors, "--sensors", faults)
+        if barred := network.node_names(given & ~sensors.permitted):
+            faults.append(f"--sensors names {listing(barred)}, which --sites forbids. Drop one or the other.")
+        sensors = sensors.only(given | sensors.fixed)
     valves = _apply(
         [site for site in problem.sites if site.kind == "valve"],
         network.link_index,
@@ -133,7 +138,8 @@ def _apply(sites: list[Site], index: Mapping[str, int], cost: Floats, permitted:
 def _check_required(problem: Problem, sensors: Prices, valves: Prices, faults: list[str]) -> None:
     def places(*kinds: str) -> str:
         required = (site for site in problem.sites if site.status == "required" and site.kind in kinds)
-        return listing(map(_place, required), 20)
+        given = ["--sensors"] * (problem.sensors is not None and "sensor" in kinds)
+        return listing([*map(_place, required), *given], 20)
 
     total = float(sensors.cost[sensors.fixed].sum() + valves.cost[valves.fixed].sum())
     if problem.budget is not None and total > problem.budget * (1 + 1e-12):

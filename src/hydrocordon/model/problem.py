@@ -11,7 +11,7 @@ from hydrocordon.model.limits import MAX_DURATION, MAX_PRICE
 
 Ids = str | Sequence[str]
 
-_ID_LISTS = ("vulnerable", "protect", "buffer", "sensor_sites", "valve_sites")
+_ID_LISTS = ("vulnerable", "protect", "buffer", "sensors", "sensor_sites", "valve_sites")
 _TIMED_DEFAULTS = {"delay": 600.0, "margin": 60.0, "horizon": 86_400.0}
 _START_DEFAULTS = {"start_step": 300.0, "start_window": 86_400.0}
 _BUDGETS = ("budget", "max_sensors", "max_valves")
@@ -79,6 +79,7 @@ class Problem:
     seed: int | None = None
 
     sites: Sequence[Site] = ()
+    sensors: Ids | None = None
     sensor_sites: Ids | None = None
     valve_sites: Ids | None = None
     sensor_cost: float = 1.0
@@ -146,6 +147,8 @@ class Problem:
             yield from refuse(_PAPER_ONLY, "applies only to the paper's cases. Add --paper-case or drop it.")
         if has_budget(self):
             yield from refuse(["strict"], "does not apply under a budget, which protects what it can.")
+        if self.sensors is not None:
+            yield from refuse(["sensor_sites", "sequential"], "does not apply when --sensors are given. Drop one.")
         if self.objective == "worst":
             yield from refuse(["likelihoods"], "does not apply to --objective worst. Drop one.")
         if self.formulation == "big-m":

@@ -3,31 +3,33 @@
 from hydrocordon.formats.design_json import to_json
 from hydrocordon.formats.table import csv_text
 from hydrocordon.model.design import Design, Frontier
-from hydrocordon.model.network import Network
-from hydrocordon.model.study import make_study
+from hydrocordon.model.study import Study
 from hydrocordon.report import tables
+from hydrocordon.report.gis import geojson_layers
+from hydrocordon.report.page import render_page
+from hydrocordon.report.races import Races
 
 _CELL = 32_000  # characters; Excel breaks a row at a cell of 32,767
 
 
-def result_files(network: Network, result: Design | Frontier, crs: str | None = None) -> dict[str, str]:
-    """Of a frontier, the tables and design.json are those of its knee."""
-    if isinstance(result, Design):
-        return _design_files(network, result)
-    files = _design_files(network, result.points[result.knee])
-    files |= {"frontier.json": to_json(result), "frontier.csv": sheet_csv(tables.frontier_sheet(result))}
-    return files | {f"design-{number}.json": to_json(point) for number, point in enumerate(result.points, 1)}
-
-
-def _design_files(network: Network, design: Design) -> dict[str, str]:
-    study = make_study(network, design.settings)
+def result_files(study: Study, result: Design | Frontier, races: Races, crs: str | None) -> dict[str, str]:
+    """Of a frontier, design.json, the tables and the layers are those of its knee."""
+    design = result.points[result.knee] if isinstance(result, Frontier) else result
+    files = {"report.html": render_page(study, result, races), "design.json": to_json(design)}
+    # Empty tables are written too, so that none is left over from an earlier run in the same folder.
     sheets = {
         "sensors.csv": tables.sensor_sheet(study, design),
         "valves.csv": tables.valve_sheet(study, design),
         "playbook.csv": tables.playbook_sheet(design),
+        "sources.csv": tables.source_sheet(design),
+        "unavoidable.csv": tables.unavoidable_sheet(design),
         "replay.csv": tables.replay_sheet(design.replay.results if design.replay else ()),
     }
-    return {"design.json": to_json(design)} | {name: sheet_csv(sheet) for name, sheet in sheets.items()}
+    if isinstance(result, Frontier):
+        sheets["frontier.csv"] = tables.frontier_sheet(result)
+        files["frontier.json"] = to_json(result)
+        files |= {f"design-{number}.json": to_json(point) for number, point in enumerate(result.points, 1)}
+    return files | {name: sheet_csv(sheet) for name, sheet in sheets.items()} | geojson_layers(study, design, crs)
 
 
 def sheet_csv(sheet: tables.Sheet) -> str:

@@ -44,6 +44,11 @@ def show(cell: Cell, most: int) -> str:
     return "-" if cell is None else cell if isinstance(cell, str) else amount(cell)
 
 
+def clutter(study: Study) -> tuple[str, ...]:
+    """The columns of the device tables that a reader does not need."""
+    return ("x", "y") if study.sensors.existing.any() or study.valves.existing.any() else ("x", "y", "status")
+
+
 def _minutes(seconds: float | None) -> float | None:
     return None if seconds is None else round(seconds / 60, 1)
 
@@ -72,12 +77,32 @@ def sensor_sheet(study: Study, design: Design) -> Sheet:
     return Sheet("Sensors", ("sensor", "on", "status", "cost", "watches", "x", "y"), rows)
 
 
+def fitting_ends(network: Network, design: Design) -> dict[str, tuple[str, ...]]:
+    """Where on its link each valve belongs: away from the cordon, since the front may be inside the link."""
+    segment = {node: number for number, nodes in enumerate(design.segments) for node in nodes}
+    cordons = defaultdict(list)
+    for cordon in {frozenset(source.segments) for source in design.sources}:
+        for number in cordon:
+            cordons[number].append(cordon)
+    ends = {}
+    for valve in design.valves:
+        link = network.link_index[valve]
+        start, end = network.node_ids[network.start[link]], network.node_ids[network.end[link]]
+        outer = [
+            far
+            for near, far in ((end, start), (start, end))
+            if any(segment.get(far) not in cordon for cordon in cordons[segment.get(near, -1)])
+        ]
+        ends[valve] = tuple(outer) or (end,)
+    return ends
+
+
 def valve_sheet(study: Study, design: Design) -> Sheet:
     network, rows, alarms = study.network, [], defaultdict(list)
     for alarm in design.playbook:
         for valve in alarm.valves:
             alarms[valve].append(alarm.sensor)
-    for valve in design.valves:
+    for valve, fit_at in fitting_ends(network, design).items():
         link = network.link_index[valve]
         ends = int(network.start[link]), int(network.end[link])
         rows.append(
@@ -85,6 +110,7 @@ def valve_sheet(study: Study, design: Design) -> Sheet:
                 valve,
                 LINK_KINDS[network.link_kind[link]] if network.model else None,
                 *(network.node_ids[end] for end in ends),
+                fit_at,
                 round(float(network.diameter[link]) * 1000) or None,
                 "existing" if study.valves.existing[link] else "new",
                 float(study.valves.cost[link]),
@@ -92,7 +118,7 @@ def valve_sheet(study: Study, design: Design) -> Sheet:
                 *_place(network, *ends),
             )
         )
-    columns = ("valve", "on", "from", "to", "diameter_mm", "status", "cost", "shut_on_alarm", "x", "y")
+    columns = ("valve", "on", "from", "to", "fit_at", "diameter_mm", "status", "cost", "shut_on_alarm", "x", "y")
     return Sheet("Valves", columns, rows)
 
 

@@ -70,6 +70,14 @@ class Events:
         loading, start = divmod(event, len(self.study.starts))
         return float(self.study.starts[start]), self.study.scales[loading]
 
+    def number(self, source: int, start: float, scale: float) -> int:
+        """The event with this start and demand scale, or the nearest on the grid."""
+        for at, observation in enumerate(self.observed(source)):
+            if (observation.start, observation.demand_scale) == (start, scale):
+                return self.gridded + at
+        loading = int(np.abs(np.array(self.study.scales) - scale).argmin())
+        return loading * len(self.study.starts) + int(np.abs(self.study.starts - start).argmin())
+
     def spaced(self, count: int) -> Ints:
         """Up to `count` events, spread evenly over loadings and starts."""
         return np.unique(np.arange(count) * self.gridded // count)

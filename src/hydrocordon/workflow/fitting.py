@@ -6,6 +6,7 @@ from hydrocordon.model.limits import MAX_DURATION
 from hydrocordon.model.network import Network
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.problem import Ids
+from hydrocordon.model.replay import Replay
 from hydrocordon.model.select import select_links, select_nodes
 from hydrocordon.model.study import Study, make_study
 from hydrocordon.model.words import listing
@@ -30,6 +31,7 @@ def study_for(network: Network, design: Design, allow_other_network: bool = Fals
     nodes.update(*design.segments, *((source.id, *source.sensors) for source in design.sources))
     nodes.update(*((alarm.sensor, *alarm.sources, *alarm.inside, *alarm.cut_off) for alarm in design.playbook))
     nodes.update(*((seen.source, *seen.nodes) for seen in design.observations))
+    nodes.update(*((lost.consumer, lost.source) for lost in design.exposures))
     links = set(design.valves).union(*(alarm.valves for alarm in design.playbook))
     faults = [
         f"The design names {kind} that {network.name} does not have: {listing(sorted(missing))}. Design again."
@@ -49,6 +51,10 @@ def study_for(network: Network, design: Design, allow_other_network: bool = Fals
             "devices with --sensors and --valves."
         )
     return study
+
+
+def is_replay_of(replay: Replay, design: Design, network_hash: str) -> bool:
+    return (replay.network_hash, replay.sensors, replay.valves) == (network_hash, design.sensors, design.valves)
 
 
 def _is_whole(design: Design) -> bool:

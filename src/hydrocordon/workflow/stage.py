@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 from hydrocordon.assess.cordons import assess
 from hydrocordon.assess.unavoidable import Unavoidable, find_unavoidable
 from hydrocordon.engine.hydraulics import simulate
 from hydrocordon.model.design import Design, Observation
-from hydrocordon.model.network import Flows, Mask
+from hydrocordon.model.network import Flows, Mask, Network
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.formulation import Outcome
 from hydrocordon.spread.events import Events
 from hydrocordon.workflow.results import blank_design, with_assessment, with_limits, with_proof
+
+_latest: WeakKeyDictionary[Network, tuple[object, list[Flows]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,13 @@ class Stage:
 
 
 def run_loadings(study: Study) -> list[Flows]:
-    return [simulate(study.network, study.starts[-1] + study.horizon, scale) for scale in study.scales]
+    """A network's latest flows are kept while it lives, since a report follows its design."""
+    network, wanted = study.network, (float(study.starts[-1] + study.horizon), study.scales)
+    known, loadings = _latest.get(network, (None, []))
+    if known != wanted:
+        loadings = [simulate(network, wanted[0], scale) for scale in study.scales]
+        _latest[network] = wanted, loadings
+    return loadings
 
 
 def set_stage(study: Study, loadings: Sequence[Flows], observations: Sequence[Observation] = ()) -> Stage:

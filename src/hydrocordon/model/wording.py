@@ -1,6 +1,7 @@
 """A design in plain sentences. The terminal, the page and the notebook all say these."""
 
 from collections.abc import Iterator
+from html import escape
 
 from hydrocordon.model.design import Design
 from hydrocordon.model.problem import Problem, has_budget
@@ -12,6 +13,7 @@ LIMITS = (
     "One event happens at a time, and every sensor and valve works unless redundancy was asked for.",
     "Water mixes fully at junctions, and the contaminant neither decays nor sticks to pipes.",
     "Events are followed for the horizon only.",
+    "A valve seals its whole link. Fit it at the end away from the cordon, or at both ends where two are listed.",
     "A shut valve is tight. Surge, fire flow and pressure in the cut-off area are not assessed.",
     "The design is only as good as the hydraulic model.",
 )
@@ -42,6 +44,34 @@ def headline(design: Design) -> str:
     return f"Install {devices}{besides}, at a cost of {amount(design.cost)}."
 
 
+def is_sound(design: Design) -> bool:
+    return design.status != "infeasible" and (design.replay is None or design.replay.holds)
+
+
+def figures(design: Design) -> Iterator[tuple[str, str, bool]]:
+    """The verdict at a glance, as (value, what it is, whether it is as one would wish)."""
+    if design.cost is None or design.status == "infeasible":
+        return
+    if has_budget(design.settings):
+        yield share(design.risk or 0), f"risk, down from {share(design.baseline_risk or 0)}", True
+        cordoned = sum(source.cordoned for source in design.sources)
+        yield f"{cordoned:,} of {len(design.sources):,}", "sources cordoned", cordoned == len(design.sources)
+    elif design.settings.paper_case:
+        yield f"Case {design.settings.paper_case}", "of the paper: hops, not travel times", False
+    else:
+        safe, sound = design.consumers - len(design.unavoidable), is_sound(design)
+        yield f"{safe:,} of {design.consumers:,}", "consumers protected" + " in the model" * (not sound), sound
+        yield f"{len(design.unavoidable):,}", "cannot be protected", not design.unavoidable
+    if design.status == "optimal":
+        yield "Optimal", "proved by the solver", True
+    else:
+        yield "Not proved", "to be optimal", False
+    if replay := design.replay:
+        yield f"{replay.contained:,} of {replay.events - replay.open:,}", "events contained in EPANET", replay.holds
+    else:
+        yield "No replay", "not yet checked in EPANET", False
+
+
 def verdict(design: Design) -> Iterator[tuple[str, str]]:
     """What someone deciding must know, as (topic, sentences)."""
     if design.status == "infeasible":
@@ -50,7 +80,7 @@ def verdict(design: Design) -> Iterator[tuple[str, str]]:
             yield "Why", f"... and {len(design.reasons) - 20:,} more reasons, in design.json."
     else:
         yield "Protection", _protection(design)
-        if design.unavoidable:
+        if design.unavoidable and len(design.unavoidable) < design.consumers:
             yield "Cannot be protected", _unavoidable(design)
         if design.undetectable:
             events = sum(len(unseen.starts) for unseen in design.undetectable)
@@ -60,10 +90,17 @@ def verdict(design: Design) -> Iterator[tuple[str, str]]:
                 f"{count(events, 'event')} from {sources} pass too few permitted sensor sites.",
             )
         yield "Optimality", _optimality(design)
+        if not _is_priced(design.settings):
+            yield "Cost", "No prices were given, so each device counts as 1."
     if design.cost is not None:
         yield "Replay", replay_verdict(design.replay)
     if design.status != "infeasible":
         yield from (("Why", reason) for reason in design.reasons)
+
+
+def _is_priced(problem: Problem) -> bool:
+    own = any(site.cost is not None for site in problem.sites)
+    return own or bool(problem.valve_cost_by_diameter) or (problem.sensor_cost, problem.valve_cost) != (1, 1)
 
 
 def _protection(design: Design) -> str:
@@ -124,6 +161,25 @@ def replay_verdict(replay: Replay | None) -> str:
     return f"EPANET carried a tracer through {count(replay.events, 'event')}: {counts}{unpromised}."
 
 
+def replay_terms(replay: Replay) -> str:
+    return (
+        f"The delay was {duration(replay.delay)}, the detection limit {replay.detection_limit:g} of the injected "
+        f"strength, and the quality step {duration(replay.quality_step)}."
+    )
+
+
+def as_html(design: Design) -> str:
+    """For a notebook."""
+    devices = (("Sensors", listing(design.sensors, 60)), ("Valves", listing(design.valves, 60)))
+    cell = '<td style="text-align:left;vertical-align:top">'
+    rows = "".join(
+        f"<tr>{cell}<b>{topic}</b></td>{cell}{escape(text)}</td></tr>"
+        for topic, text in (*devices, *verdict(design), *(("Note", notice) for notice in design.notices))
+        if text
+    )
+    return f"<p><b>{escape(design.network_name)}: {escape(headline(design))}</b></p><table>{rows}</table>"
+
+
 def event_name(result: EventResult) -> str:
     loading = f" (demands times {result.demand_scale:g})" if result.demand_scale != 1 else ""
     return f"{result.source} at {clock(result.start)}{loading}"
@@ -178,10 +234,12 @@ def _requirements(problem: Problem) -> Iterator[str]:
         yield f"Budget: {', '.join(given)}."
     prices = f"A sensor costs {amount(problem.sensor_cost)} and a valve "
     prices += "by its diameter" if problem.valve_cost_by_diameter else amount(problem.valve_cost)
-    yield prices + (f"; {count(len(problem.sites), 'site')} have their own terms." if problem.sites else ".")
+    yield prices + (f", apart from the terms given for {count(len(problem.sites), 'site')}." if problem.sites else ".")
+    if problem.sensors is not None:
+        yield "The sensors were given; only the valves were chosen."
     for kind, sites in (("Sensors", problem.sensor_sites), ("Valves", problem.valve_sites)):
         if sites is not None:
-            yield f"{kind} may go only at: {listing(sites) or 'none'}."
+            yield f"{kind} may go only at: {listing(site.removeprefix('id:') for site in sites) or 'none'}."
     if problem.redundancy > 1:
         yield f"Any {count(problem.redundancy - 1, 'sensor')} may fail."
     if problem.max_detection_time is not None:

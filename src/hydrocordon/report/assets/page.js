@@ -1,0 +1,280 @@
+// The controls: which design, source or alarm is shown. Users' ids enter the page only as text.
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const $ = id => document.getElementById(id);
+const nodeOf = new Map(data.nodeIds.map((id, node) => [id, node]));
+const linkOf = new Map(data.linkIds.map((id, link) => [id, link]));
+const linksAt = data.nodeIds.map(() => []);
+const closed = new Set(data.closed);
+data.start.forEach((start, link) => { if (!closed.has(link)) { linksAt[start].push(link); linksAt[data.end[link]].push(link); } });
+const LEGEND = {
+  source: "Source", sensor: "Sensor", alarm: "Alarm", valve: "Valve", shut: "Valve shut", cordon: "Cordon",
+  front: "Contaminant", averted: "Where it would have gone", unavoidable: "Cannot be protected",
+  exposed: "Exposed", cutOff: "Cut off", consumer: "Consumer",
+};
+const map = new NetworkMap($("map"), data, showTip, pickOnMap);
+let design, race = null, found = null, playing = 0, redrawOverlay = () => {};
+
+const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
+const atNode = node => [...map.point(node), 0, { node }];
+const atLink = link => { const { tip, angle } = map.along(link, 0.5); return [...tip, angle, { link }]; };
+
+function span(time) {
+  if (data.hops) return count(time, "hop");
+  if (time < 120) return `${Math.round(time)} s`;
+  return time < 7200 ? `${+(time / 60).toFixed(1)} min` : `${+(time / 3600).toFixed(1)} h`;
+}
+
+function listing(ids, indices, most = 12) {
+  const rest = indices.length > most ? ` and ${(indices.length - most).toLocaleString("en")} more` : "";
+  return indices.slice(0, most).map(index => ids[index]).join(", ") + rest;
+}
+
+function cordonOf(segments) {
+  const cordon = new Map();
+  for (const segment of new Set(segments)) for (const node of design.segments[segment]) cordon.set(node, segment);
+  return cordon;
+}
+
+function describe({ node, link }) {
+  if (link !== undefined) {
+    const size = data.diameter[link] ? `, ${data.diameter[link]} mm` : "";
+    const ends = `${data.nodeIds[data.start[link]]} to ${data.nodeIds[data.end[link]]}${size}`;
+    const kind = ["Pipe", "Pump", "Control valve"][data.linkKind[link]];
+    return [`${kind} ${data.linkIds[link]}`, ends, design.valves.includes(link) && "Shut-off valve"].filter(Boolean);
+  }
+  const fate = design.unavoidable.includes(node) ? "Consumer who cannot be protected" : data.consumer[node] && "Consumer";
+  return [
+    `${["Junction", "Reservoir", "Tank"][data.nodeKind[node]]} ${data.nodeIds[node]}`,
+    data.sources.includes(node) && "Source", design.sensors.includes(node) && "Sensor", fate,
+    race?.arrival.has(node) && `With nothing shut, reached after ${span(race.arrival.get(node))}`,
+  ].filter(Boolean);
+}
+
+function showTip(thing, x, y) {
+  const tip = $("tip");
+  tip.hidden = !thing;
+  if (!thing) return;
+  tip.textContent = describe(thing).join("\n");
+  tip.style.left = `${Math.max(0, Math.min(x + 14, map.width - tip.offsetWidth - 4))}px`;
+  tip.style.top = `${y + 14 + tip.offsetHeight > map.height ? y - tip.offsetHeight - 8 : y + 14}px`;
+}
+
+function pickOnMap(thing, x, y) {
+  if (thing && design.sources.some(([node]) => node === thing.node)) chooseSource(thing.node);
+  else if (thing && design.sensors.includes(thing.node)) chooseAlarm(thing.node);
+  else showTip(thing, x, y);
+}
+
+function showLegend(names) {
+  $("legend").replaceChildren(...Object.keys(LEGEND).filter(name => names.includes(name)).map(name => {
+    const item = document.createElement("li"), swatch = document.createElement("canvas"), pen = swatch.getContext("2d");
+    swatch.width = swatch.height = 52;
+    const size = name === "alarm" ? 1.5 : 2;
+    pen.setTransform(size, 0, 0, size, 26, 26);
+    if (SYMBOLS[name]) SYMBOLS[name](pen);
+    else { pen.beginPath(); pen.moveTo(name === "cordon" ? -6 : -11, 0); pen.lineTo(name === "cordon" ? 6 : 11, 0); strokeAs(pen, name); }
+    item.append(swatch, LEGEND[name]);
+    return item;
+  }));
+}
+
+// What stays the same while the slider moves. Crowds go here too, since this layer is drawn least often.
+function setBase(cordon, sources, cutOff, legend) {
+  const marks = [
+    ["consumer", data.nodeIds.map((_, node) => node).filter(node => data.consumer[node])],
+    ["cutOff", cutOff], ["exposed", design.exposed], ["source", sources.length > 150 ? sources : []],
+    ["unavoidable", design.unavoidable.length < data.consumer.reduce((a, b) => a + b) ? design.unavoidable : []],
+  ].filter(([, nodes]) => nodes.length).map(([symbol, nodes]) => ({ symbol, places: nodes.map(atNode) }));
+  map.show({ cordon, marks, lines: [], overlay: [], labels: [] });
+  showLegend([...marks.map(mark => mark.symbol), ...legend, "source", "sensor", "valve", cordon.size && "cordon"]);
+}
+
+function setOverlay({ sources, shut = [], alarms = [], lines = [] }) {
+  const isShut = new Set(shut), few = sources.length <= 150 ? sources : [];
+  const spot = found && (found.link === undefined ? atNode(found.node) : atLink(found.link));
+  const overlay = [
+    ["valve", design.valves.filter(link => !isShut.has(link)).map(atLink)], ["shut", shut.map(atLink)],
+    ["sensor", design.sensors.map(atNode)], ["alarm", alarms.map(atNode)], ["source", few.map(atNode)],
+    ["found", spot ? [spot] : []],
+  ].map(([symbol, places]) => ({ symbol, places }));
+  const label = (place, text, colour) => ({ place, text, colour });
+  const labels = [
+    ...(spot ? [label(spot, data.linkIds[found.link] ?? data.nodeIds[found.node], INK)] : []),
+    ...alarms.map(node => label(atNode(node), data.nodeIds[node], BLUE)),
+    ...(few.length <= 40 ? few : []).map(node => label(atNode(node), data.nodeIds[node], "#a84a00")),
+    ...shut.slice(0, 60).map(link => label(atLink(link), data.linkIds[link], INK)),
+    ...design.sensors.slice(0, 60).map(node => label(atNode(node), data.nodeIds[node], BLUE)),
+  ];
+  map.show({ overlay, labels, lines }, true);
+}
+
+function reset(source = "", alarm = "") {
+  stop();
+  race = null;
+  $("race").hidden = source === "";
+  $("source").value = source;
+  $("alarm").value = alarm;
+  showTip(null);
+}
+
+function showOverview() {
+  reset();
+  const cordoned = design.sources.filter(source => source[1].length), crowd = data.sources.length > 150;
+  const sources = crowd && design.sources.length ? cordoned.map(([node]) => node) : data.sources;
+  setBase(cordonOf(cordoned.flatMap(source => source[1])), sources, [], []);
+  (redrawOverlay = () => setOverlay({ sources }))();
+  $("status").textContent = (crowd && design.sources.length ? `Of ${count(data.sources.length, "source")}, the cordoned ones are marked. ` : "")
+    + (design.sources.length ? "Shaded pipes are the cordons: what is sealed in after an alarm. Choose a source or an alarm above, or click one on the map." : "");
+  map.fit();
+}
+
+function chooseSource(node) {
+  const entry = design.sources.find(source => source[0] === node);
+  if (!entry) return showOverview();
+  reset(node);
+  const [, segments, start, spare, spread, alarm, sensor, end, cutShort] = entry, [nodes, steps] = data.spreads[spread];
+  const arrival = new Map(), cordon = cordonOf(segments), shut = alarm === null || !cordon.size ? Infinity : alarm + data.delay;
+  let time = 0;
+  nodes.forEach((each, at) => arrival.set(each, time += steps[at]));
+  // The front is drawn along each link from its earlier end to its later one.
+  const ways = [...new Set(nodes.flatMap(each => linksAt[each]))].flatMap(link => {
+    const a = arrival.get(data.start[link]), b = arrival.get(data.end[link]);
+    return a === undefined || b === undefined ? [] : [{ link, from: Math.min(a, b), to: Math.max(a, b), backwards: b < a }];
+  });
+  const valves = shut < Infinity ? design.playbook.find(row => row.sensor === sensor)?.valves ?? [] : [];
+  race = { node, start, spare, alarm, sensor, shut, arrival, ways, valves, cordon, cutAt: cutShort ? time : Infinity };
+  Object.assign($("time"), { max: end, value: Math.min(end, Math.ceil(shut)) });
+  $("marks").replaceChildren(...[["alarm", "alarm", alarm], ["shut", "valves shut", shut]].flatMap(([name, text, at]) => {
+    if (at === null || at > end) return [];
+    const mark = Object.assign(document.createElement("span"), { className: name + (at > 0.7 * end ? " late" : ""), textContent: text });
+    mark.style.left = `${100 * at / end}%`;
+    return [mark];
+  }));
+  setBase(cordon, [node], [], ["front", ...(alarm === null ? [] : ["alarm"]), ...(valves.length ? ["shut", "averted"] : [])]);
+  (redrawOverlay = showRace)();
+  const reached = nodes.filter(each => arrival.get(each) <= Math.min(shut, end));
+  map.fit([...reached.map(each => map.point(each)), ...valves.map(link => atLink(link).slice(0, 2))]);
+}
+
+function showRace() {
+  const now = +$("time").value, { node, alarm, sensor, shut, valves, arrival } = race, held = Math.min(now, shut);
+  // A valve is drawn halfway along its link, so a front that it stops is drawn within the first half.
+  const until = (time, stoppers) => race.ways.filter(way => way.from < time || way.to <= time).map(way => {
+    const share = way.to <= time ? 1 : (time - way.from) / (way.to - way.from) / (stoppers.includes(way.link) ? 2 : 1);
+    return map.along(way.link, share, way.backwards).path;
+  });
+  const lines = [{ name: "averted", paths: now > shut ? until(now, []) : [] }, { name: "front", paths: until(held, valves) }];
+  const alarmed = alarm !== null && now >= alarm;
+  setOverlay({ sources: [node], shut: now >= shut ? valves : [], alarms: alarmed ? [sensor] : [], lines });
+  const drinkers = [...arrival].filter(([each, time]) => time <= held && data.consumer[each]).length;
+  const minutes = Math.floor(race.start / 60), began = `${Math.floor(minutes / 60)}:${String(minutes % 60).padStart(2, "0")}`;
+  const story = [`Contaminant enters at source ${data.nodeIds[node]}${data.hops ? "" : ` (model time ${began})`}.`];
+  if (alarm === null) story.push("No sensor sees this event.");
+  else story.push(alarmed ? `Sensor ${data.nodeIds[sensor]} alarmed ${alarm ? `after ${span(alarm)}` : "at once"}.` : "No alarm yet.");
+  if (!race.cordon.size) story.push("This source is open: no valve is shut for it.");
+  else if (now >= shut) {
+    const spare = race.spare === null ? "" : `, with ${span(race.spare)} to spare at the tightest start of the day`;
+    story.push(`${count(valves.length, "valve")} shut after ${span(shut)}${spare}.`);
+  } else if (alarmed) story.push(`Valves shut in ${span(shut - now)}.`);
+  story.push(`${drinkers ? count(drinkers, "consumer") : "No consumer"} reached${now >= shut ? " by then" : ""}.`);
+  if (now > race.cutAt) story.push(`To keep this file small, the spread is drawn only up to ${span(race.cutAt)}.`);
+  $("status").textContent = story.join(" ");
+  $("clock").textContent = span(now);
+}
+
+function chooseAlarm(sensor) {
+  const row = design.playbook.find(each => each.sensor === sensor);
+  if (!row) return showOverview();
+  reset("", sensor);
+  const possible = new Set(row.sources), cordon = cordonOf(design.sources.filter(([node]) => possible.has(node)).flatMap(source => source[1]));
+  setBase(cordon, row.sources, row.cutOff, ["alarm", "shut"]);
+  (redrawOverlay = () => setOverlay({ sources: row.sources, shut: row.valves, alarms: [sensor] }))();
+  const named = (nodes, noun) => (nodes.length ? `${count(nodes.length, noun)} (${listing(data.nodeIds, nodes, 6)})` : `no ${noun}`);
+  $("status").textContent = `Sensor ${data.nodeIds[sensor]} alarms for ${named(row.sources, "possible source")}. `
+    + (row.valves.length ? `Shut ${count(row.valves.length, "valve")}: ${listing(data.linkIds, row.valves, 40)}. ` : "No valve is to be shut. ")
+    + `That seals in ${named(row.inside, "consumer")} and cuts off ${named(row.cutOff, "consumer")}.`;
+  map.fit([sensor, ...cordon.keys(), ...row.cutOff].map(node => map.point(node)).concat(row.valves.map(link => atLink(link).slice(0, 2))));
+}
+
+function locate(thing) {
+  found = thing;
+  redrawOverlay();
+  if (!thing) return;
+  map.fit([thing.link === undefined ? map.point(thing.node) : atLink(thing.link).slice(0, 2)]);
+  $("status").textContent = `Found: ${describe(thing).join(". ")}.`;
+}
+
+// While typing, only an exact id moves the map. Enter takes the best match, and then the next thing of that name.
+function search(final) {
+  const text = $("search").value.trim(), lower = text.toLowerCase();
+  const similar = text ? [...new Set([...data.nodeIds, ...data.linkIds])].filter(id => id.toLowerCase().includes(lower)) : [];
+  $("matches").replaceChildren(...similar.slice(0, 12).map(id => new Option(id)));
+  const id = similar.find(each => each === text) ?? similar.find(each => each.toLowerCase() === lower) ?? (final ? similar[0] : undefined);
+  const both = nodeOf.has(id) && linkOf.has(id), asLink = both ? final && search.last === id && found?.link === undefined : linkOf.has(id);
+  search.last = final ? id : undefined;
+  locate(id === undefined ? null : asLink ? { link: linkOf.get(id) } : { node: nodeOf.get(id) });
+  if (both) $("status").append(" A node and a link have this id: press Enter to switch.");
+  if (text && !similar.length) $("status").textContent = `No node or link has an id like ${text}.`;
+}
+
+function stop() {
+  cancelAnimationFrame(playing);
+  playing = 0;
+  $("play").textContent = "Play";
+}
+
+function play() {
+  if (playing) return stop();
+  const began = performance.now(), end = +$("time").max;
+  $("play").textContent = "Stop";
+  (function step() {
+    const share = (performance.now() - began) / 8000;
+    $("time").value = Math.floor(share * end);
+    showRace();
+    if (share < 1) playing = requestAnimationFrame(step); else stop();
+  })();
+}
+
+function chooseDesign(number) {
+  design = data.designs[number];
+  for (const part of document.querySelectorAll("[data-design]")) part.hidden = +part.dataset.design !== number;
+  for (const point of document.querySelectorAll("[data-point]")) point.setAttribute("aria-pressed", +point.dataset.point === number);
+  const fill = (select, first, options) => {
+    const list = document.createDocumentFragment();
+    for (const [text, value] of [[first, ""], ...options]) list.append(new Option(text, value));
+    select.replaceChildren(list);
+    select.disabled = !options.length;
+  };
+  const sources = [...design.sources].sort((a, b) => !a[1].length - !b[1].length);
+  fill($("source"), "Choose a source", sources.map(([node, cordon]) => [data.nodeIds[node] + (cordon.length ? "" : " (open)"), node]));
+  fill($("alarm"), "Choose an alarm", design.playbook.map(row => [data.nodeIds[row.sensor], row.sensor]));
+  showOverview();
+}
+
+const chosen = select => (select.value === "" ? -1 : +select.value);
+$("source").addEventListener("change", () => chooseSource(chosen($("source"))));
+$("alarm").addEventListener("change", () => chooseAlarm(chosen($("alarm"))));
+$("time").addEventListener("input", () => { stop(); if (race) showRace(); });
+$("search").addEventListener("input", () => search(false));
+$("search").addEventListener("keydown", event => event.key === "Enter" && search(true));
+$("play").addEventListener("click", play);
+$("zoom-in").addEventListener("click", () => map.zoom(1.6));
+$("zoom-out").addEventListener("click", () => map.zoom(1 / 1.6));
+$("fit").addEventListener("click", () => map.fit());
+for (const point of document.querySelectorAll("[data-point]")) {
+  point.addEventListener("click", () => chooseDesign(+point.dataset.point));
+  point.addEventListener("keydown", event => event.key === "Enter" && chooseDesign(+point.dataset.point));
+}
+document.addEventListener("click", ({ target }) => {
+  const { pick, id } = target.dataset ?? {};
+  if (target.hash === "#notes") document.querySelector("[data-design]:not([hidden]) .notes").scrollIntoView();
+  if (pick === "point") chooseDesign(id - 1);
+  else if (pick) {
+    if (pick === "source") chooseSource(nodeOf.get(id));
+    else if (pick === "alarm") chooseAlarm(nodeOf.get(id));
+    else locate(pick === "link" ? { link: linkOf.get(id) } : { node: nodeOf.get(id) });
+    $("explore").scrollIntoView();
+  }
+});
+chooseDesign(data.shown);
