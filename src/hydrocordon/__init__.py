@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from hydrocordon.model.problem import Problem, Site
     from hydrocordon.model.replay import Replay, ReplayOptions
     from hydrocordon.workflow.designing import design, evaluate, frontier
-    from hydrocordon.workflow.reading import inspect, read_network
+    from hydrocordon.workflow.ecosystem import chama_tables, read_valve_layer, valve_layer
+    from hydrocordon.workflow.reading import inspect, read_network, read_node_values, read_sites
+    from hydrocordon.workflow.reporting import plot_design, write_report
     from hydrocordon.workflow.verifying import verify
 
 __all__ = [
@@ -30,14 +32,21 @@ __all__ = [
     "Replay",
     "ReplayOptions",
     "Site",
+    "chama_tables",
     "design",
     "evaluate",
     "frontier",
     "inspect",
     "load_design",
+    "plot_design",
     "read_network",
+    "read_node_values",
+    "read_sites",
+    "read_valve_layer",
     "save_design",
+    "valve_layer",
     "verify",
+    "write_report",
 ]
 
 # Names load on first use, so that `hydrocordon --help` does not wait for SciPy.
@@ -49,9 +58,11 @@ _HOMES = {
     "model.network": ("Network",),
     "model.problem": ("Problem", "Site"),
     "model.replay": ("Replay", "ReplayOptions"),
-    "workflow.verifying": ("verify",),
     "workflow.designing": ("design", "evaluate", "frontier"),
-    "workflow.reading": ("inspect", "read_network"),
+    "workflow.ecosystem": ("chama_tables", "read_valve_layer", "valve_layer"),
+    "workflow.reading": ("inspect", "read_network", "read_node_values", "read_sites"),
+    "workflow.reporting": ("plot_design", "write_report"),
+    "workflow.verifying": ("verify",),
 }
 
 if not TYPE_CHECKING:

@@ -16,8 +16,9 @@ from hydrocordon.model.words import listing
 Columns = Mapping[str, Sequence[str]]  # our name: the headers that mean it
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # rows
-_ID_HEADERS = ("node", "link", "sensor", "valve", "source", "consumer", "junction", "pipe")
-ID_HEADERS = ("id", "ids", *_ID_HEADERS, *(name + "id" for name in _ID_HEADERS), "nodes", "links", "name")
+# In order of preference, where a table has several.
+ID_HEADERS = ("id", "node", "nodeid", "sensor", "source", "consumer", "junction", "junctionid", "ids", "nodes", "name")
+_LINK_HEADERS = ("link", "linkid", "id", "valve", "pipe", "pipeid", "ids", "links", "name")
 # What a spreadsheet would run as a formula, or silently turn into another number or a date.
 _NOT_TEXT = re.compile(
     r"(?is)\s*[=+\-@].*|[\t\r\n].*|'.*|0\d[\d.]*|[\d.]+e[+-]?\d+|\d{12,}|\d*\.\d*0|\d+([-/:]\d+)+|true|false"
@@ -102,13 +103,13 @@ def _check_header(
         table.notices.append(f"Columns of {table.name} that are not used: {listing(unknown)}.")
 
 
-def read_ids(text: Text, known: Container[str]) -> list[tuple[int, str]]:
+def read_ids(text: Text, known: Container[str], links: bool = False) -> list[tuple[int, str]]:
     """Each id in a list, with its line: a column under a header such as `id`, or every cell of the file."""
     for delimiter in _DELIMITERS:
         for _, cells in islice(_rows(text, delimiter, strict=False), _HEADER_WITHIN):
             if any(cell in known for cell in cells):
                 break
-            if headers := [name for name in ID_HEADERS if name in map(_plain, cells)]:
+            if headers := [name for name in (_LINK_HEADERS if links else ID_HEADERS) if name in map(_plain, cells)]:
                 table = read_table(text, {"id": headers[:1]}, [["id"]], "id")
                 raise_faults(table.messages())
                 return [(line, row["id"]) for line, row in table.rows if row["id"]]

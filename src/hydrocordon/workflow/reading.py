@@ -2,9 +2,12 @@
 
 import os
 import re
+import tempfile
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
@@ -14,10 +17,12 @@ from hydrocordon.engine.hydraulics import DEFAULT_RUN, simulate
 from hydrocordon.engine.reading import read_model
 from hydrocordon.formats import links
 from hydrocordon.formats.inp.clean import clean_model
-from hydrocordon.formats.text import read_text
+from hydrocordon.formats.sites import parse_sites, parse_values
+from hydrocordon.formats.text import PathLike, Text, read_text
 from hydrocordon.model.errors import InputError, raise_faults
 from hydrocordon.model.network import JUNCTION, Network
-from hydrocordon.model.problem import Ids
+from hydrocordon.model.prices import price_sites
+from hydrocordon.model.problem import Ids, Problem, Site
 from hydrocordon.model.progress import tell
 from hydrocordon.model.select import select_nodes
 
@@ -45,11 +50,45 @@ def read_network(source: Any, *, encoding: str | None = None, node_ids: Sequence
         return read_model(clean_model(text))
     if is_matrix:
         return links.from_matrix(source, node_ids)
+    if hasattr(source, "junction_name_list"):
+        return read_model(clean_model(_wntr_text(source)))
     if hasattr(source, "is_directed"):
         return links.from_graph(source)
     raise InputError(
         f"A {type(source).__name__} is not a network. Pass a path, a WNTR model, a DiGraph or a sparse matrix."
     )
+
+
+def _wntr_text(model: Any) -> Text:
+    from wntr.epanet import InpFile
+
+    with tempfile.TemporaryDirectory(prefix="hydrocordon-") as folder:
+        path = Path(folder, "model.inp")
+        InpFile().write(str(path), model, units=model.options.hydraulic.inpfile_units, force_coordinates=True)
+        return replace(read_text(path), name=Path(str(model.name or "WNTR model")).name)
+
+
+def read_sites(path: PathLike, network: Network, *, encoding: str | None = None) -> tuple[Site, ...]:
+    """The file that `--sites` takes, for `Problem(sites=...)`."""
+    faults: list[str] = []
+    notices: list[str] = []
+    sites = parse_sites(read_text(path, encoding), network, faults, notices)
+    price_sites(network, Problem(sites=sites), faults, [])
+    raise_faults(faults)
+    for notice in notices:
+        warnings.warn(notice, stacklevel=2)
+    return tuple(sites)
+
+
+def read_node_values(
+    path: PathLike, network: Network, column: Literal["weight", "likelihood"], *, encoding: str | None = None
+) -> dict[str, float]:
+    """The file that `--weights` or `--likelihoods` takes, for the field of `Problem` with that name."""
+    notices: list[str] = []
+    values = parse_values(read_text(path, encoding), network, column, notices)
+    for notice in notices:
+        warnings.warn(notice, stacklevel=2)
+    return values
 
 
 def inspect(network: Network, *, vulnerable: Ids | None = None) -> Inspection:

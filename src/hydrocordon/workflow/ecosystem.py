@@ -1,0 +1,93 @@
+"""Tables in the layouts of WNTR and Chama."""
+
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from hydrocordon.model.design import Design
+from hydrocordon.model.errors import InputError, needs_extra, raise_faults, suggest
+from hydrocordon.model.network import Network
+from hydrocordon.model.problem import Problem
+from hydrocordon.model.select import literal
+from hydrocordon.model.words import clock
+from hydrocordon.report.tables import fitting_ends
+from hydrocordon.workflow.designing import study_of
+from hydrocordon.workflow.fitting import study_for
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_MOST_ROWS = 5_000_000
+
+
+def valve_layer(network: Network, design: Design) -> "DataFrame":
+    """The design's valves as a WNTR valve layer, with the columns `link` and `node`.
+
+    Each valve is at the end away from its cordon, or at both ends if it parts two cordons. Links that are
+    always closed are listed too, because they part segments here and WNTR would not know.
+    """
+    with needs_extra("wntr", "valve_layer"):
+        from pandas import DataFrame
+    study_for(network, design)
+    ends = {network.link_ids[link]: (network.node_ids[network.end[link]],) for link in np.flatnonzero(network.closed)}
+    rows = [(link, node) for link, nodes in (ends | fitting_ends(network, design)).items() for node in nodes]
+    return DataFrame(rows, columns=["link", "node"])
+
+
+def read_valve_layer(network: Network, layer: "DataFrame") -> tuple[str, ...]:
+    """The links of a WNTR valve layer, ready for `Problem(valve_sites=...)`."""
+    if not {"link", "node"} <= set(layer.columns):
+        raise InputError("A valve layer needs the columns link and node.")
+    faults: list[str] = []
+    for row, link, node in zip(layer.index, map(str, layer["link"]), map(str, layer["node"]), strict=True):
+        if (at := network.link_index.get(link)) is None:
+            faults.append(
+                f"Valve layer, row {row}: there is no link {link!r}.{suggest(link, network.link_ids, len(faults))}"
+            )
+        elif network.node_index.get(node) not in (network.start[at], network.end[at]):
+            faults.append(f"Valve layer, row {row}: {node!r} is not an end of link {link!r}. Correct one of them.")
+    raise_faults(faults)
+    return literal(tuple(dict.fromkeys(map(str, layer["link"]))))
+
+
+def chama_tables(
+    network: Network, problem: Problem | None = None, *, impact: Literal["demand", "time"] = "demand"
+) -> "dict[str, DataFrame]":
+    """The problem's events as Chama's tables: `detection_times`, `impact`, `scenario` and `sensor`.
+
+    Each event is a scenario, and each permitted site a sensor. The impact of a detection is the share of
+    demand reached until valves could be shut, or with `impact="time"` the seconds to the alarm.
+    """
+    with needs_extra("chama", "chama_tables"):
+        from pandas import DataFrame
+    from hydrocordon.spread.events import Events
+    from hydrocordon.workflow.stage import run_loadings
+
+    study = study_of(network, problem)
+    if study.problem.paper_case or impact not in ("demand", "time"):
+        raise InputError("Chama's tables need the timed model, and an impact of 'demand' or 'time'.")
+    events, permitted = Events(study, run_loadings(study)), study.sensors.permitted
+    scenarios, rows = [], list[tuple[str, str, float, float]]()
+    for source, likelihood in zip(study.sources.tolist(), study.likelihood, strict=True):
+        for event, (nodes, arrival, _) in enumerate(events.trace(source)):
+            start, scale = events.when(source, event)
+            name = f"{network.node_ids[source]}@{clock(start)}" + (f"x{scale:g}" if len(study.scales) > 1 else "")
+            reached = np.cumsum(study.weight[nodes])
+            harm = reached[np.searchsorted(arrival, arrival + study.response, "right") - 1]
+            harm, worst = (harm, reached[-1]) if impact == "demand" else (arrival, study.horizon)
+            sites = permitted[nodes]
+            found = zip(network.node_names(nodes[sites]), arrival[sites].tolist(), harm[sites].tolist(), strict=True)
+            rows += [(name, *its) for its in found]
+            scenarios.append((name, float(worst), likelihood / events.gridded))
+        if len(rows) > _MOST_ROWS:
+            raise InputError(f"That is over {_MOST_ROWS:,} rows. Use a longer start_step, or fewer sources or sites.")
+    table = DataFrame(rows, columns=["Scenario", "Sensor", "Detection Times", "Impact"])
+    times = table.drop(columns="Impact").assign(**{"Detection Times": [[row[2]] for row in rows]})
+    tables = {
+        "detection_times": times,
+        "impact": table.drop(columns="Detection Times"),
+        "scenario": DataFrame(scenarios, columns=["Scenario", "Undetected Impact", "Probability"]),
+        "sensor": DataFrame({"Sensor": network.node_names(permitted), "Cost": study.sensors.cost[permitted]}),
+    }
+    # Chama refuses the string type that pandas 3 gives these columns.
+    return {name: its.astype(dict.fromkeys({"Scenario", "Sensor"} & set(its), object)) for name, its in tables.items()}
