@@ -179,7 +179,7 @@ def _open(model: str, report: Path | None = None) -> Iterator[Project]:
     with contextlib.ExitStack() as stack:
         with _opening, tempfile.TemporaryDirectory(prefix="hydrocordon-") as folder, _c_numbers():
             project = Project(epanet.EN_createproject()[1])
-            stack.callback(project, "deleteproject")  # exactly once: a second time aborts the process
+            stack.callback(project, "deleteproject")
             locale.setlocale(locale.LC_NUMERIC, "C")
             path = Path(folder, "model.inp")
             path.write_text(model, encoding="ascii")
@@ -189,6 +189,8 @@ def _open(model: str, report: Path | None = None) -> Iterator[Project]:
                     # EPANET cannot open such a path on Windows, so it gets the way from the scratch folder.
                     place.enter_context(contextlib.chdir(folder))
                     path, log = Path(path.name), os.path.relpath(report) if report else log
+                # Exactly once, as a second time aborts the process; but also after a failure, to flush the report.
+                stack.callback(project, "close")
                 project("open", str(path), log, "")
         stack.callback(project.close_solvers)
         yield project

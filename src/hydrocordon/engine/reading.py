@@ -61,7 +61,7 @@ def _complaints(model: CleanModel) -> list[tuple[int, str]]:
                     project.open_solver("H")
         except EpanetError as error:
             failure = error
-        text = report.read_text("latin-1") if report.exists() else ""
+        text = report.read_text("latin-1") + "\n" if report.exists() else ""
     faults = []
     for match in re.finditer(r"Error (\d+): (.*)(?=\n(.*))", text):
         code, what = int(match[1]), re.sub(r"\s+in \[\w+\] section:", "", match[2]).strip()

@@ -48,6 +48,7 @@ def clean_model(text: Text) -> CleanModel:
     _check_size(draft)
     _leave_out_islands(draft)
     origins = _assign_ids(draft)
+    elements.check_curves(draft)
     check_valves = {words[0] for _, words in draft.sections["PIPES"] if words[7:8] in (["CV"], ["cv"], ["Cv"])}
     written = {
         "OPTIONS": settings.options(draft),
@@ -63,7 +64,9 @@ def clean_model(text: Text) -> CleanModel:
         "RULES": controls.rules(draft, check_valves),
     }
     if draft.faults:
-        written["RULES"] = []  # EPANET is still asked about the rest, but is not safe with a broken rule
+        # EPANET is still asked about the elements, so that its findings come with ours. It is not shown what
+        # refers to them: after one bad row its indices are off, and it writes outside its arrays.
+        written |= {name: [] for name in (*_DESCRIBED_IN["node"], *_DESCRIBED_IN["link"], "CONTROLS", "RULES")}
     nodes, links = ({name: at for at, name in enumerate(draft.ids[kind])} for kind in ("node", "link"))
     xy = np.full((len(nodes), 2), np.nan)
     placed, points = _points(draft, "COORDINATES", nodes)

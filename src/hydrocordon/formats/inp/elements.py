@@ -1,6 +1,7 @@
 """The sections that are tables: nodes, links, demands, patterns and curves."""
 
 import re
+from collections import Counter
 from itertools import zip_longest
 
 from hydrocordon.formats.inp.sections import Draft, Row, keyword
@@ -137,6 +138,16 @@ def valves(draft: Draft) -> list[str]:
         row = [*_link_and_ends(draft, line, words), draft.number(words[3], line), kind, setting, *rest]
         rows.append(" ".join([*row, f";{line}"]))
     return rows
+
+
+def check_curves(draft: Draft) -> None:
+    """EPANET interpolates between a curve's points even if there is one, and reads what lies beside it."""
+    points = Counter(words[0] for _, words in draft.sections["CURVES"])
+    uses = [(line, words[7]) for line, words in draft.sections["TANKS"] if len(words) > 7]
+    uses += [(line, words[5]) for line, words in draft.sections["VALVES"] if words[5:] and keyword(words[4], ["GPV"])]
+    for line, curve in uses:
+        if points[curve] == 1:
+            draft.fault(line, f"the curve {curve!r} has one point, and needs two or more here. Add one.")
 
 
 def patterns(draft: Draft) -> list[str]:
