@@ -38,6 +38,7 @@ def test_a_list_of_links(tmp_path, data):
         (LINKS.replace("\nb,", "\n007,"), "line 3: link '007' is also on line 2"),
         (LINKS.replace("007", '"007'), "line 2: not a table"),
         ("a,b,c\n", "no header row"),
+        ("link,from,to\n", "no rows under the header"),
     ],
 )
 def test_ambiguous_or_broken_tables(tmp_path, text, cause):
@@ -59,6 +60,15 @@ def test_an_id_list(tmp_path, data):
     network = write(tmp_path, CHAIN.replace("A ", "007 ").replace("B ", "1E5 "))
     found = run_json("inspect", network, "--vulnerable", f"@{write(tmp_path, data, 'ids.txt')}")
     assert found["sources"] == ["007", "1E5"]
+
+
+def test_two_spellings_of_a_node_are_pointed_out(tmp_path):
+    assert "look alike" in read(tmp_path, LINKS.replace("b,É", "b,E\u0301"), "links.csv").notices[0]
+
+
+def test_an_empty_list_drops_no_source_silently(tmp_path):
+    words = ["--vulnerable", f"reservoirs,@{write(tmp_path, '', 'ids.txt')}"]
+    assert "the list is empty" in run("design", write(tmp_path, CHAIN), *words, status=2).stderr
 
 
 def test_an_unknown_id_in_a_list_has_its_line(tmp_path):

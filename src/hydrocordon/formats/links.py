@@ -2,7 +2,8 @@
 
 import hashlib
 import math
-from collections import Counter
+import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from hydrocordon.formats.text import Text
 from hydrocordon.model.errors import InputError, raise_faults
 from hydrocordon.model.limits import MAX_NODES
 from hydrocordon.model.network import Floats, Network
+from hydrocordon.model.words import listing
 
 Link = tuple[str, str, str, float | None]  # id, from, to, travel time
 _COLUMNS = {
@@ -39,7 +41,16 @@ def read_links(text: Text) -> Network:
         links.append((row["link"], row["from"], row["to"], time))
     raise_faults(table.messages())
     nodes = list(dict.fromkeys(node for link in links for node in link[1:3]))
-    return _steady(text.name, nodes, links, table.notices)
+    return _steady(text.name, nodes, links, [*table.notices, *_look_alikes(nodes)])
+
+
+def _look_alikes(nodes: list[str]) -> list[str]:
+    """A node exists by being named, so a second spelling silently breaks the network in two there."""
+    spellings = defaultdict(list)
+    for node in nodes:
+        spellings["".join(unicodedata.normalize("NFKC", node).casefold().split()).lstrip("0")].append(node)
+    twins = [" and ".join(map(ascii, names)) for names in spellings.values() if len(names) > 1]
+    return [f"These ids look alike but were read as different nodes: {listing(twins)}."] if twins else []
 
 
 def from_matrix(matrix: Any, node_ids: Sequence[str] | None) -> Network:

@@ -84,6 +84,8 @@ def read_table(text: Text, columns: Columns, required: Sequence[Sequence[str]], 
         else:
             row = dict.fromkeys(table.columns, "")
             table.rows.append((line, row | {name: cell for name, cell in zip(names, cells, strict=False) if name}))
+    if not table.rows and not table.faults:
+        raise InputError(f"{text.name}: there are no rows under the header. Check that the export is complete.")
     return table
 
 
@@ -120,6 +122,8 @@ def read_ids(text: Text, known: Container[str], links: bool = False) -> list[tup
         for cell in (_cell(re.sub(r'^\s*"(.*)"$', r"\1", cell).replace('""', '"')) for cell in cells):
             spaced = cell not in known and all(part in known for part in cell.split())
             found += [(line, part) for part in (cell.split() if spaced else [cell])]
+    if not found:
+        raise InputError(f"{text.name}: the list is empty. Check that the export is complete.")
     return [(line, name) for line, name in found if name in known or not re.fullmatch("sep=.?", name)]
 
 
