@@ -103,6 +103,17 @@ def test_an_interrupted_write_leaves_the_old_files(tmp_path, monkeypatch):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a", "old")]
 
 
+def test_long_lists_that_alarms_share_are_saved_once(tmp_path, monkeypatch):
+    monkeypatch.setattr("hydrocordon.model.design._LONG_LIST", 0)
+    network = read(tmp_path, CHAIN)
+    design = hc.evaluate(network, hc.Problem(vulnerable="R,A"), sensors="R,A", valves="P3")
+    hc.write_report(network, design, tmp_path)
+    second = json.loads((tmp_path / "design.json").read_text())["playbook"][1]
+    assert (second["valves"], second["cut_off"], second["consumers_as"]) == (["P3"], None, "A")
+    assert [row["consumers_cut_off"] for row in rows(tmp_path / "playbook.csv")] == ["D", "as for alarm A"]
+    assert hc.load_design(tmp_path / "design.json") == design
+
+
 def holds(whole, part):
     """Later releases may add keys, but never lose or change one."""
     if isinstance(part, dict):

@@ -101,7 +101,7 @@ class _Judge:
         weight = float(self.weight[cordon].sum())
         # What is touched is also reached, so a cordon with nothing else in it needs no comparison.
         tight = weight <= study.weight[reached].sum() + SAME_RISK
-        risk = weight if tight or self._smaller(weight, source) else events.reach_weight(source)
+        risk = weight if tight or self._surely_smaller(weight, source) else min(weight, events.reach_weight(source))
         lost = reached[self.protected[reached]]
         if self.budgeted:
             cordoned = self._smaller(weight, source)
@@ -120,6 +120,13 @@ class _Judge:
 
     def _smaller(self, weight: float, source: int) -> bool:
         return bool(weight < self.events.reach_weight(source) - SAME_RISK)
+
+    def _surely_smaller(self, weight: float, source: int) -> bool:
+        """A shortcut for containment, which does not otherwise need a source's whole reach."""
+        if self.budgeted:
+            return False
+        probes = (self.events.trace(source, None, event) for event in self.events.spaced(4)[:, None])
+        return any(self.study.weight[traces.nodes].sum() > weight for traces in probes)
 
     def _lost(self, source: str, lost: Ints, traces: Traces, touched: Mask) -> str:
         network = self.study.network

@@ -47,13 +47,15 @@ def make_playbook(
     study: Study, devices: Devices, segments: Segments, sources: Sequence[SourceResult]
 ) -> tuple[Alarm, ...]:
     supply, rows = Supply(study, devices.valves), []
-    rims: dict[tuple[int, ...], Ints] = {(): np.zeros(0, int)}
+    # Alarms with the same cordons share one response, which on a large network can list 100,000 consumers.
+    responses: dict[frozenset[tuple[int, ...]], Alarm] = {}
     for sensor, its_sources in _sources_by_sensor(study, devices, sources).items():
-        cordons = {source.segments for source in its_sources} | {()}
-        rims |= {cordon: segments.rim(np.array(cordon)) for cordon in cordons - rims.keys()}
-        shut = np.unique(np.concatenate([rims[cordon] for cordon in cordons]))
-        inside = segments.nodes(np.array([segment for cordon in cordons for segment in cordon], int))
-        rows.append(_row(study, supply, sensor, its_sources, shut, inside))
+        cordons = frozenset({(), *(source.segments for source in its_sources)})
+        if cordons not in responses:
+            shut = np.unique(np.concatenate([segments.rim(np.array(cordon, int)) for cordon in cordons]))
+            inside = segments.nodes(np.array([segment for cordon in cordons for segment in cordon], int))
+            responses[cordons] = _response(study, supply, shut, inside)
+        rows.append(_row(responses[cordons], sensor, its_sources))
     return tuple(rows)
 
 
@@ -61,10 +63,9 @@ def shutdown_playbook(
     study: Study, devices: Devices, dirty: Mask, sources: Sequence[SourceResult]
 ) -> tuple[Alarm, ...]:
     """The paper has one response: any alarm shuts every valve."""
-    common = _row(study, Supply(study, devices.valves), "", [], np.flatnonzero(devices.valves), dirty)
+    common = _response(study, Supply(study, devices.valves), np.flatnonzero(devices.valves), dirty)
     return tuple(
-        replace(common, sensor=sensor, sources=tuple(source.id for source in its_sources))
-        for sensor, its_sources in _sources_by_sensor(study, devices, sources).items()
+        _row(common, sensor, its_sources) for sensor, its_sources in _sources_by_sensor(study, devices, sources).items()
     )
 
 
@@ -78,13 +79,10 @@ def _sources_by_sensor(
     return {sensor: seen[sensor] for sensor in study.network.node_names(devices.sensors)}
 
 
-def _row(study: Study, supply: Supply, sensor: str, sources: Sequence[SourceResult], shut: Ints, inside: Mask) -> Alarm:
-    network = study.network
-    within, cut_off = supply.effect(inside, shut)
-    return Alarm(
-        sensor=sensor,
-        sources=tuple(source.id for source in sources),
-        valves=network.link_names(shut),
-        inside=network.node_names(within),
-        cut_off=network.node_names(cut_off),
-    )
+def _response(study: Study, supply: Supply, shut: Ints, inside: Mask) -> Alarm:
+    within, cut_off = map(study.network.node_names, supply.effect(inside, shut))
+    return Alarm(sensor="", sources=(), valves=study.network.link_names(shut), inside=within, cut_off=cut_off)
+
+
+def _row(response: Alarm, sensor: str, sources: Sequence[SourceResult]) -> Alarm:
+    return replace(response, sensor=sensor, sources=tuple(source.id for source in sources))

@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that help is quick."""
 
+import gc
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -142,8 +143,11 @@ def report(
 
 
 def main() -> None:
+    # Imports and reading make millions of objects and no garbage. Searching them takes a fifth of a short run.
+    gc.set_threshold(500_000, 20, 50)
     # Ids may hold * or ~, which must not be expanded as file names on Windows.
     try:
         app(prog_name="hydrocordon", windows_expand_args=False)
     except SystemExit as end:
+        gc.freeze()  # nor need they be searched at exit
         leave(int(end.code or 0))

@@ -1,6 +1,7 @@
 """design.json. Its schema is the classes of model/design.py; docs/files.md describes it."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from hydrocordon.formats.output import write_files
 from hydrocordon.formats.text import PathLike, read_text
-from hydrocordon.model.design import Design, Frontier
+from hydrocordon.model.design import Design, Frontier, repeated_consumers
 from hydrocordon.model.errors import InputError
 from hydrocordon.model.replay import Replay
 
@@ -29,12 +30,23 @@ def to_data(result: object) -> dict[str, Any]:
     data: dict[str, Any]
     if isinstance(result, Frontier):
         data = {"knee": result.knee, "points": [to_data(point) for point in result.points]}
+    elif isinstance(result, Design):
+        data = _design_data(result)
     else:
         data = msgspec.to_builtins(result, enc_hook=_plain_number)
-    if isinstance(result, Design):
-        for site in data["settings"]["sites"]:
-            site.pop("origin", None)
     return {"format_version": FORMAT_VERSION, **data}
+
+
+def _design_data(design: Design) -> dict[str, Any]:
+    repeats = repeated_consumers(design.playbook)
+    rows = (replace(alarm, inside=(), cut_off=()) if alarm.sensor in repeats else alarm for alarm in design.playbook)
+    data = msgspec.to_builtins(replace(design, playbook=tuple(rows)), enc_hook=_plain_number)
+    for row in data["playbook"]:
+        if row["sensor"] in repeats:  # null and not empty, so that no reader takes it for "nobody"
+            row |= {"inside": None, "cut_off": None, "consumers_as": repeats[row["sensor"]]}
+    for site in data["settings"]["sites"]:
+        site.pop("origin", None)
+    return data
 
 
 def to_json(result: object) -> str:
@@ -58,7 +70,28 @@ def load_design(path: PathLike) -> Design:
 
 def load_result(path: PathLike) -> Design | Frontier:
     data = _load(path)
-    return _convert(path, data, Frontier) if "points" in data else _convert(path, data, Design)
+    if "points" not in data:
+        return _design(path, data)
+    points = data["points"]
+    if not (isinstance(points, list) and all(isinstance(point, dict) for point in points)):
+        raise InputError(f"{Path(path).name}: damaged: its points are not a list of designs. {_REMEDY}")
+    return replace(_convert(path, data | {"points": []}, Frontier), points=tuple(_design(path, its) for its in points))
+
+
+def _design(path: PathLike, data: dict[str, Any]) -> Design:
+    rows, borrowed = data.get("playbook"), {}
+    for at, row in enumerate(rows if isinstance(rows, list) else ()):
+        if isinstance(row, dict) and "consumers_as" in row:
+            borrowed[at] = str(row["consumers_as"])
+            row |= {"inside": [], "cut_off": []}
+    design = _convert(path, data, Design)
+    playbook = list(design.playbook)
+    lenders = {alarm.sensor: alarm for at, alarm in enumerate(playbook) if at not in borrowed}
+    for at, sensor in borrowed.items():
+        if sensor not in lenders:
+            raise InputError(f"{Path(path).name}: damaged: the playbook has no row for {sensor!r}. {_REMEDY}")
+        playbook[at] = replace(playbook[at], inside=lenders[sensor].inside, cut_off=lenders[sensor].cut_off)
+    return replace(design, playbook=tuple(playbook))
 
 
 def load_replay(path: PathLike) -> Replay:

@@ -1,10 +1,13 @@
 """The answer, in the user's ids. These classes are the schema of design.json."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from hydrocordon.model.problem import Problem
 from hydrocordon.model.replay import Replay
+
+_LONG_LIST = 20_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +53,18 @@ class Alarm:
     valves: tuple[str, ...]
     inside: tuple[str, ...]
     cut_off: tuple[str, ...]
+
+
+def repeated_consumers(playbook: Sequence[Alarm]) -> dict[str, str]:
+    """Sensors whose long lists of consumers are those of an earlier sensor, which files need not repeat."""
+    firsts: dict[tuple[int, int], Alarm] = {}
+    repeats = {}
+    for alarm in playbook:
+        first = firsts.setdefault((len(alarm.inside), len(alarm.cut_off)), alarm)
+        long = len(alarm.inside) + len(alarm.cut_off) > _LONG_LIST
+        if long and first is not alarm and (first.inside, first.cut_off) == (alarm.inside, alarm.cut_off):
+            repeats[alarm.sensor] = first.sensor
+    return repeats
 
 
 @dataclass(frozen=True, kw_only=True)

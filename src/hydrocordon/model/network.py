@@ -92,7 +92,7 @@ class Network:
 
 def _names(ids: tuple[str, ...], which: Ints | Mask) -> tuple[str, ...]:
     indices = np.flatnonzero(which) if which.dtype == bool else which
-    return tuple(ids[index] for index in indices.tolist())
+    return tuple(map(ids.__getitem__, indices.tolist()))
 
 
 def mask_of(indices: Ints | list[int], size: int) -> Mask:

@@ -89,6 +89,10 @@ def verdict(design: Design) -> Iterator[tuple[str, str]]:
                 "Undetectable",
                 f"{count(events, 'event')} from {sources} pass too few permitted sensor sites.",
             )
+        worst = max(design.playbook, key=lambda alarm: len(alarm.cut_off), default=None)
+        if worst and worst.cut_off:
+            cut_off = count(len(worst.cut_off), "consumer")
+            yield "Supply", f"At worst an alarm, at {worst.sensor}, leaves {cut_off} without any path to clean water."
         yield "Optimality", _optimality(design)
         if not _is_priced(design.settings):
             yield "Cost", "No prices were given, so each device counts as 1."

@@ -11,8 +11,7 @@ from markupsafe import Markup
 
 from hydrocordon import __version__
 from hydrocordon.model import wording, words
-from hydrocordon.model.design import Design, Frontier
-from hydrocordon.model.network import Network
+from hydrocordon.model.design import Design, Frontier, repeated_consumers
 from hydrocordon.model.problem import has_budget
 from hydrocordon.model.study import Study
 from hydrocordon.report import layout, tables
@@ -91,7 +90,7 @@ def _network_data(study: Study) -> dict[str, Any]:
 
 
 def _design_data(study: Study, design: Design, runs: Sequence[Any]) -> dict[str, Any]:
-    network: Network = study.network
+    network, repeats = study.network, repeated_consumers(design.playbook)
 
     def nodes(names: Sequence[str]) -> list[int]:
         return [network.node_index[name] for name in names]
@@ -111,7 +110,12 @@ def _design_data(study: Study, design: Design, runs: Sequence[Any]) -> dict[str,
         ],
         "playbook": [
             {"sensor": network.node_index[alarm.sensor], "valves": links(alarm.valves)}
-            | {"sources": nodes(alarm.sources), "inside": nodes(alarm.inside), "cutOff": nodes(alarm.cut_off)}
+            | {"sources": nodes(alarm.sources)}
+            | (
+                {"as": network.node_index[repeats[alarm.sensor]]}
+                if alarm.sensor in repeats
+                else {"inside": nodes(alarm.inside), "cutOff": nodes(alarm.cut_off)}
+            )
             for alarm in design.playbook
         ],
     }

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hydrocordon.model.design import Design, Frontier
+from hydrocordon.model.design import Design, Frontier, repeated_consumers
 from hydrocordon.model.network import LINK_KINDS, NODE_KINDS, Network
 from hydrocordon.model.replay import EventResult
 from hydrocordon.model.study import Study
@@ -153,10 +153,20 @@ def unavoidable_sheet(design: Design) -> Sheet:
 
 
 def playbook_sheet(design: Design) -> Sheet:
+    repeats = {sensor: f"as for alarm {first}" for sensor, first in repeated_consumers(design.playbook).items()}
     return Sheet(
         "Playbook",
         ("alarm", "possible_sources", "valves_to_shut", "consumers_inside", "consumers_cut_off"),
-        [(alarm.sensor, alarm.sources, alarm.valves, alarm.inside, alarm.cut_off) for alarm in design.playbook],
+        [
+            (
+                its.sensor,
+                its.sources,
+                its.valves,
+                repeats.get(its.sensor, its.inside),
+                repeats.get(its.sensor, its.cut_off),
+            )
+            for its in design.playbook
+        ],
     )
 
 

@@ -10,6 +10,7 @@ from hydrocordon.model.errors import InputError
 from hydrocordon.model.limits import MAX_PRICE
 from hydrocordon.model.network import Network
 from hydrocordon.model.problem import Ids, Problem
+from hydrocordon.model.progress import tell
 from hydrocordon.model.replay import ReplayOptions
 from hydrocordon.model.study import Study, make_study
 from hydrocordon.workflow.fitting import find_devices
@@ -51,6 +52,7 @@ def _solver(study: Study) -> Callable[[Sequence[Observation], Design | None], De
         from hydrocordon.workflow.paper import design_paper
 
         return lambda observations, before: design_paper(study)
+    tell("Loading the front (the first run compiles it)")
     from hydrocordon.workflow.stage import run_loadings, set_stage
     from hydrocordon.workflow.timed import design_timed
 

@@ -1,6 +1,6 @@
 """Laying given devices or a saved design on a network. A design may have been edited, or made for another."""
 
-from hydrocordon.model.design import Design
+from hydrocordon.model.design import Design, repeated_consumers
 from hydrocordon.model.errors import InputError, raise_faults
 from hydrocordon.model.limits import MAX_DURATION
 from hydrocordon.model.network import Network
@@ -29,7 +29,9 @@ def study_for(network: Network, design: Design, allow_other_network: bool = Fals
         )
     nodes = {*design.sensors, *design.unavoidable, *design.exposed, *design.dirty_side}
     nodes.update(*design.segments, *((source.id, *source.sensors) for source in design.sources))
-    nodes.update(*((alarm.sensor, *alarm.sources, *alarm.inside, *alarm.cut_off) for alarm in design.playbook))
+    repeats = repeated_consumers(design.playbook)
+    nodes.update(*((alarm.sensor, *alarm.sources) for alarm in design.playbook))
+    nodes.update(*(alarm.inside + alarm.cut_off for alarm in design.playbook if alarm.sensor not in repeats))
     nodes.update(*((seen.source, *seen.nodes) for seen in design.observations))
     nodes.update(*((lost.consumer, lost.source) for lost in design.exposures))
     links = set(design.valves).union(*(alarm.valves for alarm in design.playbook))

@@ -184,8 +184,9 @@ function showRace() {
 }
 
 function chooseAlarm(sensor) {
-  const row = design.playbook.find(each => each.sensor === sensor);
-  if (!row) return showOverview();
+  const rowOf = node => design.playbook.find(each => each.sensor === node), own = rowOf(sensor);
+  if (!own) return showOverview();
+  const row = { ...rowOf(own.as), ...own };  // long lists of consumers are kept once
   reset("", sensor);
   const possible = new Set(row.sources), cordon = cordonOf(design.sources.filter(([node]) => possible.has(node)).flatMap(source => source[1]));
   setBase(cordon, row.sources, row.cutOff, ["alarm", "shut"]);
