@@ -1,0 +1,38 @@
+import argparse
+import importlib
+import os
+import platform
+import time
+from importlib.metadata import version
+
+from benchmarks import __doc__ as about
+
+PARTS = {
+    "design": "the whole command, its phases, help, and the first run's compile time",
+    "paper": "the compact formulation beside the paper's big-M model",
+    "front": "arrival times beside EPANET and WNTR: speed and agreement",
+    "replay": "replay beside WNTR, on two cores, and over 10,000 events",
+    "scale": "a generated network of up to 125,000 nodes",
+    "page": "the report's size and speed in Chromium",
+    "budget": "risk under a budget, beside the plain program and the sequential design",
+    "sequential": "joint against sequential containment",
+}
+
+parser = argparse.ArgumentParser(
+    prog="python -m benchmarks",
+    description=about,
+    epilog="\n".join(f"{name:<12}{text}" for name, text in PARTS.items()),
+    formatter_class=argparse.RawDescriptionHelpFormatter,
+)
+parser.add_argument("parts", nargs="*", metavar="PART", help="default: all of them")
+parts = parser.parse_args().parts or list(PARTS)
+if unknown := set(parts) - set(PARTS):
+    parser.error(f"unknown parts: {', '.join(unknown)}")
+
+packages = ", ".join(f"{name} {version(name)}" for name in ("epanet-plus", "highspy", "numba", "scipy", "wntr"))
+print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
+for part in parts:
+    began = time.perf_counter()
+    print(f"\n## {part}: {PARTS[part]}", flush=True)
+    importlib.import_module(f"benchmarks.{part}").main()
+    print(f"\n({time.perf_counter() - began:.0f} s)")

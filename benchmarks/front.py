@@ -1,0 +1,89 @@
+"""Arrival times of 24-hour events from random junctions."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+import hydrocordon as hc
+from benchmarks import peers
+from benchmarks.common import heading, path_of, row, timed
+from hydrocordon.model.study import make_study
+from hydrocordon.replay.judging import Trial, observe
+from hydrocordon.replay.plan import make_scene
+from hydrocordon.spread.events import Events
+from hydrocordon.workflow.results import blank_design
+from hydrocordon.workflow.stage import run_loadings
+
+NETWORKS = ("ky4", "Net6", "BWSN_Network_2")
+
+
+def prepare(name):
+    study = make_study(hc.read_network(path_of(name)), hc.Problem(vulnerable="junctions"))
+    sources = np.random.default_rng(0).choice(study.sources, 200, replace=False).tolist()
+    return study, Events(study, run_loadings(study)), sources
+
+
+def speed(name):
+    study, events, sources = prepare(name)
+    network, count = study.network, len(sources) * events.gridded
+    events.trace(sources[0])
+
+    def trace(source):
+        return len(events.trace(source).nodes)
+
+    with ThreadPoolExecutor(2) as pool:
+        one, reached = timed(lambda: sum(map(trace, sources)), 3)
+        two, again = timed(lambda: sum(pool.map(trace, sources)), 3)
+    assert reached == again
+    with peers.saved_hydraulics(network, 300, 0.01) as event:
+        toolkit, last = timed(lambda: [event(source) for source in sources[:10]])
+    model = peers.wntr_model(name)
+    runs = [peers.wntr_event(model, network.node_ids[source], 0, 300) for source in sources[:3]]
+    chama_way, tables = timed(lambda: [run() for run in runs])
+    # The peers did the same work: wherever they end with much tracer, the front has mostly been.
+    last += [table.iloc[-1][list(network.node_ids)].to_numpy() for table in tables]
+    hits = [np.isin(np.flatnonzero(its > 0.1), events.trace(source, None, np.array([0])).nodes)
+            for source, its in zip(sources[:10] + sources[:3], last, strict=True)]  # fmt: skip
+    assert np.concatenate(hits).mean() > 0.9
+    each = one / count
+    row(name, reached / count, 1e6 * each, toolkit / 10 / each, chama_way / 3 / each, one / two)
+
+
+def agreement(name):
+    study, events, sources = prepare(name)
+    network, rng = study.network, np.random.default_rng(1)
+    scene = make_scene(study, blank_design(study, events.loadings), hc.ReplayOptions(), [])
+    errors, only_front, only_epanet, ahead = [], 0, 0, 0
+    for source in sources[: 12 if network.nodes > 10_000 else 30]:
+        event = int(rng.integers(events.gridded))
+        seen = observe(scene, Trial(source, int(study.starts[event]), 1.0, None))
+        theirs = {node: time for node, time in zip(seen.nodes, seen.seen, strict=True) if time is not None}
+        traces = events.trace(source, None, np.array([event]))
+        ours = dict(zip(network.node_names(traces.nodes), traces.arrival, strict=True))
+        errors += [ours[node] - time for node, time in theirs.items() if node in ours and time > 0]
+        ahead += sum(ours.get(node, np.inf) > time + 60 for node, time in theirs.items() if 0 < time <= 3600)
+        only_front += len(ours.keys() - theirs.keys())
+        only_epanet += len(theirs.keys() - ours.keys())
+    size, late = np.abs(errors), np.mean(np.array(errors) > 60)
+    row(
+        name,
+        len(errors),
+        float(np.median(size)),
+        float(np.quantile(size, 0.9)),
+        f"{late:.1%}",
+        ahead,
+        only_front,
+        only_epanet,
+    )
+
+
+def main():
+    heading("Network", "Nodes reached", "Front (µs an event)", "Times faster than EPANET", "Than WNTR", "Two cores")
+    for name in NETWORKS:
+        speed(name)
+    heading(
+        *("Network", "Nodes that both reach", "Median error (s)", "90th percentile (s)", "Front over 60 s late"),
+        *("Of those, in the first hour", "Only the front", "Only EPANET"),
+    )
+    for name in NETWORKS:
+        agreement(name)
