@@ -1,0 +1,62 @@
+"""Data flows one way, and the public interface stays what was promised."""
+
+import ast
+import inspect
+from pathlib import Path
+
+import hydrocordon as hc
+
+SOURCE = Path(hc.__file__).parent
+LEVELS = {"model": 0, "formats": 1, "engine": 2, "spread": 3, "optimize": 4, "assess": 4}
+LEVELS |= {"replay": 5, "report": 6, "workflow": 7, "cli": 8}
+# Later releases may add parameters after these, or by keyword.
+PROMISED = {
+    "Problem": "vulnerable protect delay margin horizon start_step start_window demand_scale strict paper_case cut "
+    "buffer buffer_hops identify formulation budget max_sensors max_valves objective seed sites sensors sensor_sites "
+    "valve_sites sensor_cost valve_cost valve_cost_by_diameter weights likelihoods redundancy max_detection_time "
+    "sequential time_limit",
+    "ReplayOptions": "sources starts at delay horizon demand_scale detection_limit quality_step allow_other_network",
+    "Site": "kind id cost status",
+    "chama_tables": "network problem impact",
+    "design": "network problem verify workers executor",
+    "evaluate": "network problem sensors valves",
+    "frontier": "network problem points",
+    "inspect": "network vulnerable",
+    "load_design": "path",
+    "plot_design": "network design axes",
+    "read_network": "source encoding node_ids",
+    "read_node_values": "path network column encoding",
+    "read_sites": "path network encoding",
+    "read_valve_layer": "network layer",
+    "save_design": "design path",
+    "valve_layer": "network design",
+    "verify": "network design options workers executor resume_in",
+    "write_report": "network result folder crs",
+}
+
+
+def imports():
+    """Each file in a package, with each module or name that it imports, lazily too."""
+    for path in SOURCE.glob("*/**/*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                yield from ((path.relative_to(SOURCE), (prefix + name.name).split(".")) for name in node.names)
+
+
+def test_packages_import_only_from_earlier_ones():
+    pairs = {(path.parts[0], names[1]) for path, names in imports() if names[0] == "hydrocordon" and names[1:]}
+    assert ("workflow", "assess") in pairs
+    assert not [(a, b) for a, b in pairs if b not in (a, "__version__") and LEVELS[b] >= LEVELS[a]]
+
+
+def test_each_engine_has_one_door():
+    doors = {(names[0], path.as_posix()) for path, names in imports() if names[0] in ("epanet", "highspy")}
+    assert doors == {("epanet", "engine/project.py"), ("highspy", "optimize/solver.py")}
+
+
+def test_the_public_interface_keeps_its_promise():
+    results = {"Design", "Frontier", "InputError", "Inspection", "Network", "Replay"}
+    assert {name for name in hc.__all__ if getattr(hc, name)} == set(PROMISED) | results
+    for name, words in PROMISED.items():
+        assert list(inspect.signature(getattr(hc, name)).parameters)[: len(words.split())] == words.split()
