@@ -56,7 +56,7 @@ def agreement(name):
     errors, only_front, only_epanet, ahead = [], 0, 0, 0
     for source in sources[: 12 if network.nodes > 10_000 else 30]:
         event = int(rng.integers(events.gridded))
-        seen = observe(scene, Trial(source, int(study.starts[event]), 1.0, None))
+        seen = observe(scene, 0.0, Trial(source, int(study.starts[event]), 1.0, None))
         theirs = {node: time for node, time in zip(seen.nodes, seen.seen, strict=True) if time is not None}
         traces = events.trace(source, None, np.array([event]))
         ours = dict(zip(network.node_names(traces.nodes), traces.arrival, strict=True))

@@ -110,7 +110,7 @@ class Case:
             new = [at for at in some | fixed if terms[at][1] != "existing"]
             yield some | fixed, sum(terms[at][0] for at in new), len(new)
 
-    def arrivals(self, source, start):
+    def arrivals(self, source, start, overtime=False):
         best = {source: Fraction(start)}
         for _ in range(self.nodes):
             for first, second, volume, rates in self.links:
@@ -119,7 +119,8 @@ class Case:
                         time = crossing(volume, [sign * rate for rate in rates], best[tail])
                         if time < best.get(head, inf):
                             best[head] = time
-        return {node: time - start for node, time in best.items() if time - start <= self.options["horizon"]}
+        limit = self.options["horizon"] + overtime * (self.options["delay"] + self.options["margin"])
+        return {node: time - start for node, time in best.items() if time - start <= limit}
 
     def spreads(self, valves, both_ways=True):
         """For each node, those to which it is still joined."""
@@ -140,26 +141,28 @@ def closure(joined, nodes):
 class Timed:
     def __init__(self, case):
         self.case, self.options = case, case.options
-        self.events = [(source, case.arrivals(source, start)) for source in case.sources for start in STARTS]
+        self.events = [(source, case.arrivals(source, start, True)) for source in case.sources for start in STARTS]
         self.valves = [(case.spreads(valves), cost, new) for valves, cost, new in case.choices("valve")]
         self.sensors = list(case.choices("sensor"))
         everywhere = self.sensors[-1][0]
         self.detectable = [event for _, event in self.events if self.alarm(event, everywhere) < inf]
         lost = closure(self.valves[-1][0], self.touched(self.detectable, everywhere))
-        lost |= {node for _, event in self.events if event not in self.detectable for node in event}
+        lost |= self.touched([event for _, event in self.events if event not in self.detectable], ())
         self.unavoidable = lost & set(case.weights)
 
     def alarm(self, event, sensors):
         """The latest first alarm that the permitted failures can cause."""
         failures = min(self.options.get("redundancy", 1) - 1, len(sensors))
-        return max(
+        alarm = max(
             min((time for node, time in event.items() if node in sensors and node not in failed), default=inf)
             for failed in combinations(sensors, failures)
         )
+        return alarm if alarm <= self.options["horizon"] else inf
 
     def touched(self, events, sensors):
         response = self.options["delay"] + self.options["margin"]
-        limits = [(event, self.alarm(event, sensors) + response) for event in events]
+        alarms = [(event, self.alarm(event, sensors)) for event in events]
+        limits = [(event, alarm + response if alarm < inf else self.options["horizon"]) for event, alarm in alarms]
         return {node for event, limit in limits for node, time in event.items() if time <= limit}
 
     def detects(self, sensors):
@@ -185,7 +188,7 @@ class Timed:
         """(risk, cost, sensors) of every design within the budget."""
         case, options = self.case, self.options
         events = [[event for its, event in self.events if its == source] for source in case.sources]
-        reach = [self.share({node for event in its for node in event}) for its in events]
+        reach = [self.share(self.touched(its, ())) for its in events]
         likelihood = [options.get("likelihoods", {}).get(f"n{source}", 1) for source in case.sources]
         for sensors, price, new in self.sensors:
             if new > options.get("max_sensors", inf) or price > options.get("budget", inf):

@@ -136,7 +136,13 @@ def test_sequential_under_a_budget_has_the_earliest_sensors_and_their_best_valve
         chosen = frozenset(int(sensor[1:]) for sensor in design.sensors)
         exposure = {
             sensors: sum(
-                oracle.share([node for node, time in event.items() if time < oracle.alarm(event, sensors)])
+                oracle.share(
+                    [
+                        node
+                        for node, time in event.items()
+                        if time < oracle.alarm(event, sensors) and time <= case.options["horizon"]
+                    ]
+                )
                 for _, event in oracle.events
             )
             for sensors, price, _ in oracle.sensors

@@ -118,7 +118,7 @@ def test_a_cluster_without_workers_does_not_hang(town, monkeypatch):
 def test_an_interrupted_run_resumes(town, tmp_path, ending):
     hc.save_design(town[1], tmp_path / "design.json")
     saved, journal = (tmp_path / "design.json").read_bytes(), tmp_path / FILE_NAME
-    words = ["verify", TOWN, tmp_path / "design.json", "--starts", 20, "-o", tmp_path]
+    words = ["verify", TOWN, tmp_path / "design.json", "--starts", 8, "-o", tmp_path]
     process = start(*words)
     while process.poll() is None and not (journal.exists() and journal.stat().st_size > 2000):
         time.sleep(0.01)

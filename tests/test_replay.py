@@ -150,6 +150,37 @@ def test_a_failure_after_too_late_a_closure_is_inconclusive(tmp_path, monkeypatc
     assert run_json("verify", path, tmp_path / "d.json", *words, status=1)["inconclusive"] == 1
 
 
+def test_an_alarm_just_before_the_horizon_is_followed_until_the_valves_shut(tmp_path):
+    network, problem = read(tmp_path, CHAIN), hc.Problem(horizon=1900, start_window=1)
+    assert hc.evaluate(network, problem, sensors="C", valves="P4").exposed == ("D",)
+    assert replay_one(network, "C", "P4", problem=problem, horizon=1900).outcome == "inconclusive"
+    assert replay_one(network, "A", "P4", delay=1900, horizon=1000).outcome == "leaked"
+
+
+def test_a_reservoir_can_be_reached_and_can_alarm(tmp_path):
+    text = CHAIN.replace("D 0 10\n", "").replace("R 50", "R 50\nD 49")
+    result = replay_one(read(tmp_path, text), "D", "", problem=hc.Problem(vulnerable="R", protect="D"))
+    travel = read(tmp_path, text).volume.sum() / simulate(read(tmp_path, text), 1).flow[0, 0]
+    assert result.outcome == "leaked" and result.alarm == pytest.approx(travel, abs=4 * STEP)
+
+
+def test_a_late_alarm_is_pointed_out(tmp_path):
+    network = read(tmp_path, CHAIN)
+    design = hc.evaluate(network, hc.Problem(max_detection_time=320), sensors="A", valves="P3")
+    notices = [
+        hc.verify(network, design, hc.ReplayOptions(at=[0], demand_scale=[scale]), workers=1).notices
+        for scale in (1, 0.5)
+    ]
+    assert notices[0] == () and "no alarm by --max-detection-time" in notices[1][0]
+
+
+def test_an_edited_design_gets_a_new_playbook_and_keeps_its_promises(tmp_path):
+    network, options = read(tmp_path, CHAIN), hc.ReplayOptions(at=[0], horizon=7200)
+    design = hc.evaluate(network, hc.Problem(budget=2), sensors="R", valves="P4")
+    assert hc.verify(network, replace(design, valves=("P3",)), options, workers=1).contained == 1
+    assert hc.verify(network, replace(design, sensors=("D",)), options, workers=1).leaked == 1
+
+
 def test_an_unavoidable_consumer_is_exposed_but_no_leak(tmp_path):
     result = replay_one(read(tmp_path, CHAIN), "R", "P2", problem=hc.Problem(protect="A,D"))
     assert (result.outcome, list(result.exposed)) == ("contained", ["A"])

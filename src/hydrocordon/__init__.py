@@ -16,8 +16,9 @@ if TYPE_CHECKING:
     from hydrocordon.model.network import Network
     from hydrocordon.model.problem import Problem, Site
     from hydrocordon.model.replay import Replay, ReplayOptions
-    from hydrocordon.workflow.designing import design, evaluate, frontier
+    from hydrocordon.workflow.designing import design, frontier
     from hydrocordon.workflow.ecosystem import chama_tables, read_valve_layer, valve_layer
+    from hydrocordon.workflow.evaluating import evaluate
     from hydrocordon.workflow.reading import inspect, read_network, read_node_values, read_sites
     from hydrocordon.workflow.reporting import plot_design, write_report
     from hydrocordon.workflow.verifying import verify
@@ -58,7 +59,8 @@ _HOMES = {
     "model.network": ("Network",),
     "model.problem": ("Problem", "Site"),
     "model.replay": ("Replay", "ReplayOptions"),
-    "workflow.designing": ("design", "evaluate", "frontier"),
+    "workflow.designing": ("design", "frontier"),
+    "workflow.evaluating": ("evaluate",),
     "workflow.ecosystem": ("chama_tables", "read_valve_layer", "valve_layer"),
     "workflow.reading": ("inspect", "read_network", "read_node_values", "read_sites"),
     "workflow.reporting": ("plot_design", "write_report"),

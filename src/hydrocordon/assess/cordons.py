@@ -95,12 +95,12 @@ class _Judge:
         if hopeless:
             return replace(result, risk=events.reach_weight(source)), faults, np.zeros(0, int)
 
-        touched = traces.arrival <= its_alarm + study.response
+        touched = events.touched(traces, alarm)
         reached = np.flatnonzero(mask_of(traces.nodes[touched], study.network.nodes))
         cordon = np.unique(self.segments.of[reached])
         weight = float(self.weight[cordon].sum())
-        # What is touched is also reached, so a cordon with nothing else in it needs no comparison.
-        tight = weight <= study.weight[reached].sum() + SAME_RISK
+        # A cordon that holds only what is reached within the horizon needs no comparison.
+        tight = weight <= study.weight[reached].sum() + SAME_RISK and traces.arrival[touched].max() <= study.horizon
         risk = weight if tight or self._surely_smaller(weight, source) else min(weight, events.reach_weight(source))
         lost = reached[self.protected[reached]]
         if self.budgeted:

@@ -39,7 +39,7 @@ def find_unavoidable(events: Events) -> Unavoidable:
         traces = events.trace(source, stop)
         alarm = traces.alarm(permitted, alarms)
         its_alarm = traces.each(alarm)
-        touched = traces.arrival <= its_alarm + study.response
+        touched = events.touched(traces, alarm)
         hit = np.flatnonzero(touched & study.consumers[traces.nodes])
         hit = hit[np.argsort(traces.arrival[hit], kind="stable")]
         hit = hit[np.unique(traces.nodes[hit], return_index=True)[1]]

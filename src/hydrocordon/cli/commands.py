@@ -177,7 +177,7 @@ def report(request: Request, saved: Path, replayed: Path | None) -> None:
         if replayed:
             replay = load_replay(replayed)
             if not isinstance(result, Design) or not is_replay_of(replay, result, result.network_hash):
-                raise InputError(f"{replayed} is the replay of other devices or another network. Run verify again.")
+                raise InputError(f"{replayed} is the replay of other devices, sources or consumers. Run verify again.")
             result = replace(result, replay=replay)
     request.write(inputs, result, keep=saved)
 

@@ -47,6 +47,7 @@ class Rig:
     volume: Floats
     closed: Mask
     consumers: Mask
+    reservoirs: Mask
     playbook: Mapping[int, Ints]  # sensor: the valves that its alarm shuts
     failures: int  # so many of the first sensors to see the tracer stay silent
     delay: float
@@ -74,7 +75,7 @@ class Record:
 
 def run_event(rig: Rig, source: int, start: int, scale: float, guarded: Mask) -> Record:
     """`guarded` holds the nodes that the tracer must not reach."""
-    schedule = _schedule(rig.model, scale, rig.last_start + rig.horizon)
+    schedule = _schedule(rig.model, scale, rig.last_start + rig.horizon + rig.delay + 2)
     with open_project(rig.model) as project:
         return _Event(project, rig, source, start, scale, guarded, schedule).run()
 
@@ -116,6 +117,13 @@ class _Event:
         self.closures: list[tuple[int, Ints]] = []  # due, in order of time
         self.shut = rig.closed.copy()
         self.injecting = False
+        self.flow: Floats = np.zeros(0)  # of the present hydraulic step, from the injection on
+        self.inlets = [
+            (link, int(inlet[link]), int(reservoir[link]), sign)
+            for inlet, reservoir, sign in ((rig.start, rig.end, 1), (rig.end, rig.start, -1))
+            for link in np.flatnonzero(rig.reservoirs[reservoir]).tolist()
+        ]
+        self.filled = [0.0] * len(self.inlets)
         project.scale_demand(scale)
         self.place = split_check_valves(project)
 
@@ -140,6 +148,7 @@ class _Event:
                     break
         except EpanetError as error:
             self._trouble(f"{error}, at {clock(time)}")
+        record.sealed = self._is_sealed()
         return record
 
     def _trouble(self, what: str) -> None:
@@ -157,10 +166,9 @@ class _Event:
         own_steps = record.shut is None
         if own_steps and time not in self.schedule:
             raise EpanetError(110)
-        flow: Floats = np.zeros(0)
         drawn: Floats = np.zeros(0)
         if not own_steps or self.schedule[time] > self.start:
-            flow = project.links(Link.FLOW)[: len(self.shut)] * self.unit
+            self.flow = project.links(Link.FLOW)[: len(self.shut)] * self.unit
             drawn = np.maximum(project.nodes(Node.DELIVERED)[self.place], 0) * self.rig.consumers * self.unit
             if unbalanced:
                 self._trouble(f"the hydraulics were unbalanced at {clock(time)}")
@@ -176,8 +184,8 @@ class _Event:
             end = time + self._advance(self._longest_step(time))
             self._carry(time, end, drawn, stop_at_closure=False)
             record.unserved += float(deficit) * (min(end, self.finish) - time)
-        if len(flow):
-            self._note_ways(flow, time, end)
+        if len(self.flow):
+            self._note_ways(time, end)
         return end
 
     def _advance(self, longest: int) -> int:
@@ -201,13 +209,12 @@ class _Event:
     def _carry(self, time: int, end: int, drawn: Floats, stop_at_closure: bool) -> int:
         """Move the tracer through one hydraulic step, in quality steps. Returns where it stopped."""
         project, rig = self.project, self.rig
-        end = min(end, self.finish)
-        while time < (end := min(end, self.closures[0][0]) if stop_at_closure and self.closures else end):
+        while time < (stop := min(end, self.finish, self.closures[0][0] if stop_at_closure and self.closures else end)):
             if time < self.start:
-                step, until = max(_CLEAN_STEP, rig.quality_step), min(end, self.start)
+                step, until = max(_CLEAN_STEP, rig.quality_step), min(stop, self.start)
             else:
                 step = max(_SEALED_STEP, rig.quality_step) if self.record.sealed else rig.quality_step
-                until = min(end, time + step)
+                until = min(stop, time + step)
                 self._inject()
             # nextQ routes up to the hydraulic clock, so that clock is set to the end of each stretch.
             project("settimeparam", Time.QUALSTEP, step)
@@ -228,6 +235,7 @@ class _Event:
         record, limit = self.record, self.rig.detection_limit
         strength = self.project.nodes(Node.QUALITY)[self.place] / _STRENGTH
         strength[self.source] = 1.0
+        self._fill_reservoirs(strength, lasted)
         tainted = np.flatnonzero(strength > min(EXPOSURE_LIMIT, limit))
         record.drunk += float(drawn[tainted].sum()) * lasted
         fresh = tainted[np.isinf(record.arrival[tainted])]
@@ -236,6 +244,15 @@ class _Event:
         if len(noticed):
             record.seen[noticed] = time - self.start
             self._listen()
+
+    def _fill_reservoirs(self, strength: Floats, lasted: int) -> None:
+        """EPANET never changes a reservoir's quality, so the last link into one is crossed here, as a plug."""
+        for at, (link, inlet, reservoir, sign) in enumerate(self.inlets):
+            inflow = sign * self.flow[link]
+            if strength[inlet] > EXPOSURE_LIMIT or inflow < 0:
+                self.filled[at] = max(0.0, self.filled[at] + inflow * lasted)
+            if inflow > 0 and self.filled[at] >= self.rig.volume[link]:
+                strength[reservoir] = max(strength[reservoir], strength[inlet])
 
     def _listen(self) -> None:
         """Each alarm brings its own row of the playbook, after the delay."""
@@ -247,10 +264,12 @@ class _Event:
                 if len(self.rig.playbook[sensor]):
                     due = self.start + math.ceil(self.record.seen[sensor] + self.rig.delay)
                     self.closures.append((due, self.rig.playbook[sensor]))
+                    if self.record.seen[sensor] <= self.rig.horizon:  # a race that has begun is run to its end
+                        self.finish = max(self.finish, due + 1)
         self.waiting = self.waiting[~alarmed]
 
     def _shut_what_is_due(self, time: int) -> None:
-        record, rig = self.record, self.rig
+        record = self.record
         while self.closures and self.closures[0][0] <= time:
             valves = self.closures.pop(0)[1]
             hold_shut(self.project, valves)
@@ -258,12 +277,15 @@ class _Event:
             if record.shut is None:
                 record.shut = float(time - self.start)
                 let_pressure_drive(self.project)
-            piece = components(len(self.guarded), rig.start[~self.shut], rig.end[~self.shut])
-            record.sealed = not np.isin(piece[self.guarded], piece[np.isfinite(record.arrival)]).any()
+            record.sealed = self._is_sealed()
 
-    def _note_ways(self, flow: Floats, time: int, end: int) -> None:
+    def _is_sealed(self) -> bool:
+        piece = components(len(self.guarded), self.rig.start[~self.shut], self.rig.end[~self.shut])
+        return not np.isin(piece[self.guarded], piece[np.isfinite(self.record.arrival)]).any()
+
+    def _note_ways(self, time: int, end: int) -> None:
         """The links that may have brought the tracer to the nodes that it reached in this step."""
-        rig, arrival = self.rig, self.record.arrival
+        rig, arrival, flow = self.rig, self.record.arrival, self.flow
         tail, head = np.where(flow > 0, rig.start, rig.end), np.where(flow > 0, rig.end, rig.start)
         fresh = (arrival[head] > time - self.start) & (arrival[head] <= end - self.start)
         for link in np.flatnonzero(fresh & np.isfinite(arrival[tail]) & (flow != 0)).tolist():

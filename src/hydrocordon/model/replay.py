@@ -83,6 +83,7 @@ class Replay:
     inconclusive: int
     open: int  # events of sources that a budget design leaves open: measured, but promised nothing
     network_hash: str
+    problem_hash: str
     sensors: tuple[str, ...]
     valves: tuple[str, ...]
     delay: float

@@ -49,6 +49,11 @@ class Study:
         return self.problem.horizon or np.inf
 
     @property
+    def followed(self) -> float:
+        """The longest that any event matters: an alarm at the horizon, and the response to it."""
+        return self.horizon + self.response
+
+    @property
     def deadline(self) -> float:
         """The latest acceptable alarm."""
         limit = self.problem.max_detection_time

@@ -133,7 +133,7 @@ def _protection(design: Design) -> str:
     events = "every detectable event" if design.undetectable else "every event"
     return (
         f"In the model, {events} from {count(len(design.sources), 'source')} is detected and sealed in. "
-        f"{safe:,} of {count(design.consumers, 'consumer')} are protected."
+        f"Protected consumers: {safe:,} of {design.consumers:,}."
     )
 
 
@@ -160,6 +160,8 @@ def _optimality(design: Design) -> str:
 def replay_verdict(replay: Replay | None) -> str:
     if replay is None:
         return "None was run. Check the design in EPANET with hydrocordon verify before you rely on it."
+    if not replay.events:
+        return "Nothing was verified: the design cordons no source, so no event was replayed."
     counts = f"{replay.contained:,} contained, {replay.leaked:,} leaked, {replay.inconclusive:,} inconclusive"
     unpromised = f", and {replay.open:,} from open sources, which nothing contains" if replay.open else ""
     return f"EPANET carried a tracer through {count(replay.events, 'event')}: {counts}{unpromised}."

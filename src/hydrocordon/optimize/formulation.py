@@ -17,6 +17,8 @@ from hydrocordon.model.study import Study
 from hydrocordon.optimize.solver import Builder
 from hydrocordon.spread.hops import Digraph
 
+INTERRUPTED = "The search was interrupted. This is the best design that it had found."
+
 
 @dataclass(frozen=True, eq=False)
 class Chain:
@@ -124,7 +126,7 @@ class Dirty(dict[int, int]):
     def __init__(self, model: Formulation) -> None:
         super().__init__()
         self._model = model
-        self._rows: set[tuple[int, int | None]] = set()
+        self._rows: set[tuple[int | None, ...]] = set()
 
     def __missing__(self, node: int) -> int:
         column = self[node] = self._model.builder.column()
@@ -132,8 +134,8 @@ class Dirty(dict[int, int]):
 
     def touch(self, node: int, u: int | None = None, unless: Sequence[int] = ()) -> None:
         """c(i) >= u, unless one of the given columns is 1."""
-        if (node, u) not in self._rows and (node, None) not in self._rows:
-            self._rows.add((node, u))
+        if (node, u, *unless) not in self._rows and (node, None, *unless) not in self._rows:
+            self._rows.add((node, u, *unless))
             self._model.covers([self[node], *unless], u)
 
     def race(self, chain: Chain, unless: Sequence[int] = ()) -> None:

@@ -54,12 +54,14 @@ def judge(scene: Scene, trial: Trial) -> EventResult:
         return result
     if trial.excused is None:
         return replace(result, outcome="open")
+    if alarm is not None and not record.sealed:
+        loose = "the shut valves do not enclose the tracer, though it reached no protected consumer within the horizon"
+        return replace(result, note=loose)
     note = ""
     if record.remark:
         note = f"Proved by the shut valves alone, and the volumes are incomplete: {record.remark}."
-    elif not record.sealed:
-        what = "No alarm was raised" if alarm is None else "The shut valves do not enclose the tracer"
-        note = f"{what}, but no protected consumer was reached within the horizon."
+    elif alarm is None:
+        note = "No alarm was raised, but no protected consumer was reached within the horizon."
     return replace(result, outcome="contained", note=note)
 
 
@@ -98,9 +100,9 @@ def _leak(scene: Scene, record: Record, source: int, lost: Mask) -> Leak:
     )
 
 
-def observe(scene: Scene, trial: Trial) -> Observation | None:
-    """None if EPANET could not carry the event to its horizon."""
-    rig = replace(scene.rig, playbook={})
+def observe(scene: Scene, overtime: float, trial: Trial) -> Observation | None:
+    """None if EPANET could not carry the event to its horizon and `overtime` beyond."""
+    rig = replace(scene.rig, playbook={}, horizon=scene.rig.horizon + overtime, delay=0.0)
     record = run_event(rig, trial.source, trial.start, trial.scale, rig.consumers)
     if record.doubt:
         return None

@@ -8,7 +8,7 @@ from hydrocordon.engine.tracer import Rig
 from hydrocordon.model.design import Design, SourceResult
 from hydrocordon.model.errors import InputError, raise_faults
 from hydrocordon.model.limits import MAX_REPLAYS
-from hydrocordon.model.network import Ints
+from hydrocordon.model.network import RESERVOIR, Ints
 from hydrocordon.model.problem import has_budget
 from hydrocordon.model.replay import ReplayOptions
 from hydrocordon.model.select import select_nodes
@@ -22,12 +22,11 @@ _GOLDEN = 0.6180339887  # steps of this share of a span never fall into a patter
 
 
 def make_scene(study: Study, design: Design, options: ReplayOptions, trials: Sequence[Trial]) -> Scene:
-    network, valves = study.network, set(design.valves)
+    network = study.network
     assert network.model is not None
     playbook = {
-        network.node_index[alarm.sensor]: np.array([network.link_index[v] for v in alarm.valves if v in valves], int)
+        network.node_index[alarm.sensor]: np.array([network.link_index[v] for v in alarm.valves], int)
         for alarm in design.playbook
-        if alarm.sensor in design.sensors
     }
     rig = Rig(
         model=network.model,
@@ -36,6 +35,7 @@ def make_scene(study: Study, design: Design, options: ReplayOptions, trials: Seq
         volume=network.volume,
         closed=network.closed,
         consumers=study.consumers,
+        reservoirs=network.node_kind == RESERVOIR,
         playbook=playbook,
         failures=study.problem.redundancy - 1,
         delay=study.delay if options.delay is None else float(options.delay),
@@ -83,6 +83,11 @@ def make_trials(
     return [Trial(index[source.id], round(time), float(scale), excused) for time, scale in events]
 
 
+def is_promised(study: Study, source: SourceResult) -> bool:
+    """Whether the design promises anything for a source: containment, or at least an alarm in time."""
+    return source.cordoned or not has_budget(study.problem) or study.deadline < np.inf
+
+
 def _chosen_sources(study: Study, design: Design, options: ReplayOptions, notices: list[str]) -> list[SourceResult]:
     if options.sources is not None:
         faults: list[str] = []
@@ -95,7 +100,7 @@ def _chosen_sources(study: Study, design: Design, options: ReplayOptions, notice
         if strangers:
             notices.append(f"Not replayed, because they are not sources of this design: {listing(strangers)}.")
         return chosen
-    chosen = [source for source in design.sources if source.cordoned or not has_budget(study.problem)]
+    chosen = [source for source in design.sources if is_promised(study, source)]
     if skipped := len(design.sources) - len(chosen):
         notices.append(
             f"Not replayed: {count(skipped, 'open source')}, for which the design promises nothing. "

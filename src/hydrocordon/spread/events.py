@@ -5,7 +5,7 @@ import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -27,11 +27,15 @@ _ROOM = 1 << 20  # nodes that one call of the front may return, beyond one whole
 
 @dataclass(frozen=True, eq=False)
 class Stop:
-    """Where tracing may end early: `response` after the `alarms`-th sensor, or at the first barrier."""
+    """Where tracing may end early: `response` after the `alarms`-th sensor, or at the first barrier.
+
+    It ends at `limit` in any case. That is past the horizon, since valves shut some time after a last-minute alarm.
+    """
 
     marks: Ints
-    alarms: int = 0
-    response: float = 0.0
+    alarms: int
+    response: float
+    limit: float
 
 
 class Events:
@@ -54,7 +58,7 @@ class Events:
         self._local = threading.local()
         self._reach: dict[int, tuple[float, int]] = {}
         self._reached: dict[int, NDArray[np.uint8]] = {}
-        self._never = self.stop()
+        self._never = replace(self.stop(), limit=study.horizon)
 
     def count(self, source: int) -> int:
         return self.gridded + len(self.observed(source))
@@ -87,17 +91,21 @@ class Events:
         for nodes, bit in ((sensors, front.SENSOR), (barrier, front.BARRIER)):
             if nodes is not None:
                 marks[nodes] |= bit
-        return Stop(marks, self.study.problem.redundancy, self.study.response)
+        return Stop(marks, self.study.problem.redundancy, self.study.response, self.study.followed)
 
     def trace(self, source: int, stop: Stop | None = None, events: Ints | None = None) -> Traces:
-        """Some or all of a source's events, in rising order. A trace may go on past its stop."""
+        """Some or all of a source's events, in rising order. Without a stop, to the horizon."""
         events = np.arange(self.count(source)) if events is None else events
-        starts, parts = self.study.starts, list[Traces]()
+        starts, parts, stop = self.study.starts, list[Traces](), stop or self._never
         for loading, arcs in enumerate(self._arcs):
             mine = events[events // len(starts) == loading]
-            parts += self._follow(arcs, source, mine, starts[mine % len(starts)], stop or self._never)
-        parts += [self._recorded(source, event) for event in events[events >= self.gridded].tolist()]
+            parts += self._follow(arcs, source, mine, starts[mine % len(starts)], stop)
+        parts += [self._recorded(source, event, stop.limit) for event in events[events >= self.gridded].tolist()]
         return Traces.join(parts)
+
+    def touched(self, traces: Traces, alarm: Floats) -> Mask:
+        """What each event reaches up to its alarm and the response, or up to the horizon with no alarm."""
+        return traces.arrival <= traces.each(np.where(alarm < np.inf, alarm + self.study.response, self.study.horizon))
 
     def _memory(self) -> tuple[front.Scratch, Ints, Floats]:
         if not hasattr(self._local, "memory"):
@@ -114,19 +122,24 @@ class Events:
         while len(events):
             counts, sources = np.empty(len(events), np.int64), np.full(len(events), source, np.int64)
             done = front.trace_events(
-                arcs, scratch, sources, starts, float(self.study.horizon), stop.marks, stop.alarms,
+                arcs, scratch, sources, starts, float(stop.limit), stop.marks, stop.alarms,
                 float(stop.response), nodes, arrival, counts,
             )  # fmt: skip
             used = counts[:done].sum()
             times = arrival[:used].copy()
-            yield Traces(events[:done], counts[:done], nodes[:used].copy(), times, times)
+            overtime = stop.limit > self.study.horizon and times.max() > self.study.horizon
+            seen = np.where(times > self.study.horizon, np.inf, times) if overtime else times
+            yield Traces(events[:done], counts[:done], nodes[:used].copy(), times, seen)
             events, starts = events[done:], starts[done:]
 
-    def _recorded(self, source: int, event: int) -> Traces:
+    def _recorded(self, source: int, event: int, limit: float) -> Traces:
         observation = self._observed[source][event - self.gridded]
         nodes = np.array([self.study.network.node_index[node] for node in observation.nodes])
-        seen = np.array([np.inf if time is None else time for time in observation.seen])
-        return Traces(np.array([event]), np.array([len(nodes)]), nodes, np.array(observation.arrival), seen)
+        seen = np.array([np.inf if time is None or time > self.study.horizon else time for time in observation.seen])
+        kept = np.array(observation.arrival) <= limit
+        return Traces(
+            np.array([event]), kept.sum(keepdims=True), nodes[kept], np.array(observation.arrival)[kept], seen[kept]
+        )
 
     def reach(self, source: int) -> Mask:
         """The nodes that any event of the source reaches within the horizon, if nothing is shut."""
@@ -137,7 +150,7 @@ class Events:
         for arcs in self._arcs:
             front.mark_reach(arcs, scratch, source, self.study.starts, float(self.study.horizon), marks, nodes, arrival)
         for event in range(self.gridded, self.count(source)):
-            marks[self._recorded(source, event).nodes] = 0
+            marks[self._recorded(source, event, self.study.horizon).nodes] = 0
         if len(self._reached) * len(marks) < 8 * _REACH_BYTES:
             self._reached[source] = np.packbits(marks == 0)
         return marks == 0

@@ -19,7 +19,7 @@ class Traces:
     counts: Ints
     nodes: Ints
     arrival: Floats
-    seen: Floats  # when a sensor would alarm: `arrival` itself, unless EPANET showed dilution
+    seen: Floats  # when a sensor would alarm: `arrival`, unless that is past the horizon or EPANET showed dilution
 
     @classmethod
     def join(cls, parts: Sequence["Traces"]) -> "Traces":

@@ -51,7 +51,7 @@ def trace_frontier(stage: Stage, points: int, to_containment: bool) -> Frontier:
             raise InputError(
                 "No consumer can be protected from every source, so the frontier needs --budget as its end."
             )
-        full = contain(stage.events, stage.protected, Clock()).devices
+        full = contain(stage.events, stage.protected, Clock(study.problem.time_limit)).devices
         assert full is not None
         top, starts = study.cost(full), [full]
     search, budgets, left = Search(stage.events), _budgets(study, top, points), study.problem.time_limit or 60.0

@@ -1,19 +1,18 @@
-"""The library's calls that give a Design."""
+"""The library's calls that choose devices."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
-from hydrocordon.engine.hydraulics import DEFAULT_RUN, simulate
 from hydrocordon.model.design import Design, Frontier, Observation
 from hydrocordon.model.errors import InputError
 from hydrocordon.model.limits import MAX_PRICE
 from hydrocordon.model.network import Network
-from hydrocordon.model.problem import Ids, Problem
+from hydrocordon.model.problem import Problem
 from hydrocordon.model.progress import tell
 from hydrocordon.model.replay import ReplayOptions
-from hydrocordon.model.study import Study, make_study
-from hydrocordon.workflow.fitting import find_devices
+from hydrocordon.model.study import Study
+from hydrocordon.workflow.evaluating import study_of
 
 
 def design(
@@ -58,32 +57,6 @@ def _solver(study: Study) -> Callable[[Sequence[Observation], Design | None], De
 
     loadings = run_loadings(study)
     return lambda observations, before: design_timed(set_stage(study, loadings, observations), before)
-
-
-def evaluate(network: Network, problem: Problem | None = None, *, sensors: Ids, valves: Ids) -> Design:
-    """Assess given devices. The status is `feasible` if they meet the problem; otherwise `reasons` says why."""
-    study = study_of(network, problem)
-    devices = find_devices(network, sensors, valves)
-    if study.problem.paper_case:
-        from hydrocordon.workflow.paper import evaluate_paper
-
-        return evaluate_paper(study, devices)
-    from hydrocordon.workflow.stage import run_loadings, set_stage
-
-    return set_stage(study, run_loadings(study)).assessed(devices)
-
-
-def study_of(network: Network, problem: Problem | None) -> Study:
-    try:
-        return make_study(network, problem or Problem())
-    except InputError as error:
-        # A model without any demand often cannot be solved either, and naming consumers would not mend that.
-        try:
-            if not network.demand.any():
-                simulate(network, DEFAULT_RUN)
-        except InputError as failure:
-            raise InputError(*error.faults, *failure.faults) from None
-        raise
 
 
 def frontier(network: Network, problem: Problem | None = None, *, points: int = 11) -> Frontier:

@@ -11,7 +11,7 @@ from hydrocordon.model.problem import Problem
 from hydrocordon.model.select import literal
 from hydrocordon.model.words import clock
 from hydrocordon.report.tables import fitting_ends
-from hydrocordon.workflow.designing import study_of
+from hydrocordon.workflow.evaluating import study_of
 from hydrocordon.workflow.fitting import study_for
 
 if TYPE_CHECKING:

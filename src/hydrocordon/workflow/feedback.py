@@ -1,6 +1,7 @@
 """Design, replay, learn from what EPANET saw, and design again."""
 
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -11,9 +12,10 @@ from hydrocordon.model.progress import tell
 from hydrocordon.model.replay import EventResult, Replay, ReplayOptions
 from hydrocordon.model.study import Study
 from hydrocordon.model.words import count, listing
+from hydrocordon.optimize.formulation import INTERRUPTED
 from hydrocordon.replay.ensemble import Ensemble
 from hydrocordon.replay.judging import Trial, observe
-from hydrocordon.replay.plan import make_scene, make_trials, plan_trials
+from hydrocordon.replay.plan import is_promised, make_scene, make_trials, plan_trials
 from hydrocordon.workflow.verifying import run_trials
 
 Key = tuple[str, float, float]  # source, start, demand scale
@@ -29,6 +31,8 @@ def design_until_it_holds(study: Study, solve: Solver, options: ReplayOptions, e
     for draw in range(_ROUNDS):
         if design.cost is None or design.status == "infeasible":
             return design
+        if INTERRUPTED in design.notices:
+            return replace(design, notices=(*design.notices, "It was not replayed. Check it with verify."))
         notices: list[str] = []
         # Each round samples new starts, so that a design never passes only on the events that it was fitted to.
         trials = {trial.key: trial for trial in plan_trials(study, design, options, notices, draw)}
@@ -56,19 +60,20 @@ def _key(result: EventResult) -> Key:
 
 
 def _surprises(study: Study, design: Design, result: EventResult) -> bool:
-    """A leak, or an event that the front detects and EPANET's plume, being diluted, does not."""
-    if result.outcome != "contained":
-        return result.outcome == "leaked"
-    known = any(unseen.source == result.source for unseen in design.undetectable)
-    late = result.alarm is not None and result.alarm > study.deadline + (study.problem.margin or 0)
-    return late or (result.alarm is None and not known and not has_budget(study.problem))
+    """A failure, or an event that the front detects and EPANET's plume, being diluted, does not."""
+    if result.outcome in ("leaked", "inconclusive"):
+        return True
+    if result.alarm is not None:
+        return result.alarm > study.deadline + (study.problem.margin or 0)
+    must_detect = study.deadline < math.inf or not has_budget(study.problem)
+    return must_detect and not any(unseen.source == result.source for unseen in design.undetectable)
 
 
 def _trials(study: Study, design: Design, keys: set[Key]) -> list[Trial]:
     events = defaultdict(list)
     for source, start, scale in sorted(keys):
         events[source].append((start, scale))
-    promised = [source for source in design.sources if source.cordoned or not has_budget(study.problem)]
+    promised = [source for source in design.sources if is_promised(study, source)]
     return [
         trial
         for source in promised
@@ -88,7 +93,7 @@ def _watch(
     tasks = list(trials.values())
     found = []
     for done, (_, result) in enumerate(
-        ensemble.run(functools.partial(observe, make_scene(study, design, options, tasks)), tasks)
+        ensemble.run(functools.partial(observe, make_scene(study, design, options, tasks), study.response), tasks)
     ):
         tell("Watching the failed events with nothing shut", done, len(tasks))
         if isinstance(result, Observation):  # one that cannot be watched stays a failure of the replay
@@ -97,16 +102,15 @@ def _watch(
 
 
 def _why_not(study: Study, replay: Replay, draw: int) -> str:
-    sources = listing(dict.fromkeys(result.source for result in replay.results if result.outcome == "leaked"))
-    if not replay.leaked:
-        return (
-            f"EPANET could not finish {count(replay.inconclusive, 'event')}, which no design can mend. Check the model."
-        )
+    failures = [result for result in replay.results if result.outcome in ("leaked", "inconclusive")]
+    sources = listing(dict.fromkeys(result.source for result in failures))
     if study.problem.paper_case:
         return (
-            f"Events from {sources} leak, because the paper's cases know neither travel times nor reversing flows. "
-            "Drop --paper-case to design for the real flows."
+            f"Events from {sources} do not hold, because the paper's cases know neither travel times nor reversing "
+            "flows. Drop --paper-case to design for the real flows."
         )
+    if not replay.leaked:
+        return f"Events from {sources} are inconclusive: {failures[0].note}. Check the model at that time and place."
     return (
         f"Events from {sources} still leak after {count(draw + 1, 'round')} of learning from EPANET. "
         "Try a larger --margin, a shorter --start-step, or sensor sites nearer those sources."

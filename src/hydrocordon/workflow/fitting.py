@@ -1,13 +1,16 @@
 """Laying given devices or a saved design on a network. A design may have been edited, or made for another."""
 
+import hashlib
+import math
+
 from hydrocordon.model.design import Design, repeated_consumers
 from hydrocordon.model.errors import InputError, raise_faults
 from hydrocordon.model.limits import MAX_DURATION
 from hydrocordon.model.network import Network
 from hydrocordon.model.prices import Devices
-from hydrocordon.model.problem import Ids
+from hydrocordon.model.problem import Ids, has_budget
 from hydrocordon.model.replay import Replay
-from hydrocordon.model.select import select_links, select_nodes
+from hydrocordon.model.select import literal, select_links, select_nodes
 from hydrocordon.model.study import Study, make_study
 from hydrocordon.model.words import listing
 
@@ -55,8 +58,27 @@ def study_for(network: Network, design: Design, allow_other_network: bool = Fals
     return study
 
 
+def problem_hash(design: Design) -> str:
+    """Of what decides which events a replay runs and what it calls a leak."""
+    problem = design.settings
+    content = (problem.vulnerable, problem.protect, problem.weights, problem.redundancy, has_budget(problem))
+    return hashlib.sha256(ascii(content).encode()).hexdigest()
+
+
 def is_replay_of(replay: Replay, design: Design, network_hash: str) -> bool:
-    return (replay.network_hash, replay.sensors, replay.valves) == (network_hash, design.sensors, design.valves)
+    theirs = (replay.network_hash, replay.problem_hash, replay.sensors, replay.valves)
+    return theirs == (network_hash, problem_hash(design), design.sensors, design.valves)
+
+
+def is_unedited(study: Study, design: Design) -> bool:
+    """Whether the devices still agree with the cost and the playbook that were saved with them."""
+    devices = find_devices(study.network, literal(design.sensors), literal(design.valves))
+    return (
+        math.isclose(design.cost or 0, study.cost(devices))
+        and bool(design.sources)
+        and set(design.sensors) == {alarm.sensor for alarm in design.playbook}
+        and set(design.valves).issuperset(valve for alarm in design.playbook for valve in alarm.valves)
+    )
 
 
 def _is_whole(design: Design) -> bool:

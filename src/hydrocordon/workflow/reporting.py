@@ -20,8 +20,8 @@ from hydrocordon.report.bundle import result_files
 from hydrocordon.report.figure import draw
 from hydrocordon.report.races import Trace, make_races
 from hydrocordon.spread.hops import flow_graph
-from hydrocordon.workflow.designing import evaluate
-from hydrocordon.workflow.fitting import find_devices, is_replay_of, study_for
+from hydrocordon.workflow.evaluating import evaluate
+from hydrocordon.workflow.fitting import is_replay_of, is_unedited, study_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,18 +62,9 @@ def _current(study: Study, design: Design) -> Design:
     network, replay = study.network, design.replay
     if replay and not is_replay_of(replay, design, network.digest):
         design = replace(design, replay=None)
-    if design.cost is None:
+    if design.cost is None or (design.network_hash == network.digest and is_unedited(study, design)):
         return design
-    sensors, valves = literal(design.sensors), literal(design.valves)
-    intact = (
-        design.network_hash == network.digest
-        and np.isclose(design.cost, study.cost(find_devices(network, sensors, valves)), rtol=1e-9, atol=0)
-        and set(design.sensors) == {alarm.sensor for alarm in design.playbook}
-        and set(design.valves) >= {valve for alarm in design.playbook for valve in alarm.valves}
-    )
-    if intact:
-        return design
-    fresh = evaluate(network, design.settings, sensors=sensors, valves=valves)
+    fresh = evaluate(network, design.settings, sensors=literal(design.sensors), valves=literal(design.valves))
     notice = "The devices or the network changed after the design was made, so it was assessed again."
     return replace(fresh, replay=design.replay, notices=(notice, *fresh.notices))
 

@@ -44,9 +44,9 @@ def _warnings(study: Study, loadings: Sequence[Flows]) -> Iterator[str]:
                     f"Flow reverses in {len(finding.ids):,} links, and the paper's cases know only time 0, so "
                     "this design may leak. Check it with verify, or drop --paper-case."
                 )
-            elif finding.kind not in ("reversing", *said):
+            elif finding.kind != "reversing" and finding.message not in said:
                 yield finding.message if scale == 1 else f"With demands times {scale:g}: {finding.message}"
-            said.add(finding.kind)
+            said.add(finding.message)
     if network.model is None and not paper and not network.volume.any():
         yield (
             f"{network.name} gives no travel times, so contaminant is taken to arrive everywhere at once. "

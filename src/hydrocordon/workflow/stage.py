@@ -41,7 +41,7 @@ class Stage:
 
 def run_loadings(study: Study) -> list[Flows]:
     """A network's latest flows are kept while it lives, since a report follows its design."""
-    network, wanted = study.network, (float(study.starts[-1] + study.horizon), study.scales)
+    network, wanted = study.network, (float(study.starts[-1] + study.followed), study.scales)
     known, loadings = _latest.get(network, (None, []))
     if known != wanted:
         loadings = [simulate(network, wanted[0], scale) for scale in study.scales]

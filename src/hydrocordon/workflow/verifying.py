@@ -1,6 +1,7 @@
 """Replaying a design in EPANET."""
 
 import functools
+import math
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -20,7 +21,8 @@ from hydrocordon.replay.ensemble import Crash, Ensemble
 from hydrocordon.replay.journal import Journal
 from hydrocordon.replay.judging import Trial, failed, judge
 from hydrocordon.replay.plan import make_scene, plan_trials
-from hydrocordon.workflow.fitting import study_for
+from hydrocordon.workflow.evaluating import evaluate
+from hydrocordon.workflow.fitting import is_unedited, problem_hash, study_for
 
 
 def verify(
@@ -43,9 +45,12 @@ def verify(
         raise InputError("The design is infeasible and has no devices, so there is nothing to replay.")
     study = study_for(network, design, options.allow_other_network)
     notices = [] if design.network_hash == network.digest else [f"The design was made for {design.network_name}."]
-    if not set(design.sensors) <= {alarm.sensor for alarm in design.playbook} or not design.sources:
-        design = _with_new_playbook(network, design)
-        notices.append("The design had no playbook for some of its sensors, so one was worked out afresh.")
+    if not is_unedited(study, design):
+        fresh = evaluate(network, design.settings, sensors=literal(design.sensors), valves=literal(design.valves))
+        notices += ["The devices were edited, so their playbook was worked out afresh.", *fresh.reasons[:10]]
+        # It is still held to what it promised.
+        promised = design if design.sources else replace(fresh, unavoidable=design.unavoidable)
+        design = replace(promised, playbook=fresh.playbook)
     trials = plan_trials(study, design, options, notices)
     with Ensemble(executor, workers) as ensemble:
         return run_trials(study, design, options, trials, ensemble, notices, resume_in)
@@ -58,11 +63,8 @@ def check_replayable(network: Network, workers: int | None, executor: Executor |
         raise InputError("--workers must be 1 or more, and does not apply to a cluster or executor of your own.")
 
 
-def _with_new_playbook(network: Network, design: Design) -> Design:
-    from hydrocordon.workflow.designing import evaluate
-
-    fresh = evaluate(network, design.settings, sensors=literal(design.sensors), valves=literal(design.valves))
-    return replace(fresh, unavoidable=design.unavoidable)
+def _alarm(result: EventResult) -> float:
+    return math.inf if result.alarm is None else result.alarm
 
 
 def run_trials(
@@ -102,6 +104,11 @@ def run_trials(
             f"{count(len(silent), 'event')} raised no alarm but reached no protected consumer within the horizon, "
             f"from {listing(sorted(set(silent)))}."
         )
+    deadline = study.deadline + options.quality_step
+    if late := [result.source for result in results.values() if _alarm(result) > deadline]:
+        notes.append(
+            f"{count(len(late), 'event')} raised no alarm by --max-detection-time, from {listing(sorted(set(late)))}."
+        )
     return Replay(
         events=len(results),
         contained=outcomes["contained"],
@@ -109,6 +116,7 @@ def run_trials(
         inconclusive=outcomes["inconclusive"],
         open=outcomes["open"],
         network_hash=study.network.digest,
+        problem_hash=problem_hash(design),
         sensors=design.sensors,
         valves=design.valves,
         delay=scene.rig.delay,

@@ -4,6 +4,8 @@ A source's risk is at least the weight that any one of its events touches. With 
 choosing sensors is a facility location problem, and any multipliers give a valid Lagrangian bound on it.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from hydrocordon.model.network import Floats, Ints
@@ -20,12 +22,13 @@ _ITERATIONS = 200
 
 class SensorBound:
     def __init__(self, events: Events, clock: Clock) -> None:
-        study, stop = events.study, events.stop(events.study.sensors.fixed)
+        # Only to the horizon, within which a further sensor can never make an event touch more.
+        study, stop = events.study, replace(events.stop(events.study.sensors.fixed), limit=events.study.horizon)
 
         def widest(source: int) -> tuple[Ints, Floats, float]:
             traces = events.trace(source, stop, events.spaced(_TRIED))
-            shut = traces.alarm(study.sensors.fixed, study.problem.redundancy) + study.response
-            whole = np.add.reduceat(study.weight[traces.nodes] * (traces.arrival <= traces.each(shut)), traces.offsets)
+            alarm = traces.alarm(study.sensors.fixed, study.problem.redundancy)
+            whole = np.add.reduceat(study.weight[traces.nodes] * events.touched(traces, alarm), traces.offsets)
             nodes, arrival, _ = list(traces)[int(whole.argmax())]
             touched = np.cumsum(study.weight[nodes])[np.searchsorted(arrival, arrival + study.response, "right") - 1]
             useful = (touched < whole.max()) & study.sensors.permitted[nodes] & ~study.sensors.fixed[nodes]

@@ -50,13 +50,25 @@ def late_events(events: Events, study: Study, devices: Devices, source: int) -> 
     return traces.events[late & np.isfinite(traces.alarm(study.sensors.permitted, alarms))]
 
 
+def _part(chain: Chain, nodes: slice) -> Chain:
+    return Chain(chain.sites, chain.nodes[nodes], chain.guards[nodes])
+
+
+def _silent(model: Formulation, chain: Chain) -> int:
+    """A column that can be 1 only if the event raises no alarm, in which case it ends at the horizon."""
+    silent, sites, alarms = model.builder.column(integer=True), len(chain.sites), model.study.problem.redundancy
+    columns = [*(model.x[site] for site in chain.sites), silent]
+    model.builder.weighted(-sites, columns, [-1.0] * sites + [-float(max(sites - alarms + 1, 0))])
+    return silent
+
+
 class BudgetProgram:
     def __init__(self, events: Events, study: Study, first_events: int = _FIRST_EVENTS) -> None:
         self.events, self.study = events, study
         self.bound = 0.0
         self.best: Scored | None = None
         self.least_risk = self.cheapest = self.infeasible = False
-        self._chains: list[dict[int, tuple[Chain, int]]] = [{} for _ in study.sources]
+        self._chains: list[dict[int, tuple[Chain, int, int]]] = [{} for _ in study.sources]
         for at in range(len(study.sources)):
             self._learn(at, events.spaced(first_events))
 
@@ -87,7 +99,8 @@ class BudgetProgram:
         traces = self.events.trace(int(study.sources[at]), self.events.stop(study.sensors.fixed), fresh)
         for event, (nodes, arrival, seen) in zip(fresh.tolist(), traces, strict=True):
             chain, alarms = make_chain(nodes, arrival, seen, study.sensors.permitted, study.response)
-            known[event] = chain, int(np.searchsorted(alarms, study.deadline, "right"))
+            in_time, in_horizon = int((alarms <= study.deadline).sum()), int((arrival <= study.horizon).sum())
+            known[event] = chain, in_time, in_horizon
         return True
 
     def _formulate(self) -> tuple[Program, Floats]:
@@ -98,8 +111,10 @@ class BudgetProgram:
         self._risks: list[tuple[list[int], Floats]] = []
         for source, likelihood, chains in zip(study.sources.tolist(), study.likelihood, self._chains, strict=True):
             is_open, dirty = builder.column(integer=True), Dirty(model)
-            for chain, in_time in chains.values():
-                dirty.race(chain, unless=[is_open])
+            for chain, in_time, in_horizon in chains.values():
+                dirty.race(_part(chain, slice(in_horizon)), unless=[is_open])
+                if len(chain.nodes) > in_horizon:
+                    dirty.race(_part(chain, slice(in_horizon, None)), unless=[is_open, _silent(model, chain)])
                 if study.deadline < np.inf and len(chain.sites) >= study.problem.redundancy:
                     model.detection(chain.sites[:in_time])
             model.isolation(dirty, nothing_is_clean)

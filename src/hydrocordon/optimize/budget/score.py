@@ -36,10 +36,10 @@ def rescore(events: Events, devices: Devices, sources: Ints, estimate: Floats) -
 
     def measure(source: int) -> tuple[float, Ints]:
         reach = events.reach_weight(source)
-        # One touch of a segment this heavy leaves the source open, so tracing can end there.
+        # One touch of a segment this heavy leaves the source open, so tracing can end there. If that is past the
+        # horizon, the alarm is known by then.
         traces = events.trace(source, events.stop(devices.sensors, (weight >= reach)[piece]))
-        shut = traces.alarm(devices.sensors, study.problem.redundancy) + study.response
-        touched = traces.arrival <= traces.each(shut)
+        touched = events.touched(traces, traces.alarm(devices.sensors, study.problem.redundancy))
         hit = np.zeros((len(traces.events), len(weight)), bool)
         hit[traces.each(np.arange(len(hit)))[touched], piece[traces.nodes[touched]]] = True
         return min(float(weight[hit.any(axis=0)].sum()), reach), traces.events[list(_telling(hit, weight))]

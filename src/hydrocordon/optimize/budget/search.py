@@ -1,5 +1,6 @@
 """The anytime search: annealing chains on a sample, corrected by all events, with the exact program beside them."""
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -9,6 +10,7 @@ from itertools import count
 
 import numpy as np
 
+from hydrocordon.model.errors import InputError
 from hydrocordon.model.machine import cores
 from hydrocordon.model.prices import Devices, Prices
 from hydrocordon.model.progress import tell
@@ -20,7 +22,7 @@ from hydrocordon.optimize.budget.sample import Sample
 from hydrocordon.optimize.budget.score import Scored, rescore
 from hydrocordon.optimize.budget.walkers import Terrain
 from hydrocordon.optimize.containment import contain
-from hydrocordon.optimize.formulation import Outcome
+from hydrocordon.optimize.formulation import INTERRUPTED, Outcome
 from hydrocordon.optimize.solver import Clock
 from hydrocordon.spread.events import Events
 
@@ -64,7 +66,7 @@ class Search:
 
     def solve(self, study: Study, clock: Clock, starts: Sequence[Devices] = ()) -> Outcome:
         """`study` may narrow the sites or change the budget. `starts` are designs worth trying."""
-        watched, reason = self.with_deadline(study)
+        watched, reason = self.with_deadline(study, clock)
         if watched is None:
             return Outcome(None, np.inf, proved=True, notices=(reason,))
         run = _Run(self, study, watched, Clock(parent=clock))
@@ -78,26 +80,33 @@ class Search:
             run.collect()
         return run.outcome()
 
-    def with_deadline(self, study: Study) -> tuple[Study | None, str]:
+    def with_deadline(self, study: Study, clock: Clock) -> tuple[Study | None, str]:
         """The study with sensors fixed that meet --max-detection-time, or why the budget cannot."""
         if study.deadline == np.inf:
             return study, ""
         sites, nobody = study.sensors, np.zeros(study.network.nodes, bool)
-        needs = []
+        floors = []
         for cost in (sites.cost, (~sites.existing).astype(float)):  # the cheapest, then the fewest
             priced = replace(study, sensors=replace(sites, cost=cost))
-            found = contain(self.events, nobody, Clock(), priced).devices
-            assert found is not None  # the caller has checked that every site together is in time
-            if study.affordable(found):
-                return _fixing(study, found), ""
-            needs.append(found)
-        cheapest, fewest = study.cost(needs[0]), int((needs[1].sensors & ~sites.existing).sum())
+            found = contain(self.events, nobody, Clock(clock.left() / 2), priced)
+            assert found.devices is not None  # the caller has checked that every site together is in time
+            if study.affordable(found.devices):
+                return _fixing(study, found.devices), ""
+            floors.append(found.bound)
+        cheapest, fewest = floors[0], math.ceil(floors[1] - study.valves.cost[study.valves.fixed].sum() - 1e-6)
         budget, most = study.problem.budget, study.problem.max_sensors
-        if budget is not None and most is not None and cheapest <= budget and fewest <= most:
-            program = BudgetProgram(self.events, replace(study, valves=study.valves.only(study.valves.fixed)))
-            program.solve(Clock())
-            if program.best:
+        if (budget is None or cheapest <= budget) and (most is None or fewest <= most):
+            program = None
+            if self.pairs <= MOST_PAIRS:
+                program = BudgetProgram(self.events, replace(study, valves=study.valves.only(study.valves.fixed)))
+                program.solve(Clock(clock.left() / 2))
+            if program and program.best:
                 return _fixing(study, program.best.devices), ""
+            if not (program and program.infeasible):
+                raise InputError(
+                    "No sensors were found that meet --max-detection-time within the budget, nor was it proved that "
+                    "there are none. Raise --time-limit, the budget or the detection time."
+                )
         return None, (
             f"Detecting every event by --max-detection-time takes at least {fewest:,} new sensors and a cost of "
             f"{amount(cheapest)}, which the budget does not allow. Raise the budget or the time."
@@ -220,7 +229,7 @@ class _Run:
             best = program.best if program.best and not self.terrain else self.best
         notices = []
         if self.parent.interrupted:
-            notices.append("The search was interrupted. This is the best design that it had found.")
+            notices.append(INTERRUPTED)
         if best.risk <= bound + SAME_RISK:
             notices.append("Time ran out before a cheaper design of the same risk could be ruled out.")
         # The assessment decides whether the bound is met.

@@ -13,7 +13,7 @@ from hydrocordon.optimize.budget.program import limit_spending
 from hydrocordon.optimize.budget.sample import NEVER, Sample
 from hydrocordon.optimize.budget.score import Scored, rescore
 from hydrocordon.optimize.budget.search import TINY_PAIRS, Search, bare
-from hydrocordon.optimize.formulation import Formulation, Outcome, fixed_cost, make_chain
+from hydrocordon.optimize.formulation import INTERRUPTED, Formulation, Outcome, fixed_cost, make_chain
 from hydrocordon.optimize.solver import Clock, solve
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.hops import both_ways
@@ -23,7 +23,7 @@ _FINALISTS = 3
 
 
 def solve_sequentially(search: Search, study: Study, clock: Clock) -> Outcome:
-    watched, reason = search.with_deadline(study)
+    watched, reason = search.with_deadline(study, clock)
     if watched is None:
         return Outcome(None, np.inf, proved=True, notices=(reason,))
     bound, results = search.bound(study, clock), [Scored(np.inf, bare(watched), 0.0)]
@@ -46,7 +46,7 @@ def solve_sequentially(search: Search, study: Study, clock: Clock) -> Outcome:
     except KeyboardInterrupt:
         search.interrupted = True
     best = min(results, key=lambda result: (round(result.risk, 11), result.cost))
-    notices = ("The search was interrupted. This is the best design that it had found.",) * search.interrupted
+    notices = (INTERRUPTED,) * search.interrupted
     return Outcome(best.devices, bound, proved=False, notices=notices)
 
 
