@@ -69,7 +69,9 @@ def test_containment_is_cheapest_and_needs_every_device(batch):
 
 
 @pytest.mark.parametrize("batch", range(8))
-def test_containment_with_every_option(batch):
+def test_containment_with_every_option(batch, monkeypatch):
+    # In half of the batches, races grow node by node, as they do on large networks.
+    monkeypatch.setattr("hydrocordon.optimize.containment._DEPTH", 1 if batch % 2 else 64)
     for seed in seeds(batch):
         case, rng = Case.random(seed)
         if rng.random() < 0.7:

@@ -81,7 +81,7 @@ def verdict(design: Design) -> Iterator[tuple[str, str]]:
     else:
         yield "Protection", _protection(design)
         if design.unavoidable and len(design.unavoidable) < design.consumers:
-            yield "Cannot be protected", _unavoidable(design)
+            yield "Beyond any budget" if has_budget(design.settings) else "Cannot be protected", _unavoidable(design)
         if design.undetectable:
             events = sum(len(unseen.starts) for unseen in design.undetectable)
             sources = listing(dict.fromkeys(unseen.source for unseen in design.undetectable))

@@ -4,7 +4,6 @@ The program holds only some events, so its optimum is a lower bound. Events that
 and it is solved again. A design that fails none is optimal for all of them.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -31,6 +30,7 @@ from hydrocordon.spread.hops import both_ways
 from hydrocordon.spread.traces import Traces
 
 _PER_SOURCE = 12  # failed events of one source that are added in one round
+_DEPTH = 64  # nodes of an event that race at first; more do when it escapes further out
 _PER_ROUND = 60_000  # nodes in all the events that are added in one round
 
 
@@ -60,8 +60,8 @@ class _Containment:
     def __init__(self, events: Events, study: Study, protected: Mask, clock: Clock, dislike: Floats | None) -> None:
         self.events, self.study, self.protected, self.clock = events, study, protected, clock
         self.cut, self.dislike = both_ways(study.network), dislike
-        self.chains: list[Chain] = []
-        self.added: dict[int, set[int]] = defaultdict(set)
+        self.chains: dict[tuple[int, int], Chain] = {}  # by source and event
+        self.depths: dict[tuple[int, int], int] = {}  # how many of its nodes race
 
     def solve(self) -> Outcome:
         study, events = self.study, self.events
@@ -87,40 +87,42 @@ class _Containment:
         unshut = ~valves[self.cut.link]
         return reachable(self.protected, self.cut.tail[unshut], self.cut.head[unshut])
 
-    def _failures(self, devices: Devices, sample: Ints | None) -> Iterator[tuple[int, Ints, Ints]]:
-        """Each source, the events of it that the devices fail, and the lengths of those."""
+    def _failures(self, devices: Devices, sample: Ints | None) -> Iterator[tuple[int, Ints, Ints, Ints]]:
+        """Each source, the events of it that the devices fail, their lengths, and how deep each escapes."""
         study, events, alarms = self.study, self.events, self.study.problem.redundancy
         unsafe = self._unsafe(devices.valves)
         # Where sites are forbidden, only the whole of an event can show that it is undetectable.
         whole = not study.sensors.permitted.all() or alarms > 1
         stop = events.stop(devices.sensors, self.protected if whole else unsafe)
 
-        def check(source: int) -> tuple[int, Ints, Ints]:
+        def check(source: int) -> tuple[int, Ints, Ints, Ints]:
             traces = events.trace(source, stop, sample)
             alarm = traces.alarm(devices.sensors, alarms)
-            escapes = traces.first_arrival(unsafe) <= alarm + study.response
+            escape = traces.first_arrival(unsafe)
+            escapes = np.isfinite(escape) & (escape <= alarm + study.response)
+            depth = np.add.reduceat(traces.arrival <= traces.each(escape), traces.offsets, dtype=int) * escapes
             failed = escapes | np.isinf(alarm) | (alarm > study.deadline)
             if failed.any() and whole:
                 failed &= np.isfinite(traces.alarm(study.sensors.permitted, alarms))
-            return source, traces.events[failed], traces.counts[failed]
+            return source, traces.events[failed], traces.counts[failed], depth[failed]
 
         return events.map(check, study.sources, "Looking for events that escape")
 
     def _add_failures(self, devices: Devices, sample: Ints | None) -> bool:
         found = []
-        for source, failed, lengths in self._failures(devices, sample):
+        for source, failed, lengths, depths in self._failures(devices, sample):
             if len(failed):
-                if self.added[source].intersection(failed.tolist()):
-                    raise RuntimeError("The solver returned a design that breaks its own constraints.")
-                picks = np.unique(np.arange(_PER_SOURCE) * len(failed) // _PER_SOURCE)
-                picks = np.union1d(picks, lengths.argmin())
-                found.append((int(lengths.min()), source, failed[picks]))
+                picks = np.union1d(np.arange(_PER_SOURCE) * len(failed) // _PER_SOURCE, lengths.argmin())
+                found.append((int(lengths.min()), source, failed[picks], depths[picks]))
         # Short events go first. They are cheap, and their sensors often settle the long ones.
         room, stop = _PER_ROUND + 200 * len(found), self.events.stop(self.study.sensors.fixed, self.protected)
-        for _, source, failed in sorted(found, key=lambda item: item[:2]):
-            self.added[source].update(failed.tolist())
-            for chain in self._chains(self.events.trace(source, stop, failed)):
-                self.chains.append(chain)
+        for _, source, failed, depths in sorted(found, key=lambda item: item[:2]):
+            chains = self._chains(self.events.trace(source, stop, failed))
+            for event, depth, chain in zip(failed.tolist(), depths.tolist(), chains, strict=True):
+                if depth <= self.depths.get((source, event), -1):
+                    raise RuntimeError("The solver returned a design that breaks its own constraints.")
+                kept = self.depths[source, event] = max(_DEPTH, 2 * depth) if depth else 0
+                self.chains[source, event] = Chain(chain.sites, chain.nodes[:kept], chain.guards[:kept])
                 room -= len(chain.sites)
             if room < 0:
                 break
@@ -131,13 +133,12 @@ class _Containment:
         for nodes, arrival, seen in traces:
             chain, alarms = make_chain(nodes, arrival, seen, study.sensors.permitted, study.response)
             in_time = [chain.guards[at] for at in np.flatnonzero(self.protected[nodes])[:1]]
-            chain = until_detected(chain, min([int(np.searchsorted(alarms, study.deadline, "right")), *in_time]))
-            yield chain if self.protected.any() else replace(chain, nodes=[], guards=[])
+            yield until_detected(chain, min([int(np.searchsorted(alarms, study.deadline, "right")), *in_time]))
 
     def _formulate(self) -> Formulation:
         model = Formulation(self.study, self.cut)
         dirty = Dirty(model)
-        for chain in self.chains:
+        for chain in self.chains.values():
             model.detection(chain.sites)
             dirty.race(chain)
         model.isolation(dirty, self.protected)
@@ -146,7 +147,7 @@ class _Containment:
     def _dislike(self, model: Formulation) -> Floats:
         """An early sensor sees the plume before it is diluted. A free device should still have a use."""
         dislike = np.zeros(len(model.builder.cost))
-        for chain in self.chains if self.dislike is None else ():
+        for chain in self.chains.values() if self.dislike is None else ():
             columns = [model.x[site] for site in chain.sites]
             dislike[columns] = np.maximum(dislike[columns], np.arange(len(columns)) / max(len(columns), 1))
         if self.dislike is not None:
@@ -159,7 +160,7 @@ class _Containment:
         """Out of time: give each failed event its earliest sites, and cut as cheaply as those sensors allow."""
         study, events = self.study, self.events
         sensors, stop = devices.sensors.copy(), events.stop(study.sensors.permitted)
-        for source, failed, _ in self._failures(devices, None):
+        for source, failed, _, _ in self._failures(devices, None):
             for nodes, arrival, seen in events.trace(source, stop, failed) if len(failed) else ():
                 chain, _ = make_chain(nodes, arrival, seen, study.sensors.permitted, study.response)
                 sensors[chain.sites[: study.problem.redundancy]] = True
