@@ -13,15 +13,24 @@ from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.optimize.budget.search import Search
 from hydrocordon.optimize.budget.sequential import solve_sequentially
 from hydrocordon.optimize.containment import contain
-from hydrocordon.optimize.formulation import fixed_cost
+from hydrocordon.optimize.formulation import Outcome, fixed_cost
 from hydrocordon.optimize.solver import Clock
 from hydrocordon.workflow.fitting import find_devices
+from hydrocordon.workflow.results import with_proof
 from hydrocordon.workflow.stage import Stage
+
+_TOLERATED = 0.02  # rise in risk, as a share of it
 
 
 def design_for_budget(stage: Stage, before: Design | None) -> Design:
+    """`before` is the design for the same problem with fewer observations from EPANET."""
     study, search = stage.events.study, Search(stage.events)
     starts = [] if before is None else [_devices(study, before)]
+    if before is not None and before.status != "optimal":
+        # Another search would move many devices and bring new surprises. Wider cordons mend a small one.
+        kept = stage.assessed(starts[0])
+        if not kept.reasons and (kept.risk or 0) <= (1 + _TOLERATED) * (before.risk or 0):
+            return with_proof(kept, Outcome(starts[0], min(before.bound or 0, kept.risk or 0), proved=False))
     return _solve(stage, search, study, Clock(study.problem.time_limit), starts)
 
 

@@ -28,29 +28,31 @@ def design_until_it_holds(study: Study, solve: Solver, options: ReplayOptions, e
     seen: dict[Key, Observation] = {}
     watched: set[Key] = set()
     first = design = solve((), None)
-    for draw in range(_ROUNDS):
+    draw = 0
+    for turn in range(_ROUNDS):
         if design.cost is None or design.status == "infeasible":
             return design
         if INTERRUPTED in design.notices:
             return replace(design, notices=(*design.notices, "It was not replayed. Check it with verify."))
         notices: list[str] = []
-        # Each round samples new starts, so that a design never passes only on the events that it was fitted to.
+        # New devices meet new starts, so that they never pass only on the events that they were fitted to.
         trials = {trial.key: trial for trial in plan_trials(study, design, options, notices, draw)}
         trials |= {trial.key: trial for trial in _trials(study, design, watched)}
         replay = run_trials(study, design, options, [trials[key] for key in sorted(trials)], ensemble, notices)
         lessons = {_key(result) for result in replay.results if _surprises(study, design, result)} - watched
-        if not lessons or study.problem.paper_case or draw == _ROUNDS - 1:
+        if not lessons or study.problem.paper_case or turn == _ROUNDS - 1:
             break
         watched |= lessons
-        fresh = _watch(study, design, options, ensemble, lessons, draw)
+        fresh = _watch(study, design, options, ensemble, lessons, turn)
         if not fresh:
             break
         seen |= {(its.source, its.start, its.demand_scale): its for its in fresh}
-        design = solve([seen[key] for key in sorted(seen)], design)
+        before, design = design, solve([seen[key] for key in sorted(seen)], design)
+        draw += (design.sensors, design.valves) != (before.sensors, before.valves)
     return replace(
         design,
         replay=replay,
-        reasons=() if replay.holds else (_why_not(study, replay, draw),),
+        reasons=() if replay.holds else (_why_not(study, replay, turn + 1),),
         notices=(*design.notices, *replay.notices, *_what_changed(first, design)),
     )
 
@@ -101,7 +103,7 @@ def _watch(
     return found
 
 
-def _why_not(study: Study, replay: Replay, draw: int) -> str:
+def _why_not(study: Study, replay: Replay, rounds: int) -> str:
     failures = [result for result in replay.results if result.outcome in ("leaked", "inconclusive")]
     sources = listing(dict.fromkeys(result.source for result in failures))
     if study.problem.paper_case:
@@ -112,7 +114,7 @@ def _why_not(study: Study, replay: Replay, draw: int) -> str:
     if not replay.leaked:
         return f"Events from {sources} are inconclusive: {failures[0].note}. Check the model at that time and place."
     return (
-        f"Events from {sources} still leak after {count(draw + 1, 'round')} of learning from EPANET. "
+        f"Events from {sources} still leak after {count(rounds, 'round')} of learning from EPANET. "
         "Try a larger --margin, a shorter --start-step, or sensor sites nearer those sources."
     )
 
