@@ -197,6 +197,18 @@ def test_the_loop_repairs_a_budget_design(tmp_path):
     assert (repaired.sensors, repaired.risk, repaired.replay.holds) == (("S", "S2"), 0, True)
 
 
+def test_a_searched_design_keeps_its_devices_only_while_they_do_about_as_well(tmp_path):
+    network, problem = read(tmp_path, DILUTED), hc.Problem(vulnerable="inflows", horizon=4 * 3600, budget=3)
+    options = hc.ReplayOptions(detection_limit=0.05, starts=2)
+    observations = hc.design(network, problem, verify=options, workers=1).observations
+    study = make_study(network, problem)
+    stage = set_stage(study, run_loadings(study), observations)
+    blind, sound = (hc.evaluate(network, problem, sensors=sensors, valves="C") for sensors in ("M", "S,S2"))
+    assert design_timed(stage, blind).sensors == ("S", "S2")
+    kept = design_timed(stage, sound)
+    assert (kept.valves, kept.status, kept.observations) == (("C",), "feasible", observations)
+
+
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
 def test_ctrl_c_keeps_the_best_design(tmp_path):
     words = ["--vulnerable", "junctions", "--budget", 30, "--time-limit", "10min", "-o", tmp_path]

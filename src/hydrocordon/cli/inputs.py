@@ -13,7 +13,7 @@ from hydrocordon.formats.text import Text, read_text
 from hydrocordon.model.design import Design
 from hydrocordon.model.errors import InputError, raise_faults
 from hydrocordon.model.network import Network
-from hydrocordon.model.problem import Problem, option, split_ids
+from hydrocordon.model.problem import BOTH_VALVE_PRICES, Problem, option, split_ids
 from hydrocordon.model.replay import ReplayOptions
 from hydrocordon.model.select import select_links, select_nodes
 from hydrocordon.model.study import make_study
@@ -77,7 +77,7 @@ class Inputs:
     def problem(self, options: Mapping[str, Any]) -> Problem:
         values = self._values({name: options[name] for name in PROBLEM if name in options})
         if "valve_cost" in values and "valve_cost_by_diameter" in values:
-            self.faults.append("--valve-cost-by-diameter prices every valve, so drop --valve-cost.")
+            self.faults.append(BOTH_VALVE_PRICES)
         try:
             problem = Problem(**values)
             if self.faults:

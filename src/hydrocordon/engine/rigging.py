@@ -9,6 +9,7 @@ from hydrocordon.engine.project import (
     RULE_CLOSES,
     Count,
     Link,
+    Node,
     Option,
     Project,
 )
@@ -17,7 +18,7 @@ from hydrocordon.model.network import Ints
 _RULE_LINK, _RULE_STATUS = 7, 6
 _STUB_LENGTH = 0.01  # in metres or feet: its head loss is far below EPANET's accuracy
 _PRESSURE_DRIVEN = 1
-FULL_SERVICE = 10.0  # metres of pressure at which demand is met in full, unless the model has its own
+_FULL_SERVICE = 10.0  # metres of pressure at which demand is met in full, unless the model has its own
 _PER_METRE = (1.4216, 9.8018, 1.0, 0.098018, 3.2808)  # psi, kPa, m, bar, ft
 
 
@@ -40,7 +41,7 @@ def split_check_valves(project: Project) -> Ints:
         stubs[link] = project("addlink", f"cv{link}", CV_PIPE, f"cv{link}", project("getnodeid", end))
         sizes = (project("getlinkvalue", link, what) for what in (Link.DIAMETER, Link.ROUGHNESS))
         project("setpipedata", stubs[link], _STUB_LENGTH, *sizes, 0.0)
-        project("setnodevalue", middle, 0, project("getnodevalue", end, 0))
+        project("setnodevalue", middle, Node.ELEVATION, project("getnodevalue", end, Node.ELEVATION))
     for rule in range(1, project("getcount", Count.RULES) + 1):
         for premise in range(1, project("getrule", rule)[0] + 1):
             _, kind, index, variable, *_ = project("getpremise", rule, premise)
@@ -71,4 +72,4 @@ def let_pressure_drive(project: Project) -> None:
     """Otherwise cut-off nodes go on drawing their whole demand through the shut links."""
     if project("getdemandmodel")[0] != _PRESSURE_DRIVEN:
         per_metre = _PER_METRE[int(project("getoption", Option.PRESSURE_UNITS))]
-        project("setdemandmodel", _PRESSURE_DRIVEN, 0.0, FULL_SERVICE * per_metre, 0.5)
+        project("setdemandmodel", _PRESSURE_DRIVEN, 0.0, _FULL_SERVICE * per_metre, 0.5)

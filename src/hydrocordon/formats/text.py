@@ -53,10 +53,10 @@ def read_text(
         raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MB. Split or trim it.")
     if prefer_utf8 and (_wide_codec(data) or _utf8(data, None) is not None):
         encoding = None
-    return decode(data, Path(path).name, encoding, comment)
+    return _decode(data, Path(path).name, encoding, comment)
 
 
-def decode(data: bytes, name: str, encoding: str | None = None, comment: bytes | None = None) -> Text:
+def _decode(data: bytes, name: str, encoding: str | None = None, comment: bytes | None = None) -> Text:
     for mark, what in _FOREIGN:
         if data.startswith(mark):
             raise InputError(f"{name}: this is {what}.")

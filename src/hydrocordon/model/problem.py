@@ -11,6 +11,7 @@ from hydrocordon.model.limits import MAX_DURATION, MAX_PRICE
 
 Ids = str | Sequence[str]
 
+BOTH_VALVE_PRICES = "--valve-cost-by-diameter prices every valve, so drop --valve-cost."
 _ID_LISTS = ("vulnerable", "protect", "buffer", "sensors", "sensor_sites", "valve_sites")
 _TIMED_DEFAULTS = {"delay": 600.0, "margin": 60.0, "horizon": 86_400.0}
 _START_DEFAULTS = {"start_step": 300.0, "start_window": 86_400.0}
@@ -149,6 +150,8 @@ class Problem:
             yield from refuse(["strict"], "does not apply under a budget, which protects what it can.")
         if self.sensors is not None:
             yield from refuse(["sensor_sites", "sequential"], "does not apply when --sensors are given. Drop one.")
+        if self.valve_cost_by_diameter and self.valve_cost != 1:
+            yield BOTH_VALVE_PRICES
         if self.objective == "worst":
             yield from refuse(["likelihoods"], "does not apply to --objective worst. Drop one.")
         if self.formulation == "big-m":

@@ -8,7 +8,7 @@ from hydrocordon.model.errors import raise_faults, suggest
 from hydrocordon.model.limits import MAX_EVENTS, MAX_STARTS
 from hydrocordon.model.network import JUNCTION, Floats, Ints, Mask, Network, freeze_arrays
 from hydrocordon.model.prices import Devices, Prices, price_sites
-from hydrocordon.model.problem import Problem, with_defaults
+from hydrocordon.model.problem import Problem, has_budget, with_defaults
 from hydrocordon.model.select import select_nodes
 from hydrocordon.model.words import count, listing
 
@@ -90,6 +90,11 @@ def make_study(network: Network, problem: Problem) -> Study:
     likelihood = _likelihood(network, problem, sources, faults, notices)
     buffer = select_nodes(network, problem.buffer or (), "--buffer", faults)
     sensors, valves = price_sites(network, problem, faults, notices)
+    if (problem.weights or problem.likelihoods) and not has_budget(problem):
+        notices.append(
+            "Without a budget every consumer is protected from every source alike, so weights and likelihoods "
+            "change only who is a consumer and the risk that is reported."
+        )
     starts = int(np.ceil((problem.start_window or 1.0) / (problem.start_step or 1.0)))
     events = len(sources) * starts * len(problem.demand_scale or [1])
     if starts > MAX_STARTS or events > MAX_EVENTS:

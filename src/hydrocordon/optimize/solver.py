@@ -96,10 +96,6 @@ class Builder:
         self._ends.append(len(self._columns))
         self._floor.append(floor)
 
-    @property
-    def entries(self) -> int:
-        return len(self._columns)
-
     def program(self) -> Program:
         shape = (len(self._floor), len(self.cost))
         indices = np.array(self._columns, np.int32), np.array(self._ends, np.int32)
@@ -126,6 +122,7 @@ def solve(
     highs = highspy.Highs()
     options: dict[str, Any] = {"output_flag": False, "time_limit": clock.left(), "mip_rel_gap": 0.0}
     options |= {"mip_abs_gap": ABSOLUTE_GAP, "mip_max_nodes": most_nodes or 2**31 - 1}
+    options["threads"] = 1  # the other cores belong to the search, and every machine takes the same path
     # This heuristic spends tens of milliseconds on even the smallest program.
     options["mip_heuristic_run_feasibility_jump"] = False
     for name, value in options.items():

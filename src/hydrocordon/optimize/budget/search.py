@@ -169,23 +169,21 @@ class _Run:
             left = self.clock.left() - 1.2 * self.scoring
             if left <= 0.01 or self._closed():
                 return
-            busy = self.exact is not None and not self.exact.done()
-            chains = int(np.clip(cores() - busy, 1, _MOST_CHAINS))
-            natural = _STEPS_PER_DEVICE * terrain.devices * terrain.pace * 2 ** (cycle // 2 % 3)
+            turn, mending = divmod(cycle, 2)
+            natural = _STEPS_PER_DEVICE * terrain.devices * terrain.pace * 2 ** (turn % 3)
             # The first cooling is brief, so that there is soon a design worth keeping.
-            seconds = min(natural, left * (0.03 if cycle == 0 else 0.7)) if cycle % 2 == 0 else natural / 12
-            exploring = cycle % 2 == 0 and (cycle == 0 or seconds > natural / 8)
+            seconds = min(natural / 12, left / 2) if mending else min(natural, left * (0.7 if turn else 0.03))
+            exploring = not mending and (not turn or seconds > natural / 8)
+            busy = self.exact is not None and not self.exact.done()
             plans = []
-            for chain in range(chains):
-                afresh = exploring and (cycle // 2 + chain) % 2 == 1
-                heat = (0.8 if afresh else 0.5) if exploring else 0.12
-                plans.append(
-                    (bare(self.walked) if afresh else self.best.devices, heat, [self.parent.seed, cycle, chain])
-                )
-            yield (
-                (left if left < 2 * self.scoring + 0.1 else max(min(seconds, left / 2 if cycle % 2 else left), 0.02)),
-                plans,
-            )
+            for chain in range(int(np.clip(cores() - busy, 1, _MOST_CHAINS))):
+                if exploring and (turn + chain) % 2:
+                    start, heat = bare(self.walked), 0.8
+                else:
+                    start, heat = self.best.devices, 0.5 if exploring else 0.12
+                plans.append((start, heat, [self.parent.seed, cycle, chain]))
+            last = left < 2 * self.scoring + 0.1
+            yield left if last else max(seconds, 0.02), plans
 
     def _start_program(self, pool: ThreadPoolExecutor, start: Scored | None) -> None:
         self.program = BudgetProgram(self.parent.events, self.study)
