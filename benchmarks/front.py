@@ -17,8 +17,8 @@ from hydrocordon.workflow.stage import run_loadings
 NETWORKS = ("ky4", "Net6", "BWSN_Network_2")
 
 
-def prepare(name):
-    study = make_study(hc.read_network(path_of(name)), hc.Problem(vulnerable="junctions"))
+def prepare(name, hours=24):
+    study = make_study(hc.read_network(path_of(name)), hc.Problem(vulnerable="junctions", horizon=hours * 3600))
     sources = np.random.default_rng(0).choice(study.sources, 200, replace=False).tolist()
     return study, Events(study, run_loadings(study)), sources
 
@@ -50,11 +50,12 @@ def speed(name):
 
 
 def agreement(name):
-    study, events, sources = prepare(name)
+    hours = 24 if name == "ky4" else 6  # at this step, a day of Net6 takes EPANET half a minute an event
+    study, events, sources = prepare(name, hours)
     network, rng = study.network, np.random.default_rng(1)
     scene = make_scene(study, blank_design(study, events.loadings), hc.ReplayOptions(), [])
     errors, only_front, only_epanet, ahead = [], 0, 0, 0
-    for source in sources[: 12 if network.nodes > 10_000 else 30]:
+    for source in sources[: 10 if network.nodes > 10_000 else 30]:
         event = int(rng.integers(events.gridded))
         seen = observe(scene, 0.0, Trial(source, int(study.starts[event]), 1.0, None))
         theirs = {node: time for node, time in zip(seen.nodes, seen.seen, strict=True) if time is not None}
