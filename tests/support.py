@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+import signal
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -112,4 +113,6 @@ def run_json(*words, status=0):
 def start(*words, **options):
     """The command, in a process of its own."""
     command = [sys.executable, "-m", "hydrocordon", *map(str, words)]
+    if os.name != "nt":  # a test run started in the background passes on an ignored Ctrl-C
+        options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)

@@ -133,7 +133,7 @@ def test_help_loads_nothing_heavy():
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
 def test_ctrl_c_leaves_no_file(tmp_path):
     process = start("design", public_path("Net6"), "--horizon", "60d", "-o", tmp_path / "out")
-    assert "Running hydraulics" in process.stderr.readline()
+    assert any("Running hydraulics" in line for line in process.stderr)
     process.send_signal(signal.SIGINT)
     out, errors = process.communicate(timeout=60)
     assert (process.returncode, out, errors.splitlines()[-1]) == (130, "", "Interrupted.")
