@@ -13,7 +13,6 @@ from hydrocordon.model.graph import reachable
 from hydrocordon.model.network import Floats, Ints, Mask
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.progress import tell
-from hydrocordon.model.study import Study
 from hydrocordon.optimize.blocks import BlockSolver
 from hydrocordon.optimize.formulation import (
     Chain,
@@ -34,14 +33,12 @@ _DEPTH = 64  # nodes of an event that race at first; more do when it escapes fur
 _PER_ROUND = 60_000  # nodes in all the events that are added in one round
 
 
-def contain(
-    events: Events, protected: Mask, clock: Clock, study: Study | None = None, dislike: Floats | None = None
-) -> Outcome:
-    """Every consumer in `protected` must be one that can be protected. `study` may narrow the sites.
+def contain(events: Events, protected: Mask, clock: Clock, dislike: Floats | None = None) -> Outcome:
+    """Every consumer in `protected` must be one that can be protected.
 
     Among equally cheap designs, sensors with less `dislike` are preferred: by default, the earlier ones.
     """
-    return _Containment(events, study or events.study, protected, clock, dislike).solve()
+    return _Containment(events, protected, clock, dislike).solve()
 
 
 def exposure_before(events: Events) -> Floats:
@@ -57,9 +54,9 @@ def exposure_before(events: Events) -> Floats:
 
 
 class _Containment:
-    def __init__(self, events: Events, study: Study, protected: Mask, clock: Clock, dislike: Floats | None) -> None:
-        self.events, self.study, self.protected, self.clock = events, study, protected, clock
-        self.cut, self.dislike = both_ways(study.network), dislike
+    def __init__(self, events: Events, protected: Mask, clock: Clock, dislike: Floats | None) -> None:
+        self.events, self.study, self.protected, self.clock = events, events.study, protected, clock
+        self.cut, self.dislike = both_ways(events.study.network), dislike
         self.chains: dict[tuple[int, int], Chain] = {}  # by source and event
         self.depths: dict[tuple[int, int], int] = {}  # how many of its nodes race
 
@@ -164,6 +161,6 @@ class _Containment:
             for nodes, arrival, seen in events.trace(source, stop, failed) if len(failed) else ():
                 chain, _ = make_chain(nodes, arrival, seen, study.sensors.permitted, study.response)
                 sensors[chain.sites[: study.problem.redundancy]] = True
-        settled = contain(events, self.protected, Clock(), replace(study, sensors=study.sensors.only(sensors)))
+        settled = contain(events.under(replace(study, sensors=study.sensors.only(sensors))), self.protected, Clock())
         notice = "The time limit ended the search. The design contains every event, but a cheaper one may exist."
         return Outcome(settled.devices, bound, proved=False, notices=(notice,))

@@ -33,9 +33,9 @@ def _sensors_then_valves(stage: Stage, clock: Clock) -> Design:
     nobody = np.zeros(study.network.nodes, bool)
     first = contain(events, nobody, clock, dislike=exposure_before(events)).devices
     assert first is not None
-    settled = replace(study, sensors=study.sensors.only(first.sensors))
-    saved = stage.protected & ~find_unavoidable(events.under(settled)).consumers
-    second = contain(events, saved, clock, settled).devices
+    settled = events.under(replace(study, sensors=study.sensors.only(first.sensors)))
+    saved = stage.protected & ~find_unavoidable(settled).consumers
+    second = contain(settled, saved, clock).devices
     assert second is not None
     design, joint = stage.assessed(second), contain(events, stage.protected, clock)
     if not design.exposed:

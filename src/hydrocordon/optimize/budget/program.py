@@ -63,14 +63,14 @@ def _silent(model: Formulation, chain: Chain) -> int:
 
 
 class BudgetProgram:
-    def __init__(self, events: Events, study: Study, first_events: int = _FIRST_EVENTS) -> None:
+    def __init__(self, events: Events, study: Study) -> None:
         self.events, self.study = events, study
         self.bound = 0.0
         self.best: Scored | None = None
         self.least_risk = self.cheapest = self.infeasible = False
         self._chains: list[dict[int, tuple[Chain, int, int]]] = [{} for _ in study.sources]
         for at in range(len(study.sources)):
-            self._learn(at, events.spaced(first_events))
+            self._learn(at, events.spaced(_FIRST_EVENTS))
 
     def solve(self, clock: Clock, start: Scored | None = None, learn: bool = True) -> None:
         """First the least risk, then the least cost at that risk. Results are left in the attributes."""
@@ -143,11 +143,10 @@ class BudgetProgram:
     def _consider(self, values: Floats) -> bool:
         """Score a solution on all events, keep it if it is the best, and say whether it taught anything."""
         study, devices = self.study, self._model.devices(values)
-        risk, _ = rescore(self.events, devices, study.sources, np.zeros(len(study.sources)))
+        risk, lessons = rescore(self.events, devices, study.sources, np.zeros(len(study.sources)))
         claimed = np.array([values[columns] @ shares for columns, shares in self._risks])
-        _, lessons = rescore(self.events, devices, study.sources, np.minimum(claimed, risk))
         late = [late_events(self.events, study, devices, source) for source in study.sources.tolist()]
-        learnt = [self._learn(at, which) for at, which in lessons.items()]
+        learnt = [self._learn(at, which) for at, which in lessons.items() if risk[at] > claimed[at] + 1e-9]
         learnt += [self._learn(at, which[:: len(which) // 8 + 1]) for at, which in enumerate(late)]
         found = Scored(study.risk(risk), devices, study.cost(devices))
         sound = study.affordable(devices) and not any(map(len, late))

@@ -88,7 +88,7 @@ class Search:
         floors = []
         for cost in (sites.cost, (~sites.existing).astype(float)):  # the cheapest, then the fewest
             priced = replace(study, sensors=replace(sites, cost=cost))
-            found = contain(self.events, nobody, Clock(clock.left() / 2), priced)
+            found = contain(self.events.under(priced), nobody, Clock(clock.left() / 2))
             assert found.devices is not None  # the caller has checked that every site together is in time
             if study.affordable(found.devices):
                 return _fixing(study, found.devices), ""
