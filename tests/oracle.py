@@ -141,7 +141,8 @@ def closure(joined, nodes):
 class Timed:
     def __init__(self, case):
         self.case, self.options = case, case.options
-        self.events = [(source, case.arrivals(source, start, True)) for source in case.sources for start in STARTS]
+        starts = range(0, self.options["start_window"], self.options["start_step"] or 1)
+        self.events = [(source, case.arrivals(source, start, True)) for source in case.sources for start in starts]
         self.valves = [(case.spreads(valves), cost, new) for valves, cost, new in case.choices("valve")]
         self.sensors = list(case.choices("sensor"))
         everywhere = self.sensors[-1][0]

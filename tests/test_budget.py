@@ -98,7 +98,7 @@ def budget_stage(network, **options):
 )
 def test_known_risks_are_reached(name, sources, budget, before, after):
     problem = public_problem(name, budget=budget, time_limit=6, **({"vulnerable": sources} if sources else {}))
-    design = hc.design(public(name), problem)
+    design = hc.design(public(name), replace(problem, start_window=86_400))
     assert design.baseline_risk == pytest.approx(before, abs=0.0015)
     assert 0 <= design.bound <= design.risk < after + 0.0005
     assert design.cost <= budget

@@ -20,8 +20,8 @@ RACE = "link,from,to,travel_time\na,S,A,300\nb,A,B,360\nc,B,C,600\n"
         ("BWSN_Network_1", 3, 5, 2, 79),
         ("L-TOWN", 3, 24, 53, 747),
         ("ky4", 5, 19, 13, 934),
-        ("Net6", 32, 74, 18, 1621),
-        ("BWSN_Network_2", 4, 5, 1, 10551),
+        ("Net6", 32, 77, 21, 1621),
+        ("BWSN_Network_2", 4, 8, 3, 10551),
     ],
 )
 def test_public_networks(name, sensors, valves, unavoidable, consumers):

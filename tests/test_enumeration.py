@@ -48,7 +48,7 @@ def test_the_front_equals_exact_arithmetic(batch):
         ids = events.study.network.node_ids
         for source in case.sources:
             index, reach = ids.index(f"n{source}"), set()
-            for start, (nodes, times, _) in zip(STARTS, events.trace(index), strict=True):
+            for start, (nodes, times, _) in zip(STARTS, events.trace(index, np.arange(len(STARTS))), strict=True):
                 expected = {f"n{node}": float(time) for node, time in case.arrivals(source, start).items()}
                 assert {ids[node]: time for node, time in zip(nodes, times, strict=True)} == pytest.approx(expected)
                 assert (np.diff(times) >= 0).all()

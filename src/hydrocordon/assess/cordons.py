@@ -7,12 +7,13 @@ import numpy as np
 
 from hydrocordon.assess.segments import Segments, find_segments
 from hydrocordon.model.design import SourceResult
-from hydrocordon.model.network import Ints, Mask, mask_of
+from hydrocordon.model.network import Floats, Ints, Mask, mask_of
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.problem import has_budget
 from hydrocordon.model.study import SAME_RISK, TIE, Study
-from hydrocordon.model.words import count, duration, listing
+from hydrocordon.model.words import clock, count, duration, listing
 from hydrocordon.spread.events import Events
+from hydrocordon.spread.starts import make_focus
 from hydrocordon.spread.traces import Traces
 
 _PROBES = 12  # events traced first, to bound how far the others must be followed
@@ -30,7 +31,9 @@ class Assessment:
 def assess(events: Events, devices: Devices, protected: Mask) -> Assessment:
     """Under a budget nobody is promised protection, and `protected` is not used."""
     study = events.study
-    judge = _Judge(events, devices, protected)
+    judge = (
+        _BudgetJudge(events, devices) if has_budget(study.problem) else _ContainmentJudge(events, devices, protected)
+    )
     results, faults = [], list(site_faults(study, devices))
     exposed = np.zeros(study.network.nodes, bool)
     for result, its_faults, lost in events.map(judge.source, study.sources, "Checking every event"):
@@ -55,77 +58,109 @@ def site_faults(study: Study, devices: Devices) -> Iterator[str]:
         yield "The devices exceed the budget."
 
 
+Verdict = tuple[SourceResult, list[str], Ints]  # and the source's faults, and the protected consumers that it exposes
+
+
+@dataclass(frozen=True, eq=False)
+class _Alarms:
+    """A source's deciding events, traced until the valves are shut."""
+
+    traces: Traces
+    alarm: Floats
+    missed: Mask  # no alarm, where one is required and the permitted sites could give it
+    result: SourceResult  # as for an open source
+    faults: list[str]
+
+
 class _Judge:
-    def __init__(self, events: Events, devices: Devices, protected: Mask) -> None:
+    """What both questions ask of a source: its alarms, and the time that its cordon has to spare."""
+
+    def __init__(self, events: Events, devices: Devices, must_detect: bool) -> None:
         self.events, self.study, self.sensors = events, events.study, devices.sensors
-        self.budgeted = has_budget(self.study.problem)
-        self.protected = protected & (not self.budgeted)
+        self.must_detect = must_detect
         self.segments = find_segments(self.study.network, devices.valves)
         self.weight = self.segments.total(self.study.weight)
-        self.holds_protected = self.segments.total(self.protected) > 0
         self.stop = events.stop(self.sensors)
-        self.alarms = self.study.problem.redundancy
-        # Of an open source only the alarms matter, and only the way to a sensor can change those.
-        shortcut = self.budgeted and self.study.deadline == np.inf
-        self.to_sensors = events.within(events.upstream(self.sensors)) if shortcut else events
+        self.everywhere = make_focus(self.study.sensors.permitted)
 
-    def source(self, source: int) -> tuple[SourceResult, list[str], Ints]:
-        study, events = self.study, self.events
+    def alarms(self, events: Events, source: int, which: Ints) -> _Alarms:
+        study, needed = self.study, self.study.problem.redundancy
         name = study.network.node_ids[source]
-        hopeless = self.budgeted and not self._smaller(self.weight[self.segments.of[source]], source)
-        traces = (self.to_sensors if hopeless else events).trace(source, self.stop)
-        alarm = traces.alarm(self.sensors, self.alarms)
-        detected, its_alarm = np.isfinite(alarm), traces.each(alarm)
-        first = self.sensors[traces.nodes] & (traces.seen <= its_alarm + TIE) & np.isfinite(traces.seen)
+        traces = events.trace(source, which, self.stop)
+        alarm = traces.alarm(self.sensors, needed)
+        missed = np.zeros(len(alarm), bool)
+        if self.must_detect and np.isinf(alarm).any():
+            traces = events.trace(source, np.union1d(which, events.deciding(source, self.everywhere)), self.stop)
+            alarm = traces.alarm(self.sensors, needed)
+            missed = np.isinf(alarm) & np.isfinite(traces.alarm(study.sensors.permitted, needed))
+        detected, near = np.isfinite(alarm), study.near_first(self.sensors[source])
+        first = self.sensors[traces.nodes] & (traces.seen <= traces.each(alarm) + near) & np.isfinite(traces.seen)
         result = SourceResult(
             id=name,
             cordoned=False,
             sensors=study.network.node_names(np.unique(traces.nodes[first])),
             detection_time=float(alarm[detected].max()) if detected.any() else None,
-            undetected=int((~detected).sum()),
+            undetected=sum(len(events.listed(*run)) for run in events.runs(traces.events, ~detected)),
         )
-        faults, missed = [], np.zeros(len(alarm), bool)
-        if not detected.all() and (not self.budgeted or study.deadline < np.inf):
-            missed = ~detected & np.isfinite(traces.alarm(study.sensors.permitted, self.alarms))
+        faults = []
         if missed.any():
-            sensors = "no sensor" if self.alarms == 1 else f"fewer than {self.alarms} sensors"
-            faults.append(f"Source {name}: {sensors} would see {count(int(missed.sum()), 'event')} from it.")
+            sensors = "no sensor" if needed == 1 else f"fewer than {needed} sensors"
+            start, _ = events.when(source, int(traces.events[missed][0]))
+            faults.append(f"Source {name}: {sensors} would see some of its events, such as that at {clock(start)}.")
         if (result.detection_time or 0) > study.deadline:
             faults.append(f"Source {name} is seen only after {duration(alarm[detected].max())}.")
-        if hopeless:
-            return replace(result, risk=events.reach_weight(source)), faults, np.zeros(0, int)
+        return _Alarms(traces, alarm, missed, result, faults)
 
-        touched = events.touched(traces, alarm)
+    def cordoned(self, alarms: _Alarms, source: int, cordon: Ints, risk: float) -> SourceResult:
+        result = replace(alarms.result, cordoned=True, risk=risk, segments=tuple(cordon.tolist()))
+        which, alarm, outside = alarms.traces.events, alarms.alarm, ~self.segments.nodes(cordon)
+        stop, detected = self.events.stop(self.sensors, outside), np.flatnonzero(np.isfinite(alarm))
+        if not len(detected):
+            return result
+        tightest, lead = int(detected[alarm[detected].argmax()]), np.inf
+        for batch in (detected[:: -(-len(detected) // _PROBES)], detected):
+            traces = self.events.trace(source, which[batch], replace(stop, response=lead + TIE))
+            leads = traces.first_arrival(outside) - alarm[batch]
+            if leads.min() < lead:
+                tightest, lead = int(batch[leads.argmin()]), float(leads.min())
+        start, loading = self.events.when(source, int(which[tightest]))
+        spare = lead - self.study.delay if lead < np.inf else None
+        return replace(
+            result, spare_time=spare, tightest_start=start, tightest_scale=loading.scale, tightest_draw=loading.draw
+        )
+
+
+class _ContainmentJudge(_Judge):
+    def __init__(self, events: Events, devices: Devices, protected: Mask) -> None:
+        super().__init__(events, devices, must_detect=True)
+        self.protected = protected
+        self.holds_protected = self.segments.total(protected) > 0
+        # An event without an alarm shuts nothing, so each node that it reaches counts by itself.
+        self.focus = make_focus(self.sensors, self.segments.of, np.arange(len(protected)), firsts=True)
+
+    def source(self, source: int) -> Verdict:
+        study, events, segment = self.study, self.events, self.segments.of
+        alarms = self.alarms(events, source, events.deciding(source, self.focus, timed=True))
+        traces, detected = alarms.traces, np.isfinite(alarms.alarm)
+        touched = events.touched(traces, alarms.alarm)
         reached = np.flatnonzero(mask_of(traces.nodes[touched], study.network.nodes))
-        cordon = np.unique(self.segments.of[reached])
-        weight = float(self.weight[cordon].sum())
+        risk = float(self.weight[np.unique(segment[reached])].sum())
         # A cordon that holds only what is reached within the horizon needs no comparison.
-        tight = weight <= study.weight[reached].sum() + SAME_RISK and traces.arrival[touched].max() <= study.horizon
-        risk = weight if tight or self._surely_smaller(weight, source) else min(weight, events.reach_weight(source))
+        tight = risk <= study.weight[reached].sum() + SAME_RISK and traces.arrival[touched].max() <= study.horizon
+        if not tight and not self._surely_smaller(risk, source):
+            risk = min(risk, events.reach_weight(source))
+        # Undetectable events need no devices: the consumers that they reach are unavoidable.
+        cordon = np.unique(segment[traces.nodes[touched & traces.each(detected | alarms.missed)]])
         lost = reached[self.protected[reached]]
-        if self.budgeted:
-            cordoned = self._smaller(weight, source)
-        else:
-            # Undetectable events need no devices: the consumers that they reach are unavoidable.
-            answered = traces.nodes[touched & traces.each(detected | missed)]
-            cordon, cordoned = np.unique(self.segments.of[answered]), bool(detected.any())
-            if self.holds_protected[cordon].any():
-                lost = np.union1d(lost, np.flatnonzero(self.segments.nodes(cordon) & self.protected))
-            if len(lost):
-                faults.append(self._lost(name, lost, traces, touched))
-        result = replace(result, risk=risk, cordoned=cordoned)
-        if cordoned:
-            result = self._with_spare_time(replace(result, segments=tuple(cordon.tolist())), source, cordon, alarm)
+        if self.holds_protected[cordon].any():
+            lost = np.union1d(lost, np.flatnonzero(self.segments.nodes(cordon) & self.protected))
+        faults = alarms.faults + ([self._lost(alarms.result.id, lost, traces, touched)] if len(lost) else [])
+        result = self.cordoned(alarms, source, cordon, risk) if detected.any() else replace(alarms.result, risk=risk)
         return result, faults, lost
 
-    def _smaller(self, weight: float, source: int) -> bool:
-        return bool(weight < self.events.reach_weight(source) - SAME_RISK)
-
     def _surely_smaller(self, weight: float, source: int) -> bool:
-        """A shortcut for containment, which does not otherwise need a source's whole reach."""
-        if self.budgeted:
-            return False
-        probes = (self.events.trace(source, None, event) for event in self.events.spaced(4)[:, None])
+        """A shortcut, as containment does not otherwise need a source's whole reach."""
+        probes = (self.events.trace(source, event) for event in self.events.spaced(4)[:, None])
         return any(self.study.weight[traces.nodes].sum() > weight for traces in probes)
 
     def _lost(self, source: str, lost: Ints, traces: Traces, touched: Mask) -> str:
@@ -139,17 +174,25 @@ class _Judge:
             f"{duration(traces.arrival[at])}, before valves are shut; it exposes {count(len(lost), 'consumer')}."
         )
 
-    def _with_spare_time(self, result: SourceResult, source: int, cordon: Ints, alarm: np.ndarray) -> SourceResult:
-        outside = ~self.segments.nodes(cordon)
-        stop, detected = self.events.stop(self.sensors, outside), np.flatnonzero(np.isfinite(alarm))
-        if not len(detected):
-            return result
-        tightest, lead = int(detected[alarm[detected].argmax()]), np.inf
-        for batch in (detected[:: -(-len(detected) // _PROBES)], detected):
-            traces = self.events.trace(source, replace(stop, response=lead + TIE), batch)
-            leads = traces.first_arrival(outside) - alarm[batch]
-            if leads.min() < lead:
-                tightest, lead = int(batch[leads.argmin()]), float(leads.min())
-        start, scale = self.events.when(source, tightest)
-        spare = lead - self.study.delay if lead < np.inf else None
-        return replace(result, spare_time=spare, tightest_start=start, tightest_scale=scale)
+
+class _BudgetJudge(_Judge):
+    def __init__(self, events: Events, devices: Devices) -> None:
+        super().__init__(events, devices, must_detect=events.study.deadline < np.inf)
+        segment = self.segments.of
+        self.focus = make_focus(self.sensors, segment, segment, self.weight, firsts=True)
+        # Of an open source only the alarms matter, and only the way to a sensor can change those.
+        self.alarms_only = make_focus(self.sensors, firsts=True)
+        self.to_sensors = events if self.must_detect else events.within(events.upstream(self.sensors))
+
+    def source(self, source: int) -> Verdict:
+        events, nobody = self.events, np.zeros(0, int)
+        reach = events.reach_weight(source)
+        if self.weight[self.segments.of[source]] < reach - SAME_RISK:
+            # The scan ends early only on a weight that the test below is sure to call open.
+            which = events.deciding(source, self.focus, enough=reach - SAME_RISK / 2, timed=True)
+            alarms = self.alarms(events, source, which)
+            cordon = np.unique(self.segments.of[alarms.traces.nodes[events.touched(alarms.traces, alarms.alarm)]])
+            if (weight := float(self.weight[cordon].sum())) < reach - SAME_RISK:
+                return self.cordoned(alarms, source, cordon, weight), alarms.faults, nobody
+        alarms = self.alarms(self.to_sensors, source, self.to_sensors.deciding(source, self.alarms_only, timed=True))
+        return replace(alarms.result, risk=reach), alarms.faults, nobody

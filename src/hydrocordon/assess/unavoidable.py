@@ -1,5 +1,7 @@
 """What cannot be had at any price: the outcome when every permitted site is equipped."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +11,7 @@ from hydrocordon.model.design import Exposure, Undetectable
 from hydrocordon.model.network import Floats, Ints, Mask, mask_of
 from hydrocordon.model.words import clock, count, duration
 from hydrocordon.spread.events import Events
+from hydrocordon.spread.starts import make_focus
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +36,19 @@ def find_unavoidable(events: Events) -> Unavoidable:
     study, network = events.study, events.study.network
     permitted, alarms = study.sensors.permitted, study.problem.redundancy
     segments = find_segments(network, study.valves.permitted)
-    stop = events.stop(permitted)
+    stop, samples = events.stop(permitted), int(np.clip(100_000 // len(study.sources), 24, 2016))
+    # A consumer that is itself a source is lost to its own events, so no other source need be searched for it.
+    doubtful = study.consumers & ~mask_of(study.sources, network.nodes)
+    sealed_in = np.where(segments.total(doubtful)[segments.of] > 0, segments.of, -1)
+    focus = make_focus(permitted, sealed_in, np.where(doubtful, np.arange(network.nodes), -1))
 
-    def examine(source: int) -> tuple[Floats, Ints, Floats, Floats, Ints]:
-        traces = events.trace(source, stop)
+    def examine(source: int) -> tuple[Ints, Floats, Ints, Floats, Floats, Ints]:
+        if alarms == 1 and permitted[source] and not doubtful.any():
+            which = np.append(0, events.observed(source))
+        else:  # the deciding events find who is lost, and the sample how soon
+            timed = study.deadline < np.inf
+            which = np.union1d(events.deciding(source, focus, timed=timed), events.sample(source, samples))
+        traces = events.trace(source, which, stop)
         alarm = traces.alarm(permitted, alarms)
         its_alarm = traces.each(alarm)
         touched = events.touched(traces, alarm)
@@ -45,28 +57,22 @@ def find_unavoidable(events: Events) -> Unavoidable:
         hit = hit[np.unique(traces.nodes[hit], return_index=True)[1]]
         # An undetectable event shuts nothing, so only what it really reaches is lost to it.
         cordon = np.unique(segments.of[traces.nodes[touched & np.isfinite(its_alarm)]])
-        return alarm, traces.nodes[hit], traces.arrival[hit], its_alarm[hit], cordon
+        return which, alarm, traces.nodes[hit], traces.arrival[hit], its_alarm[hit], cordon
 
     losses: dict[int, _Loss] = {}
     claimed = np.full(segments.count, -1)
-    undetectable, too_late = [], []
+    undetectable: list[Undetectable] = []
+    too_late = []
     found = events.map(examine, study.sources, "Finding what no design can protect")
-    for source, (alarm, nodes, arrivals, its_alarms, cordon) in zip(study.sources.tolist(), found, strict=True):
+    for source, (which, alarm, nodes, arrivals, its_alarms, cordon) in zip(study.sources.tolist(), found, strict=True):
         for node, arrival, its_alarm in zip(nodes.tolist(), arrivals.tolist(), its_alarms.tolist(), strict=True):
             if node not in losses or arrival < losses[node].arrival:
                 losses[node] = _Loss(source, arrival, its_alarm)
         claimed[cordon[claimed[cordon] < 0]] = source
-        unseen = [events.when(source, event) for event in np.flatnonzero(np.isinf(alarm)).tolist()]
-        undetectable += [
-            Undetectable(
-                source=network.node_ids[source],
-                demand_scale=scale,
-                starts=tuple(start for start, its_scale in unseen if its_scale == scale),
-            )
-            for scale in dict.fromkeys(scale for _, scale in unseen)
-        ]
+        if np.isinf(alarm).any():
+            undetectable += _undetectable(events, source, events.runs(which, np.isinf(alarm)))
         if (late := np.isfinite(alarm) & (alarm > study.deadline)).any():
-            too_late.append(_too_late(events, source, np.where(late, alarm, 0)))
+            too_late.append(_too_late(events, source, which[late], alarm[late]))
     for node in np.flatnonzero(study.consumers & (claimed[segments.of] >= 0)).tolist():
         losses.setdefault(node, _Loss(int(claimed[segments.of[node]]), np.inf, 0.0))
     ordered = sorted(losses.items())
@@ -86,6 +92,22 @@ def find_unavoidable(events: Events) -> Unavoidable:
     )
 
 
+def _undetectable(events: Events, source: int, runs: list[tuple[int, int]]) -> Iterator[Undetectable]:
+    by_loading = defaultdict(list)
+    for first, last in runs:
+        start, loading = events.when(source, first)
+        listed = [events.when(source, event)[0] for event in events.listed(first, last)]
+        by_loading[loading.scale, loading.draw].append((listed, (start, events.when(source, last)[0])))
+    for (scale, draw), its in by_loading.items():
+        yield Undetectable(
+            source=events.study.network.node_ids[source],
+            demand_scale=scale,
+            demand_draw=draw,
+            starts=tuple(start for listed, _ in its for start in listed),
+            spans=tuple(span for _, span in its if events.study.every_second),
+        )
+
+
 def _too_soon(events: Events, node: int, loss: _Loss) -> str:
     study = events.study
     consumer, source = (study.network.node_ids[at] for at in (node, loss.source))
@@ -101,16 +123,16 @@ def _too_soon(events: Events, node: int, loss: _Loss) -> str:
         return f"{reaches}, past too few permitted sensor sites. Permit more near {source}, or drop --strict."
     shut = loss.alarm + study.response
     room = loss.arrival - loss.alarm - (study.problem.margin or 0)
-    cure = f"A --delay under {duration(room)} would save it" if room > 0 else "Even no delay would not save it"
+    cure = f"Saving it takes a --delay under {duration(room)}" if room > 0 else "Even no delay would not save it"
     return (
         f"{reaches}, but valves cannot be sure to be shut before {duration(shut)}: "
         f"{duration(shut - loss.arrival)} missing. {cure}; otherwise drop --strict or leave it out of --protect."
     )
 
 
-def _too_late(events: Events, source: int, alarm: Floats) -> str:
+def _too_late(events: Events, source: int, which: Ints, alarm: Floats) -> str:
     study = events.study
-    start, _ = events.when(source, int(alarm.argmax()))
+    start, _ = events.when(source, int(which[alarm.argmax()]))
     return (
         f"The event from source {study.network.node_ids[source]} at {clock(start)} takes {duration(alarm.max())} "
         f"to pass {count(study.problem.redundancy, 'permitted sensor site')}: "

@@ -17,7 +17,7 @@ from hydrocordon.model.problem import BOTH_VALVE_PRICES, Problem, option, split_
 from hydrocordon.model.replay import ReplayOptions
 from hydrocordon.model.select import select_links, select_nodes
 from hydrocordon.model.study import make_study
-from hydrocordon.model.words import parse_duration
+from hydrocordon.model.words import parse_duration, parse_share
 from hydrocordon.workflow.reading import read_network
 
 _REPLAY_FIELDS = [its.name for its in fields(ReplayOptions)]
@@ -103,6 +103,7 @@ class Inputs:
         by_kind: dict[str | None, Callable[[Any], Any]] = {
             "IDS": lambda words: self.ids(words, links=name == "valve_sites"),
             "TIME": lambda words: parse_duration(words, flag),
+            "SHARE": lambda words: parse_share(words, flag),
         }
         return by_name.get(name) or by_kind.get(OPTIONS[name].metavar) or (lambda value: value)
 

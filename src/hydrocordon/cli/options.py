@@ -32,9 +32,10 @@ GROUPS: dict[str, dict[str, Option]] = {
         "delay": _time("From alarm to valves shut. Default: 10min."),
         "margin": _time("Added to the delay when designing. Default: 60s."),
         "horizon": _time("How long an event is followed. Default: 24h."),
-        "start_step": _time("Time between event starts. Default: 5min."),
-        "start_window": _time("Events start within this time. Default: 24h."),
+        "start_step": _time("Count only starts this far apart. Default: every second."),
+        "start_window": _time("Events start within this time. Default: the model's span, a week if it can."),
         "demand_scale": Option(str, "FACTORS", "Loadings that must all hold, such as 0.7,1,1.3."),
+        "demand_noise": Option(str, "SHARE", "Add loadings with each demand off by up to this, such as 20%."),
     },
     "Requirements": {
         "strict": _flag("Unavoidable consumers make the problem infeasible."),
@@ -61,7 +62,7 @@ GROUPS: dict[str, dict[str, Option]] = {
     "Search": {
         "sequential": _flag("The baseline: choose sensors first, then valves."),
         "time_limit": _time("For the search. Default: 60s under a budget, otherwise none."),
-        "seed": Option(int, "N", "For the search under a budget. Default: 0."),
+        "seed": Option(int, "N", "For the search under a budget, and for --demand-noise. Default: 0."),
     },
     "The paper's cases": {
         "paper_case": Option(int, "1|2|3", "1 shutdown, 2 all sources at once, 3 one at a time."),
@@ -76,7 +77,7 @@ REPLAY: dict[str, Option] = {
     "sources": _ids("Replay only these sources. Default: all but the open ones."),
     "starts": Option(int, "N", "Start times for each source, besides its tightest. Default: 4."),
     "at": Option(str, "TIMES", "Replay these start times instead, such as 6:30,14:07."),
-    "detection_limit": Option(float, "SHARE", "Of the injected strength. Default: 0.001."),
+    "detection_limit": Option(str, "SHARE", "Of the injected strength. Default: 0.001."),
     "quality_step": _time("While the race is on. Default: 10s."),
     "workers": Option(int, "N", "Processes. Default: one for each core."),
     "scheduler": Option(str, "ADDRESS", "Run on this Dask cluster."),

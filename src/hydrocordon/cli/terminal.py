@@ -90,7 +90,7 @@ def guarded() -> Iterator[None]:
         say(f"Error: {error}")
         raise typer.Exit(BAD_INPUT) from None
     except MemoryError:
-        say("Error: out of memory. Use fewer sources, a longer --start-step or a shorter --horizon.")
+        say("Error: out of memory. Use fewer sources, or a shorter --start-window or --horizon.")
         raise typer.Exit(BAD_INPUT) from None
     except KeyboardInterrupt:
         say("Interrupted.")

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import re
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,7 @@ _REMEDIES = {
     227: "Head must fall as flow rises.",
     230: "Sort its points.",
 }
+_PATTERN_STEP, _TIMER, _SYSTEM_TIME = 3, 2, 9  # the toolkit's codes for a time, a control and a premise
 _ECHOES = (110, 200)  # errors that only say that there were others
 _ALREADY_FOUND = (203, 204, 205, 206, 215)  # unknown and doubled ids, which the clean-up reports better
 
@@ -127,8 +129,33 @@ def _network(project: Project, model: CleanModel) -> Network:
         flow_units=flow_units,
         flow_unit=flow_unit,
         model=text,
+        duration=float(round(model.duration)),
+        longest_pattern=_longest_pattern(project, text),
+        schedule_end=_schedule_end(project, text),
         notices=model.notices,
     )
+
+
+def _longest_pattern(project: Project, text: str) -> float:
+    """A pattern that is named only in its own rows belongs to prices or quality, or to nothing."""
+    used = set(re.findall(r" (p[0-9]+)\b", text))
+    periods = (project("getpatternlen", project("getpatternindex", name)) for name in used)
+    return float(max(periods, default=0) * project("gettimeparam", _PATTERN_STEP))
+
+
+def _schedule_end(project: Project, text: str) -> float:
+    """Each link's last switch at a fixed time, and of those the earliest. Clock times come round every day."""
+    last: dict[int, float] = defaultdict(float)
+    for control, row in enumerate(re.findall(r"(?m)^LINK .*", text), 1):
+        kind, link, _, _, time = project("getcontrol", control)
+        if kind == _TIMER and not row.endswith("DISABLED"):
+            last[link] = max(last[link], time)
+    rules = text.partition("[RULES]")[2].split("\nRULE ")
+    for rule, _, _, link, _ in project.actions():
+        for premise in range(1, project("getrule", rule)[0] + 1) if "\nDISABLED" not in rules[rule] else ():
+            _, _, _, variable, _, _, time = project("getpremise", rule, premise)
+            last[link] = max(last[link], time * (variable == _SYSTEM_TIME))
+    return float(min(filter(None, last.values()), default=0))
 
 
 def _can_open(project: Project, link_type: Ints) -> Mask:

@@ -15,14 +15,15 @@ class SourceResult:
     """What a design does for one source. Times are seconds, or hops in the paper's cases."""
 
     id: str
-    cordoned: bool  # otherwise open: nothing is shut for it, and its risk is an estimate
+    cordoned: bool  # otherwise open: it has no cordon, and its risk is an estimate
     risk: float | None = None
     sensors: tuple[str, ...] = ()  # those that can be first to see it; in the paper's cases, all it reaches
     detection_time: float | None = None  # the latest alarm among its detected events
-    undetected: int = 0  # events that raise no alarm within the horizon
+    undetected: int = 0  # events that raise no alarm within the horizon, counted as Undetectable.starts are
     spare_time: float | None = None  # the least time from valves shut to the front leaving the cordon
     tightest_start: float = 0.0
     tightest_scale: float = 1.0
+    tightest_draw: int = 0  # of --demand-noise
     segments: tuple[int, ...] = ()  # its cordon, as positions in Design.segments
 
 
@@ -41,7 +42,9 @@ class Undetectable:
 
     source: str
     demand_scale: float
-    starts: tuple[float, ...]
+    starts: tuple[float, ...]  # without a grid: one for every five minutes of each span, and at least one
+    spans: tuple[tuple[float, float], ...] = ()  # without a grid: the first and last second of each run of starts
+    demand_draw: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +80,7 @@ class Observation:
     nodes: tuple[str, ...]
     arrival: tuple[float, ...]
     seen: tuple[float | None, ...]  # when a sensor there would alarm; None if the plume stays too weak
+    demand_draw: int = 0
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -96,6 +100,7 @@ class Design:
     network_name: str
     network_hash: str
     consumers: int
+    window_cut_short: str = ""  # why the default window is not longer
     baseline_risk: float | None = None  # with nothing shut; given under a budget
     exposed: tuple[str, ...] = ()  # consumers in a cordon although they are not unavoidable
     exposures: tuple[Exposure, ...] = ()

@@ -1,5 +1,8 @@
 """Sizes past which input is refused. docs/files.md lists them for users."""
 
+DAY = 86_400
+WEEK = 7 * DAY
+
 MAX_FILE_BYTES = 256 * 2**20
 MAX_NODES = 1_000_000
 MAX_STEPS = 50_000
@@ -7,6 +10,6 @@ MAX_FLOW_VALUES = 300_000_000  # steps x links, four bytes each and held twice f
 MAX_EVENTS = 50_000_000
 MAX_STARTS = 20_000
 MAX_REPLAYS = 1_000_000
-MAX_DURATION = 366 * 86_400.0
+MAX_DURATION = 366.0 * DAY
 MAX_TRIALS = 1_000  # iterations for one hydraulic step; what has not converged by then will not
 MAX_PRICE = 1e12  # above this the solver cannot tell a price from a price plus one

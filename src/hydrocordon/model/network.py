@@ -54,6 +54,9 @@ class Network:
     flow_units: str | None = None
     flow_unit: float = 1.0  # m3/s in one of the file's flow units
     model: str | None = None  # the cleaned text that EPANET reads
+    duration: float = 0.0  # the model's own, in seconds
+    longest_pattern: float = 0.0  # of those that bear on the hydraulics
+    schedule_end: float = 0.0  # when the first link runs out of switches at fixed times; 0 if none has any
     notices: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:

@@ -14,10 +14,10 @@ Ids = str | Sequence[str]
 BOTH_VALVE_PRICES = "--valve-cost-by-diameter prices every valve, so drop --valve-cost."
 _ID_LISTS = ("vulnerable", "protect", "buffer", "sensors", "sensor_sites", "valve_sites")
 _TIMED_DEFAULTS = {"delay": 600.0, "margin": 60.0, "horizon": 86_400.0}
-_START_DEFAULTS = {"start_step": 300.0, "start_window": 86_400.0}
+_UNSTEADY = ("start_step", "start_window", "demand_scale", "demand_noise")
 _BUDGETS = ("budget", "max_sensors", "max_valves")
 _PAPER_ONLY = ("cut", "buffer", "buffer_hops", "identify", "formulation")
-_TIMED_ONLY = ("horizon", *_START_DEFAULTS, "demand_scale", "max_detection_time", *_BUDGETS)
+_TIMED_ONLY = ("horizon", *_UNSTEADY, "max_detection_time", *_BUDGETS)
 _CHOICES: dict[str, tuple[object, ...]] = {
     "paper_case": (1, 2, 3),
     "cut": ("one-way", "both-ways"),
@@ -94,6 +94,8 @@ class Problem:
     sequential: bool = False
     time_limit: float | None = None
 
+    demand_noise: float | None = None
+
     def __post_init__(self) -> None:
         frozen: dict[str, Any] = {"sites": tuple(self.sites)}
         frozen["valve_cost_by_diameter"] = tuple(sorted(map(tuple, self.valve_cost_by_diameter)))
@@ -126,6 +128,7 @@ class Problem:
                 yield f"{option(name)} must be {what}{unit} from {least:g} to {most:,.0f}, not {value!r}."
         if self.demand_scale is not None:
             yield from scale_faults(self.demand_scale)
+        yield from noise_faults(self.demand_noise)
         if not all(size > 0 and 0 <= price <= MAX_PRICE for size, price in self.valve_cost_by_diameter):
             yield "--valve-cost-by-diameter needs diameters above 0 and prices of 0 or more."
         if len(dict(self.valve_cost_by_diameter)) < len(self.valve_cost_by_diameter):
@@ -173,18 +176,27 @@ def scale_faults(scales: Sequence[float]) -> Iterator[str]:
         yield "--demand-scale needs 1 to 20 factors above 0 and up to 100, such as 0.7,1,1.3."
 
 
+def noise_faults(noise: float | None) -> Iterator[str]:
+    if noise is not None and not (isinstance(noise, Real) and 0 <= float(noise) <= 1):
+        yield f"--demand-noise is a share of each demand, from 0 to 1, such as 20% or 0.2, not {noise!r}."
+
+
 def has_budget(problem: Problem) -> bool:
     return any(getattr(problem, name) is not None for name in _BUDGETS)
 
 
 def with_defaults(problem: Problem, steady: bool) -> Problem:
-    """The same problem with its mode's defaults written out, so that a saved design keeps its meaning."""
+    """The same problem with its mode's defaults written out, so that a saved design keeps its meaning.
+
+    The default window follows later, from the hydraulics. No `start_step` stands for every second.
+    """
     defaults: dict[str, Any]
+    noisy = bool(problem.demand_noise)
     # Not on construction, because a frontier takes these and supplies the budgets itself.
     raise_faults(
         f"{option(name)} needs --budget, --max-sensors or --max-valves."
         for name in ("objective", "seed")
-        if getattr(problem, name) is not None and not has_budget(problem)
+        if getattr(problem, name) is not None and not has_budget(problem) and not (name == "seed" and noisy)
     )
     if problem.paper_case:
         cut = "both-ways" if problem.paper_case == 2 else "one-way"
@@ -192,12 +204,12 @@ def with_defaults(problem: Problem, steady: bool) -> Problem:
     elif steady:
         raise_faults(
             f"{option(name)} needs an EPANET model: a list of links has steady flow."
-            for name in (*_START_DEFAULTS, "demand_scale")
+            for name in _UNSTEADY
             if getattr(problem, name) is not None
         )
         defaults = dict(_TIMED_DEFAULTS)
     else:
-        defaults = {**_TIMED_DEFAULTS, **_START_DEFAULTS, "demand_scale": (1.0,)}
+        defaults = {**_TIMED_DEFAULTS, "demand_scale": (1.0,)}
     if has_budget(problem):
         defaults |= {"objective": "mean", "seed": 0, "time_limit": 60.0}
     unset = {name: value for name, value in defaults.items() if getattr(problem, name) is None}

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrocordon.model.errors import raise_faults, suggest
-from hydrocordon.model.limits import MAX_EVENTS, MAX_STARTS
+from hydrocordon.model.limits import DAY, MAX_EVENTS, MAX_STARTS
+from hydrocordon.model.loading import DESIGN_DRAWS, Loading, make_loadings
 from hydrocordon.model.network import JUNCTION, Floats, Ints, Mask, Network, freeze_arrays
 from hydrocordon.model.prices import Devices, Prices, price_sites
 from hydrocordon.model.problem import Problem, has_budget, with_defaults
@@ -29,8 +30,8 @@ class Study:
     buffer: Mask
     sensors: Prices
     valves: Prices
-    starts: Floats
     notices: tuple[str, ...]
+    window_cut_short: str = ""  # why the default window is not longer
 
     def __post_init__(self) -> None:
         freeze_arrays(self)
@@ -62,6 +63,41 @@ class Study:
     @property
     def scales(self) -> tuple[float, ...]:
         return tuple(self.problem.demand_scale or (1.0,))
+
+    @property
+    def loadings(self) -> tuple[Loading, ...]:
+        return make_loadings(self.scales, self.problem.demand_noise, self.problem.seed or 0, DESIGN_DRAWS)
+
+    @property
+    def every_second(self) -> bool:
+        """Otherwise events start on a grid, or just once if the flow is steady."""
+        return self.problem.start_step is None and self.network.model is not None
+
+    @property
+    def window(self) -> float:
+        return self.problem.start_window or (1.0 if self.network.model is None else DAY)
+
+    @property
+    def start_step(self) -> float:
+        return float(self.problem.start_step or 1)
+
+    @property
+    def starts(self) -> int:
+        """How many start times there are."""
+        return int(np.ceil(self.window / self.start_step))
+
+    @property
+    def timing_resolution(self) -> float:
+        """How closely the latest alarm and the time to spare are found. Nothing that is promised rests on them."""
+        return float(np.clip(self.window * len(self.sources) * len(self.loadings) / 100_000, 1, 300))
+
+    def near_first(self, sensor_on_source: bool) -> float:
+        """A sensor this soon after the deciding one counts as first too.
+
+        Ruling out that two close sensors ever swap would take a trace for every few seconds.
+        """
+        at_once = sensor_on_source and self.problem.redundancy == 1
+        return TIE + ((self.problem.margin or 0.0) if self.every_second and not at_once else 0.0)
 
     def cost(self, devices: Devices) -> float:
         total = self.sensors.cost[devices.sensors].sum() + self.valves.cost[devices.valves].sum()
@@ -95,7 +131,7 @@ def make_study(network: Network, problem: Problem) -> Study:
             "Without a budget every consumer is protected from every source alike, so weights and likelihoods "
             "change only who is a consumer and the risk that is reported."
         )
-    starts = int(np.ceil((problem.start_window or 1.0) / (problem.start_step or 1.0)))
+    starts = int(np.ceil((problem.start_window or DAY) / problem.start_step)) if problem.start_step else 1
     events = len(sources) * starts * len(problem.demand_scale or [1])
     if starts > MAX_STARTS or events > MAX_EVENTS:
         faults.append(
@@ -113,7 +149,6 @@ def make_study(network: Network, problem: Problem) -> Study:
         buffer=buffer,
         sensors=sensors,
         valves=valves,
-        starts=np.arange(starts) * float(problem.start_step or 0.0),
         notices=tuple(notices),
     )
 

@@ -4,11 +4,16 @@ from collections.abc import Iterator
 from html import escape
 
 from hydrocordon.model.design import Design
+from hydrocordon.model.loading import DESIGN_DRAWS
 from hydrocordon.model.problem import Problem, has_budget
 from hydrocordon.model.replay import EventResult, Replay
 from hydrocordon.model.words import amount, clock, count, duration, listing
 
 _CASES = {1: "shutdown", 2: "all sources at once", 3: "sources one at a time"}
+OPEN_SOURCES = (
+    "The others are open: their figures are estimates with nothing shut. Their events can still set off an alarm, "
+    "and the valves that it shuts may then send the contaminant to more consumers than estimated."
+)
 LIMITS = (
     "One event happens at a time, and every sensor and valve works unless redundancy was asked for.",
     "Water mixes fully at junctions, and the contaminant neither decays nor sticks to pipes.",
@@ -80,15 +85,12 @@ def verdict(design: Design) -> Iterator[tuple[str, str]]:
             yield "Why", f"... and {len(design.reasons) - 20:,} more reasons, in design.json."
     else:
         yield "Protection", _protection(design)
+        if not design.settings.paper_case:
+            yield "Assumed", _terms(design)
         if design.unavoidable and len(design.unavoidable) < design.consumers:
             yield "Beyond any budget" if has_budget(design.settings) else "Cannot be protected", _unavoidable(design)
         if design.undetectable:
-            events = sum(len(unseen.starts) for unseen in design.undetectable)
-            sources = listing(dict.fromkeys(unseen.source for unseen in design.undetectable))
-            yield (
-                "Undetectable",
-                f"{count(events, 'event')} from {sources} pass too few permitted sensor sites.",
-            )
+            yield "Undetectable", _undetectable(design)
         worst = max(design.playbook, key=lambda alarm: len(alarm.cut_off), default=None)
         if worst and worst.cut_off:
             cut_off = count(len(worst.cut_off), "consumer")
@@ -118,7 +120,7 @@ def _protection(design: Design) -> str:
             f"that {whose} can expose. Cordoned sources, with a guarantee: {cordoned:,} of {len(design.sources):,}."
         )
         if cordoned < len(design.sources):
-            text += " The others are open: no valve is shut for them, and their figures are estimates."
+            text += f" {OPEN_SOURCES}"
         return text
     safe = design.consumers - len(design.unavoidable)
     if problem.paper_case == 1:
@@ -132,9 +134,42 @@ def _protection(design: Design) -> str:
         return "No consumer can be protected from every source. Use --budget to limit how far each event spreads."
     events = "every detectable event" if design.undetectable else "every event"
     return (
-        f"In the model, {events} from {count(len(design.sources), 'source')} is detected and sealed in. "
+        f"In the model, {events} from {count(len(design.sources), 'source')} is detected and sealed in, on the terms "
+        "below. "
         f"Protected consumers: {safe:,} of {design.consumers:,}."
     )
+
+
+def _terms(design: Design) -> str:
+    """All that "every event" rests on."""
+    problem = design.settings
+    if problem.start_window is None:
+        return "Flow is steady; a sensor sees the first trace; the injection never stops."
+    window = f"the first {duration(problem.start_window)}"
+    starts = f"at any second of {window}"
+    if problem.start_step:
+        starts = f"only every {duration(problem.start_step)} of {window}, with no promise for starts in between"
+    why = f" (no longer, because {design.window_cut_short})" if design.window_cut_short else ""
+    return f"Events start {starts}{why}; {_demand(problem)}; a sensor sees the first trace; the injection never stops."
+
+
+def _demand(problem: Problem) -> str:
+    scales = tuple(problem.demand_scale or (1,))
+    demand = "as modelled" if scales == (1,) else f"scaled by each of {', '.join(f'{scale:g}' for scale in scales)}"
+    if problem.demand_noise:
+        demand += f", and also off by up to {share(problem.demand_noise)} in {len(DESIGN_DRAWS)} random draws"
+    return f"demand is {demand}"
+
+
+def _undetectable(design: Design) -> str:
+    sources = listing(dict.fromkeys(unseen.source for unseen in design.undetectable))
+    spans = [last - first + 1 for unseen in design.undetectable for first, last in unseen.spans]
+    if spans:
+        return (
+            f"Events from {sources} pass too few permitted sensor sites, for {duration(sum(spans))} of starts in all."
+        )
+    events = sum(len(unseen.starts) for unseen in design.undetectable)
+    return f"{count(events, 'event')} from {sources} pass too few permitted sensor sites."
 
 
 def _unavoidable(design: Design) -> str:
@@ -215,10 +250,7 @@ def assumptions(design: Design) -> Iterator[str]:
             "directions at time 0, every flowing link one hop, and valves that shut at the moment of the alarm."
         )
     else:
-        starts = "Flow is steady. Each event"
-        if problem.start_step and problem.start_window:
-            starts = f"Events start every {duration(problem.start_step)} for {duration(problem.start_window)}. Each"
-        yield f"{starts} is followed for {duration(problem.horizon or 0)}."
+        yield f"{_terms(design)} Each event is followed for {duration(problem.horizon or 0)}."
         yield (
             f"Valves are shut {duration(problem.delay or 0)} after the alarm; the design allows "
             f"{duration(problem.margin or 0)} more."
@@ -229,8 +261,6 @@ def assumptions(design: Design) -> Iterator[str]:
 
 
 def _requirements(problem: Problem) -> Iterator[str]:
-    if problem.demand_scale and tuple(problem.demand_scale) != (1,):
-        yield f"Demands are scaled by each of {', '.join(f'{scale:g}' for scale in problem.demand_scale)}."
     limits = (
         ("cost", problem.budget),
         ("new sensors", problem.max_sensors),

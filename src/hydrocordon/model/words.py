@@ -26,6 +26,15 @@ def parse_duration(text: str, option: str) -> float:
     raise InputError(f"{option}: {text!r} is not a duration. Write it with a unit: 90s, 10min, 2h or 1:30.")
 
 
+def parse_share(text: str, option: str) -> float:
+    """A share of 1 in `20%` or `0.2`."""
+    word = text.strip()
+    try:
+        return float(word[:-1]) / 100 if word.endswith("%") else float(word)
+    except ValueError:
+        raise InputError(f"{option}: {text!r} is not a share. Write it as 20% or 0.2.") from None
+
+
 def duration(seconds: float) -> str:
     if abs(seconds) < 120:
         return f"{round(seconds, 1):g} s"

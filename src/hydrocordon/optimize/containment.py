@@ -26,9 +26,11 @@ from hydrocordon.optimize.formulation import (
 from hydrocordon.optimize.solver import Clock
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.hops import both_ways
+from hydrocordon.spread.starts import make_focus
 from hydrocordon.spread.traces import Traces
 
 _PER_SOURCE = 12  # failed events of one source that are added in one round
+_WAYS_OUT = 200  # unsafe nodes that one source's events touch; more add nothing to one round
 _DEPTH = 64  # nodes of an event that race at first; more do when it escapes further out
 _PER_ROUND = 60_000  # nodes in all the events that are added in one round
 
@@ -46,7 +48,7 @@ def exposure_before(events: Events) -> Floats:
     study = events.study
     total, times = np.zeros(study.network.nodes), np.zeros(study.network.nodes)
     sample = events.spaced(int(np.clip(2000 // len(study.sources), 1, 24)))
-    for traces in events.map(lambda source: events.trace(source, None, sample), study.sources, "Ranking sensor sites"):
+    for traces in events.map(lambda source: events.trace(source, sample), study.sources, "Ranking sensor sites"):
         for nodes, _, _ in traces:
             total[nodes] += np.cumsum(study.weight[nodes]) - study.weight[nodes]
             times[nodes] += 1
@@ -92,8 +94,14 @@ class _Containment:
         whole = not study.sensors.permitted.all() or alarms > 1
         stop = events.stop(devices.sensors, self.protected if whole else unsafe)
 
+        ways_out = make_focus(devices.sensors, np.where(unsafe, np.arange(len(unsafe)), -1), weight=unsafe * 1.0)
+        everywhere = make_focus(study.sensors.permitted)
+
         def check(source: int) -> tuple[int, Ints, Ints, Ints]:
-            traces = events.trace(source, stop, sample)
+            which = events.deciding(source, ways_out, enough=_WAYS_OUT) if sample is None else sample
+            if whole and sample is None:  # an event is missed only if some permitted sites would see it
+                which = np.union1d(which, events.deciding(source, everywhere))
+            traces = events.trace(source, which, stop)
             alarm = traces.alarm(devices.sensors, alarms)
             escape = traces.first_arrival(unsafe)
             escapes = np.isfinite(escape) & (escape <= alarm + study.response)
@@ -114,7 +122,7 @@ class _Containment:
         # Short events go first. They are cheap, and their sensors often settle the long ones.
         room, stop = _PER_ROUND + 200 * len(found), self.events.stop(self.study.sensors.fixed, self.protected)
         for _, source, failed, depths in sorted(found, key=lambda item: item[:2]):
-            chains = self._chains(self.events.trace(source, stop, failed))
+            chains = self._chains(self.events.trace(source, failed, stop))
             for event, depth, chain in zip(failed.tolist(), depths.tolist(), chains, strict=True):
                 if depth <= self.depths.get((source, event), -1):
                     raise RuntimeError("The solver returned a design that breaks its own constraints.")
@@ -157,10 +165,12 @@ class _Containment:
         """Out of time: give each failed event its earliest sites, and cut as cheaply as those sensors allow."""
         study, events = self.study, self.events
         sensors, stop = devices.sensors.copy(), events.stop(study.sensors.permitted)
-        for source, failed, _, _ in self._failures(devices, None):
-            for nodes, arrival, seen in events.trace(source, stop, failed) if len(failed) else ():
-                chain, _ = make_chain(nodes, arrival, seen, study.sensors.permitted, study.response)
-                sensors[chain.sites[: study.problem.redundancy]] = True
+        while failures := [(source, failed) for source, failed, _, _ in self._failures(devices, None) if len(failed)]:
+            for source, failed in failures:
+                for nodes, arrival, seen in events.trace(source, failed, stop):
+                    chain, _ = make_chain(nodes, arrival, seen, study.sensors.permitted, study.response)
+                    sensors[chain.sites[: study.problem.redundancy]] = True
+            devices = Devices(sensors.copy(), study.valves.permitted)
         settled = contain(events.under(replace(study, sensors=study.sensors.only(sensors))), self.protected, Clock())
         notice = "The time limit ended the search. The design contains every event, but a cheaper one may exist."
         return Outcome(settled.devices, bound, proved=False, notices=(notice,))

@@ -9,7 +9,9 @@ from hydrocordon.model.design import Design, SourceResult
 from hydrocordon.model.network import Floats, Ints, mask_of
 from hydrocordon.model.study import Study
 
-Trace = Callable[[int, float, float], tuple[Ints, Floats, Floats]]  # source, start, scale: nodes, arrival, seen
+Trace = Callable[
+    [int, float, float, int], tuple[Ints, Floats, Floats]
+]  # source, start, scale, draw: nodes, arrival, seen
 _MOST_NODES = 1_200_000  # in all races together; about ten bytes of the page each
 
 
@@ -24,15 +26,16 @@ def make_races(study: Study, designs: Sequence[Design], trace: Trace) -> Races:
     """Spreads are with nothing shut, so the designs of a frontier share them."""
     index, races = study.network.node_index, Races(runs=[[[] for _ in design.sources] for design in designs])
     sensors = [mask_of([index[name] for name in design.sensors], study.network.nodes) for design in designs]
-    users: dict[tuple[str, float, float], list[tuple[int, int]]] = {}
+    users: dict[tuple[str, float, float, int], list[tuple[int, int]]] = {}
     for which, design in enumerate(designs):
         for at, source in enumerate(design.sources):
-            users.setdefault((source.id, source.tightest_start, source.tightest_scale), []).append((which, at))
+            key = source.id, source.tightest_start, source.tightest_scale, source.tightest_draw
+            users.setdefault(key, []).append((which, at))
     # Cordoned sources go first and may take more, since theirs are the races that the design promises to win.
     promised = {key for key, its in users.items() if any(designs[which].sources[at].cordoned for which, at in its)}
     room, shares = _MOST_NODES, len(users) + 4 * len(promised)
     for key in sorted(users, key=lambda key: key not in promised):
-        nodes, arrival, seen = trace(index[key[0]], key[1], key[2])
+        nodes, arrival, seen = trace(index[key[0]], *key[1:])
         timings = [
             _timing(study, designs[which].sources[at], nodes, seen, sensors[which], float(arrival[-1]))
             for which, at in users[key]

@@ -13,15 +13,18 @@ from numpy.typing import NDArray
 
 from hydrocordon.model.design import Observation
 from hydrocordon.model.graph import reachable
+from hydrocordon.model.loading import Loading
 from hydrocordon.model.machine import cores
 from hydrocordon.model.network import Floats, Flows, Ints, Mask, Network
 from hydrocordon.model.progress import tell
 from hydrocordon.model.study import Study
 from hydrocordon.spread import front
+from hydrocordon.spread.starts import ALARMED, Focus, Memory, Terms, make_memory, scan_starts
 from hydrocordon.spread.traces import Traces
 
 Result = TypeVar("Result")
 _REACH_BYTES = 1 << 28  # for remembering which nodes each source reaches
+_LISTED_STEP, _SPARSE_STEP = 300, 7_200  # seconds
 _ROOM = 1 << 20  # nodes that one call of the front may return, beyond one whole network
 
 
@@ -39,19 +42,23 @@ class Stop:
 
 
 class Events:
-    """A source's events are numbered loading by loading and start by start; those seen in EPANET follow."""
+    """A source's events are numbered loading by loading and start by start; those seen in EPANET follow.
+
+    With a start at every second they are too many to trace. `deciding` finds the few that stand for all.
+    """
 
     def __init__(
         self,
         study: Study,
-        loadings: Sequence[Flows],
+        flows: Sequence[Flows],
         observations: Sequence[Observation] = (),
         within: Mask | None = None,
     ) -> None:
-        self.study, self.loadings, self.observations = study, tuple(loadings), tuple(observations)
+        self.study, self.flows, self.observations = study, tuple(flows), tuple(observations)
         network = study.network
-        self._arcs = [front.make_arcs(network, flows, within) for flows in loadings]
-        self.gridded = len(self._arcs) * len(study.starts)
+        self._arcs = [front.make_arcs(network, its, within) for its in flows]
+        self._starts, self._step, self._loadings = study.starts, study.start_step, study.loadings
+        self.modelled = len(self._arcs) * self._starts
         self._observed: dict[int, list[Observation]] = defaultdict(list)
         for observation in observations:
             self._observed[network.node_index[observation.source]].append(observation)
@@ -60,31 +67,72 @@ class Events:
         self._reached: dict[int, NDArray[np.uint8]] = {}
         self._never = replace(self.stop(), limit=study.horizon)
 
-    def count(self, source: int) -> int:
-        return self.gridded + len(self.observed(source))
+    def observed(self, source: int) -> Ints:
+        return self.modelled + np.arange(len(self._observed.get(source, ())))
 
-    def observed(self, source: int) -> Sequence[Observation]:
-        return self._observed.get(source, ())
+    def when(self, source: int, event: int) -> tuple[float, Loading]:
+        """An event's start and loading."""
+        if event >= self.modelled:
+            seen = self._observed[source][event - self.modelled]
+            return seen.start, Loading(seen.demand_scale, 0.0, seen.demand_draw)
+        loading, start = divmod(event, self._starts)
+        return start * self._step, self._loadings[loading]
 
-    def when(self, source: int, event: int) -> tuple[float, float]:
-        """An event's start and demand scale."""
-        if event >= self.gridded:
-            observation = self._observed[source][event - self.gridded]
-            return observation.start, observation.demand_scale
-        loading, start = divmod(event, len(self.study.starts))
-        return float(self.study.starts[start]), self.study.scales[loading]
-
-    def number(self, source: int, start: float, scale: float) -> int:
-        """The event with this start and demand scale, or the nearest on the grid."""
-        for at, observation in enumerate(self.observed(source)):
-            if (observation.start, observation.demand_scale) == (start, scale):
-                return self.gridded + at
-        loading = int(np.abs(np.array(self.study.scales) - scale).argmin())
-        return loading * len(self.study.starts) + int(np.abs(self.study.starts - start).argmin())
+    def number(self, source: int, start: float, scale: float, draw: int) -> int:
+        """The event with this start and loading, or the nearest that there is."""
+        for at, seen in enumerate(self._observed.get(source, ())):
+            if (seen.start, seen.demand_scale, seen.demand_draw) == (start, scale, draw):
+                return self.modelled + at
+        misfits = [(abs(loading.scale - scale), loading.draw != draw) for loading in self._loadings]
+        return misfits.index(min(misfits)) * self._starts + min(round(start / self._step), self._starts - 1)
 
     def spaced(self, count: int) -> Ints:
         """Up to `count` events, spread evenly over loadings and starts."""
-        return np.unique(np.arange(count) * self.gridded // count)
+        return np.unique(np.arange(count) * self.modelled // count)
+
+    def sample(self, source: int, count: int) -> Ints:
+        """All the events of a grid, and otherwise about `count`. Good for estimates, never for a proof."""
+        spaced = self.spaced(count) if self.study.every_second else np.arange(self.modelled)
+        return np.append(spaced, self.observed(source))
+
+    def deciding(self, source: int, focus: Focus, enough: float = np.inf, timed: bool = False) -> Ints:
+        """Events that between them show all that the source's events show of the focus. On a grid, all events.
+
+        They touch every zone that any event touches, unless that adds up to `enough` weight first. They include a
+        late one if any misses the deadline, and both sides of each change between alarm and no alarm. With
+        `timed` they also include about the latest alarm, and about the closest race to the zones beyond.
+        """
+        study = self.study
+        if not study.every_second:
+            return self.sample(source, 0)
+        within = study.timing_resolution if timed else np.inf
+        terms = Terms(
+            self._starts - 1, study.problem.redundancy, float(study.response), float(study.horizon),
+            float(study.deadline), study.near_first(focus.sensors[source]), within, np.inf, float(enough),
+        )  # fmt: skip
+        # The zones beyond are known only after one whole scan.
+        racing = (
+            [terms._replace(latest_within=np.inf, lead_within=within)] if timed and focus.zone[ALARMED].any() else []
+        )
+        memory, known, found = self._memory(), np.zeros(len(focus.weight), bool), [self.observed(source)]
+        known[0] = True
+        for its in (terms, *racing):
+            for loading, arcs in enumerate(self._arcs):
+                if (left := enough - focus.weight[known].sum()) > 0:
+                    count = scan_starts(arcs, memory, focus, its._replace(enough=float(left)), source, known)
+                    found.append(loading * self._starts + memory.deciding[:count])
+        return np.unique(np.concatenate(found))
+
+    def runs(self, deciding: Ints, chosen: Mask) -> list[tuple[int, int]]:
+        """The first and last event of each run, within one loading, of deciding events that are chosen."""
+        group = np.where(deciding < self.modelled, deciding // self._starts, deciding)
+        joined = np.append(chosen[:-1] & chosen[1:] & (group[:-1] == group[1:]), False)
+        firsts, lasts = deciding[chosen & ~np.roll(joined, 1)], deciding[chosen & ~joined]
+        return list(zip(firsts.tolist(), lasts.tolist(), strict=True))
+
+    def listed(self, first: int, last: int) -> range:
+        """The events of a run that are listed and counted: on a grid all, and otherwise one every five minutes."""
+        return range(first, last + 1, _LISTED_STEP if self.study.every_second else 1)
 
     def stop(self, sensors: Mask | None = None, barrier: Mask | None = None) -> Stop:
         marks = np.zeros(self.study.network.nodes, np.uint8)
@@ -93,32 +141,27 @@ class Events:
                 marks[nodes] |= bit
         return Stop(marks, self.study.problem.redundancy, self.study.response, self.study.followed)
 
-    def trace(self, source: int, stop: Stop | None = None, events: Ints | None = None) -> Traces:
-        """Some or all of a source's events, in rising order. Without a stop, to the horizon."""
-        events = np.arange(self.count(source)) if events is None else events
-        starts, parts, stop = self.study.starts, list[Traces](), stop or self._never
+    def trace(self, source: int, events: Ints, stop: Stop | None = None) -> Traces:
+        """Some of a source's events, given in rising order. Without a stop, to the horizon."""
+        parts, stop = list[Traces](), stop or self._never
         for loading, arcs in enumerate(self._arcs):
-            mine = events[events // len(starts) == loading]
-            parts += self._follow(arcs, source, mine, starts[mine % len(starts)], stop)
-        parts += [self._recorded(source, event, stop.limit) for event in events[events >= self.gridded].tolist()]
+            mine = events[events // self._starts == loading]
+            parts += self._follow(arcs, source, mine, mine % self._starts * self._step, stop)
+        parts += [self._recorded(source, event, stop.limit) for event in events[events >= self.modelled].tolist()]
         return Traces.join(parts)
 
     def touched(self, traces: Traces, alarm: Floats) -> Mask:
         """What each event reaches up to its alarm and the response, or up to the horizon with no alarm."""
         return traces.arrival <= traces.each(np.where(alarm < np.inf, alarm + self.study.response, self.study.horizon))
 
-    def _memory(self) -> tuple[front.Scratch, Ints, Floats]:
+    def _memory(self) -> Memory:
         if not hasattr(self._local, "memory"):
-            room = self.study.network.nodes + _ROOM
-            self._local.memory = (
-                front.make_scratch(self.study.network),
-                np.empty(room, np.intp),
-                np.empty(room),
-            )
+            room, scratch = self.study.network.nodes + _ROOM, front.make_scratch(self.study.network)
+            self._local.memory = make_memory(scratch, np.empty(room, np.intp), np.empty(room), self._starts)
         return self._local.memory
 
     def _follow(self, arcs: front.Arcs, source: int, events: Ints, starts: Floats, stop: Stop) -> Iterator[Traces]:
-        scratch, nodes, arrival = self._memory()
+        scratch, nodes, arrival = self._memory()[:3]
         while len(events):
             counts, sources = np.empty(len(events), np.int64), np.full(len(events), source, np.int64)
             done = front.trace_events(
@@ -133,7 +176,7 @@ class Events:
             events, starts = events[done:], starts[done:]
 
     def _recorded(self, source: int, event: int, limit: float) -> Traces:
-        observation = self._observed[source][event - self.gridded]
+        observation = self._observed[source][event - self.modelled]
         nodes = np.array([self.study.network.node_index[node] for node in observation.nodes])
         seen = np.array([np.inf if time is None or time > self.study.horizon else time for time in observation.seen])
         kept = np.array(observation.arrival) <= limit
@@ -145,11 +188,15 @@ class Events:
         """The nodes that any event of the source reaches within the horizon, if nothing is shut."""
         if source in self._reached:
             return np.unpackbits(self._reached[source], count=self.study.network.nodes).view(bool)
-        scratch, nodes, arrival = self._memory()
+        scratch, nodes, arrival = self._memory()[:3]
+        horizon = float(self.study.horizon)
         marks = np.full(self.study.network.nodes, front.BARRIER, np.uint8)
-        for arcs in self._arcs:
-            front.mark_reach(arcs, scratch, source, self.study.starts, float(self.study.horizon), marks, nodes, arrival)
-        for event in range(self.gridded, self.count(source)):
+        # Sparse starts go first: the more is marked, the further the dense ones can skip.
+        for stride in (_SPARSE_STEP, 1) if self.study.every_second else (1,):
+            step, starts = stride * self._step, -(-self._starts // stride)
+            for arcs in self._arcs:
+                front.mark_reach(arcs, scratch, source, step, starts, horizon, marks, nodes, arrival)
+        for event in self.observed(source).tolist():
             marks[self._recorded(source, event, self.study.horizon).nodes] = 0
         if len(self._reached) * len(marks) < 8 * _REACH_BYTES:
             self._reached[source] = np.packbits(marks == 0)
@@ -180,13 +227,13 @@ class Events:
 
     def within(self, nodes: Mask) -> "Events":
         """The same events, followed only through these nodes."""
-        return Events(self.study, self.loadings, self.observations, nodes)
+        return Events(self.study, self.flows, self.observations, nodes)
 
     def map(self, work: Callable[[int], Result], sources: Iterable[int], stage: str) -> Iterator[Result]:
         """`work` for each source, in order. The front releases the GIL, so threads use every core."""
         sources = [int(source) for source in sources]
         threads = cores()
-        if threads == 1 or _is_small(self.study.network, len(sources) * self.gridded):
+        if threads == 1 or _is_small(self.study.network, len(sources) * min(self.modelled, 2_000)):
             for done, source in enumerate(sources):
                 tell(stage, done, len(sources))
                 yield work(source)

@@ -60,7 +60,7 @@ def make_scratch(network: Network) -> Scratch:
 
 
 @inner
-def _spread(
+def spread(
     arcs: Arcs,
     scratch: Scratch,
     source: int,
@@ -163,7 +163,7 @@ def trace_events(
     for event in range(len(sources)):
         if used + len(marks) > len(nodes):
             return event
-        counts[event] = _spread(
+        counts[event] = spread(
             arcs, scratch, sources[event], starts[event], horizon, marks, alarms, response, 0.0,
             nodes[used:], arrival[used:],
         )  # fmt: skip
@@ -176,26 +176,26 @@ def mark_reach(
     arcs: Arcs,
     scratch: Scratch,
     source: int,
-    starts: Floats,
+    step: float,
+    starts: int,
     horizon: float,
     marks: Ints,
     nodes: Ints,
     arrival: Floats,
 ) -> None:
-    """Clear the BARRIER mark of every node that some start reaches within the horizon.
+    """Clear the BARRIER mark of every node that one of the starts, `step` apart, reaches within the horizon.
 
     Each event runs on past its horizon to the first node that is still marked. No later start gets there
     sooner, so the starts whose horizons end before that moment add nothing, and are skipped.
     """
-    wanted = 0.0
-    for start in starts:
-        if start + horizon < wanted - 1e-3:
-            continue
-        limit = starts[-1] + horizon - start + 1e-3
-        found = _spread(arcs, scratch, source, start, limit, marks, whole(0), 0.0, horizon + 1e-3, nodes, arrival)
+    start, last = 0.0, (starts - 1) * step
+    while start <= last:
+        limit = last + horizon - start + 1e-3
+        found = spread(arcs, scratch, source, start, limit, marks, whole(0), 0.0, horizon + 1e-3, nodes, arrival)
         wanted = np.inf
         for at in range(found):
             if arrival[at] <= horizon:
                 marks[nodes[at]] = 0
             elif marks[nodes[at]]:
                 wanted = min(wanted, start + arrival[at])
+        start = max(np.rint(start / step) + 1, np.ceil((wanted - horizon - 1e-3) / step)) * step

@@ -32,7 +32,7 @@ def design(
     if not verify:
         if workers is not None or executor is not None:
             raise InputError("--workers and --scheduler apply only to a replay. Add --verify, or drop them.")
-        return _solver(study)((), None)
+        return _solver(study)[1]((), None)
     from hydrocordon.replay.ensemble import Ensemble
     from hydrocordon.workflow.feedback import design_until_it_holds
     from hydrocordon.workflow.verifying import check_replayable
@@ -42,21 +42,22 @@ def design(
     if (options.delay, options.horizon, options.demand_scale) != (None, None, None):
         raise InputError("A design is replayed with its own delay, horizon and demand_scale. Set them in Problem.")
     with Ensemble(executor, workers) as ensemble:
-        return design_until_it_holds(study, _solver(study), options, ensemble)
+        return design_until_it_holds(*_solver(study), options, ensemble)
 
 
-def _solver(study: Study) -> Callable[[Sequence[Observation], Design | None], Design]:
+def _solver(study: Study) -> tuple[Study, Callable[[Sequence[Observation], Design | None], Design]]:
     # Each route is imported when taken: the paper's cases need no compiled code.
     if study.problem.paper_case:
         from hydrocordon.workflow.paper import design_paper
 
-        return lambda observations, before: design_paper(study)
+        return study, lambda observations, before: design_paper(study)
     tell("Loading the front (the first run compiles it)")
-    from hydrocordon.workflow.stage import run_loadings, set_stage
+    from hydrocordon.workflow.stage import run_loadings, set_stage, with_window
     from hydrocordon.workflow.timed import design_timed
 
+    study = with_window(study)
     loadings = run_loadings(study)
-    return lambda observations, before: design_timed(set_stage(study, loadings, observations), before)
+    return study, lambda observations, before: design_timed(set_stage(study, loadings, observations), before)
 
 
 def frontier(network: Network, problem: Problem | None = None, *, points: int = 11) -> Frontier:
@@ -65,10 +66,11 @@ def frontier(network: Network, problem: Problem | None = None, *, points: int = 
     Without a budget the frontier ends at the cost of full containment. The time limit is for all points together.
     """
     from hydrocordon.workflow.budget import trace_frontier
-    from hydrocordon.workflow.stage import run_loadings, set_stage
+    from hydrocordon.workflow.stage import run_loadings, set_stage, with_window
 
     problem = problem or Problem()
     if problem.paper_case or problem.strict or not 2 <= points <= 200:
         raise InputError("A frontier takes 2 to 200 --points, and neither --paper-case nor --strict.")
     study = study_of(network, problem if problem.budget is not None else replace(problem, budget=MAX_PRICE))
+    study = with_window(study)
     return trace_frontier(set_stage(study, run_loadings(study)), points, to_containment=problem.budget is None)

@@ -1,11 +1,13 @@
 """Tables in the layouts of WNTR and Chama."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from hydrocordon.model.design import Design
 from hydrocordon.model.errors import InputError, needs_extra, raise_faults, suggest
+from hydrocordon.model.limits import DAY
 from hydrocordon.model.network import Network
 from hydrocordon.model.problem import Problem
 from hydrocordon.model.select import literal
@@ -55,30 +57,35 @@ def chama_tables(
 ) -> "dict[str, DataFrame]":
     """The problem's events as Chama's tables: `detection_times`, `impact`, `scenario` and `sensor`.
 
-    Each event is a scenario, and each permitted site a sensor. The impact of a detection is the share of
-    demand reached until valves could be shut, or with `impact="time"` the seconds to the alarm.
+    Events start every 5 minutes of the first day, unless the problem says otherwise. Each is a scenario,
+    and each permitted site a sensor. The impact of a detection is the share of demand
+    reached until valves could be shut, or with `impact="time"` the seconds to the alarm.
     """
     with needs_extra("chama", "chama_tables"):
         from pandas import DataFrame
     from hydrocordon.spread.events import Events
     from hydrocordon.workflow.stage import run_loadings
 
+    problem = problem or Problem()
+    if network.model is not None and not problem.paper_case:  # a table needs a grid
+        problem = replace(problem, start_step=problem.start_step or 300, start_window=problem.start_window or DAY)
     study = study_of(network, problem)
     if study.problem.paper_case or impact not in ("demand", "time"):
         raise InputError("Chama's tables need the timed model, and an impact of 'demand' or 'time'.")
     events, permitted = Events(study, run_loadings(study)), study.sensors.permitted
     scenarios, rows = [], list[tuple[str, str, float, float]]()
     for source, likelihood in zip(study.sources.tolist(), study.likelihood, strict=True):
-        for event, (nodes, arrival, _) in enumerate(events.trace(source)):
-            start, scale = events.when(source, event)
+        for event, (nodes, arrival, _) in enumerate(events.trace(source, np.arange(events.modelled))):
+            start, (scale, _, draw) = events.when(source, event)
             name = f"{network.node_ids[source]}@{clock(start)}" + (f"x{scale:g}" if len(study.scales) > 1 else "")
+            name += f"~{draw}" if draw else ""
             reached = np.cumsum(study.weight[nodes])
             harm = reached[np.searchsorted(arrival, arrival + study.response, "right") - 1]
             harm, worst = (harm, reached[-1]) if impact == "demand" else (arrival, study.horizon)
             sites = permitted[nodes]
             found = zip(network.node_names(nodes[sites]), arrival[sites].tolist(), harm[sites].tolist(), strict=True)
             rows += [(name, *its) for its in found]
-            scenarios.append((name, float(worst), likelihood / events.gridded))
+            scenarios.append((name, float(worst), likelihood / events.modelled))
         if len(rows) > _MOST_ROWS:
             raise InputError(f"That is over {_MOST_ROWS:,} rows. Use a longer start_step, or fewer sources or sites.")
     table = DataFrame(rows, columns=["Scenario", "Sensor", "Detection Times", "Impact"])

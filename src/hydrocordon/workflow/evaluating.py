@@ -17,8 +17,9 @@ def evaluate(network: Network, problem: Problem | None = None, *, sensors: Ids, 
         from hydrocordon.workflow.paper import evaluate_paper
 
         return evaluate_paper(study, devices)
-    from hydrocordon.workflow.stage import run_loadings, set_stage
+    from hydrocordon.workflow.stage import run_loadings, set_stage, with_window
 
+    study = with_window(study)
     return set_stage(study, run_loadings(study)).assessed(devices)
 
 

@@ -66,14 +66,15 @@ def _current(study: Study, design: Design) -> Design:
         return design
     fresh = evaluate(network, design.settings, sensors=literal(design.sensors), valves=literal(design.valves))
     notice = "The devices or the network changed after the design was made, so it was assessed again."
-    return replace(fresh, replay=design.replay, notices=(notice, *fresh.notices))
+    kept = replace(fresh, replay=design.replay, window_cut_short=design.window_cut_short)
+    return replace(kept, notices=(notice, *fresh.notices))
 
 
 def _tracer(study: Study, designs: Sequence[Design]) -> Trace:
     if study.problem.paper_case:
         graph = flow_graph(study.network, simulate(study.network, 1))
 
-        def count_hops(source: int, start: float, scale: float) -> tuple[Ints, Floats, Floats]:
+        def count_hops(source: int, start: float, scale: float, draw: int) -> tuple[Ints, Floats, Floats]:
             nodes = graph.reach(source)
             hops = graph.hops(np.array([source]))[nodes]
             return nodes, hops, hops
@@ -84,7 +85,7 @@ def _tracer(study: Study, designs: Sequence[Design]) -> Trace:
 
     events = Events(study, run_loadings(study), designs[0].observations)
 
-    def follow(source: int, start: float, scale: float) -> tuple[Ints, Floats, Floats]:
-        return next(iter(events.trace(source, None, np.array([events.number(source, start, scale)]))))
+    def follow(source: int, start: float, scale: float, draw: int) -> tuple[Ints, Floats, Floats]:
+        return next(iter(events.trace(source, np.array([events.number(source, start, scale, draw)]))))
 
     return follow

@@ -11,6 +11,7 @@ from hydrocordon.assess.cordons import Assessment
 from hydrocordon.assess.playbook import make_playbook
 from hydrocordon.assess.unavoidable import Unavoidable
 from hydrocordon.model.design import Design
+from hydrocordon.model.loading import describe
 from hydrocordon.model.network import Flows, mask_of
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.problem import has_budget
@@ -29,6 +30,7 @@ def blank_design(study: Study, loadings: Sequence[Flows]) -> Design:
         network_name=network.name,
         network_hash=network.digest,
         consumers=int(study.consumers.sum()),
+        window_cut_short=study.window_cut_short,
         settings=study.problem,
         notices=tuple(dict.fromkeys([*network.notices, *study.notices, *_warnings(study, loadings)])),
     )
@@ -37,7 +39,8 @@ def blank_design(study: Study, loadings: Sequence[Flows]) -> Design:
 def _warnings(study: Study, loadings: Sequence[Flows]) -> Iterator[str]:
     network, paper = study.network, study.problem.paper_case
     said: set[str] = set()
-    for scale, flows in zip(study.scales, loadings, strict=True):
+    for loading, flows in zip(study.loadings, loadings, strict=True):
+        under = describe(loading.scale, loading.draw)
         for finding in check_up(network, flows, mask_of(study.sources, network.nodes)):
             if finding.kind == "reversing" and paper:
                 yield (
@@ -45,7 +48,7 @@ def _warnings(study: Study, loadings: Sequence[Flows]) -> Iterator[str]:
                     "this design may leak. Check it with verify, or drop --paper-case."
                 )
             elif finding.kind != "reversing" and finding.message not in said:
-                yield finding.message if scale == 1 else f"With demands times {scale:g}: {finding.message}"
+                yield f"With {under}: {finding.message}" if under else finding.message
             said.add(finding.message)
     if network.model is None and not paper and not network.volume.any():
         yield (

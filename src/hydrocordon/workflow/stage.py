@@ -1,13 +1,15 @@
 """The timed model's groundwork: flows, events and what is unavoidable."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 from hydrocordon.assess.cordons import assess
 from hydrocordon.assess.unavoidable import Unavoidable, find_unavoidable
 from hydrocordon.engine.hydraulics import simulate
+from hydrocordon.engine.window import find_window
 from hydrocordon.model.design import Design, Observation
+from hydrocordon.model.loading import Loading
 from hydrocordon.model.network import Flows, Mask, Network
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import Study
@@ -39,14 +41,29 @@ class Stage:
         return with_proof(self.assessed(outcome.devices), outcome)
 
 
+def with_window(study: Study) -> Study:
+    """The study with its default window written out. Only the hydraulics can tell how long that is."""
+    if study.problem.start_window is not None or study.network.model is None:
+        return study
+    window, flows = find_window(study)
+    problem = replace(study.problem, start_window=float(window.length))
+    study = replace(study, problem=problem, window_cut_short=window.cut_short)
+    _latest[study.network] = _needs(study), flows
+    return study
+
+
+def _needs(study: Study) -> tuple[float, tuple[Loading, ...]]:
+    return (study.starts - 1) * study.start_step + study.followed, study.loadings
+
+
 def run_loadings(study: Study) -> list[Flows]:
     """A network's latest flows are kept while it lives, since a report follows its design."""
-    network, wanted = study.network, (float(study.starts[-1] + study.followed), study.scales)
-    known, loadings = _latest.get(network, (None, []))
-    if known != wanted:
-        loadings = [simulate(network, wanted[0], scale) for scale in study.scales]
-        _latest[network] = wanted, loadings
-    return loadings
+    network, (until, loadings) = study.network, _needs(study)
+    known, flows = _latest.get(network, (None, []))
+    if known != (until, loadings):
+        flows = [simulate(network, until, loading) for loading in loadings]
+        _latest[network] = (until, loadings), flows
+    return flows
 
 
 def set_stage(study: Study, loadings: Sequence[Flows], observations: Sequence[Observation] = ()) -> Stage:

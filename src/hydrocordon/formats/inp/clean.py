@@ -31,6 +31,7 @@ class CleanModel:
     name: str
     text: str
     title: str
+    duration: float
     origins: dict[str, tuple[str, int]]  # our id: (the user's id, the line that defines it)
     node_ids: tuple[str, ...]
     link_ids: tuple[str, ...]
@@ -79,6 +80,7 @@ def clean_model(text: Text) -> CleanModel:
         name=draft.name,
         text="".join("\n".join([f"[{name}]", *rows, ""]) for name, rows in written.items()) + "[END]\n",
         title=draft.title[:200],
+        duration=draft.duration,
         origins=origins,
         node_ids=tuple(nodes),
         link_ids=tuple(links),

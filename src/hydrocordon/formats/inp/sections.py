@@ -32,6 +32,7 @@ class Draft:
     name: str
     sections: defaultdict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
     title: str = ""
+    duration: float = 0.0  # seconds
     faults: list[tuple[int, str]] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     decimal_commas: bool = False

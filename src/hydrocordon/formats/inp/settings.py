@@ -96,15 +96,20 @@ def options(draft: Draft) -> list[str]:
 
 
 def times(draft: Draft) -> list[str]:
-    rows, snapshot = {}, True
+    rows = {}
     for line, name, values in _known_settings(draft, "TIMES", (*_TIMES, *_DROPPED_TIMES)):
         if name == "DURATION":
-            snapshot = set(time_of(draft, values, line, most=float("inf"))) <= set("0:.")
+            draft.duration = _seconds(time_of(draft, values, line, most=float("inf")).split(":"))
         elif name in _TIMES:
             rows[name] = f"{name} {time_of(draft, values, line)} ;{line}"
-    if snapshot:
+    if not draft.duration:
         draft.notices.append("The file sets no duration. It is run for as long as the events need all the same.")
     return [rows[name] for name in _TIMES if name in rows]
+
+
+def _seconds(parts: list[str]) -> float:
+    """Of hours, minutes and seconds."""
+    return sum(float(part) * 3600 / 60**at for at, part in enumerate(parts))
 
 
 def time_of(draft: Draft, words: list[str], line: int, most: float = _LONGEST) -> str:
@@ -113,7 +118,7 @@ def time_of(draft: Draft, words: list[str], line: int, most: float = _LONGEST) -
     if joined := re.fullmatch(r"(?i)([0-9:.,]+)([AP]M)", value):
         value, unit = joined[1], joined[2].upper()
     parts = [draft.number(part, line) for part in value.split(":")[:4]]
-    seconds = sum(float(part) * 3600 / 60**at for at, part in enumerate(parts))
+    seconds = _seconds(parts)
     if unit in ("AM", "PM") and seconds < 13 * 3600:
         seconds = seconds % 43_200 + (43_200 if unit == "PM" else 0)
         parts = []

@@ -26,7 +26,7 @@ class SensorBound:
         study, stop = events.study, replace(events.stop(events.study.sensors.fixed), limit=events.study.horizon)
 
         def widest(source: int) -> tuple[Ints, Floats, float]:
-            traces = events.trace(source, stop, events.spaced(_TRIED))
+            traces = events.trace(source, events.spaced(_TRIED), stop)
             alarm = traces.alarm(study.sensors.fixed, study.problem.redundancy)
             whole = np.add.reduceat(study.weight[traces.nodes] * events.touched(traces, alarm), traces.offsets)
             nodes, arrival, _ = list(traces)[int(whole.argmax())]

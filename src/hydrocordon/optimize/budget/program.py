@@ -16,6 +16,7 @@ from hydrocordon.optimize.formulation import Chain, Dirty, Formulation, Sites, f
 from hydrocordon.optimize.solver import ABSOLUTE_GAP, Clock, Program, solve
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.hops import both_ways
+from hydrocordon.spread.starts import make_focus
 
 _SCALE = 1e4  # risk in the objective, so that the solver's absolute gap is 1e-10 of all demand
 _FIRST_EVENTS = 4
@@ -45,7 +46,8 @@ def late_events(events: Events, study: Study, devices: Devices, source: int) -> 
     """The detectable events that these sensors do not see by --max-detection-time."""
     if study.deadline == np.inf:
         return np.zeros(0, int)
-    traces, alarms = events.trace(source, events.stop(devices.sensors)), study.problem.redundancy
+    which = [events.deciding(source, make_focus(sensors)) for sensors in (devices.sensors, study.sensors.permitted)]
+    traces, alarms = events.trace(source, np.union1d(*which), events.stop(devices.sensors)), study.problem.redundancy
     late = traces.alarm(devices.sensors, alarms) > study.deadline
     return traces.events[late & np.isfinite(traces.alarm(study.sensors.permitted, alarms))]
 
@@ -96,7 +98,7 @@ class BudgetProgram:
         fresh = np.array(sorted(set(which.tolist()) - set(known)), int)
         if not len(fresh):
             return False
-        traces = self.events.trace(int(study.sources[at]), self.events.stop(study.sensors.fixed), fresh)
+        traces = self.events.trace(int(study.sources[at]), fresh, self.events.stop(study.sensors.fixed))
         for event, (nodes, arrival, seen) in zip(fresh.tolist(), traces, strict=True):
             chain, alarms = make_chain(nodes, arrival, seen, study.sensors.permitted, study.response)
             in_time, in_horizon = int((alarms <= study.deadline).sum()), int((arrival <= study.horizon).sum())

@@ -40,11 +40,11 @@ class Sample:
         reach = np.array([events.reach_weight(source) for source in study.sources.tolist()])
         size = np.array([events.reach_size(source) for source in study.sources.tolist()])
         slots = 16 * int(np.clip(512 // len(reach), 2, 18))
-        slots = max(16, min(slots, int(cells / size.sum()) // 16 * 16, -(-events.gridded // 16) * 16 + 16))
+        slots = max(16, min(slots, int(cells / size.sum()) // 16 * 16, -(-events.modelled // 16) * 16 + 16))
         stake = reach**4 if study.problem.objective == "worst" else reach * study.likelihood
         chosen, chance = _draw(stake, size, cells / slots, rng)
         sources = study.sources[chosen]
-        self._spaced = np.arange(slots) * events.gridded // slots
+        self._spaced = np.arange(slots) * events.modelled // slots
         self._tick = _TICKS / study.horizon
         self._learnt = np.zeros(len(sources), int)
 
@@ -76,7 +76,7 @@ class Sample:
             pass
 
     def learn(self, lessons: dict[int, Ints]) -> None:
-        """Put overlooked events into the odd slots, in turn. The even slots keep covering the day."""
+        """Put overlooked events into the odd slots, in turn. The even slots keep covering the window."""
         odd = len(self._spaced) // 2
         for at, which in lessons.items():
             which = which[:_LESSONS]
@@ -104,7 +104,7 @@ class Sample:
         table = self.table
         part = slice(table.own_first[at], table.own_first[at + 1])
         distinct, column = np.unique(which, return_inverse=True)
-        traces: Traces = self.events.trace(int(table.node[at]), None, distinct)
+        traces: Traces = self.events.trace(int(table.node[at]), distinct)
         place = np.empty(len(table.first), np.intp)
         place[table.own_node[part]] = np.arange(part.stop - part.start)
         cell = place[traces.nodes], traces.each(np.arange(len(distinct)))

@@ -10,6 +10,7 @@ from hydrocordon.model.network import Floats, Ints
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import SAME_RISK
 from hydrocordon.spread.events import Events
+from hydrocordon.spread.starts import make_focus
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +34,15 @@ def rescore(events: Events, devices: Devices, sources: Ints, estimate: Floats) -
     joined = ~(devices.valves | network.closed)
     piece = components(network.nodes, network.start[joined], network.end[joined])
     weight = np.asarray(np.bincount(piece, study.weight), float)
+    weighty = np.where(weight[piece] > 0, piece, -1)
+    focus = make_focus(devices.sensors, weighty, weighty, weight)
 
     def measure(source: int) -> tuple[float, Ints]:
         reach = events.reach_weight(source)
         # One touch of a segment this heavy leaves the source open, so tracing can end there. If that is past the
         # horizon, the alarm is known by then.
-        traces = events.trace(source, events.stop(devices.sensors, (weight >= reach)[piece]))
+        stop = events.stop(devices.sensors, (weight >= reach)[piece])
+        traces = events.trace(source, events.deciding(source, focus, enough=reach + SAME_RISK), stop)
         touched = events.touched(traces, traces.alarm(devices.sensors, study.problem.redundancy))
         hit = np.zeros((len(traces.events), len(weight)), bool)
         hit[traces.each(np.arange(len(hit)))[touched], piece[traces.nodes[touched]]] = True

@@ -20,6 +20,7 @@ from hydrocordon.spread.hops import both_ways
 
 _MOST_SPLITS = 64
 _FINALISTS = 3
+_MEAN_OF = 288  # events of a source, where there is no grid
 
 
 def solve_sequentially(search: Search, study: Study, clock: Clock) -> Outcome:
@@ -75,12 +76,13 @@ def _exact_sensors(events: Events, study: Study, clock: Clock) -> Mask:
     """The least weight reached before the alarm, as a mean over all events."""
     model = Formulation(study, both_ways(study.network), priced=False)
     for source, likelihood in zip(study.sources.tolist(), study.likelihood, strict=True):
-        for nodes, arrival, seen in events.trace(source):
+        which = events.sample(source, _MEAN_OF)
+        for nodes, arrival, seen in events.trace(source, which):
             chain, _ = make_chain(nodes, arrival, seen, study.sensors.permitted, -TIE)
             u = model.undetected(chain.sites)
             for node, guards in zip(chain.nodes, chain.guards, strict=True):
                 if (column := u[guards]) is not None:
-                    model.builder.cost[column] += 1e4 * likelihood * study.weight[node] / events.count(source)
+                    model.builder.cost[column] += 1e4 * likelihood * study.weight[node] / len(which)
     limit_spending(model)
     values = solve(model.builder.program(), clock).values
     return study.sensors.fixed if values is None else model.x.chosen(values)

@@ -57,7 +57,7 @@ class Terrain:
         self.devices = float(np.clip(min(limits[0], limits[1:][np.isfinite(limits[1:])].sum() or np.inf), 1, 200))
 
     def _inflow(self) -> Floats:
-        flow, pipes = self.sample.events.loadings[0].flow, self.pipes
+        flow, pipes = self.sample.events.flows[0].flow, self.pipes
         forward, backward = np.maximum(flow, 0).mean(axis=1), np.maximum(-flow, 0).mean(axis=1)
         return np.where(pipes.other == pipes.start[pipes.link], forward[pipes.link], backward[pipes.link]).astype(float)
 

@@ -172,7 +172,7 @@ function showRace() {
   const story = [`Contaminant enters at source ${data.nodeIds[node]}${data.hops ? "" : ` (model time ${began})`}.`];
   if (alarm === null) story.push("No sensor sees this event.");
   else story.push(alarmed ? `Sensor ${data.nodeIds[sensor]} alarmed ${alarm ? `after ${span(alarm)}` : "at once"}.` : "No alarm yet.");
-  if (!race.cordon.size) story.push("This source is open: no valve is shut for it.");
+  if (!race.cordon.size) story.push("This source is open: no alarm seals it in. Shown with nothing shut.");
   else if (now >= shut) {
     const spare = race.spare === null ? "" : `, with ${span(race.spare)} to spare at the tightest start of the day`;
     story.push(`${count(valves.length, "valve")} shut after ${span(shut)}${spare}.`);
