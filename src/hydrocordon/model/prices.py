@@ -7,6 +7,7 @@ import numpy as np
 
 from hydrocordon.model.errors import suggest
 from hydrocordon.model.limits import MAX_PRICE
+from hydrocordon.model.money import allowance, total
 from hydrocordon.model.network import Floats, Mask, Network, freeze_arrays
 from hydrocordon.model.problem import Problem, Site
 from hydrocordon.model.select import select_links, select_nodes
@@ -141,10 +142,10 @@ def _check_required(problem: Problem, sensors: Prices, valves: Prices, faults: l
         given = ["--sensors"] * (problem.sensors is not None and "sensor" in kinds)
         return listing([*map(_place, required), *given], 20)
 
-    total = float(sensors.cost[sensors.fixed].sum() + valves.cost[valves.fixed].sum())
-    if problem.budget is not None and total > problem.budget * (1 + 1e-12):
+    spent = total(sensors.cost[sensors.fixed], valves.cost[valves.fixed])
+    if problem.budget is not None and spent > allowance(problem.budget):
         faults.append(
-            f"{places('sensor', 'valve')}: the required sites cost {amount(total)}, more than the budget of "
+            f"{places('sensor', 'valve')}: the required sites cost {amount(float(spent))}, more than the budget of "
             f"{amount(problem.budget)}. Raise the budget or require fewer."
         )
     for kind, prices, most in (
