@@ -6,6 +6,7 @@ import numpy as np
 
 from hydrocordon.model.errors import raise_faults, suggest
 from hydrocordon.model.limits import MAX_EVENTS, MAX_STARTS
+from hydrocordon.model.money import allowance, total
 from hydrocordon.model.network import JUNCTION, Floats, Ints, Mask, Network, freeze_arrays
 from hydrocordon.model.prices import Devices, Prices, price_sites
 from hydrocordon.model.problem import Problem, has_budget, with_defaults
@@ -72,8 +73,9 @@ class Study:
 
     def affordable(self, devices: Devices) -> bool:
         """Whether the devices keep to the budget. Existing devices count against no limit."""
+        spent = total(self.sensors.cost[devices.sensors], self.valves.cost[devices.valves])
         used = (
-            (self.cost(devices) * (1 - 1e-12), self.problem.budget),
+            (spent, None if self.problem.budget is None else allowance(self.problem.budget)),
             ((devices.sensors & ~self.sensors.existing).sum(), self.problem.max_sensors),
             ((devices.valves & ~self.valves.existing).sum(), self.problem.max_valves),
         )
