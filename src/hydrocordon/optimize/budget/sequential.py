@@ -9,10 +9,10 @@ from hydrocordon.model.network import Floats, Ints, Mask
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.progress import tell
 from hydrocordon.model.study import TIE, Study
-from hydrocordon.optimize.budget.program import limit_spending
 from hydrocordon.optimize.budget.sample import NEVER, Sample
 from hydrocordon.optimize.budget.score import Scored, rescore
 from hydrocordon.optimize.budget.search import TINY_PAIRS, Search, bare
+from hydrocordon.optimize.budget.spending import limit_spending
 from hydrocordon.optimize.formulation import INTERRUPTED, Formulation, Outcome, fixed_cost, make_chain
 from hydrocordon.optimize.solver import Clock, solve
 from hydrocordon.spread.events import Events
