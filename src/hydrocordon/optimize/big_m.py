@@ -18,9 +18,10 @@ from hydrocordon.model.errors import InputError
 from hydrocordon.model.network import Floats, mask_of
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import Study
+from hydrocordon.optimize.cheapest import cheapest
 from hydrocordon.optimize.formulation import Outcome
 from hydrocordon.optimize.paper import detection_sets
-from hydrocordon.optimize.solver import Clock, Program, solve
+from hydrocordon.optimize.solver import Clock, Program
 from hydrocordon.spread.hops import Digraph
 
 # One block row of A [x y z ...] <= b: its blocks by variable, and b.
@@ -60,11 +61,10 @@ def solve_big_m(study: Study, graph: Digraph, cut: Digraph, clock: Clock) -> Out
     b = np.concatenate([np.broadcast_to(side, next(iter(row.values())).shape[0]) for row, side in blocks])
     cost, lower, upper = (np.concatenate([spec[at] for spec in variables.values()]).astype(float) for at in range(3))
     integer = np.concatenate([np.full(len(spec[0]), spec[3]) for spec in variables.values()])
-    unit = cost[cost > 0].min(initial=np.inf) if cost.any() else 1.0  # HiGHS's gap is absolute
-    solution = solve(Program(cost / unit, lower, upper, integer, -A.astype(float), -b.astype(float)), clock)
+    solution = cheapest(Program(cost, lower, upper, integer, -A.astype(float), -b.astype(float)), clock)
     chosen = None if solution.values is None else solution.values > 0.5
     devices = None if chosen is None else Devices(chosen[:N], chosen[2 * N : 2 * N + E])
-    return Outcome(devices, solution.bound * unit, solution.proved)
+    return Outcome(devices, solution.bound, solution.proved)
 
 
 def _detection(study: Study, graph: Digraph) -> Rows:

@@ -9,10 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from hydrocordon.model.graph import components
+from hydrocordon.model.money import total
 from hydrocordon.model.network import Floats, Ints
-from hydrocordon.optimize.solver import ABSOLUTE_GAP, Clock, Program, Solution, solve
+from hydrocordon.optimize.cheapest import Units, cheapest, meets
+from hydrocordon.optimize.solver import Clock, Program, Solution, dual_bound, solve
 
 _NUDGE = 1e-4  # of the least price: enough to break ties in the relaxation
+_INTEGRAL = 1e-7  # nearer a whole number than this, a value is rounded, and the rounded cost is what counts
 _TIE_BREAK_NODES = 50  # a count and not a time, so that every run gives the same design
 
 
@@ -25,21 +28,22 @@ class BlockSolver:
 
     def solve(self, program: Program, dislike: Floats | None = None) -> Solution:
         """Among the cheapest solutions, lean to those with the least `dislike`. That never costs anything."""
-        priced = program.cost[program.cost > 0]
-        # HiGHS's tolerances are absolute, so the prices are put in units of the least one.
-        unit = max(float(priced.min()), float(priced.max()) * 1e-9) if len(priced) else 1.0
-        program = replace(program, cost=program.cost / unit)
-        relaxed = solve(program, self._clock, relaxed=True)
-        if relaxed.values is None or not relaxed.proved:
-            return Solution(None, relaxed.bound * unit, relaxed.proved)
+        units = Units.of(program.cost)
+        scaled = replace(program, cost=units.cost)
+        relaxed = solve(scaled, self._clock, relaxed=True)
+        if relaxed.values is None or relaxed.duals is None:
+            return Solution(relaxed.values if relaxed.proved else None, relaxed.bound * units.unit, relaxed.proved)
         values = relaxed.values
         if dislike is not None and dislike.any():
-            nudged = solve(replace(program, cost=program.cost + _NUDGE * dislike), self._clock, relaxed=True)
+            nudge = _NUDGE * _least(units.cost) * dislike
+            nudged = solve(replace(program, cost=units.cost + nudge), self._clock, relaxed=True)
             values = nudged.values if nudged.proved and nudged.values is not None else values
         block, row_block = _blocks(program)
-        floors = np.bincount(block, program.cost * relaxed.values)
-        fractional = np.bincount(block, program.integer & (np.abs(values - values.round()) > 1e-7)) > 0
-        unsettled = fractional | (np.bincount(block, program.cost * values) > floors + ABSOLUTE_GAP)
+        by_row, by_column = dual_bound(scaled, relaxed.duals)
+        floors = units.money(np.bincount(np.append(block, row_block), np.append(by_column, by_row)).astype(float))
+        costs = np.bincount(block, program.cost * values.round(), len(floors)).astype(float)
+        fractional = program.integer & (np.abs(values - values.round()) > _INTEGRAL)
+        unsettled = (np.bincount(block, fractional, len(floors)) > 0) | ~meets(costs, floors)
         values, proved, complete = values.copy(), True, True
         for which in np.flatnonzero(unsettled).tolist():
             columns = np.flatnonzero(block == which)
@@ -50,21 +54,31 @@ class BlockSolver:
                 complete = False
             else:
                 values[columns] = solution.values
-        return Solution(values if complete else None, float(floors.sum()) * unit, proved)
+        return Solution(values if complete else None, float(floors.sum()), proved)
 
     def _branch(self, part: Program, dislike: Floats | None) -> Solution:
         arrays = (part.cost, part.lower, part.upper, part.floor, part.matrix.data, part.matrix.indices)
         key = hashlib.sha256(b"|".join(array.tobytes() for array in (*arrays, part.matrix.indptr))).digest()
         if key not in self._solved:
-            solution = solve(part, self._clock)
+            solution = cheapest(part, self._clock)
             if solution.proved and solution.values is not None and dislike is not None and dislike @ solution.values:
-                start = np.arange(len(part.cost)), solution.values
-                tied = part.with_ceiling(solution.bound + ABSOLUTE_GAP, dislike)
-                liked = solve(tied, self._clock, start=start, most_nodes=_TIE_BREAK_NODES).values
-                if liked is not None and part.cost @ liked.round() <= solution.bound + 2 * ABSOLUTE_GAP:
-                    solution = replace(solution, values=liked)
+                solution = replace(solution, values=self._break_tie(part, solution.values, dislike))
             self._solved[key] = solution
         return self._solved[key]
+
+    def _break_tie(self, part: Program, values: Floats, dislike: Floats) -> Floats:
+        scaled = replace(part, cost=part.cost / _least(part.cost))
+        tied = scaled.with_ceiling(float(scaled.cost @ values.round()) + _INTEGRAL, dislike)
+        liked = solve(tied, self._clock, start=(np.arange(len(values)), values), most_nodes=_TIE_BREAK_NODES).values
+        # The ceiling holds only within the solver's tolerance.
+        if liked is None or total(part.cost[liked > 0.5]) > total(part.cost[values > 0.5]):
+            return values
+        return liked
+
+
+def _least(cost: Floats) -> float:
+    """The least price, but within the range that the solver accepts in one row."""
+    return max(float(cost[cost > 0].min()), float(cost.max()) * 1e-9) if cost.any() else 1.0
 
 
 def _blocks(program: Program) -> tuple[Ints, Ints]:

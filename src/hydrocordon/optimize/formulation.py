@@ -17,6 +17,8 @@ from hydrocordon.model.study import Study
 from hydrocordon.optimize.solver import Builder
 from hydrocordon.spread.hops import Digraph
 
+# Risks this close, as shares of all demand, are equal when a design is called the safest.
+RISK_PROVED = 1e-9
 INTERRUPTED = "The search was interrupted. This is the best design that it had found."
 
 

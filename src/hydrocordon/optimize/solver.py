@@ -13,7 +13,11 @@ from scipy import sparse
 
 from hydrocordon.model.network import Floats, Ints, Mask
 
-ABSOLUTE_GAP = 1e-6  # callers scale their objectives so that a difference this small does not matter
+_ABSOLUTE_GAP = 1e-6
+# HiGHS drops a branch that gains less than its gap, and its simplex method overlooks reduced costs under 1e-7.
+# Every bound is lowered by this much to cover both, and callers scale their objectives so that it does not matter.
+_MARGIN = 1e-5
+_ROUNDING = 1e-13  # of the terms of a sum in floating point: some hundreds of roundings, all the same way
 
 
 class Clock:
@@ -63,7 +67,8 @@ class Program:
 class Solution:
     values: Floats | None  # None if there is none, or time ran out before one was found
     bound: float  # infinite if there is none
-    proved: bool
+    proved: bool  # the solver finished. Only the bound says how good the values are
+    duals: Floats | None = None  # of the rows, if a relaxation was solved
 
 
 @dataclass
@@ -121,7 +126,7 @@ def solve(
         return Solution(None, -np.inf, proved=False)
     highs = highspy.Highs()
     options: dict[str, Any] = {"output_flag": False, "time_limit": clock.left(), "mip_rel_gap": 0.0}
-    options |= {"mip_abs_gap": ABSOLUTE_GAP, "mip_max_nodes": most_nodes or 2**31 - 1}
+    options |= {"mip_abs_gap": _ABSOLUTE_GAP, "mip_max_nodes": most_nodes or 2**31 - 1}
     options["threads"] = 1  # the other cores belong to the search, and every machine takes the same path
     # This heuristic spends tens of milliseconds on even the smallest program.
     options["mip_heuristic_run_feasibility_jump"] = False
@@ -142,10 +147,26 @@ def solve(
     proved = status == highspy.HighsModelStatus.kOptimal
     found = proved or info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     values = np.array(highs.getSolution().col_value) if found else None
-    if proved:
-        return Solution(values, info.objective_function_value, proved=True)
+    if proved and not integer.any():
+        duals = np.array(highs.getSolution().row_dual)
+        rows, columns = dual_bound(program, duals)
+        return Solution(values, float(rows.sum() + columns.sum()), proved=True, duals=duals)
     stopped = status.name in ("kTimeLimit", "kInterrupt", "kSolutionLimit")
-    return Solution(values, info.mip_dual_bound if stopped and integer.any() else -np.inf, proved=False)
+    bound = info.mip_dual_bound if (proved or stopped) and integer.any() else -np.inf
+    if not bound < np.inf:  # only a finished search may claim that there is no solution
+        bound = -np.inf
+    return Solution(values, bound - _MARGIN - _ROUNDING * abs(bound), proved)
+
+
+def dual_bound(program: Program, duals: Floats) -> tuple[Floats, Floats]:
+    """Each row's and each column's term of a lower bound that holds for any duals y >= 0, however inexact.
+
+    cost @ x  >=  y @ floor + the least that (cost - y @ matrix) @ x can be between lower and upper
+    """
+    y = np.maximum(duals, 0.0)
+    reduced = program.cost - program.matrix.T @ y - _ROUNDING * (abs(program.matrix).T @ y)
+    rows, columns = y * program.floor, np.minimum(reduced * program.lower, reduced * program.upper)
+    return rows - _ROUNDING * np.abs(rows), columns - _ROUNDING * np.abs(columns)
 
 
 def _run(highs: Any, clock: Clock) -> None:

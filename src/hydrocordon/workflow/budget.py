@@ -90,7 +90,7 @@ def _budgets(study: Study, top: float, points: int) -> list[float]:
     budgets = np.linspace(least, max(top, least), points)
     prices = np.concatenate([its.cost[its.permitted] for its in (study.sensors, study.valves)])
     if (prices % 1 == 0).all():  # nothing can be bought with a fraction
-        budgets = np.floor(budgets + 1e-9)
+        budgets = np.floor(budgets * (1 + 1e-14))  # undoes the rounding of the steps, and overspends no budget
     return np.unique(budgets).tolist()
 
 

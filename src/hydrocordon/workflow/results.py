@@ -11,14 +11,13 @@ from hydrocordon.assess.cordons import Assessment
 from hydrocordon.assess.playbook import make_playbook
 from hydrocordon.assess.unavoidable import Unavoidable
 from hydrocordon.model.design import Design
+from hydrocordon.model.money import SAME_COST
 from hydrocordon.model.network import Flows, mask_of
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.problem import has_budget
 from hydrocordon.model.study import Study
-from hydrocordon.optimize.formulation import Outcome
+from hydrocordon.optimize.formulation import RISK_PROVED, Outcome
 from hydrocordon.spread.events import Events
-
-_RISK_PROVED = 1e-8  # a share of demand; the solver's tolerances do not resolve less
 
 
 def blank_design(study: Study, loadings: Sequence[Flows]) -> Design:
@@ -101,8 +100,8 @@ def with_proof(design: Design, outcome: Outcome) -> Design:
         raise RuntimeError(f"The optimiser's design failed the independent check: {' '.join(design.reasons[:3])}")
     budgeted = has_budget(design.settings)
     value = (design.risk if budgeted else design.cost) or 0.0
-    slack = _RISK_PROVED if budgeted else 1e-6 * value
-    if outcome.bound > value + 100 * slack + 1e-9:
+    slack = RISK_PROVED if budgeted else SAME_COST * value
+    if outcome.bound > value + slack:
         raise RuntimeError(f"The optimiser's bound {outcome.bound} is above its own design's value {value}.")
     met = value <= outcome.bound + slack
     bound = value if met else max(outcome.bound, 0.0)

@@ -2,43 +2,31 @@
 
 Each source s has its own dirty side c(s, i), and o(s) = 1 if it is left open. Sensors and valves are shared.
 Events are added when a solution overlooks them, so every bound on the way holds for all events.
+The solver only proposes: each solution is scored again, and one that owes its merit to a tolerance is cut off.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
+from hydrocordon.model.money import SAME_COST, exact
 from hydrocordon.model.network import Floats, Ints
 from hydrocordon.model.prices import Devices
-from hydrocordon.model.study import Study
+from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.optimize.budget.score import Scored, rescore
-from hydrocordon.optimize.formulation import Chain, Dirty, Formulation, Sites, fixed_cost, make_chain
-from hydrocordon.optimize.solver import ABSOLUTE_GAP, Clock, Program, solve
+from hydrocordon.optimize.budget.spending import limit_spending
+from hydrocordon.optimize.cheapest import cheapest, meets
+from hydrocordon.optimize.formulation import RISK_PROVED, Chain, Dirty, Formulation, Sites, fixed_cost, make_chain
+from hydrocordon.optimize.solver import Clock, Program, solve
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.hops import both_ways
 
-_SCALE = 1e4  # risk in the objective, so that the solver's absolute gap is 1e-10 of all demand
+_SCALE = 1e4  # risk in a row, so that the solver's tolerance of 1e-6 is a tenth of RISK_PROVED
+_FINER = 100.0  # and further in the objective, so that the margin on a bound is a hundredth of it
 _FIRST_EVENTS = 4
 MOST_PAIRS = 60_000  # sources x links; beyond this the root relaxation alone outlasts any usual time limit
-
-
-def limit_spending(model: Formulation) -> Floats:
-    """Add the budget's rows. Returns the price of each column."""
-    study, problem = model.study, model.study.problem
-    price = np.zeros(len(model.builder.cost))
-    for columns, prices, most in (
-        (model.x, study.sensors, problem.max_sensors),
-        (model.z, study.valves, problem.max_valves),
-    ):
-        free = {site: column for site, column in columns.items() if not prices.fixed[site]}
-        price[list(free.values())] = prices.cost[list(free)]
-        if most is not None:
-            model.builder.at_least(int((prices.fixed & ~prices.existing).sum()) - most, [], list(free.values()))
-    unit = price[price > 0].min(initial=np.inf) if price.any() else 1.0
-    if problem.budget is not None:
-        priced, left = np.flatnonzero(price), problem.budget - fixed_cost(study)
-        model.builder.weighted(-left / unit, priced.tolist(), (-price[priced] / unit).tolist())
-    return price / unit
 
 
 def late_events(events: Events, study: Study, devices: Devices, source: int) -> Ints:
@@ -68,6 +56,7 @@ class BudgetProgram:
         self.bound = 0.0
         self.best: Scored | None = None
         self.least_risk = self.cheapest = self.infeasible = False
+        self._rejected: list[Devices] = []
         self._chains: list[dict[int, tuple[Chain, int, int]]] = [{} for _ in study.sources]
         for at in range(len(study.sources)):
             self._learn(at, events.spaced(_FIRST_EVENTS))
@@ -75,21 +64,64 @@ class BudgetProgram:
     def solve(self, clock: Clock, start: Scored | None = None, learn: bool = True) -> None:
         """First the least risk, then the least cost at that risk. Results are left in the attributes."""
         self.best = start
-        while not self.cheapest:
-            program, price = self._formulate()
-            if self.least_risk and self.best:
-                program = program.with_ceiling(self.best.risk * _SCALE + ABSOLUTE_GAP, price)
-            solution = solve(program, clock, start=self._start())
-            if not self.least_risk:
-                self.infeasible = solution.bound == np.inf
-                self.bound = max(self.bound, solution.bound / _SCALE)
+        self._minimise_risk(clock, learn)
+        if self.least_risk and learn:
+            self._rejected = []  # they are no safer than the best, but one may be as safe and cheaper
+            self._minimise_cost(clock)
+
+    def _minimise_risk(self, clock: Clock, learn: bool) -> None:
+        while True:
+            program, _ = self._formulate()
+            solution = solve(replace(program, cost=program.cost * _FINER), clock, start=self._start())
+            bound = solution.bound / (_SCALE * _FINER)
+            if self.best and self._rejected:  # the solver's bound does not cover what was cut off
+                bound = min(bound, self.best.risk - SAME_RISK)
+            found, learnt = (None, False) if solution.values is None else self._consider(solution.values)
+            if self.best and bound > self.best.risk + RISK_PROVED:
+                return  # a known design refutes the solver, whose word then proves nothing
+            self.infeasible, self.bound = bound == np.inf, max(self.bound, bound)
+            # Half of the resolution is left for the next stage, which may trade a rounding error for cost.
+            self.least_risk = self.best is not None and self.best.risk <= self.bound + RISK_PROVED / 2
+            if self.least_risk or found is None or not solution.proved or not learn:
+                return
+            if not learnt and not self._reject(found.devices):
+                return
+
+    def _minimise_cost(self, clock: Clock) -> None:
+        """Ask for a cheaper design of the same risk until there is none."""
+        while (best := self.best) and best.cost:
+            program, price = self._formulate(exact(best.cost) * (1 - Fraction(SAME_COST) / 2))
+            # The ceiling is loose, so that no tolerance can shut out a design of equal risk.
+            solution = cheapest(program.with_ceiling((best.risk + RISK_PROVED) * _SCALE, price), clock)
+            if solution.bound == np.inf:
+                break
             if solution.values is None:
                 return
-            learnt = self._consider(solution.values)
-            if not solution.proved or not learn:
+            found, learnt = self._consider(solution.values)
+            if self.best is found and meets(found.cost, solution.bound + fixed_cost(self.study)):
+                break
+            if not solution.proved or not (self.best is found or learnt or self._reject(found.devices)):
                 return
-            if not learnt and self.best:
-                self.cheapest, self.least_risk, self.bound = self.least_risk, True, self.best.risk
+        self.cheapest = True
+
+    def _reject(self, devices: Devices) -> bool:
+        """Cut off a design that is late, or riskier than the solver thinks. False if that cannot help."""
+        known = any(
+            np.array_equal(devices.sensors, other.sensors) and np.array_equal(devices.valves, other.valves)
+            for other in self._rejected
+        )
+        if known or not self.study.affordable(devices):  # a part of a design that is too dear may be the optimum
+            return False
+        self._rejected.append(devices)
+        return True
+
+    def _cut_off(self, devices: Devices) -> None:
+        """Fewer valves never lower the risk, so a better design has other sensors, or a valve that this one lacks."""
+        model, study = self._model, self.study
+        more = [model.x[site] for site in np.flatnonzero(study.sensors.permitted & ~devices.sensors).tolist()]
+        more += [model.z[site] for site in np.flatnonzero(study.valves.permitted & ~devices.valves).tolist()]
+        fewer = [model.x[site] for site in np.flatnonzero(devices.sensors).tolist()]
+        model.builder.at_least(1 - len(fewer), more, fewer)
 
     def _learn(self, at: int, which: Ints) -> bool:
         study, known = self.study, self._chains[at]
@@ -103,7 +135,7 @@ class BudgetProgram:
             known[event] = chain, in_time, in_horizon
         return True
 
-    def _formulate(self) -> tuple[Program, Floats]:
+    def _formulate(self, at_most: Fraction | None = None) -> tuple[Program, Floats]:
         study = self.study
         model = self._model = Formulation(study, both_ways(study.network), priced=False)
         builder, nothing_is_clean = model.builder, np.zeros(study.network.nodes, bool)
@@ -127,7 +159,9 @@ class BudgetProgram:
                     builder.cost[column] = _SCALE * likelihood * share
             else:
                 builder.weighted(0, [worst, *columns], [1.0, *(-_SCALE * shares).tolist()])
-        price = limit_spending(model)
+        for devices in self._rejected:
+            self._cut_off(devices)
+        price = limit_spending(model, at_most)
         return builder.program(), price
 
     def _start(self) -> tuple[Ints, Floats] | None:
@@ -140,16 +174,16 @@ class BudgetProgram:
         columns = np.array([column for sites, _ in pairs for column in sites.values()], int)
         return columns, np.concatenate([chosen[list(sites)] for sites, chosen in pairs]).astype(float)
 
-    def _consider(self, values: Floats) -> bool:
+    def _consider(self, values: Floats) -> tuple[Scored, bool]:
         """Score a solution on all events, keep it if it is the best, and say whether it taught anything."""
         study, devices = self.study, self._model.devices(values)
         risk, lessons = rescore(self.events, devices, study.sources, np.zeros(len(study.sources)))
         claimed = np.array([values[columns] @ shares for columns, shares in self._risks])
         late = [late_events(self.events, study, devices, source) for source in study.sources.tolist()]
-        learnt = [self._learn(at, which) for at, which in lessons.items() if risk[at] > claimed[at] + 1e-9]
+        learnt = [self._learn(at, which) for at, which in lessons.items() if risk[at] > claimed[at] + SAME_RISK]
         learnt += [self._learn(at, which[:: len(which) // 8 + 1]) for at, which in enumerate(late)]
         found = Scored(study.risk(risk), devices, study.cost(devices))
         sound = study.affordable(devices) and not any(map(len, late))
         if sound and (self.best is None or found.beats(self.best)):
             self.best = found
-        return any(learnt)
+        return found, any(learnt)

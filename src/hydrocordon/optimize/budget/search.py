@@ -1,6 +1,5 @@
 """The anytime search: annealing chains on a sample, corrected by all events, with the exact program beside them."""
 
-import math
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -12,9 +11,10 @@ import numpy as np
 
 from hydrocordon.model.errors import InputError
 from hydrocordon.model.machine import cores
+from hydrocordon.model.money import SAME_COST
 from hydrocordon.model.prices import Devices, Prices
 from hydrocordon.model.progress import tell
-from hydrocordon.model.study import SAME_RISK, Study
+from hydrocordon.model.study import Study
 from hydrocordon.model.words import amount
 from hydrocordon.optimize.budget.bound import SensorBound
 from hydrocordon.optimize.budget.program import MOST_PAIRS, BudgetProgram
@@ -22,7 +22,7 @@ from hydrocordon.optimize.budget.sample import Sample
 from hydrocordon.optimize.budget.score import Scored, rescore
 from hydrocordon.optimize.budget.walkers import Terrain
 from hydrocordon.optimize.containment import contain
-from hydrocordon.optimize.formulation import INTERRUPTED, Outcome
+from hydrocordon.optimize.formulation import INTERRUPTED, RISK_PROVED, Outcome
 from hydrocordon.optimize.solver import Clock
 from hydrocordon.spread.events import Events
 
@@ -62,6 +62,8 @@ class Search:
         return terrain
 
     def bound(self, study: Study, clock: Clock) -> float:
+        if (budget := study.problem.budget) is not None:  # the bound must cover all that rounding lets a design spend
+            study = replace(study, problem=replace(study.problem, budget=budget * (1 + SAME_COST)))
         return self._sensor_bound.at(study, Clock(0.05 * clock.left()))
 
     def solve(self, study: Study, clock: Clock, starts: Sequence[Devices] = ()) -> Outcome:
@@ -85,20 +87,24 @@ class Search:
         if study.deadline == np.inf:
             return study, ""
         sites, nobody = study.sensors, np.zeros(study.network.nodes, bool)
+        no_valves = study.valves.only(study.valves.fixed)
         floors = []
-        for cost in (sites.cost, (~sites.existing).astype(float)):  # the cheapest, then the fewest
-            priced = replace(study, sensors=replace(sites, cost=cost))
+        for sensors, valves in (  # the cheapest, then the fewest
+            (sites, no_valves),
+            (replace(sites, cost=(~sites.existing).astype(float)), replace(no_valves, cost=0 * no_valves.cost)),
+        ):
+            priced = replace(study, sensors=sensors, valves=valves)
             found = contain(self.events.under(priced), nobody, Clock(clock.left() / 2))
             assert found.devices is not None  # the caller has checked that every site together is in time
             if study.affordable(found.devices):
                 return _fixing(study, found.devices), ""
             floors.append(found.bound)
-        cheapest, fewest = floors[0], math.ceil(floors[1] - study.valves.cost[study.valves.fixed].sum() - 1e-6)
+        cheapest, fewest = floors[0], round(floors[1])
         budget, most = study.problem.budget, study.problem.max_sensors
-        if (budget is None or cheapest <= budget) and (most is None or fewest <= most):
+        if (budget is None or cheapest * (1 - SAME_COST) <= budget) and (most is None or fewest <= most):
             program = None
             if self.pairs <= MOST_PAIRS:
-                program = BudgetProgram(self.events, replace(study, valves=study.valves.only(study.valves.fixed)))
+                program = BudgetProgram(self.events, replace(study, valves=no_valves))
                 program.solve(Clock(clock.left() / 2))
             if program and program.best:
                 return _fixing(study, program.best.devices), ""
@@ -228,7 +234,7 @@ class _Run:
         notices = []
         if self.parent.interrupted:
             notices.append(INTERRUPTED)
-        if best.risk <= bound + SAME_RISK:
+        if best.risk <= bound + RISK_PROVED:
             notices.append("Time ran out before a cheaper design of the same risk could be ruled out.")
         # The assessment decides whether the bound is met.
         return Outcome(best.devices, bound, proved=True, notices=tuple(notices))
