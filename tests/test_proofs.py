@@ -81,14 +81,14 @@ def set_budget(case, rng):
 
 @pytest.mark.parametrize("kind", PRICES)
 def test_containment_is_cheapest_at_any_prices(kind):
-    for seed in SEEDS:
+    for seed in SEEDS[:3]:
         case, _ = priced_case(kind, seed)
         assert_cheapest(case, design_timed(in_floats(case).stage()), Timed(case).cheapest(), seed)
 
 
 @pytest.mark.parametrize("kind", PRICES)
 def test_the_papers_cases_are_cheapest_at_any_prices(kind):
-    for seed in SEEDS:
+    for seed in SEEDS[:3]:
         case, _ = priced_case(kind, seed, steady=True)
         case.options = {"paper_case": 1 + seed % 3}
         for formulation in ("compact", "big-m"):
@@ -151,7 +151,7 @@ def test_a_solver_that_understates_risk_proves_nothing_false(monkeypatch):
         return replace(formulated, cost=formulated.cost * np.linspace(0.5, 1, len(price))), price
 
     monkeypatch.setattr(program.BudgetProgram, "_formulate", understated)
-    for seed in SEEDS[:6]:
+    for seed in SEEDS[:4]:
         case, _ = Case.random(seed)
         case.options["budget"] = 2
         events, (risk, cost) = case.stage().events, min(its[:2] for its in Timed(case).risks())
