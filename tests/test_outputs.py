@@ -132,6 +132,15 @@ def test_version_1_opens_whole_and_still_fits_its_network(tmp_path, name):
     assert "assessed again" not in hc.write_report(network, design, tmp_path).read_text()
 
 
+def test_a_version_1_frontier_and_replay_open_whole_and_keep_their_meaning(tmp_path):
+    run("report", BASE, DATA / "frontier-v1.json", "-o", tmp_path / "curve")
+    run("report", BASE, DATA / "design-v1-verified.json", "--replay", DATA / "verify-v1.json", "-o", tmp_path)
+    frontier, design = (json.loads((tmp_path / name).read_text()) for name in ("curve/frontier.json", "design.json"))
+    assert holds(frontier, json.loads((DATA / "frontier-v1.json").read_text()))
+    assert holds(design["replay"] | {"format_version": 1}, json.loads((DATA / "verify-v1.json").read_text()))
+    assert "only every 5 min of the first 24 h" in (tmp_path / "report.html").read_text("utf-8")
+
+
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
