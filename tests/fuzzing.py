@@ -16,8 +16,8 @@ from itertools import count
 from pathlib import Path
 
 import hydrocordon as hc
-from hydrocordon.formats.table import read_ids
-from hydrocordon.formats.text import read_text
+from hydrocordon.formats.tables.id_list import read_ids
+from hydrocordon.formats.tables.workbook import read_sheets
 
 DATA = Path(__file__).parent / "data"
 RICH = (DATA / "everything.inp").read_text()
@@ -95,7 +95,7 @@ def _try_companion(name, path, network):
     elif name == "weights.csv":
         hc.design(network, hc.Problem(weights=hc.read_node_values(path, network, "weight"), paper_case=1))
     elif name == "ids.txt":
-        read_ids(read_text(path), network.node_index)
+        read_ids(read_sheets(path), network, False, [])
     else:
         design = hc.load_design(path)
         hc.verify(network, design, hc.ReplayOptions(at=[0], horizon=600), workers=1)

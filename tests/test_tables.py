@@ -34,7 +34,7 @@ def test_a_list_of_links(tmp_path, data):
         (LINKS.replace(",", ";").replace("1234.5", "1.234"), "line 2: travel_time '1.234' is ambiguous"),
         (LINKS.replace("1234.5", "12,5"), "line 2: 5 cells under 4 headers"),
         (LINKS.replace("1234.5", ""), "line 2: travel_time left empty"),
-        (LINKS.replace("travel_time", "travel_time_min"), "the column 'travel_time_min' is unknown"),
+        (LINKS.replace("travel_time", "travle_time"), "the column 'travle_time' is unknown"),
         (LINKS.replace("\nb,", "\n007,"), "line 3: link '007' is also on line 2"),
         (LINKS.replace("007", '"007'), "line 2: not a table"),
         ("a,b,c\n", "no header row"),

@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from hydrocordon.cli.options import OPTIONS, PROBLEM
-from hydrocordon.formats import sites
-from hydrocordon.formats.table import read_ids
-from hydrocordon.formats.text import Text, read_text
+from hydrocordon.formats.tables import sites
+from hydrocordon.formats.tables.id_list import read_ids
+from hydrocordon.formats.tables.workbook import read_sheets
+from hydrocordon.formats.text import Text
 from hydrocordon.model.design import Design
 from hydrocordon.model.errors import InputError, raise_faults
 from hydrocordon.model.network import Network
 from hydrocordon.model.problem import BOTH_VALVE_PRICES, Problem, option, split_ids
 from hydrocordon.model.replay import ReplayOptions
-from hydrocordon.model.select import select_links, select_nodes
 from hydrocordon.model.study import make_study
 from hydrocordon.model.words import parse_duration, parse_share
 from hydrocordon.workflow.reading import read_network
@@ -36,9 +36,9 @@ class Inputs:
     def open(cls, path: Path, encoding: str | None) -> "Inputs":
         return cls(read_network(path, encoding=encoding), encoding, [path])
 
-    def text(self, path: str) -> Text:
+    def sheets(self, path: str) -> list[Text]:
         self.files.append(Path(path))
-        return read_text(path, self.encoding, prefer_utf8=True)
+        return read_sheets(path, self.encoding, prefer_utf8=True)
 
     def ids(self, words: str, links: bool = False) -> tuple[str, ...]:
         index = self.network.link_index if links else self.network.node_index
@@ -48,15 +48,7 @@ class Inputs:
             if not item.startswith("@") or item in index:
                 found.append(item)
                 continue
-            text, faults = self.text(item[1:]), list[str]()
-            self.notices += text.notices
-            for line, name in read_ids(text, index, links):
-                if name not in index:
-                    select = select_links if links else select_nodes
-                    select(self.network, [name], f"{text.name}, line {line}", faults)
-                # In a file, a word that is an id means that id.
-                found.append(f"id:{name}" if name in index and name.isalpha() and name.islower() else name)
-            raise_faults(faults)
+            found += read_ids(self.sheets(item[1:]), self.network, links, self.notices)
         return tuple(found)
 
     def _values(self, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -96,9 +88,9 @@ class Inputs:
             "allow_other_network": bool,
             "at": lambda words: [parse_duration(word, flag) for word in words.split(",")],
             "valve_cost_by_diameter": _bands,
-            "sites": lambda path: sites.parse_sites(self.text(path), network, self.faults, self.notices),
-            "weights": lambda path: sites.parse_values(self.text(path), network, "weight", self.notices),
-            "likelihoods": lambda path: sites.parse_values(self.text(path), network, "likelihood", self.notices),
+            "sites": lambda path: sites.parse_sites(self.sheets(path), network, self.faults, self.notices),
+            "weights": lambda path: sites.parse_values(self.sheets(path), network, "weight", self.notices),
+            "likelihoods": lambda path: sites.parse_values(self.sheets(path), network, "likelihood", self.notices),
         }
         by_kind: dict[str | None, Callable[[Any], Any]] = {
             "IDS": lambda words: self.ids(words, links=name == "valve_sites"),

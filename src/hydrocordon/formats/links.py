@@ -1,7 +1,8 @@
-"""Steady networks: a CSV of directed links, an adjacency matrix, or a NetworkX graph."""
+"""Steady networks: a table of directed links, an adjacency matrix, or a NetworkX graph."""
 
 import hashlib
 import math
+import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -10,7 +11,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hydrocordon.formats.table import read_table
+from hydrocordon.formats.tables import quantities
+from hydrocordon.formats.tables.headers import ATTRIBUTES, ENDS, EXACT, Column
+from hydrocordon.formats.tables.ids import KnownIds, counts_rows
+from hydrocordon.formats.tables.table import Table, read_table
 from hydrocordon.formats.text import Text
 from hydrocordon.model.errors import InputError, raise_faults
 from hydrocordon.model.limits import MAX_NODES
@@ -18,30 +22,64 @@ from hydrocordon.model.network import Floats, Network
 from hydrocordon.model.words import listing
 
 Link = tuple[str, str, str, float | None]  # id, from, to, travel time
-_COLUMNS = {
-    "link": ("link", "linkid", "id", "pipe", "edge"),
-    "from": ("from", "fromnode", "start", "startnode", "node1"),
-    "to": ("to", "tonode", "end", "endnode", "node2"),
-    "travel_time": ("traveltime", "traveltimes", "traveltimesec", "traveltimeseconds"),
-}
+_LINK = Column("link linkid pipe edge", "link pipe edge", f"{ENDS} {ATTRIBUTES}")
+_ID, _LABEL = Column("id"), Column("label name")
+_FROM = Column("from fromnode start startnode node1", "from start upstream source", ATTRIBUTES)
+_TO = Column("to tonode end endnode node2", "to end stop downstream target", ATTRIBUTES)
+_TIME = Column(
+    "traveltime traveltimes traveltimesec traveltimeseconds time", "travel traveltime transit", "distance speed"
+)
 
 
-def read_links(text: Text) -> Network:
-    table = read_table(text, _COLUMNS, [["link"], ["from"], ["to"]], "link,from,to,travel_time")
-    timed = any(row.get("travel_time") for _, row in table.rows)
+class _Anything:
+    """Any word may name a link here. Only a cell that reads as a note is taken for one."""
+
+    def __contains__(self, cell: object) -> bool:
+        return isinstance(cell, str) and re.fullmatch(r"#\S+", cell) is not None
+
+
+def read_links(*sheets: Text) -> Network:
+    table = read_table(sheets, [(_LINK, _ID, _LABEL), (_FROM,), (_TO,)], "link,from,to,travel_time", _Anything())
+    at = {"from": table.take("from", _FROM), "to": table.take("to", _TO), "link": _link_column(table)}
+    timed = table.take("travel_time", _TIME)
+    times: quantities.Values = [None] * len(table.rows)
+    if timed is not None and any(table.cells(timed)):
+        times = quantities.drop_bare_total(table, quantities.durations(table, timed), list(table.used)[:3])
+        at["travel_time"] = timed
+    columns = {name: table.cells(its) for name, its in at.items()}
+    spelling = _whole_numbers(table, {*columns["from"], *columns["to"]})
     links: list[Link] = []
     lines: dict[str, int] = {}
-    for (line, row), time in zip(table.rows, table.numbers("travel_time"), strict=True):
-        if empty := [column for column in list(_COLUMNS)[: 3 + timed] if not row[column]]:
+    for number, ((line, _), time) in enumerate(zip(table.rows, times, strict=True)):
+        row = {name: cells[number] for name, cells in columns.items()}
+        if empty := [name for name, cell in row.items() if not cell]:
             table.fault(line, f"{' and '.join(empty)} left empty. Fill it in, or remove the row.")
         elif lines.setdefault(row["link"], line) != line:
             table.fault(line, f"link {row['link']!r} is also on line {lines[row['link']]}. Rename one.")
         if time is not None and time < 0:
             table.fault(line, "travel_time is negative. Swap from and to if the water runs the other way.")
-        links.append((row["link"], row["from"], row["to"], time))
+        links.append((row["link"], spelling.get(row["from"], row["from"]), spelling.get(row["to"], row["to"]), time))
     raise_faults(table.messages())
     nodes = list(dict.fromkeys(node for link in links for node in link[1:3]))
-    return _steady(text.name, nodes, links, [*table.notices, *_look_alikes(nodes)])
+    return _steady(table.name, nodes, links, [*table.finish(), *_look_alikes(nodes)])
+
+
+def _link_column(table: Table) -> int | None:
+    """No network can tell the real ids here, so a column called id gives way only if it counts the rows."""
+    named, ids = table.fitting(_LINK, EXACT), table.fitting(_ID)
+    if named and ids and not counts_rows(table.cells(ids[0])):
+        raise table.refuse(f"the columns {table.titles(sorted(named + ids))} could each be the link. Keep one.")
+    return table.take("link", _ID if ids and not named else _LINK if table.fitting(_LINK) else _LABEL)
+
+
+def _whole_numbers(table: Table, nodes: set[str]) -> dict[str, str]:
+    """4.0 is the node 4 if there is one, unless ids such as 4.1 show that the decimals mean something."""
+    if any(re.fullmatch(r"[0-9]+\.[0-9]*[1-9][0-9]*", node) for node in nodes):
+        return {}
+    known = KnownIds({node for node in nodes if not re.fullmatch(r"[0-9]+\.0+", node)})
+    spelling = {node: known.meant(node) for node in sorted(nodes)}
+    table.notices += known.notices(table.name)
+    return spelling
 
 
 def _look_alikes(nodes: list[str]) -> list[str]:

@@ -21,8 +21,8 @@ _MARKS = (
 )
 _FOREIGN = (
     (b"\x06\x09<EPANET2>", "an EPANET .net project. In EPANET, export it as .inp: File > Export > Network"),
-    (b"PK\x03\x04", "a workbook or a zip archive. Unpack it, or save the sheet as CSV"),
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook. Save the sheet as CSV"),
+    (b"PK\x03\x04", "a workbook or a zip archive. Unpack it, or give a workbook the ending .xlsx"),
+    (b"\xd0\xcf\x11\xe0", "an old or password-protected Excel workbook. Save it as a plain .xlsx, or as CSV"),
     (b"\x1f\x8b", "a gzip archive. Unpack it first"),
 )
 
@@ -32,15 +32,14 @@ class Text:
     name: str
     content: str  # every line ends with \n alone
     notices: tuple[str, ...] = ()
+    delimiter: str = ""  # between the cells of a table, where that is known
 
 
-def read_text(
-    path: PathLike, encoding: str | None = None, comment: bytes | None = None, prefer_utf8: bool = False
-) -> Text:
-    """Read a user's text file. Bytes after `comment` on a line do not count in guessing the encoding.
+def read_text(path: PathLike, encoding: str | None = None, comment: bytes | None = None) -> Text:
+    return decode(read_bytes(path), Path(path).name, encoding, comment)
 
-    `prefer_utf8` is for a file that comes with the one whose encoding was named, and may be newer than it.
-    """
+
+def read_bytes(path: PathLike) -> bytes:
     try:
         with Path(path).open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -51,12 +50,18 @@ def read_text(
         raise InputError(f"{path}: cannot be read: {cause}. Name a file that you may read.") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MB. Split or trim it.")
+    return data
+
+
+def decode(
+    data: bytes, name: str, encoding: str | None, comment: bytes | None = None, prefer_utf8: bool = False
+) -> Text:
+    """Bytes after `comment` on a line do not count in guessing the encoding.
+
+    `prefer_utf8` is for a file that comes with the one whose encoding was named, and may be newer than it.
+    """
     if prefer_utf8 and (_wide_codec(data) or _utf8(data, None) is not None):
         encoding = None
-    return _decode(data, Path(path).name, encoding, comment)
-
-
-def _decode(data: bytes, name: str, encoding: str | None = None, comment: bytes | None = None) -> Text:
     for mark, what in _FOREIGN:
         if data.startswith(mark):
             raise InputError(f"{name}: this is {what}.")

@@ -4,6 +4,7 @@ DAY = 86_400
 WEEK = 7 * DAY
 
 MAX_FILE_BYTES = 256 * 2**20
+MAX_SHEET_CELLS = 5_000_000
 MAX_NODES = 1_000_000
 MAX_STEPS = 50_000
 MAX_FLOW_VALUES = 300_000_000  # steps x links, four bytes each and held twice for a moment

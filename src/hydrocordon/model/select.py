@@ -22,6 +22,11 @@ def select_links(network: Network, ids: Ids, option: str, faults: list[str]) -> 
     return _select(ids, network.link_index, groups, network.link_tags, place, faults)
 
 
+def is_group(word: str) -> bool:
+    kinds = (f"{kind}s" for kind in (*NODE_KINDS, *LINK_KINDS))
+    return word.lower() in (*kinds, "inflows", "all") or word.lower().startswith("tag:")
+
+
 def literal(names: tuple[str, ...]) -> tuple[str, ...]:
     """The ids in a form that is never taken for a group word."""
     return tuple(f"id:{name}" for name in names)

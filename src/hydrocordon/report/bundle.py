@@ -1,7 +1,7 @@
 """Every file that describes a result."""
 
 from hydrocordon.formats.design_json import to_json
-from hydrocordon.formats.table import csv_text
+from hydrocordon.formats.tables.rows import csv_text
 from hydrocordon.model.design import Design, Frontier
 from hydrocordon.model.study import Study
 from hydrocordon.report import tables

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from hydrocordon.formats.tables.ids import KnownIds
 from hydrocordon.model.design import Design
 from hydrocordon.model.errors import InputError, needs_extra, raise_faults, suggest
 from hydrocordon.model.limits import DAY
@@ -41,7 +42,9 @@ def read_valve_layer(network: Network, layer: "DataFrame") -> tuple[str, ...]:
     if not {"link", "node"} <= set(layer.columns):
         raise InputError("A valve layer needs the columns link and node.")
     faults: list[str] = []
-    for row, link, node in zip(layer.index, map(str, layer["link"]), map(str, layer["node"]), strict=True):
+    links = list(map(KnownIds(network.link_index).meant, map(str, layer["link"])))
+    nodes = map(KnownIds(network.node_index).meant, map(str, layer["node"]))
+    for row, link, node in zip(layer.index, links, nodes, strict=True):
         if (at := network.link_index.get(link)) is None:
             faults.append(
                 f"Valve layer, row {row}: there is no link {link!r}.{suggest(link, network.link_ids, len(faults))}"
@@ -49,7 +52,7 @@ def read_valve_layer(network: Network, layer: "DataFrame") -> tuple[str, ...]:
         elif network.node_index.get(node) not in (network.start[at], network.end[at]):
             faults.append(f"Valve layer, row {row}: {node!r} is not an end of link {link!r}. Correct one of them.")
     raise_faults(faults)
-    return literal(tuple(dict.fromkeys(map(str, layer["link"]))))
+    return literal(tuple(dict.fromkeys(links)))
 
 
 def chama_tables(

@@ -17,7 +17,8 @@ from hydrocordon.engine.hydraulics import DEFAULT_RUN, simulate
 from hydrocordon.engine.reading import read_model
 from hydrocordon.formats import links
 from hydrocordon.formats.inp.clean import clean_model
-from hydrocordon.formats.sites import parse_sites, parse_values
+from hydrocordon.formats.tables.sites import parse_sites, parse_values
+from hydrocordon.formats.tables.workbook import WORKBOOKS, read_sheets
 from hydrocordon.formats.text import PathLike, Text, read_text
 from hydrocordon.model.errors import InputError, raise_faults
 from hydrocordon.model.network import JUNCTION, Network
@@ -30,7 +31,7 @@ from hydrocordon.model.select import select_nodes
 def read_network(source: Any, *, encoding: str | None = None, node_ids: Sequence[str] | None = None) -> Network:
     """Read a network.
 
-    `source` is the path of an EPANET .inp or of a CSV of links, a WNTR WaterNetworkModel, a NetworkX
+    `source` is the path of an EPANET .inp or of a table of links, a WNTR WaterNetworkModel, a NetworkX
     DiGraph, or a SciPy sparse adjacency matrix. `encoding` overrides the guess for a file. `node_ids`
     names a matrix's rows, which are otherwise "1", "2", ...
     """
@@ -43,9 +44,10 @@ def read_network(source: Any, *, encoding: str | None = None, node_ids: Sequence
         raise InputError("encoding applies only to a file, and node_ids only to a matrix.")
     if is_file:
         suffix = Path(source).suffix.lower()
-        table = suffix in (".csv", ".tsv")
-        text = read_text(source, encoding, comment=None if table else b";")
-        if table or (suffix == ".txt" and not re.search(r"(?m)^[ \t]*\[", text.content)):
+        if suffix in (".csv", ".tsv", *WORKBOOKS):
+            return links.read_links(*read_sheets(source, encoding))
+        text = read_text(source, encoding, comment=b";")
+        if suffix == ".txt" and not re.search(r"(?m)^[ \t]*\[", text.content):
             return links.read_links(text)
         return read_model(clean_model(text))
     if is_matrix:
@@ -72,7 +74,7 @@ def read_sites(path: PathLike, network: Network, *, encoding: str | None = None)
     """The file that `--sites` takes, for `Problem(sites=...)`."""
     faults: list[str] = []
     notices: list[str] = []
-    sites = parse_sites(read_text(path, encoding), network, faults, notices)
+    sites = parse_sites(read_sheets(path, encoding), network, faults, notices)
     price_sites(network, Problem(sites=sites), faults, [])
     raise_faults(faults)
     for notice in notices:
@@ -85,7 +87,7 @@ def read_node_values(
 ) -> dict[str, float]:
     """The file that `--weights` or `--likelihoods` takes, for the field of `Problem` with that name."""
     notices: list[str] = []
-    values = parse_values(read_text(path, encoding), network, column, notices)
+    values = parse_values(read_sheets(path, encoding), network, column, notices)
     for notice in notices:
         warnings.warn(notice, stacklevel=2)
     return values

@@ -1,0 +1,114 @@
+"""Columns of numbers as Excel shows them: $1,200.00, 80% and 0:30:00."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from hydrocordon.formats.numbers import read_numbers, shows_decimal_comma
+from hydrocordon.formats.tables.headers import CURRENCY, SECONDS
+from hydrocordon.formats.tables.table import Table
+
+Values = list[float | None]  # None stands for an empty cell, and for a bad one, which is also noted as a fault
+_MONEY = re.compile(rf"(-?)\s*({CURRENCY})?\s*(.*?)\s*({CURRENCY})?")
+_CLOCK = re.compile(r"([0-9]{1,9}):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]{1,9})?))?")
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
+
+
+def has_money(table: Table, at: int) -> bool:
+    cells = (_MONEY.fullmatch(cell) for cell in table.cells(at) if re.search("[0-9]", cell) and len(cell) < 60)
+    return any(cell and (cell[2] or cell[4]) for cell in cells) or bool(re.fullmatch(CURRENCY, table.units[at]))
+
+
+def prices(table: Table, at: int) -> Values:
+    header, unit = table.headers[at], table.units[at]
+    if re.search(
+        r"(?i)(/|\bper )\s*(k?m|ft|foot|feet|met|mi|y|a\b|annum|mo|day)",
+        f"{' '.join(header.words)} {unit} {header.text}",
+    ):
+        raise table.refuse(f"the column {header.text!r} is a rate. Give the price of one device.")
+    if re.search(
+        rf"000|(?i:thousand|mill|mio|lakh|crore)|\b[kKM] ?(?:{CURRENCY})|(?:{CURRENCY}) ?[kKmM]\b", header.text + unit
+    ):
+        table.notices.append(
+            f"{table.name}: the prices under {header.text!r} were taken as written, and not multiplied. Give "
+            "--budget and other prices in the same unit."
+        )
+    words, currencies = [], dict[str, int]()
+    for (line, _), cell in zip(table.rows, table.cells(at), strict=True):
+        parts = _MONEY.fullmatch(cell) if len(cell) < 60 else None
+        if not parts or not (currency := parts[2] or parts[4]) or not parts[3]:
+            words.append(cell)
+            continue
+        currencies.setdefault({"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"}.get(currency.upper(), currency), line)
+        word = "0" if parts[3] == "-" else parts[3]  # the accounting format's zero
+        # Money has no third decimal, and where these signs lead, a comma is never the decimal mark.
+        if (group := _THOUSANDS.fullmatch(word)) and group[1] == ("," if parts[2] in ("$", "£", "₹", "¥") else None):
+            word = word.replace(",", "")
+        words.append(parts[1] + word)
+    if len(currencies) > 1:
+        table.fault(max(currencies.values()), f"the prices are in {' and '.join(currencies)}. Convert them to one.")
+    return _numbers(table, at, words)
+
+
+def shares(table: Table, at: int) -> Values:
+    """Plain numbers, or percentages, of which 80% is 0.8."""
+    cells, in_header = table.cells(at), table.units[at].lower() in ("%", "pct", "percent")
+    values = _numbers(table, at, [cell.removesuffix("%").strip() or cell for cell in cells])
+    marked = [cell.endswith("%") or in_header for cell in cells]
+    for (line, _), cell, value, its in zip(table.rows, cells, values, marked, strict=True):
+        if value and not its and any(marked):
+            table.fault(line, f"{cell!r} stands among percentages, and could be one or not. Write them all alike.")
+    return [value / 100 if value and its else value for value, its in zip(values, marked, strict=True)]
+
+
+def durations(table: Table, at: int) -> Values:
+    """Seconds. A cell's own unit counts before the column's."""
+    header, unit = table.headers[at], table.units[at].lower()
+    unit = unit or next((word for word in header.words if word in SECONDS), "")
+    if unit and unit not in SECONDS and ":" not in unit:
+        raise table.refuse(f"the unit {unit!r} of {header.text!r} is unknown. Write s, min, h or d.")
+    words, factors = [], []
+    for (line, _), cell in zip(table.rows, table.cells(at), strict=True):
+        word, factor = cell, SECONDS.get(unit, 1)
+        if clock := _CLOCK.fullmatch(cell):
+            seconds = int(clock[1]) * 3600 + int(clock[2]) * 60 + float((clock[3] or "0").replace(",", "."))
+            word, factor = f"{seconds / 60 if unit == 'mm:ss' and not clock[3] else seconds:.9f}", 1
+            if not clock[3] and SECONDS.get(unit, 3600) < 3600:
+                table.fault(line, f"{cell!r} could be hours or minutes. Write it as 0:30:00, or as a number.")
+        elif (own := re.fullmatch(r"(.*[0-9]) ?([a-z]+)", cell.lower())) and own[2] in SECONDS:
+            word, factor = own[1], SECONDS[own[2]]
+        elif ":" in unit and cell.strip("0"):
+            table.fault(line, f"{cell!r} is not written as {unit}. Write it so, or give it a unit.")
+        words.append(word)
+        factors.append(factor)
+    return [value and value * factor for value, factor in zip(_numbers(table, at, words), factors, strict=True)]
+
+
+def drop_bare_total(table: Table, values: Values, names: Sequence[int]) -> Values:
+    """A last row that names nothing, and holds the sum of the others."""
+    line, cells = table.rows[-1]
+    if any(cells[at] for at in names) or not values[-1] or not math.isclose(sum(filter(None, values[:-1])), values[-1]):
+        return values
+    table.skip([line], "a total")
+    return values[:-1]
+
+
+def _numbers(table: Table, at: int, words: list[str]) -> Values:
+    # One cell such as 1,200.50 or 1,200,000 shows what the column's separator is.
+    for mark, decimal in (",.", ".,"):
+        if any(
+            re.fullmatch(rf"-?[0-9]{{1,3}}[{mark}][0-9]{{3}}([{mark}][0-9]{{3}}.*|[{decimal}][0-9]+)", its)
+            for its in words
+        ):
+            words = [
+                its.replace(mark, "") if (found := _THOUSANDS.fullmatch(its)) and found[1] == mark else its
+                for its in words
+            ]
+    # Spreadsheets use semicolons where the decimal mark is a comma, so there 1.200 may be 1200.
+    good, bad = read_numbers(words, shows_decimal_comma(words), point_may_group=table.delimiter == ";")
+    for (line, _), word in zip(table.rows, words, strict=True):
+        if word == "#UNCALCULATED!":
+            table.fault(line, "a formula here has no saved result. Open the workbook in Excel, and save it.")
+        elif word in bad:
+            table.fault(line, f"{table.used[at]} {bad[word]}")
+    return [float(good[word]) if word in good else None for word in words]

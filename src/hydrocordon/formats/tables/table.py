@@ -1,0 +1,180 @@
+"""A table: its header among the titles, its rows among the comments and totals, and what was made of each."""
+
+import re
+from collections import defaultdict
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from itertools import islice
+
+from hydrocordon.formats.tables.headers import EXACT, LOOSE, Column, Header, is_unit, plain
+from hydrocordon.formats.tables.rows import Row, is_comment, read_rows
+from hydrocordon.formats.text import Text
+from hydrocordon.model.errors import InputError, raise_faults
+from hydrocordon.model.words import listing
+
+_HEADER_WITHIN = 50  # rows
+_TOTAL = re.compile(r"(?i)(grand |sub-? ?)?(totals?|sum|summe|gesamt|totaal|totale)\b.*|.* total:?")
+
+
+@dataclass
+class Table:
+    name: str
+    header_line: int
+    headers: list[Header]
+    delimiter: str
+    notices: list[str]
+    rows: list[Row] = field(default_factory=list)  # each with a cell for every header
+    units: list[str] = field(default_factory=list)
+    used: dict[int, str] = field(default_factory=dict)  # position: what it was read as
+    faults: list[tuple[int, str]] = field(default_factory=list)
+
+    def place(self, line: int) -> str:
+        return f"{self.name}, line {line}"
+
+    def fault(self, line: int, message: str) -> None:
+        self.faults.append((line, f"{self.place(line)}: {message}"))
+
+    def refuse(self, message: str) -> InputError:
+        """A fault of the header, after which no row can be read."""
+        return InputError(f"{self.place(self.header_line)}: {message}")
+
+    def messages(self) -> list[str]:
+        return [message for _, message in sorted(self.faults)]
+
+    def cells(self, at: int | None) -> list[str]:
+        return ["" if at is None else cells[at] for _, cells in self.rows]
+
+    def titles(self, positions: Iterable[int]) -> str:
+        return " and ".join(repr(self.headers[at].text) for at in positions)
+
+    def fitting(self, column: Column, least: int = LOOSE) -> list[int]:
+        return [at for at, header in enumerate(self.headers) if at not in self.used and column.fit(header) >= least]
+
+    def take(self, name: str, column: Column) -> int | None:
+        """The position of the column that is known by its header alone, if there is one."""
+        values = set(column.values.split())
+        loose = [at for at in self.fitting(column) if not values or values & set(map(str.lower, self.cells(at)))]
+        found = self.fitting(column, EXACT) or loose
+        if len(found) > 1:
+            raise self.refuse(f"the columns {self.titles(found)} could each be the {name}. Keep one.")
+        if found:
+            self.used[found[0]] = name
+            return found[0]
+        for at, header in enumerate(self.headers):
+            names = [word for word in column.names.split() if len(word) > 3]
+            if at not in self.used and get_close_matches("".join(header.words)[:40], names, n=1, cutoff=0.78):
+                raise self.refuse(f"the column {header.text!r} is unknown. If it is {name}, call it that.")
+        return None
+
+    def skip(self, lines: Sequence[int], what: str) -> None:
+        if lines:
+            gone = set(lines)
+            self.rows = [row for row in self.rows if row[0] not in gone]
+            self.notices.append(f"{self.name}: skipped as {what}: line {listing(map(str, lines))}.")
+
+    def note_repeats(self, names: Iterable[tuple[int, str]], outcome: str) -> None:
+        self.notices += repeats(self.name, names, outcome)
+
+    def finish(self) -> list[str]:
+        """All the notices, with which columns were read unless that is plain from their headers."""
+        unused = [header.text for at, header in enumerate(self.headers) if at not in self.used and header.text]
+        unnamed = any(any(self.cells(at)) for at, header in enumerate(self.headers) if not header.text)
+        unused += ["one without a header"] * unnamed
+        if not unused and all(
+            re.fullmatch(r"(?i)[a-z]+|travel_time|\w+ ?id", self.headers[at].text) for at in self.used
+        ):
+            return self.notices
+        read = ", ".join(f"{self.headers[at].text!r} as the {name}" for at, name in sorted(self.used.items()))
+        rest = f" Columns that are not used: {listing(unused)}." if unused else ""
+        return [f"{self.name}: read the column {read}.{rest}", *self.notices]
+
+
+def repeats(file: str, names: Iterable[tuple[int, str]], outcome: str) -> list[str]:
+    lines = defaultdict(list)
+    for line, name in names:
+        lines[name].append(str(line))
+    again = [f"{name} (lines {listing(its, 4)})" for name, its in lines.items() if len(its) > 1]
+    return [f"{file}: some ids are repeated, and {outcome}: {listing(again)}."] if again else []
+
+
+def read_table(
+    sheets: Sequence[Text], required: Sequence[Sequence[Column]], example: str, ids: Container[str]
+) -> Table:
+    """The header is a row with a column from each group in `required`. `ids` tells data from notes."""
+    found = [(sheet, header) for sheet in sheets if (header := _find_header(sheet, required))]
+    if not found:
+        raise InputError(f"{names_of(sheets)}: no header row was found. The file needs one such as: {example}")
+    text, (delimiter, header) = found[0]
+    table = table_under(text, delimiter, header, ids)
+    table.notices += only_sheet([sheet for sheet, _ in found], sheets)
+    return table
+
+
+def names_of(sheets: Sequence[Text]) -> str:
+    return " and ".join(sheet.name for sheet in sheets[:8])
+
+
+def only_sheet(fitting: Sequence[Text], sheets: Sequence[Text]) -> list[str]:
+    """A notice of the sheet that was chosen, if there was a choice."""
+    if len(fitting) > 1:
+        raise InputError(f"{names_of(fitting)} could each be meant. Save the one that is in a file of its own.")
+    return [f"{fitting[0].name} was read, as no other sheet holds such a table."] * (len(sheets) > 1)
+
+
+def first_rows(text: Text) -> Iterable[tuple[str, list[Row]]]:
+    """The top of the file, as each delimiter would split it."""
+    for delimiter in text.delimiter or ",;\t|":
+        yield delimiter, list(islice(read_rows(text, delimiter, strict=False), _HEADER_WITHIN))
+
+
+def _find_header(text: Text, required: Sequence[Sequence[Column]]) -> tuple[str, Row] | None:
+    found = []
+    for delimiter, rows in first_rows(text):
+        for line, cells in rows:
+            headers = [Header(cell) for cell in cells]
+            fits = [[max(column.fit(header) for column in group) for header in headers] for group in required]
+            if all(map(any, fits)) and sum(map(any, zip(*fits, strict=True))) >= len(required):
+                rank = is_comment(cells[0]) and cells[0] != "#", -sum(map(max, fits)), line, -len(cells)
+                found.append((rank, delimiter, (line, cells)))
+    return min(found)[1:] if found else None
+
+
+def table_under(text: Text, delimiter: str, header: Row, ids: Container[str]) -> Table:
+    header_line, titles = header
+    table = Table(text.name, header_line, [Header(cell) for cell in titles], delimiter, list(text.notices))
+    comments, totals, above = [], [], []
+    for line, cells in read_rows(text, delimiter):
+        named, label = any(cell in ids for cell in cells), next(filter(None, cells))
+        if line <= header_line or list(map(plain, cells)) == list(map(plain, titles)):
+            above += [line] * (line < header_line and named)
+        elif is_comment(cells[0]) and cells[0] not in ids:
+            comments.append(line)
+        elif _is_total(label, cells, ids):
+            totals.append(line)
+        elif not (table.rows or table.units or named) and all(is_unit(cell) for cell in cells if cell):
+            table.units = [cell.strip("()[]-\u2013\u2014") for cell in cells] + [""] * len(titles)
+            table.skip([line], "a row of units")
+        elif len(cells) > len(titles):
+            hint = " A decimal comma needs quotes, or semicolons between cells." * (delimiter == ",")
+            table.fault(line, f"{len(cells)} cells under {len(titles)} headers. Remove the extra ones.{hint}")
+        else:
+            table.rows.append((line, cells + [""] * (len(titles) - len(cells))))
+    table.units = [its.unit or (table.units[at] if table.units else "") for at, its in enumerate(table.headers)]
+    for lines, what in ((above, "a title above the header"), (comments, "a comment"), (totals, "a total")):
+        table.skip(lines, what)
+    if not table.rows:
+        raise_faults(table.messages())
+        raise InputError(f"{text.name}: there are no rows under the header. Check that the export is complete.")
+    return table
+
+
+def is_total(label: str, ids: Container[str]) -> bool:
+    return label not in ids and _TOTAL.fullmatch(label) is not None
+
+
+def _is_total(label: str, cells: list[str], ids: Container[str]) -> bool:
+    """A street may be called Total too, so a row that has an id is data. The total itself may look like one."""
+    rest = [cell for cell in cells if cell and cell != label]
+    numbers = all(re.search("[0-9]", cell) and not re.search("[a-z]{2}", cell) for cell in rest)
+    return is_total(label, ids) and numbers and not any(cell in ids and re.search("[^0-9.]", cell) for cell in rest)
