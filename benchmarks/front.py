@@ -7,8 +7,8 @@ import numpy as np
 import hydrocordon as hc
 from benchmarks import peers
 from benchmarks.common import heading, path_of, row, timed
+from hydrocordon.engine.tracer import Pace, run_event
 from hydrocordon.model.study import make_study
-from hydrocordon.replay.judging import Trial, observe
 from hydrocordon.replay.plan import make_scene
 from hydrocordon.spread.events import Events
 from hydrocordon.workflow.results import blank_design
@@ -57,8 +57,9 @@ def agreement(name):
     errors, only_front, only_epanet, ahead = [], 0, 0, 0
     for source in sources[: 10 if network.nodes > 10_000 else 30]:
         event = int(rng.integers(events.gridded))
-        seen = observe(scene, 0.0, Trial(source, int(study.starts[event]), 1.0, None))
-        theirs = {node: time for node, time in zip(seen.nodes, seen.seen, strict=True) if time is not None}
+        # EPANET's own times, smear and all.
+        strong = run_event(scene.rig, source, int(study.starts[event]), 1.0, study.consumers, Pace(10, 10)).strong
+        theirs = dict(zip(network.node_names(np.isfinite(strong)), strong[np.isfinite(strong)], strict=True))
         traces = events.trace(source, None, np.array([event]))
         ours = dict(zip(network.node_names(traces.nodes), traces.arrival, strict=True))
         errors += [ours[node] - time for node, time in theirs.items() if node in ours and time > 0]

@@ -7,8 +7,8 @@ import pytest
 from support import CHAIN, DILUTED, TOWN, default_design, public, public_path, read, run, run_json, write
 
 import hydrocordon as hc
+from hydrocordon.engine import history
 from hydrocordon.engine import project as engine
-from hydrocordon.engine import tracer
 from hydrocordon.engine.hydraulics import simulate
 from hydrocordon.model.study import make_study
 from hydrocordon.replay.plan import plan_trials
@@ -110,27 +110,20 @@ def test_a_rule_does_not_act_on_the_step_before_it_fires(tmp_path):
     assert replay_one(read(tmp_path, CHAIN + rule), "B", "", at=0).alarm == pytest.approx(900, abs=STEP)
 
 
-def test_the_models_own_steps_are_kept_until_the_closure(monkeypatch):
-    network, times, step = public("Net3"), [], tracer._Event._step
-    design = default_design("Net3")
-    monkeypatch.setattr(tracer._Event, "_step", lambda self, time: times.append(time) or step(self, time))
-    hc.verify(network, design, hc.ReplayOptions(sources="Lake", at=[80_123]), workers=1)
-    own = simulate(network, 90_000).times
-    assert times[: times.index(80_723)] == own[own < 80_723].tolist()
-
-
 def failing_from(monkeypatch, when, code):
-    call = engine.Project.__call__
+    call, replaying, restart = engine.Project.__call__, [], history.restart
 
     def faulty(self, function, *arguments):
         result = call(self, function, *arguments)
-        if function == "runH" and result >= when and "Q" in self._solvers:
+        if function == "runH" and result >= when and self in replaying:
             if code > 100:
                 raise engine.EpanetError(code)
             self.warning = code
         return result
 
     monkeypatch.setattr(engine.Project, "__call__", faulty)
+    monkeypatch.setattr(history, "_histories", {})
+    monkeypatch.setattr(history, "restart", lambda project: replaying.append(project) or restart(project))
 
 
 @pytest.mark.parametrize("code", [110, engine.UNBALANCED])

@@ -16,7 +16,7 @@ import epanet
 import numpy as np
 
 from hydrocordon.model.errors import InputError
-from hydrocordon.model.network import Floats
+from hydrocordon.model.network import Floats, Ints
 
 
 # The numbers of EPANET's toolkit, from epanet2_enums.h.
@@ -24,9 +24,13 @@ class Node(IntEnum):
     ELEVATION = 0
     SOURCEQUAL = 5
     SOURCETYPE = 7
+    TANKLEVEL = 8
     DEMAND = 9
+    HEAD = 10
     PRESSURE = 11
     QUALITY = 12
+    MINLEVEL = 20
+    MAXLEVEL = 21
     DEFICIT = 27
     DELIVERED = 31
 
@@ -38,7 +42,9 @@ class Link(IntEnum):
     INITSTATUS = 4
     FLOW = 8
     STATUS = 11
+    SETTING = 12
     PATTERN = 15
+    STATE = 16  # meant for pumps, but gives the solver's own status of any link
     POWER = 18
 
 
@@ -46,6 +52,8 @@ class Time(IntEnum):
     DURATION = 0
     HYDSTEP = 1
     QUALSTEP = 2
+    PATTERNSTEP = 3
+    REPORTSTEP = 5
     HTIME = 11
 
 
@@ -64,6 +72,7 @@ class Option(IntEnum):
 
 
 CV_PIPE, PLAIN_PIPE, PUMP_LINK, PRV, PSV = range(5)
+GPV = 8
 UNBALANCED, UNSTABLE = 1, 2  # warnings of runH
 RULE_CLOSES = 2
 NO_SETTING = -1e10
@@ -112,6 +121,20 @@ class Project:
         """Deleting a project does not free its solvers."""
         while self._solvers:
             self("close" + self._solvers.pop())
+
+    def use_hydraulics(self, path: Path) -> None:
+        """Take the flows for quality from this file."""
+        with _opening, contextlib.ExitStack() as place:
+            if not _is_plain(path):
+                place.enter_context(contextlib.chdir(path.parent))
+                path = Path(path.name)
+            self("usehydfile", str(path))
+
+    @functools.cached_property
+    def devices(self) -> Ints:
+        """The pumps and valves, from 0."""
+        kinds = [self("getlinktype", link + 1) for link in range(self("getcount", Count.LINKS))]
+        return np.flatnonzero(np.array(kinds) >= PUMP_LINK)
 
     # The binding's NumPy getters leak every array, so these go through lists.
     def nodes(self, what: Node) -> Floats:
@@ -185,8 +208,7 @@ def _open(model: str, report: Path | None = None) -> Iterator[Project]:
             path.write_text(model, encoding="ascii")
             with contextlib.ExitStack() as place:
                 log = str(report or os.devnull)
-                if not str(path).isascii() or len(str(path)) > 200:
-                    # EPANET cannot open such a path on Windows, so it gets the way from the scratch folder.
+                if not _is_plain(path):
                     place.enter_context(contextlib.chdir(folder))
                     path, log = Path(path.name), os.path.relpath(report) if report else log
                 # Exactly once, as a second time aborts the process; but also after a failure, to flush the report.
@@ -194,6 +216,11 @@ def _open(model: str, report: Path | None = None) -> Iterator[Project]:
                 project("open", str(path), log, "")
         stack.callback(project.close_solvers)
         yield project
+
+
+def _is_plain(path: Path) -> bool:
+    """EPANET cannot open any other path on Windows, so it gets the way from the scratch folder."""
+    return str(path).isascii() and len(str(path)) <= 200
 
 
 @contextlib.contextmanager

@@ -1,55 +1,79 @@
-"""Changes to an open model that a faithful replay needs: real volumes in check valves, and valves that stay shut."""
+"""Changes to an open model that a replay needs: a state to resume from, and valves that stay shut."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from hydrocordon.engine.project import (
     CV_PIPE,
+    GPV,
     NO_SETTING,
-    PLAIN_PIPE,
+    PUMP_LINK,
     RULE_CLOSES,
     Count,
     Link,
     Node,
     Option,
     Project,
+    Time,
 )
-from hydrocordon.model.network import Ints
+from hydrocordon.model.network import TANK, Floats, Ints
 
-_RULE_LINK, _RULE_STATUS = 7, 6
-_STUB_LENGTH = 0.01  # in metres or feet: its head loss is far below EPANET's accuracy
+_CLOSED, _ACTIVE = 2, 4  # of Link.STATE. Lower values are closed only for now, by a full tank or too high a lift
+_INSIDE = 1e-9  # EPANET refuses a level that rounding has put outside the tank
 _PRESSURE_DRIVEN = 1
 _FULL_SERVICE = 10.0  # metres of pressure at which demand is met in full, unless the model has its own
 _PER_METRE = (1.4216, 9.8018, 1.0, 0.098018, 3.2808)  # psi, kPa, m, bar, ft
 
 
-def split_check_valves(project: Project) -> Ints:
-    """Turn each check-valve pipe into a plain pipe and a stub check valve after it.
+@dataclass(frozen=True, eq=False)
+class State:
+    """What one hydraulic step hands to the next, in the file's units. Links count from 0."""
 
-    EPANET gives a check-valve pipe no travel time, and will not shut one. Links keep their indices, but
-    new junctions move the tanks up, so this returns where each of the model's own nodes now is, from 0.
-    """
-    nodes, links = project("getcount", Count.NODES), project("getcount", Count.LINKS)
-    junctions = nodes - project("getcount", Count.STORES)
-    stubs = {}
-    for link in range(1, links + 1):
-        if project("getlinktype", link) != CV_PIPE:
+    levels: Floats  # of the reservoirs and tanks
+    status: Ints
+    devices: Ints  # the links that have a setting
+    settings: Floats
+
+
+def read_state(project: Project) -> State:
+    nodes = project("getcount", Count.NODES)
+    stores = range(nodes - project("getcount", Count.STORES) + 1, nodes + 1)
+    levels = [project("getnodevalue", at, Node.HEAD) - project("getnodevalue", at, Node.ELEVATION) for at in stores]
+    devices = project.devices
+    settings = [project("getlinkvalue", link + 1, Link.SETTING) for link in devices.tolist()]
+    return State(np.array(levels), project.links(Link.STATE).astype(np.int8), devices, np.array(settings))
+
+
+def restore_state(project: Project, state: State, time: int) -> None:
+    """Put a solver that has just been started into `state`, at `time`."""
+    set_levels(project, state.levels)
+    fresh = read_state(project)
+    settings = dict(zip(state.devices.tolist(), state.settings.tolist(), strict=True))
+    changed = state.status != fresh.status
+    changed[state.devices[state.settings != fresh.settings]] = True
+    for link in np.flatnonzero(changed).tolist():
+        kind, status, setting = project("getlinktype", link + 1), state.status[link], settings.get(link, 0.0)
+        if kind == CV_PIPE:
             continue
-        middle = project("addnode", f"cv{link}", 0)
-        start, end = project("getlinknodes", link)
-        project("setlinktype", link, PLAIN_PIPE, 0)
-        project("setlinknodes", link, start, middle)
-        stubs[link] = project("addlink", f"cv{link}", CV_PIPE, f"cv{link}", project("getnodeid", end))
-        sizes = (project("getlinkvalue", link, what) for what in (Link.DIAMETER, Link.ROUGHNESS))
-        project("setpipedata", stubs[link], _STUB_LENGTH, *sizes, 0.0)
-        project("setnodevalue", middle, Node.ELEVATION, project("getnodevalue", end, Node.ELEVATION))
-    for rule in range(1, project("getcount", Count.RULES) + 1):
-        for premise in range(1, project("getrule", rule)[0] + 1):
-            _, kind, index, variable, *_ = project("getpremise", rule, premise)
-            if (kind, variable) == (_RULE_LINK, _RULE_STATUS) and index in stubs:
-                project("setpremiseindex", rule, premise, stubs[index])
-    place = np.arange(nodes)
-    place[junctions:] += len(stubs)
-    return place
+        # A valve that is fixed open or closed reports a setting of 0. Any other finds its own status again.
+        if kind != GPV and (setting or status == _ACTIVE) and (kind, status) != (PUMP_LINK, _CLOSED):
+            project("setlinkvalue", link + 1, Link.SETTING, setting)
+        else:
+            project("setlinkvalue", link + 1, Link.STATUS, int(status != _CLOSED))
+    project("settimeparam", Time.HTIME, time)
+
+
+def set_levels(project: Project, levels: Floats) -> None:
+    first = project("getcount", Count.NODES) - len(levels) + 1
+    for node, level in enumerate(levels.tolist(), first):
+        if project("getnodetype", node) == TANK:
+            low, high = (project("getnodevalue", node, what) for what in (Node.MINLEVEL, Node.MAXLEVEL))
+            if high - low > 4 * _INSIDE:
+                inside = min(max(level, low + _INSIDE), high - _INSIDE)
+                project("setnodevalue", node, Node.TANKLEVEL, inside)
+                if inside != level:  # a tank is full or empty only exactly at its limit, so the limit moves too
+                    project("setnodevalue", node, Node.MAXLEVEL if level > inside else Node.MINLEVEL, inside)
 
 
 def hold_shut(project: Project, links: Ints) -> None:

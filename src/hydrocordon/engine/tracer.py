@@ -1,39 +1,25 @@
 """One event in EPANET: inject a tracer, raise alarms, shut valves, and record who is reached."""
 
-import functools
+import contextlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 import numpy as np
 
-from hydrocordon.engine.hydraulics import hydraulic_steps, start_hydraulics
-from hydrocordon.engine.project import (
-    STAGNANT,
-    UNBALANCED,
-    Count,
-    EpanetError,
-    Link,
-    Node,
-    Option,
-    Project,
-    Time,
-    open_project,
-)
-from hydrocordon.engine.rigging import hold_shut, let_pressure_drive, split_check_valves
+from hydrocordon.engine.carrier import Carrier, open_carrier
+from hydrocordon.engine.closure import Closure, open_closure
+from hydrocordon.engine.history import Step, history_of
+from hydrocordon.engine.plug import Plug, plug_at
+from hydrocordon.engine.project import EpanetError
 from hydrocordon.model.graph import components
-from hydrocordon.model.limits import MAX_STEPS
 from hydrocordon.model.network import Floats, Ints, Mask
 from hydrocordon.model.words import clock
 
 EXPOSURE_LIMIT = 1e-6  # of the injected strength; a node above it is reached
-_STRENGTH = 1000.0
-# EPANET merges parcels that differ by less than its tolerance, which lets a weak front jump a whole pipe.
-_TOLERANCE = 1e-6
-_CHEMICAL, _SETPOINT = 1, 2
-_CLEAN_STEP = 60  # seconds, before the injection; in a loop EPANET swells a pipe to one step's flow
-_SEALED_STEP = 300  # seconds, once the graph proves that the tracer cannot get out
+COARSE_STEP = 300  # seconds; enough to measure who is exposed, where no verdict is at stake
+_ROUNDING = 0.01  # seconds by which flows in single precision may make the plug late
+_SHORTEST_WAIT = 60  # seconds; hydraulic steps are not cut below this for an alarm that may never come
 _MOST_STEPS_SHUT = 5_000  # hydraulic steps after the closure, beyond one a minute
 
 
@@ -52,104 +38,99 @@ class Rig:
     failures: int  # so many of the first sensors to see the tracer stay silent
     delay: float
     horizon: float
-    last_start: float
     quality_step: int
     detection_limit: float
+
+
+@dataclass(frozen=True)
+class Pace:
+    """The quality steps of an event, in seconds."""
+
+    race: int  # until the tracer is sealed in, or reaches a guarded node
+    lost: int | None  # after it has reached one; None ends the event there, even if that is only smear
 
 
 @dataclass(eq=False)
 class Record:
     """What happened. Times are seconds after the injection began."""
 
-    arrival: Floats
-    seen: Floats
+    traced: Floats  # when EPANET first had tracer at each node, which its smear can make too early
+    strong: Floats  # when it first had enough for a sensor, likewise
+    plug: Floats  # when water from the source can first have been there
+    seen: Floats  # when a sensor there alarms: with enough tracer, and not before the plug
     carried: dict[tuple[int, int, int], float] = field(default_factory=dict)  # (link, from, to): its misfit
     alarms: list[tuple[int, float]] = field(default_factory=list)
     shut: float | None = None
-    sealed: bool = False  # no guarded node is joined to a reached one
+    sealed: bool = False  # no guarded node is joined to a traced one
+    sealed_at: float = math.inf
     drunk: float = 0.0
     unserved: float = 0.0
     doubt: str = ""  # why the run cannot be believed
     remark: str = ""  # what went wrong after the tracer was sealed in
 
+    @property
+    def arrival(self) -> Floats:
+        """When each node was reached, without the smear."""
+        return np.maximum(self.traced, np.ceil(self.plug - _ROUNDING))
 
-def run_event(rig: Rig, source: int, start: int, scale: float, guarded: Mask) -> Record:
+
+def run_event(rig: Rig, source: int, start: int, scale: float, guarded: Mask, pace: Pace) -> Record:
     """`guarded` holds the nodes that the tracer must not reach."""
-    schedule = _schedule(rig.model, scale, rig.last_start + rig.horizon + rig.delay + 2)
-    with open_project(rig.model) as project:
-        return _Event(project, rig, source, start, scale, guarded, schedule).run()
-
-
-@functools.lru_cache(maxsize=32)
-def _schedule(model: str, scale: float, until: float) -> dict[int, int]:
-    """When each of the model's own hydraulic steps ends, by when it begins.
-
-    Knowing that beforehand lets the tracer move before `nextH`. That call fires the rules, and EPANET would
-    route the whole step just past with the statuses that they set. It also lets a step stop at a closure.
-    """
-    times: list[int] = []
-    with open_project(model) as project:
-        project.scale_demand(scale)
-        split_check_valves(project)
-        try:
-            for time, _ in hydraulic_steps(project, until):
-                times.append(time)
-                if len(times) > MAX_STEPS:
-                    break
-        except EpanetError:  # each event that gets this far meets the failure itself
-            times.append(project("gettimeparam", Time.HTIME))
-    return {begin: end for begin, end in pairwise(times) if end > begin}
+    with contextlib.ExitStack() as projects:
+        return _Event(projects, rig, source, start, scale, guarded, pace).run()
 
 
 class _Event:
+    carrier: Carrier
+    step: Step  # the hydraulic step that the tracer is in, or has just left
+
     def __init__(
-        self, project: Project, rig: Rig, source: int, start: int, scale: float, guarded: Mask, schedule: dict[int, int]
+        self, projects: contextlib.ExitStack, rig: Rig, source: int, start: int, scale: float, guarded: Mask, pace: Pace
     ) -> None:
-        self.project, self.rig, self.source, self.start = project, rig, source, start
-        self.guarded, self.schedule = guarded, schedule
-        self.finish = start + math.ceil(rig.horizon)
-        self.record = Record(np.full(len(guarded), np.inf), np.full(len(guarded), np.inf))
-        self.unit = project.flow_units()[1]
-        self.has_rules = project("getcount", Count.RULES) > 0
-        self.usual_step = project("gettimeparam", Time.HYDSTEP)
+        self.projects, self.rig, self.source, self.start = projects, rig, source, start
+        self.guarded, self.pace = guarded, pace
+        self.history = history_of(rig.model, scale)
+        self.closure: Closure | None = None
+        self.time, self.finish = start, start + math.ceil(rig.horizon)
+        self.plug = plug_at(source, len(guarded), rig.start, rig.end, rig.volume)
+        # The source counts as reached at once. A tank's own quality would read 0 while it doses its outflow.
+        self.record = Record(*(self.plug.arrival.copy() for _ in range(4)))
+        self.faintest = min(EXPOSURE_LIMIT, rig.detection_limit)
+        self.threshold = np.full(len(guarded), self.faintest)  # the strength above which a node has news
+        self.threshold[source] = np.inf
+        self.lost_at = math.inf  # when the first guarded node was reached
+        self.carrying = True
         self.waiting = np.array(sorted(rig.playbook), int)  # sensors that have not seen the tracer
         self.failures = rig.failures
-        self.closures: list[tuple[int, Ints]] = []  # due, in order of time
+        self.due: list[tuple[int, Ints]] = []  # closures, in order of time
         self.shut = rig.closed.copy()
-        self.injecting = False
-        self.flow: Floats = np.zeros(0)  # of the present hydraulic step, from the injection on
         self.inlets = [
             (link, int(inlet[link]), int(reservoir[link]), sign)
             for inlet, reservoir, sign in ((rig.start, rig.end, 1), (rig.end, rig.start, -1))
             for link in np.flatnonzero(rig.reservoirs[reservoir]).tolist()
         ]
         self.filled = [0.0] * len(self.inlets)
-        project.scale_demand(scale)
-        self.place = split_check_valves(project)
 
     def run(self) -> Record:
-        project, record, time = self.project, self.record, 0
-        project("setqualtype", _CHEMICAL, "tracer", "mg/L", "")
-        project("setoption", Option.TOLERANCE, _TOLERANCE)
-        # The source counts as reached at once. A tank's own quality would read 0 while it doses its outflow.
-        record.arrival[self.source] = record.seen[self.source] = 0.0
         self._listen()
         try:
-            start_hydraulics(project, self.finish)
-            project.open_solver("Q")
-            project("initQ", 0)
+            self._inject()
             allowance = _MOST_STEPS_SHUT + self.rig.horizon / 60
-            while time < self.finish:
-                self._shut_what_is_due(time)
-                time = self._step(time)
-                allowance -= record.shut is not None
+            while self.time < self.finish:
+                self._shut_what_is_due()
+                if self.closure is None:
+                    self._own_step()
+                    continue
+                self._step_after(self.closure)
+                allowance -= 1
                 if allowance < 0:
-                    self._trouble(f"the hydraulic steps became too short to go on at {clock(time)}")
+                    self._trouble(f"the hydraulic steps became too short to go on at {clock(self.time)}")
                     break
         except EpanetError as error:
-            self._trouble(f"{error}, at {clock(time)}")
-        record.sealed = self._is_sealed()
-        return record
+            self._trouble(f"{error}, at {clock(self.time)}")
+        self.record.plug = self.plug.arrival
+        self.record.sealed = not (self._within_reach() & self.guarded).any()
+        return self.record
 
     def _trouble(self, what: str) -> None:
         if self.record.sealed:
@@ -157,98 +138,97 @@ class _Event:
         else:
             self.record.doubt = self.record.doubt or what
 
-    def _step(self, time: int) -> int:
-        """One hydraulic step. Returns when it ends."""
-        project, record = self.project, self.record
-        project("runH")
-        unbalanced = project.warning == UNBALANCED
-        project("runQ")
-        own_steps = record.shut is None
-        if own_steps and time not in self.schedule:
-            raise EpanetError(110)
-        drawn: Floats = np.zeros(0)
-        if not own_steps or self.schedule[time] > self.start:
-            self.flow = project.links(Link.FLOW)[: len(self.shut)] * self.unit
-            drawn = np.maximum(project.nodes(Node.DELIVERED)[self.place], 0) * self.rig.consumers * self.unit
-            if unbalanced:
-                self._trouble(f"the hydraulics were unbalanced at {clock(time)}")
-        if own_steps:
-            # Extra hydraulic steps would move the times at which pumps switch, so only a closure cuts one short.
-            end = self._carry(time, self.schedule[time], drawn, stop_at_closure=True)
-            project("settimeparam", Time.HTIME, time)
-            if self._advance(end - time if end < self.schedule[time] else self.usual_step) != end - time:
-                self._trouble(f"the hydraulic steps did not repeat at {clock(time)}")
-                end = self.finish
-        else:
-            deficit = project.nodes(Node.DEFICIT)[self.place] @ self.rig.consumers * self.unit
-            end = time + self._advance(self._longest_step(time))
-            self._carry(time, end, drawn, stop_at_closure=False)
-            record.unserved += float(deficit) * (min(end, self.finish) - time)
-        if len(self.flow):
-            self._note_ways(time, end)
-        return end
-
-    def _advance(self, longest: int) -> int:
-        self.project("settimeparam", Time.HYDSTEP, longest)
-        step = self.project("nextH")
-        self.project("settimeparam", Time.HYDSTEP, self.usual_step)
-        if step <= 0:
-            raise EpanetError(110)
-        return int(step)
-
-    def _longest_step(self, time: int) -> int:
-        """After a closure the steps are not known beforehand, so they stay short while anything is at stake."""
-        limits = [self.usual_step, *(due - time for due, _ in self.closures[:1])]
-        if not self.record.sealed:
-            if self.has_rules:
-                limits.append(60)
-            if any(not self.shut[self.rig.playbook[sensor]].all() for sensor in self.waiting.tolist()):
-                limits.append(max(int(self.rig.delay), 60))
-        return min(limits)
-
-    def _carry(self, time: int, end: int, drawn: Floats, stop_at_closure: bool) -> int:
-        """Move the tracer through one hydraulic step, in quality steps. Returns where it stopped."""
-        project, rig = self.project, self.rig
-        while time < (stop := min(end, self.finish, self.closures[0][0] if stop_at_closure and self.closures else end)):
-            if time < self.start:
-                step, until = max(_CLEAN_STEP, rig.quality_step), min(stop, self.start)
-            else:
-                step = max(_SEALED_STEP, rig.quality_step) if self.record.sealed else rig.quality_step
-                until = min(stop, time + step)
-                self._inject()
-            # nextQ routes up to the hydraulic clock, so that clock is set to the end of each stretch.
-            project("settimeparam", Time.QUALSTEP, step)
-            project("settimeparam", Time.HTIME, until)
-            project("nextQ")
-            if self.injecting:
-                self._observe(until, until - time, drawn)
-            time = until
-        return time
-
     def _inject(self) -> None:
-        if not self.injecting:
-            self.injecting, node = True, int(self.place[self.source]) + 1
-            self.project("setnodevalue", node, Node.SOURCETYPE, _SETPOINT)
-            self.project("setnodevalue", node, Node.SOURCEQUAL, _STRENGTH)
+        self.step, end = self.history.step_at(self.start)
+        levels = self.history.state_at(self.start).levels
+        if self.start > self.step.time:
+            with contextlib.suppress(EpanetError):  # the event meets that failure in its turn
+                share = (self.start - self.step.time) / (end - self.step.time)
+                levels = levels + share * (self.history.state_at(end).levels - levels)
+        self.carrier = self.projects.enter_context(open_carrier(self.rig.model, self.source, levels))
 
-    def _observe(self, time: int, lasted: int, drawn: Floats) -> None:
+    def _own_step(self) -> None:
+        """Extra hydraulic steps would move the times at which pumps switch, so only a closure cuts one short."""
+        self.step, end = self.history.step_at(self.time)
+        self._carry(end)
+
+    def _step_after(self, closure: Closure) -> None:
+        self.step, begin = closure.solve(), self.time
+        deficit = float(closure.deficit() @ self.rig.consumers)
+        self._carry(closure.advance(self._next_closure(closure)))
+        self.record.unserved += deficit * (self.time - begin)
+
+    def _next_closure(self, closure: Closure) -> int:
+        """The earliest that more valves can be due. A step cannot be cut short once EPANET has taken it."""
+        times = [self.finish, *(due for due, _ in self.due[:1])]
+        armed = [sensor for sensor in self.waiting.tolist() if not self.shut[self.rig.playbook[sensor]].all()]
+        if armed and self.carrying:
+            alarm = self.start + self._plug_at(self.time + closure.usual_step).arrival[armed].min()
+            alarm = min(max(alarm, self.time), self.finish)
+            times.append(max(int(alarm + self.rig.delay), self.time + _SHORTEST_WAIT))
+        return min(times)
+
+    def _plug_at(self, time: int) -> Plug:
+        return self.plug.moved(self.step.flow, self.time - self.start, time - self.start)
+
+    def _carry(self, end: int) -> None:
+        """Move the tracer through one hydraulic step, in quality steps."""
+        if self.step.unbalanced:
+            self._trouble(f"the hydraulics were unbalanced at {clock(self.step.time)}")
+        if not self.carrying:
+            self.time = end
+            return
+        self.carrier.follow(self.step)
+        time, plug = self.time, self._plug_at(end)
+        drawn = np.where(self.rig.consumers, self.step.delivered.astype(float), 0.0)
+        self._note_loss(plug)
+        while time < (stop := min(end, self.finish, self.due[0][0] if self.due and not self.closure else end)):
+            lasted = min(stop - time, self._quality_step(time - self.start, plug))
+            time += lasted
+            strength = self.carrier.carry(lasted)
+            strength[self.source] = 1.0
+            self._fill_reservoirs(strength, lasted)
+            self._observe(strength, time - self.start, plug)
+            tainted = (strength > self.faintest) & (plug.arrival <= time - self.start + _ROUNDING)
+            self.record.drunk += float(drawn.dot(tainted)) * lasted
+        self._note_ways(self.time - self.start)
+        self.plug, self.time = plug if time == end else self._plug_at(time), time
+
+    def _quality_step(self, time: int, plug: Plug) -> int:
+        step = self.pace.race
+        if self.record.sealed:
+            step = max(step, COARSE_STEP)
+        elif time > self.lost_at:
+            step = self.pace.lost or step
+        # However coarse the step, an alarm is timed at the replay's own.
+        if step > self.rig.quality_step and (np.abs(plug.arrival[self.waiting] - time) < step).any():
+            return self.rig.quality_step
+        return step
+
+    def _observe(self, strength: Floats, time: int, plug: Plug) -> None:
         record, limit = self.record, self.rig.detection_limit
-        strength = self.project.nodes(Node.QUALITY)[self.place] / _STRENGTH
-        strength[self.source] = 1.0
-        self._fill_reservoirs(strength, lasted)
-        tainted = np.flatnonzero(strength > min(EXPOSURE_LIMIT, limit))
-        record.drunk += float(drawn[tainted].sum()) * lasted
-        fresh = tainted[np.isinf(record.arrival[tainted])]
-        record.arrival[fresh] = time - self.start
-        noticed = tainted[(strength[tainted] >= limit) & np.isinf(record.seen[tainted])]
-        if len(noticed):
-            record.seen[noticed] = time - self.start
-            self._listen()
+        news = (strength > self.threshold).nonzero()[0]
+        if not len(news):
+            return
+        record.traced[news] = np.minimum(record.traced[news], time)
+        strong = news[strength[news] >= limit]
+        record.strong[strong] = np.minimum(record.strong[strong], time)
+        seen = strong[plug.arrival[strong] <= time + _ROUNDING]
+        record.seen[seen] = time
+        self.threshold[news], self.threshold[seen] = np.nextafter(limit, 0), np.inf
+        self._listen()
+        if self.guarded[news].any():
+            self._note_loss(plug)
+            if self.pace.lost is None:
+                self.finish = self.start + time
+
+    def _note_loss(self, plug: Plug) -> None:
+        self.lost_at = plug.arrival[self.guarded & np.isfinite(self.record.traced)].min(initial=np.inf)
 
     def _fill_reservoirs(self, strength: Floats, lasted: int) -> None:
         """EPANET never changes a reservoir's quality, so the last link into one is crossed here, as a plug."""
         for at, (link, inlet, reservoir, sign) in enumerate(self.inlets):
-            inflow = sign * self.flow[link]
+            inflow = sign * float(self.step.flow[link])
             if strength[inlet] > EXPOSURE_LIMIT or inflow < 0:
                 self.filled[at] = max(0.0, self.filled[at] + inflow * lasted)
             if inflow > 0 and self.filled[at] >= self.rig.volume[link]:
@@ -263,31 +243,36 @@ class _Event:
                 self.record.alarms.append((sensor, float(self.record.seen[sensor])))
                 if len(self.rig.playbook[sensor]):
                     due = self.start + math.ceil(self.record.seen[sensor] + self.rig.delay)
-                    self.closures.append((due, self.rig.playbook[sensor]))
+                    self.due.append((due, self.rig.playbook[sensor]))
                     if self.record.seen[sensor] <= self.rig.horizon:  # a race that has begun is run to its end
                         self.finish = max(self.finish, due + 1)
         self.waiting = self.waiting[~alarmed]
 
-    def _shut_what_is_due(self, time: int) -> None:
-        record = self.record
-        while self.closures and self.closures[0][0] <= time:
-            valves = self.closures.pop(0)[1]
-            hold_shut(self.project, valves)
+    def _shut_what_is_due(self) -> None:
+        while self.due and self.due[0][0] <= self.time:
+            valves = self.due.pop(0)[1]
             self.shut[valves] = True
-            if record.shut is None:
-                record.shut = float(time - self.start)
-                let_pressure_drive(self.project)
-            record.sealed = self._is_sealed()
+            inside = self._within_reach()
+            self.record.sealed = not (inside & self.guarded).any()
+            if self.record.sealed:
+                self.record.sealed_at = min(self.record.sealed_at, self.time - self.start)
+            # Sealed in with no consumer and no sensor, the tracer has nothing more to show.
+            self.carrying = bool((inside & (self.guarded | self.rig.consumers)).any() or inside[self.waiting].any())
+            if self.closure is None:
+                self.record.shut = float(self.time - self.start)
+                self.closure = self.projects.enter_context(open_closure(self.history, self.step, self.time))
+            self.closure.shut(valves)
 
-    def _is_sealed(self) -> bool:
+    def _within_reach(self) -> Mask:
+        """The nodes that open links join to a traced one."""
         piece = components(len(self.guarded), self.rig.start[~self.shut], self.rig.end[~self.shut])
-        return not np.isin(piece[self.guarded], piece[np.isfinite(self.record.arrival)]).any()
+        return np.isin(piece, piece[np.isfinite(self.record.traced)])
 
-    def _note_ways(self, time: int, end: int) -> None:
+    def _note_ways(self, since: int) -> None:
         """The links that may have brought the tracer to the nodes that it reached in this step."""
-        rig, arrival, flow = self.rig, self.record.arrival, self.flow
+        rig, traced, flow = self.rig, self.record.traced, self.step.flow
         tail, head = np.where(flow > 0, rig.start, rig.end), np.where(flow > 0, rig.end, rig.start)
-        fresh = (arrival[head] > time - self.start) & (arrival[head] <= end - self.start)
-        for link in np.flatnonzero(fresh & np.isfinite(arrival[tail]) & (flow != 0)).tolist():
-            expected = arrival[tail[link]] + rig.volume[link] / max(abs(flow[link]), STAGNANT)
-            self.record.carried[link, int(tail[link]), int(head[link])] = abs(arrival[head[link]] - expected)
+        fresh = np.isfinite(traced[head]) & (traced[head] > since)
+        for link in np.flatnonzero(fresh & np.isfinite(traced[tail]) & (flow != 0)).tolist():
+            expected = traced[tail[link]] + rig.volume[link] / abs(flow[link])
+            self.record.carried[link, int(tail[link]), int(head[link])] = abs(traced[head[link]] - expected)

@@ -71,6 +71,7 @@ class EventResult:
     unserved_m3: float = 0.0
     leak: Leak | None = None
     note: str = ""
+    quality_step: float | None = None  # the step that the outcome rests on
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

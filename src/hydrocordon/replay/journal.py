@@ -14,6 +14,7 @@ from hydrocordon.model.replay import EventResult
 from hydrocordon.replay.judging import Scene, Trial
 
 FILE_NAME = "replay-journal.jsonl"
+_METHOD = 2  # raise this when the same event may get another verdict, so that no old one is resumed
 
 
 class Journal:
@@ -21,9 +22,7 @@ class Journal:
 
     def __init__(self, folder: Path, scene: Scene) -> None:
         self._path = folder / FILE_NAME
-        # The last start only sets how far hydraulics are prepared, so more starts can reuse earlier results.
-        rig = {name: value for name, value in vars(scene.rig).items() if name != "last_start"}
-        content = [__version__, rig, scene.node_ids, scene.link_ids]
+        content = [__version__, _METHOD, vars(scene.rig), scene.node_ids, scene.link_ids]
         self._scene = hashlib.sha256(msgspec.json.encode(content, enc_hook=np.ndarray.tolist)).digest()
 
     def key(self, trial: Trial) -> str:

@@ -1,15 +1,19 @@
 """The tasks that workers run: replay one event and judge it, or watch one with nothing shut."""
 
+import functools
 import heapq
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hydrocordon.engine.tracer import Record, Rig, run_event
+from hydrocordon.engine.tracer import COARSE_STEP, Pace, Record, Rig, run_event
 from hydrocordon.model.design import Observation
 from hydrocordon.model.network import Ints, Mask, mask_of
 from hydrocordon.model.replay import EventResult, Leak
+
+_FINEST_STEP = 1  # EPANET's clock counts whole seconds
+_SHARP = 30  # seconds between the plug and a plume strong enough to alarm, within which they are one edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,21 +36,47 @@ class Trial:
 
 
 def judge(scene: Scene, trial: Trial) -> EventResult:
-    rig, names = scene.rig, scene.node_ids
-    guarded = rig.consumers & ~mask_of([] if trial.excused is None else trial.excused, len(names))
-    record = run_event(rig, trial.source, trial.start, trial.scale, guarded)
-    reached = np.isfinite(record.arrival)
+    """An event that fails, or whose alarm the smear may have moved, is judged again at the finest step."""
+    rig, guarded = scene.rig, _guarded(scene.rig, trial)
+    run = functools.partial(run_event, rig, trial.source, trial.start, trial.scale, guarded)
+    step = rig.quality_step
+    if trial.excused is None:
+        step = max(step, COARSE_STEP)
+        return _verdict(scene, trial, run(Pace(step, step)), step)
+    if step > _FINEST_STEP:
+        record = run(Pace(step, None))
+        result = _verdict(scene, trial, record, step)
+        if result.outcome == "contained" and _alarms_are_sharp(rig, record):
+            return result
+    return _verdict(scene, trial, run(Pace(_FINEST_STEP, step)), _FINEST_STEP)
+
+
+def _guarded(rig: Rig, trial: Trial) -> Mask:
+    return rig.consumers & ~mask_of([] if trial.excused is None else trial.excused, len(rig.consumers))
+
+
+def _alarms_are_sharp(rig: Rig, record: Record) -> bool:
+    """No alarm comes before the plug. But one that waits for a stronger plume may have met only its smear."""
+    sensors = [sensor for sensor in rig.playbook if np.isfinite(record.seen[sensor])]
+    racing = [sensor for sensor in sensors if record.seen[sensor] <= record.sealed_at]
+    return all(abs(record.strong[sensor] - record.plug[sensor]) <= _SHARP for sensor in racing)
+
+
+def _verdict(scene: Scene, trial: Trial, record: Record, step: int) -> EventResult:
+    rig, names, arrival = scene.rig, scene.node_ids, record.arrival
+    guarded, reached = _guarded(rig, trial), np.isfinite(arrival)
     exposed = np.flatnonzero(reached & rig.consumers)
-    exposed = exposed[np.argsort(record.arrival[exposed], kind="stable")]
+    exposed = exposed[np.argsort(arrival[exposed], kind="stable")]
     sensor, alarm = record.alarms[0] if record.alarms else (None, None)
     result = replace(
         failed(scene, trial, record.doubt),
         sensor=None if sensor is None else names[sensor],
         alarm=alarm,
         shut=record.shut,
-        exposed={names[node]: float(record.arrival[node]) for node in exposed.tolist()},
+        exposed={names[node]: float(arrival[node]) for node in exposed.tolist()},
         drunk_m3=record.drunk,
         unserved_m3=record.unserved,
+        quality_step=float(step),
     )
     if trial.excused is not None and (reached & guarded).any():
         return replace(result, outcome="leaked", leak=_leak(scene, record, trial.source, reached & guarded))
@@ -54,6 +84,8 @@ def judge(scene: Scene, trial: Trial) -> EventResult:
         return result
     if trial.excused is None:
         return replace(result, outcome="open")
+    if np.isfinite(record.traced[guarded]).any():
+        return replace(result, note="only the smeared edge of EPANET's plume reached a protected consumer")
     if alarm is not None and not record.sealed:
         loose = "the shut valves do not enclose the tracer, though it reached no protected consumer within the horizon"
         return replace(result, note=loose)
@@ -101,9 +133,14 @@ def _leak(scene: Scene, record: Record, source: int, lost: Mask) -> Leak:
 
 
 def observe(scene: Scene, overtime: float, trial: Trial) -> Observation | None:
-    """None if EPANET could not carry the event to its horizon and `overtime` beyond."""
+    """None if EPANET could not carry the event to its horizon and `overtime` beyond.
+
+    A design gives consumers up for what is seen here, so no time is ahead of the plug, and the step is the finest
+    until a protected consumer is reached.
+    """
     rig = replace(scene.rig, playbook={}, horizon=scene.rig.horizon + overtime, delay=0.0)
-    record = run_event(rig, trial.source, trial.start, trial.scale, rig.consumers)
+    pace = Pace(_FINEST_STEP, rig.quality_step)
+    record = run_event(rig, trial.source, trial.start, trial.scale, _guarded(rig, trial), pace)
     if record.doubt:
         return None
     nodes = np.argsort(record.arrival, kind="stable")[: np.isfinite(record.arrival).sum()]

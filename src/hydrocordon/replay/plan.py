@@ -40,7 +40,6 @@ def make_scene(study: Study, design: Design, options: ReplayOptions, trials: Seq
         failures=study.problem.redundancy - 1,
         delay=study.delay if options.delay is None else float(options.delay),
         horizon=float(options.horizon or study.problem.horizon or _DAY),
-        last_start=max([study.problem.start_window or _DAY, *(trial.start for trial in trials)]),
         quality_step=int(options.quality_step),
         detection_limit=float(options.detection_limit),
     )

@@ -1,0 +1,109 @@
+"""A second EPANET project that only carries the tracer, through flows that it reads from a hydraulics file.
+
+It can begin at the injection, its check valves are plain pipes with their real volumes, and no rule acts in it.
+"""
+
+import contextlib
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from hydrocordon.engine.history import Step
+from hydrocordon.engine.project import (
+    CV_PIPE,
+    FOOT,
+    PLAIN_PIPE,
+    PUMP_LINK,
+    Count,
+    Node,
+    Option,
+    Project,
+    Time,
+    open_project,
+)
+from hydrocordon.engine.rigging import set_levels
+from hydrocordon.model.network import Floats
+
+_STRENGTH = 1000.0
+# EPANET merges parcels that differ by less than its tolerance, which lets a weak front jump a whole pipe.
+_TOLERANCE = 1e-6
+_CHEMICAL, _SETPOINT = 1, 2
+_MAGIC, _FILE_VERSION = 516114521, 201  # what a hydraulics file begins with
+_OPEN = 3  # a link's status in that file
+_ENDLESS = 2**31 - 1
+_LONGEST_STEP = 3600
+_LEAST_FLOW = 1.001 * 0.005 / 448.831  # cfs; just what EPANET gives a direction, whatever the rounding
+
+
+class Carrier:
+    def __init__(self, project: Project, file: BinaryIO) -> None:
+        self._project, self._file = project, file
+        self._time = 0
+        links = project("getcount", Count.LINKS)
+        self._laid = np.zeros(links)  # the direction in which each link last flowed
+        self._still = np.ones(links, bool)
+
+    def follow(self, step: Step) -> None:
+        """Use these flows from now on."""
+        direction = np.sign(step.flow)
+        if (self._still & (direction * self._laid < 0)).any():
+            # EPANET turns a pipe's contents round only if the flow reverses from one step to the next, and not
+            # across a still one. So it is shown the old directions again, for no time.
+            self._feed(self._laid, step.outflow)
+        self._feed(direction * np.maximum(np.abs(step.flow) / FOOT**3, _LEAST_FLOW), step.outflow)
+        self._still = direction == 0
+        self._laid = np.where(self._still, self._laid, direction)
+
+    def _feed(self, flow: Floats, outflow: Floats) -> None:
+        """One record: time, demands, heads, flows, statuses, settings and length. Flows are in cfs."""
+        values = outflow / FOOT**3, np.zeros(len(outflow)), flow, np.full(len(flow), _OPEN), np.zeros(len(flow))
+        self._file.write(_whole(self._time) + np.concatenate(values, dtype=np.float32).tobytes() + _whole(0))
+        self._file.flush()
+        self._project("runQ")
+
+    def carry(self, seconds: int) -> Floats:
+        """One quality step. Returns each node's share of the injected strength."""
+        self._time += seconds
+        self._project("settimeparam", Time.HTIME, self._time)  # nextQ routes up to the hydraulic clock
+        self._project("nextQ")
+        return self._project.nodes(Node.QUALITY) / _STRENGTH
+
+
+@contextlib.contextmanager
+def open_carrier(model: str, source: int, levels: Floats) -> Iterator[Carrier]:
+    """Clean water, the tanks at `levels`, and an injection at `source` that begins at once."""
+    with contextlib.ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="hydrocordon-"))
+        path = Path(folder, "flows.hyd")
+        file = stack.enter_context(path.open("wb"))
+        project = stack.enter_context(open_project(model))
+        nodes, links, stores = (project("getcount", what) for what in (Count.NODES, Count.LINKS, Count.STORES))
+        kinds = np.array([project("getlinktype", link) for link in range(1, links + 1)])
+        for link in np.flatnonzero(kinds == CV_PIPE).tolist():  # EPANET gives these no travel time
+            project("setlinktype", link + 1, PLAIN_PIPE, 0)
+        set_levels(project, levels)
+        project("setqualtype", _CHEMICAL, "tracer", "mg/L", "")
+        project("setoption", Option.TOLERANCE, _TOLERANCE)
+        project("setnodevalue", source + 1, Node.SOURCETYPE, _SETPOINT)
+        project("setnodevalue", source + 1, Node.SOURCEQUAL, _STRENGTH)
+        project("settimeparam", Time.DURATION, _ENDLESS)
+        for what in (Time.PATTERNSTEP, Time.REPORTSTEP, Time.HYDSTEP, Time.QUALSTEP):  # each is capped by those before
+            project("settimeparam", what, _LONGEST_STEP)
+        pumps, valves = np.count_nonzero(kinds == PUMP_LINK), np.count_nonzero(kinds > PUMP_LINK)
+        file.write(_whole(_MAGIC, _FILE_VERSION, nodes, links, stores, int(pumps), int(valves), _ENDLESS))
+        file.flush()
+        project.use_hydraulics(path)
+        # Where an open file may lose its name, a killed process then leaves nothing behind.
+        with contextlib.suppress(OSError):
+            path.unlink()
+            path.parent.rmdir()
+        project.open_solver("Q")
+        project("initQ", 0)
+        yield Carrier(project, file)
+
+
+def _whole(*numbers: int) -> bytes:
+    return np.array(numbers, np.int32).tobytes()
