@@ -94,7 +94,8 @@ class _Event:
         self.time, self.finish = start, start + math.ceil(rig.horizon)
         self.plug = plug_at(source, len(guarded), rig.start, rig.end, rig.volume)
         # The source counts as reached at once. A tank's own quality would read 0 while it doses its outflow.
-        self.record = Record(*(self.plug.arrival.copy() for _ in range(4)))
+        begun = self.plug.arrival
+        self.record = Record(traced=begun.copy(), strong=begun.copy(), plug=begun, seen=begun.copy())
         self.faintest = min(EXPOSURE_LIMIT, rig.detection_limit)
         self.threshold = np.full(len(guarded), self.faintest)  # the strength above which a node has news
         self.threshold[source] = np.inf

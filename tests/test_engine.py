@@ -1,0 +1,196 @@
+"""The replay's engine beside the plain model and the front, on seeded random networks and on public ones.
+
+`python tests/test_engine.py 200` compares on 200 random networks and on all public ones.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import CHAIN, EPYT, WNTR, public, read
+
+import hydrocordon as hc
+from hydrocordon.engine import closure
+from hydrocordon.engine.carrier import Carrier
+from hydrocordon.engine.history import History
+from hydrocordon.engine.hydraulics import simulate
+from hydrocordon.engine.project import CV_PIPE, Project
+from hydrocordon.engine.tracer import Pace, Rig, run_event
+from hydrocordon.model.network import RESERVOIR
+from hydrocordon.spread import front
+
+HOUR = 3600
+
+
+def random_model(seed):
+    """A looped town with a pump, tanks that fill, check valves, controls, rules, and spurs that stop and reverse."""
+    rng, nodes = np.random.default_rng(seed), 9
+    pipes = [(f"J{rng.integers(at)}", f"J{at}", "Open") for at in range(1, nodes)]
+    for status in ("CV", "CV", "Open", "Closed", "Closed"):  # P8 to P12
+        pipes.append((*(f"J{at}" for at in rng.choice(nodes, 2, replace=False)), status))
+    pipes += [(f"J{rng.integers(nodes)}", end, "Open") for end in ("T0", "T1", "S0", "S1")]
+    rows = ["[JUNCTIONS]", *(f"J{at} 0 {rng.uniform(0.5, 3):.2f} day" for at in range(nodes))]
+    rows += ["S0 0 4 spur0", "S1 0 4 spur1", "V 0 0", "[RESERVOIRS]", "R 20", "[TANKS]"]
+    rows += [f"T{at} 40 {rng.uniform(1, 4):.2f} 0 5 {rng.uniform(5, 9):.1f}" for at in range(2)]
+    rows += ["[PIPES]"]
+    for at, (start, end, status) in enumerate(pipes):
+        ends = (start, end) if rng.random() < 0.5 else (end, start)
+        rows.append(f"P{at} {ends[0]} {ends[1]} {rng.uniform(50, 600):.1f} 150 120 0 {status}")
+    rows += ["[PUMPS]", "U R V HEAD lift", "[VALVES]", "W V J0 150 TCV 5", "[CURVES]", "lift 30 30", "[PATTERNS]"]
+    rows += ["day " + " ".join(f"{value:.2f}" for value in rng.uniform(0.2, 1.6, 7))]
+    rows += [f"spur{at} " + " ".join(map(str, rng.choice([0, 0, 1, 0.3, -0.2], 11))) for at in range(2)]
+    rows += ["[CONTROLS]", f"LINK P11 OPEN AT TIME {rng.integers(1, 9)}", f"LINK W 40 AT TIME {rng.integers(1, 9)}"]
+    rows += ["LINK U 0.9 IF NODE T1 ABOVE 4.5", "LINK U 1.1 IF NODE T1 BELOW 2", "[RULES]"]
+    rows += ["RULE 1", "IF TANK T0 LEVEL ABOVE 4", "THEN PIPE P12 STATUS IS OPEN"]
+    rows += ["RULE 2", "IF TANK T0 LEVEL BELOW 3", "AND NODE R HEAD BELOW 21", "THEN PIPE P12 STATUS IS CLOSED"]
+    rows += ["[TIMES]", "Pattern Timestep 0:30", "[OPTIONS]", "Units LPS", "Accuracy 0.00001"]
+    return "\n".join(rows)
+
+
+def rig_of(network, horizon, playbook=None, delay=0):
+    return Rig(
+        **{name: getattr(network, name) for name in ("model", "start", "end", "volume", "closed")},
+        consumers=network.demand > 0,
+        reservoirs=network.node_kind == RESERVOIR,
+        playbook=playbook or {},
+        failures=0,
+        delay=delay,
+        horizon=horizon,
+        quality_step=300,
+        detection_limit=1e-6,
+    )
+
+
+def trace(network, source, start, horizon, step, **more):
+    everyone = np.ones(network.nodes, bool)
+    return run_event(rig_of(network, horizon, **more), source, start, 1.0, everyone, Pace(step, step))
+
+
+def front_arrivals(network, source, start, horizon):
+    arcs, size = front.make_arcs(network, simulate(network, start + horizon)), network.nodes
+    nodes, times, counts = np.zeros(size, np.intp), np.zeros(size), np.zeros(1, np.int64)
+    front.trace_events(
+        arcs, front.make_scratch(network), np.array([source]), np.array([float(start)]), float(horizon),
+        np.zeros(size, np.uint8), 0, 0.0, nodes, times, counts,
+    )  # fmt: skip
+    arrival = np.full(size, np.inf)
+    arrival[nodes[: counts[0]]] = times[: counts[0]]
+    return arrival
+
+
+def flows_followed(monkeypatch):
+    steps, follow = [], Carrier.follow
+    monkeypatch.setattr(Carrier, "follow", lambda self, step: steps.append(step) or follow(self, step))
+    return steps
+
+
+def resumed_error(history, time):
+    """The share by which a closure that shuts nothing, at the end of a step, changes the next step's flows."""
+    step, end = history.step_at(time)
+    with closure.open_closure(history, step, end) as resumed:
+        assert resumed.time == end
+        ours, plain = resumed.solve(), history.step_at(end)[0]
+    return np.abs(ours.flow - plain.flow).sum() / max(np.abs(plain.flow).sum(), 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_tracer_moves_in_the_plain_models_steps_and_flows(tmp_path, monkeypatch, seed):
+    network, steps = read(tmp_path, random_model(seed)), flows_followed(monkeypatch)
+    trace(network, 0, 0, 24 * HOUR, 300)
+    plain = simulate(network, 24 * HOUR)
+    assert [step.time for step in steps] == plain.times[:-1].tolist()
+    assert np.array_equal(np.stack([step.flow for step in steps], axis=1), plain.flow)
+
+
+@pytest.mark.parametrize("name", [*range(4), "Net3", "BWSN_Network_1", "ky3"])
+def test_a_late_closure_resumes_the_plain_model_without_running_it_again(tmp_path, monkeypatch, name):
+    network = public(name) if isinstance(name, str) else read(tmp_path, random_model(name))
+    times = [int(time) for time in simulate(network, 60 * HOUR).times[5:-2:17]]
+    resumed, resumes = [], closure._resumes
+    monkeypatch.setattr(closure, "_resumes", lambda *given: resumed.append(resumes(*given)) or resumed[-1])
+    history = History(network.model, 1.0)
+    assert max(resumed_error(history, time) for time in times) < 2e-3
+    assert all(resumed)
+
+
+def test_a_state_that_gives_other_flows_is_not_trusted(monkeypatch):
+    monkeypatch.setattr(closure, "restore_state", lambda project, state, time: project("settimeparam", 11, time))
+    assert resumed_error(History(public("Net3").model, 1.0), 30 * HOUR) < 2e-3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_shutting_a_check_valve_is_shutting_a_pipe(tmp_path, seed):
+    history = History(read(tmp_path, random_model(seed)).model, 1.0)
+    time, flows = history.step_at(14 * HOUR)[0].time, []
+    for links in ([8, 9], []):
+        with closure.open_closure(history, history.step_at(time)[0], time) as resumed:
+            project: Project = resumed._project
+            assert project("getlinktype", 9) == CV_PIPE
+            resumed.shut(np.array(links, int))
+            if not links:  # the same in effect, and with no restart
+                for link in (9, 10):
+                    project("setlinkvalue", link, 0, 0.5)
+            flows.append(resumed.solve().flow)
+            assert resumed.time == time
+    assert not flows[0][8:10].any() and flows[0] == pytest.approx(flows[1], abs=2e-5)
+
+
+def arrival_errors(network, source, start, horizon, steps):
+    """By step, how far EPANET is ahead of the front at each node. It may be behind, as the front never washes out."""
+    exact = front_arrivals(network, source, start, horizon + HOUR)
+    records = [trace(network, source, start, horizon, step) for step in steps]
+    inside = exact < horizon - 1
+    assert records[0].plug[inside] == pytest.approx(exact[inside], abs=0.01)
+    assert (records[0].plug[~inside] >= horizon - 1.01).all()
+    return [np.minimum(exact, horizon) - np.minimum(record.traced, horizon) for record in records]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_epanets_arrivals_close_in_on_the_fronts(tmp_path, seed):
+    network = read(tmp_path, random_model(seed))
+    coarse, fine = arrival_errors(network, network.node_index["J0"], 1234 * seed, 4 * HOUR, (120, 3))
+    assert fine.max() < 60 and fine.max() < coarse.max() / 4
+    assert np.median(np.abs(fine)) < 6
+
+
+def test_a_tank_dilutes_by_its_volume_at_the_injection(tmp_path):
+    # 10 L/s fill a tank of 100 m2 from 1 m. After 10.5 h it holds 478 m3, so a hundredth takes 478 / 0.99 s.
+    text = "[JUNCTIONS]\nS 0 -10\n[TANKS]\nT 0 1 0 20 11.2838\n[PIPES]\nP S T 0.001 200 120\n[OPTIONS]\nUnits LPS"
+    network = read(tmp_path, text)
+    design = hc.evaluate(network, hc.Problem(vulnerable="S", protect="T"), sensors="T", valves="")
+    options = hc.ReplayOptions(at=[10.5 * HOUR], horizon=HOUR, detection_limit=0.01)
+    (result,) = hc.verify(network, design, options, workers=1).results
+    assert result.alarm == pytest.approx(478 / 0.99, abs=11)
+
+
+def test_events_share_the_hydraulics_and_route_nothing_they_need_not(tmp_path, monkeypatch):
+    network, calls, call = read(tmp_path, CHAIN.replace("D 0 10", "D 0 10.01")), [], Project.__call__
+    design = hc.evaluate(network, sensors="R", valves="P3")
+    monkeypatch.setattr(Project, "__call__", lambda self, *words: calls.append(words[0]) or call(self, *words))
+    replay = hc.verify(network, design, hc.ReplayOptions(at=[140 * HOUR, 150 * HOUR]), workers=1)
+    assert replay.contained == 2
+    assert calls.count("runH") < 151 + 2 * 30 and calls.count("nextQ") == 2 * 60
+
+
+def compare_widely(seeds):
+    networks = []
+    with tempfile.TemporaryDirectory() as folder:
+        networks += [read(Path(folder), random_model(seed), f"{seed}.inp") for seed in range(seeds)]
+    print("network, worst resumed flow, seconds ahead of the front at steps of 60 s and 2 s, nodes 60 s behind")
+    for item in [*networks, *sorted(EPYT.rglob("*.inp")), *sorted(WNTR.glob("*.inp"))]:
+        try:
+            network = hc.read_network(item) if isinstance(item, Path) else item
+            history = History(network.model, 1.0)
+            times = simulate(network, 8 * HOUR).times
+        except hc.InputError:
+            continue
+        flow = max(resumed_error(history, int(time)) for time in times[[len(times) // 2, -2]])
+        source = int(network.start[np.abs(history.step_at(HOUR)[0].flow).argmax()])
+        coarse, fine = arrival_errors(network, source, HOUR + 7, 2 * HOUR, (60, 2))
+        print(f"{network.name}, {flow:.1e}, {coarse.max():.0f}, {fine.max():.0f}, {(fine < -60).sum()}", flush=True)
+
+
+if __name__ == "__main__":
+    compare_widely(int(sys.argv[1]))
