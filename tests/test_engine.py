@@ -115,6 +115,13 @@ def test_a_late_closure_resumes_the_plain_model_without_running_it_again(tmp_pat
     assert all(resumed)
 
 
+def test_steps_after_a_late_closure_end_at_report_times(tmp_path):
+    history = History(read(tmp_path, CHAIN + "[TIMES]\nPattern Timestep 24\nReport Timestep 1").model, 1.0)
+    with closure.open_closure(history, history.step_at(30 * HOUR)[0], 30 * HOUR + 100) as resumed:
+        resumed.solve()
+        assert resumed.advance(40 * HOUR) == 31 * HOUR
+
+
 def test_a_state_that_gives_other_flows_is_not_trusted(monkeypatch):
     monkeypatch.setattr(closure, "restore_state", lambda project, state, time: project("settimeparam", 11, time))
     assert resumed_error(History(public("Net3").model, 1.0), 30 * HOUR) < 2e-3

@@ -24,6 +24,12 @@ def replay_one(network, sensors, valves, at=1234, problem=None, **options):
     return result
 
 
+def stays_shut(result):
+    """D gets none of its 10 L/s from the closure on."""
+    unserved = pytest.approx(0.010 * (4 * 3600 - result.shut), rel=1e-3)
+    return (result.outcome, result.unserved_m3) == ("contained", unserved)
+
+
 def test_times_on_a_chain_equal_the_hand_calculation(tmp_path):
     network, problem = read(tmp_path, CHAIN), hc.Problem(vulnerable="R", protect="B,C,D")
     result = replay_one(network, "A", "", problem=problem)
@@ -75,7 +81,7 @@ def test_one_event_leaves_nothing_behind_for_the_next(tmp_path):
 def test_a_check_valve_has_its_volume_and_can_be_shut(tmp_path):
     network = read(tmp_path, CHAIN.replace("0 Open", "0 CV"))
     assert replay_one(network, "B", "").exposed["D"] == pytest.approx(2100, abs=STEP)
-    assert replay_one(network, "A", "P3").outcome == "contained"
+    assert stays_shut(replay_one(network, "A", "P3"))
 
 
 @pytest.mark.parametrize(
@@ -89,12 +95,12 @@ def test_a_check_valve_has_its_volume_and_can_be_shut(tmp_path):
     ],
 )
 def test_nothing_reopens_a_shut_pipe(tmp_path, opener):
-    assert replay_one(read(tmp_path, CHAIN + opener), "A", "P3").outcome == "contained"
+    assert stays_shut(replay_one(read(tmp_path, CHAIN + opener), "A", "P3"))
 
 
 def test_a_speed_pattern_does_not_restart_a_shut_pump(tmp_path):
     pumped = CHAIN.replace("P4 C D 95.493 200 120 0 Open", "[PUMPS]\nP4 C D HEAD H PATTERN ON")
-    assert replay_one(read(tmp_path, pumped + "[CURVES]\nH 10 5\n[PATTERNS]\nON 1 1"), "A", "P4").outcome == "contained"
+    assert stays_shut(replay_one(read(tmp_path, pumped + "[CURVES]\nH 10 5\n[PATTERNS]\nON 1 1"), "A", "P4"))
 
 
 def test_a_rule_goes_on_acting_on_other_links(tmp_path):
@@ -133,6 +139,12 @@ def test_a_failed_simulation_passes_only_if_the_graph_proves_it(tmp_path, monkey
     result = replay_one(read(tmp_path, CHAIN), "A", "P3", at=at)
     assert result.outcome == outcome
     assert "at 1:00" in result.note
+
+
+def test_a_closure_that_seals_nothing_does_not_excuse_a_failure(tmp_path, monkeypatch):
+    failing_from(monkeypatch, 1900, engine.UNBALANCED)
+    result = replay_one(read(tmp_path, CHAIN), "A", "P3", at=0, delay=1600)
+    assert result.outcome == "inconclusive" and "unbalanced" in result.note
 
 
 def test_a_failure_after_too_late_a_closure_is_inconclusive(tmp_path, monkeypatch):

@@ -8,7 +8,9 @@ from support import CHAIN, DATA, default_design, public, read, run, run_json
 
 import hydrocordon as hc
 from hydrocordon.engine.carrier import Carrier
+from hydrocordon.engine.project import Link, Project
 from hydrocordon.model.study import make_study
+from hydrocordon.replay.journal import Journal
 from hydrocordon.replay.judging import Trial, judge, observe
 from hydrocordon.replay.plan import make_scene
 
@@ -101,10 +103,11 @@ def test_each_alarm_shuts_its_own_row(tmp_path):
     assert judged(network, {"A": "P5"}, "D", delay=200).outcome == "leaked"
 
 
-@pytest.mark.parametrize(("share", "outcome"), [(2e-6, "leaked"), (0.5e-6, "contained")])
+@pytest.mark.parametrize(("share", "outcome"), [(1.2e-6, "leaked"), (0.8e-6, "contained")])
 def test_a_millionth_of_the_strength_is_a_leak(tmp_path, share, outcome):
+    # C takes 424 s. If so weak a plume were merged with the clean water in it, D would stay below the limit.
     text = f"[JUNCTIONS]\nR 0 -{1000 * share}\nM 0 0\nD 0 1000\n[RESERVOIRS]\nQ 50\n[OPTIONS]\nUnits LPS\n"
-    text += "[PIPES]\nA R M 0.1 10 120\nB Q M 10 600 120\nC M D 10 600 120"
+    text += "[PIPES]\nA R M 0.1 10 120\nB Q M 10 600 120\nC M D 1500 600 120"
     assert judged(read(tmp_path, text), {}, "D", horizon=600).outcome == outcome
 
 
@@ -115,3 +118,28 @@ def test_an_open_source_is_measured_coarsely_but_its_alarm_is_not(tmp_path, monk
     result = judged(network, {"A": "P3"}, "B,C,D", promised=False, delay=1450, horizon=24 * HOUR)
     assert (result.outcome, result.quality_step, list(result.exposed)) == ("open", 300, ["B"])
     assert result.alarm == pytest.approx(330, abs=10) and len(steps) < 400
+
+
+def test_a_consumer_that_is_sealed_in_is_still_measured(tmp_path):
+    # Once P4 is shut at 100 s only B draws, at 10 L/s. The front has 100 s of 20 L/s behind it, so B is 700 s away.
+    network = read(tmp_path, CHAIN.replace("B 0 0", "B 0 10"))
+    trial = replace(from_the_reservoir(network), excused=np.array([network.node_index["B"]]))
+    result = judge(scene_of(network, {"R": "P4"}, "B,D", delay=100), trial)
+    assert result.outcome == "contained" and 800 <= result.exposed["B"] <= 1100
+    assert result.drunk_m3 == pytest.approx(0.010 * (2 * HOUR - 800), abs=3)
+
+
+def test_flows_that_are_no_number_prove_nothing(tmp_path, monkeypatch):
+    network = read(tmp_path, CHAIN.replace("D 0 10", "D 0 10.02"))
+    scenes, links = [scene_of(network, rows, "D", delay=0) for rows in ({}, {"R": "P3"})], Project.links
+    monkeypatch.setattr(Project, "links", lambda self, what: links(self, what) * (np.nan if what == Link.FLOW else 1))
+    assert [judge(scene, from_the_reservoir(network)).outcome for scene in scenes] == ["inconclusive"] * 2
+    assert observe(scenes[0], 0.0, from_the_reservoir(network)) is None
+
+
+def test_the_journal_tells_apart_all_that_decides_a_verdict(tmp_path):
+    network = read(tmp_path, CHAIN)
+    scenes = [scene_of(network, {"A": valve}, "D", delay=delay) for valve, delay in (("P3", 0), ("P4", 0), ("P3", 1))]
+    trial = from_the_reservoir(network)
+    trials = [trial, *(replace(trial, **one) for one in ({"start": 1}, {"scale": 2.0}, {"excused": np.array([3])}))]
+    assert len({Journal(tmp_path, scene).key(trial) for scene in scenes for trial in trials}) == 12
