@@ -9,7 +9,7 @@ import os, sys, scipy.sparse.csgraph, epanet
 project = epanet.EN_createproject()[1]
 epanet.EN_open(project, sys.argv[1], os.devnull, "")
 epanet.EN_setoption(project, 14, 10)  # go on after an unbalanced step, or the run would end early
-epanet.EN_settimeparam(project, 0, 48 * 3600)
+epanet.EN_settimeparam(project, 0, int(sys.argv[2]))
 epanet.EN_openH(project)
 epanet.EN_initH(project, 0)
 while True:
@@ -17,7 +17,7 @@ while True:
     assert code < 100
     if not epanet.EN_nextH(project)[1]:
         break
-assert time >= 48 * 3600
+assert time >= int(sys.argv[2])
 """
 
 
@@ -32,8 +32,9 @@ def main():
     command(*small)
 
     heading("Network", "design (s)", "Peak (MB)", "SciPy and hydraulics alone (s)", "Ratio", "Cost")
-    for name, cost in (("ky4", 24), ("Net6", 106), ("BWSN_Network_2", 9)):
-        ours, bare = command("design", path_of(name), "--json", repeats=5), python("-c", BARE, path_of(name), repeats=5)
+    for name, cost in (("ky4", 24), ("Net6", 109), ("BWSN_Network_2", 12)):
+        ours = command("design", path_of(name), "--json", repeats=5)
+        bare = python("-c", BARE, path_of(name), round(ours.json["settings"]["start_window"]) + 86_400, repeats=5)
         assert (ours.json["status"], ours.json["cost"]) == ("optimal", cost)
         row(name, ours.seconds, ours.megabytes, bare.seconds, ours.seconds / bare.seconds, cost)
 

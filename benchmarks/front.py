@@ -18,18 +18,20 @@ NETWORKS = ("ky4", "Net6", "BWSN_Network_2")
 
 
 def prepare(name, hours=24):
-    study = make_study(hc.read_network(path_of(name)), hc.Problem(vulnerable="junctions", horizon=hours * 3600))
+    problem = hc.Problem(vulnerable="junctions", horizon=hours * 3600, start_step=300, start_window=86_400)
+    study = make_study(hc.read_network(path_of(name)), problem)
     sources = np.random.default_rng(0).choice(study.sources, 200, replace=False).tolist()
     return study, Events(study, run_loadings(study)), sources
 
 
 def speed(name):
     study, events, sources = prepare(name)
-    network, count = study.network, len(sources) * events.gridded
-    events.trace(sources[0])
+    network, count = study.network, len(sources) * events.modelled
+    every = np.arange(events.modelled)
+    events.trace(sources[0], every)
 
     def trace(source):
-        return len(events.trace(source).nodes)
+        return len(events.trace(source, every).nodes)
 
     with ThreadPoolExecutor(2) as pool:
         one, reached = timed(lambda: sum(map(trace, sources)), 3)
@@ -42,7 +44,7 @@ def speed(name):
     chama_way, tables = timed(lambda: [run() for run in runs])
     # The peers did the same work: wherever they end with much tracer, the front has mostly been.
     last += [table.iloc[-1][list(network.node_ids)].to_numpy() for table in tables]
-    hits = [np.isin(np.flatnonzero(its > 0.1), events.trace(source, None, np.array([0])).nodes)
+    hits = [np.isin(np.flatnonzero(its > 0.1), events.trace(source, np.array([0])).nodes)
             for source, its in zip(sources[:10] + sources[:3], last, strict=True)]  # fmt: skip
     assert np.concatenate(hits).mean() > 0.9
     each = one / count
@@ -53,14 +55,14 @@ def agreement(name):
     hours = 24 if name == "ky4" else 6  # at this step, a day of Net6 takes EPANET half a minute an event
     study, events, sources = prepare(name, hours)
     network, rng = study.network, np.random.default_rng(1)
-    scene = make_scene(study, blank_design(study, events.loadings), hc.ReplayOptions(), [])
+    scene = make_scene(study, blank_design(study, events.flows), hc.ReplayOptions())
     errors, only_front, only_epanet, ahead = [], 0, 0, 0
     for source in sources[: 10 if network.nodes > 10_000 else 30]:
-        event = int(rng.integers(events.gridded))
+        event = int(rng.integers(events.modelled))
         # EPANET's own times, smear and all.
-        strong = run_event(scene.rig, source, int(study.starts[event]), 1.0, study.consumers, Pace(10, 10)).strong
+        strong = run_event(scene.rig, source, 300 * event, study.loadings[0], study.consumers, Pace(10, 10)).strong
         theirs = dict(zip(network.node_names(np.isfinite(strong)), strong[np.isfinite(strong)], strict=True))
-        traces = events.trace(source, None, np.array([event]))
+        traces = events.trace(source, np.array([event]))
         ours = dict(zip(network.node_names(traces.nodes), traces.arrival, strict=True))
         errors += [ours[node] - time for node, time in theirs.items() if node in ours and time > 0]
         ahead += sum(ours.get(node, np.inf) > time + 60 for node, time in theirs.items() if 0 < time <= 3600)

@@ -184,7 +184,7 @@ def test_a_budget_design_holds_in_epanet_and_open_sources_are_not_called_contain
     town = hc.read_network(TOWN)
     problem = hc.Problem(vulnerable="reservoirs,tanks,tag:hydrant", budget=7, time_limit=2)
     design = hc.design(town, problem, verify=hc.ReplayOptions(starts=1), workers=1)
-    assert design.replay.holds and design.replay.events == design.replay.contained > 0
+    assert design.replay.holds and design.replay.events - design.replay.open == design.replay.contained > 0
     everything = hc.verify(town, design, hc.ReplayOptions(sources="all", at=[0], horizon=7200), workers=1)
     assert everything.open == sum(not source.cordoned for source in design.sources) > 0
 

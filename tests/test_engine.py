@@ -18,6 +18,7 @@ from hydrocordon.engine.history import History
 from hydrocordon.engine.hydraulics import simulate
 from hydrocordon.engine.project import CV_PIPE, Project
 from hydrocordon.engine.tracer import Pace, Rig, run_event
+from hydrocordon.model.loading import AS_MODELLED
 from hydrocordon.model.network import RESERVOIR
 from hydrocordon.spread import front
 
@@ -65,7 +66,7 @@ def rig_of(network, horizon, playbook=None, delay=0):
 
 def trace(network, source, start, horizon, step, **more):
     everyone = np.ones(network.nodes, bool)
-    return run_event(rig_of(network, horizon, **more), source, start, 1.0, everyone, Pace(step, step))
+    return run_event(rig_of(network, horizon, **more), source, start, AS_MODELLED, everyone, Pace(step, step))
 
 
 def front_arrivals(network, source, start, horizon):
@@ -110,13 +111,13 @@ def test_a_late_closure_resumes_the_plain_model_without_running_it_again(tmp_pat
     times = [int(time) for time in simulate(network, 60 * HOUR).times[5:-2:17]]
     resumed, resumes = [], closure._resumes
     monkeypatch.setattr(closure, "_resumes", lambda *given: resumed.append(resumes(*given)) or resumed[-1])
-    history = History(network.model, 1.0)
+    history = History(network.model, AS_MODELLED)
     assert max(resumed_error(history, time) for time in times) < 2e-3
     assert all(resumed)
 
 
 def test_steps_after_a_late_closure_end_at_report_times(tmp_path):
-    history = History(read(tmp_path, CHAIN + "[TIMES]\nPattern Timestep 24\nReport Timestep 1").model, 1.0)
+    history = History(read(tmp_path, CHAIN + "[TIMES]\nPattern Timestep 24\nReport Timestep 1").model, AS_MODELLED)
     with closure.open_closure(history, history.step_at(30 * HOUR)[0], 30 * HOUR + 100) as resumed:
         resumed.solve()
         assert resumed.advance(40 * HOUR) == 31 * HOUR
@@ -124,12 +125,12 @@ def test_steps_after_a_late_closure_end_at_report_times(tmp_path):
 
 def test_a_state_that_gives_other_flows_is_not_trusted(monkeypatch):
     monkeypatch.setattr(closure, "restore_state", lambda project, state, time: project("settimeparam", 11, time))
-    assert resumed_error(History(public("Net3").model, 1.0), 30 * HOUR) < 2e-3
+    assert resumed_error(History(public("Net3").model, AS_MODELLED), 30 * HOUR) < 2e-3
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_shutting_a_check_valve_is_shutting_a_pipe(tmp_path, seed):
-    history = History(read(tmp_path, random_model(seed)).model, 1.0)
+    history = History(read(tmp_path, random_model(seed)).model, AS_MODELLED)
     time, flows = history.step_at(14 * HOUR)[0].time, []
     for links in ([8, 9], []):
         with closure.open_closure(history, history.step_at(time)[0], time) as resumed:
@@ -189,7 +190,7 @@ def compare_widely(seeds):
     for item in [*networks, *sorted(EPYT.rglob("*.inp")), *sorted(WNTR.glob("*.inp"))]:
         try:
             network = hc.read_network(item) if isinstance(item, Path) else item
-            history = History(network.model, 1.0)
+            history = History(network.model, AS_MODELLED)
             times = simulate(network, 8 * HOUR).times
         except hc.InputError:
             continue

@@ -200,13 +200,15 @@ def test_demand_scale_speeds_the_front(tmp_path):
     assert replay_one(read(tmp_path, CHAIN), "B", "", demand_scale=[1.5]).alarm == pytest.approx(600, abs=STEP)
 
 
-def test_default_starts_are_on_and_off_the_grid_and_the_tightest():
+@pytest.mark.parametrize("step", [None, 300])
+def test_default_starts_are_all_over_the_window_and_the_tightest(step):
     design = default_design("ky4")
-    trials = plan_trials(make_study(public("ky4"), design.settings), design, hc.ReplayOptions(), [])
+    study = make_study(public("ky4"), replace(design.settings, start_step=step))
+    trials = plan_trials(study, design, hc.ReplayOptions(), [])
     for source in design.sources:
         starts = [trial.start for trial in trials if public("ky4").node_ids[trial.source] == source.id]
-        assert source.tightest_start in starts and max(starts) - min(starts) > 43_200
-        assert {start % 300 == 0 for start in starts} == {True, False}
+        assert source.tightest_start in starts and {start // (42 * 3600) for start in starts} == {0, 1, 2, 3}
+        assert not step or {start % 300 == 0 for start in starts} == {True, False}
 
 
 @pytest.mark.parametrize("name", ["Bangalore", "Net3", "BWSN_Network_1", "ky4", "L-TOWN", "Net6"])

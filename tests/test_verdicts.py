@@ -9,6 +9,7 @@ from support import CHAIN, DATA, default_design, public, read, run, run_json
 import hydrocordon as hc
 from hydrocordon.engine.carrier import Carrier
 from hydrocordon.engine.project import Link, Project
+from hydrocordon.model.loading import Loading
 from hydrocordon.model.study import make_study
 from hydrocordon.replay.journal import Journal
 from hydrocordon.replay.judging import Trial, judge, observe
@@ -26,13 +27,13 @@ def scene_of(network, playbook, protect, **terms):
     """A playbook given by hand, as sensor: valve."""
     problem = hc.Problem(vulnerable="R", protect=protect)
     design = hc.evaluate(network, problem, sensors="", valves="")
-    scene = make_scene(make_study(network, problem), design, hc.ReplayOptions(), [])
+    scene = make_scene(make_study(network, problem), design, hc.ReplayOptions())
     rows = {network.node_index[node]: np.array([network.link_index[link]]) for node, link in playbook.items()}
     return replace(scene, rig=replace(scene.rig, playbook=rows, **{"horizon": 2 * HOUR} | terms))
 
 
 def from_the_reservoir(network, promised=True):
-    return Trial(network.node_index["R"], 0, 1.0, np.zeros(0, int) if promised else None)
+    return Trial(network.node_index["R"], 0, Loading(), np.zeros(0, int) if promised else None)
 
 
 def judged(network, playbook, protect, promised=True, **terms):
@@ -141,5 +142,16 @@ def test_the_journal_tells_apart_all_that_decides_a_verdict(tmp_path):
     network = read(tmp_path, CHAIN)
     scenes = [scene_of(network, {"A": valve}, "D", delay=delay) for valve, delay in (("P3", 0), ("P4", 0), ("P3", 1))]
     trial = from_the_reservoir(network)
-    trials = [trial, *(replace(trial, **one) for one in ({"start": 1}, {"scale": 2.0}, {"excused": np.array([3])}))]
-    assert len({Journal(tmp_path, scene).key(trial) for scene in scenes for trial in trials}) == 12
+    trials = [
+        trial,
+        *(
+            replace(trial, **one)
+            for one in (
+                {"start": 1},
+                {"loading": Loading(2.0)},
+                {"loading": Loading(1.0, 0.2, 7)},
+                {"excused": np.array([3])},
+            )
+        ),
+    ]
+    assert len({Journal(tmp_path, scene).key(trial) for scene in scenes for trial in trials}) == 15

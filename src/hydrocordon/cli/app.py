@@ -85,7 +85,7 @@ def design(
 
 
 @app.command(epilog=_FORMS)
-@with_options("vulnerable", "protect", "delay", "horizon", "demand_scale", "redundancy", *REPLAY)
+@with_options("vulnerable", "protect", "delay", "horizon", "demand_scale", "demand_noise", "redundancy", *REPLAY)
 def verify(
     network: Network,
     saved: Annotated[Path | None, typer.Argument(metavar="[DESIGN.json]", help="A saved design.")] = None,

@@ -151,7 +151,7 @@ def verify(
     if request.as_json:
         print(to_json(replay), end="")
     else:
-        summary.print_replay(replay)
+        summary.print_replay(plan, replay)
     if not replay.holds:
         raise typer.Exit(FAILED)
 

@@ -74,7 +74,7 @@ GROUPS: dict[str, dict[str, Option]] = {
     },
 }
 REPLAY: dict[str, Option] = {
-    "sources": _ids("Replay only these sources. Default: all but the open ones."),
+    "sources": _ids("Replay only these sources. Default: all, but only a sample of open ones."),
     "starts": Option(int, "N", "Start times for each source, besides its tightest. Default: 4."),
     "at": Option(str, "TIMES", "Replay these start times instead, such as 6:30,14:07."),
     "detection_limit": Option(str, "SHARE", "Of the injected strength. Default: 0.001."),

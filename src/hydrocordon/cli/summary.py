@@ -96,13 +96,17 @@ def _failures(page: _Page, replay: Replay) -> None:
     page.section("Events that did not hold", [*map(wording.failure, failed[:_MOST_DETAIL]), *rest])
 
 
-def print_replay(replay: Replay) -> None:
+def print_replay(design: Design, replay: Replay) -> None:
     page = _Page()
     page.line(wording.replay_terms(replay))
     scaled = any(result.demand_scale != 1 for result in replay.results)
     page.sheet(tables.replay_sheet(replay.results).without("note", *(() if scaled else ("demand_scale",))), 40)
     _failures(page, replay)
     page.heading(wording.replay_verdict(replay), "bold green" if replay.holds else "bold red")
+    if not design.settings.paper_case:
+        page.line(f"  The design assumed: {wording.terms(design)}")
+    for topic, text in wording.replay_findings(replay, design.settings):
+        page.line(f"  {topic}: {text}")
 
 
 def print_inspection(found: Inspection) -> None:

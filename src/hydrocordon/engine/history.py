@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrocordon.engine.hydraulics import start_hydraulics
+from hydrocordon.engine.hydraulics import apply_loading, start_hydraulics
 from hydrocordon.engine.project import STAGNANT, UNBALANCED, EpanetError, Link, Node, Project, open_project
 from hydrocordon.engine.rigging import State, read_state
 from hydrocordon.model.limits import MAX_DURATION, MAX_STEPS
+from hydrocordon.model.loading import Loading
 from hydrocordon.model.network import Floats
 
 _ENDLESS = 4 * MAX_DURATION  # more than the latest start, horizon and delay together
@@ -30,9 +31,9 @@ class Step:
 
 
 @contextlib.contextmanager
-def _open_loaded(model: str, scale: float) -> Iterator[Project]:
+def _open_loaded(model: str, loading: Loading) -> Iterator[Project]:
     with open_project(model) as project:
-        project.scale_demand(scale)
+        apply_loading(project, loading)
         restart(project)
         yield project
 
@@ -68,14 +69,14 @@ def advance(project: Project) -> int:
 class History:
     """The steps are solved as far as some event has needed them."""
 
-    def __init__(self, model: str, scale: float) -> None:
-        self._model, self._scale = model, scale
+    def __init__(self, model: str, loading: Loading) -> None:
+        self._model, self._loading = model, loading
         self._lock = threading.Lock()
         self._begin()
 
     def open(self) -> contextlib.AbstractContextManager[Project]:
         """Another project of this model and loading, ready for its first step."""
-        return _open_loaded(self._model, self._scale)
+        return _open_loaded(self._model, self._loading)
 
     def _begin(self) -> None:
         self._run = _steps(self.open())
@@ -125,15 +126,15 @@ def _steps(opening: contextlib.AbstractContextManager[Project]) -> Iterator[tupl
     raise EpanetError(110)
 
 
-_histories: dict[tuple[str, float], History] = {}  # the last used comes last
+_histories: dict[tuple[str, Loading], History] = {}  # the last used comes last
 _choosing = threading.Lock()
 _MOST_KEPT = 32  # each holds an open project
 
 
-def history_of(model: str, scale: float) -> History:
+def history_of(model: str, loading: Loading) -> History:
     with _choosing:
-        history = _histories.pop((model, scale), None) or History(model, scale)
+        history = _histories.pop((model, loading), None) or History(model, loading)
         while len(_histories) >= _MOST_KEPT or sum(other.size for other in _histories.values()) > _KEPT_BYTES:
             del _histories[next(iter(_histories))]
-        _histories[model, scale] = history
+        _histories[model, loading] = history
         return history

@@ -13,6 +13,7 @@ from hydrocordon.engine.history import Step, history_of
 from hydrocordon.engine.plug import Plug, plug_at
 from hydrocordon.engine.project import EpanetError
 from hydrocordon.model.graph import components
+from hydrocordon.model.loading import Loading
 from hydrocordon.model.network import Floats, Ints, Mask
 from hydrocordon.model.words import clock
 
@@ -74,10 +75,10 @@ class Record:
         return np.maximum(self.traced, np.ceil(self.plug - _ROUNDING))
 
 
-def run_event(rig: Rig, source: int, start: int, scale: float, guarded: Mask, pace: Pace) -> Record:
+def run_event(rig: Rig, source: int, start: int, loading: Loading, guarded: Mask, pace: Pace) -> Record:
     """`guarded` holds the nodes that the tracer must not reach."""
     with contextlib.ExitStack() as projects:
-        return _Event(projects, rig, source, start, scale, guarded, pace).run()
+        return _Event(projects, rig, source, start, loading, guarded, pace).run()
 
 
 class _Event:
@@ -85,11 +86,18 @@ class _Event:
     step: Step  # the hydraulic step that the tracer is in, or has just left
 
     def __init__(
-        self, projects: contextlib.ExitStack, rig: Rig, source: int, start: int, scale: float, guarded: Mask, pace: Pace
+        self,
+        projects: contextlib.ExitStack,
+        rig: Rig,
+        source: int,
+        start: int,
+        loading: Loading,
+        guarded: Mask,
+        pace: Pace,
     ) -> None:
         self.projects, self.rig, self.source, self.start = projects, rig, source, start
         self.guarded, self.pace = guarded, pace
-        self.history = history_of(rig.model, scale)
+        self.history = history_of(rig.model, loading)
         self.closure: Closure | None = None
         self.time, self.finish = start, start + math.ceil(rig.horizon)
         self.plug = plug_at(source, len(guarded), rig.start, rig.end, rig.volume)

@@ -7,7 +7,7 @@ from typing import Literal
 
 from hydrocordon.model.errors import raise_faults
 from hydrocordon.model.limits import MAX_DURATION, MAX_REPLAYS
-from hydrocordon.model.problem import Ids, scale_faults
+from hydrocordon.model.problem import Ids, noise_faults, scale_faults
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +23,7 @@ class ReplayOptions:
     detection_limit: float = 0.001
     quality_step: float = 10.0
     allow_other_network: bool = False
+    demand_noise: float | None = None
 
     def __post_init__(self) -> None:
         raise_faults(self._faults())
@@ -42,6 +43,7 @@ class ReplayOptions:
             yield "--quality-step must be whole seconds from 1s to 1h."
         if self.demand_scale is not None:
             yield from scale_faults(self.demand_scale)
+        yield from noise_faults(self.demand_noise)
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -72,6 +74,28 @@ class EventResult:
     leak: Leak | None = None
     note: str = ""
     quality_step: float | None = None  # the step that the outcome rests on
+    demand_draw: int = 0  # of --demand-noise
+
+
+@dataclass(frozen=True, kw_only=True)
+class Underestimate:
+    """The replayed event of an open source that most exceeded the design's estimate of its risk."""
+
+    source: str
+    start: float
+    estimate: float
+    measured: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stress:
+    """How the design fares, by the front, at a higher demand. It is no part of the outcome."""
+
+    demand_scale: float
+    events: int = 0
+    escaped: int = 0
+    consumers: tuple[str, ...] = ()  # protected ones that the escaped events can reach
+    failure: str = ""  # why it is unknown
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -92,6 +116,8 @@ class Replay:
     quality_step: float
     notices: tuple[str, ...] = ()
     results: tuple[EventResult, ...] = ()
+    underestimates: tuple[Underestimate, ...] = ()
+    stress: Stress | None = None
 
     def __repr__(self) -> str:
         counts = f"{self.contained} contained, {self.leaked} leaked, {self.inconclusive} inconclusive"

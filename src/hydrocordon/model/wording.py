@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from html import escape
 
 from hydrocordon.model.design import Design
-from hydrocordon.model.loading import DESIGN_DRAWS
+from hydrocordon.model.loading import DESIGN_DRAWS, describe
 from hydrocordon.model.problem import Problem, has_budget
-from hydrocordon.model.replay import EventResult, Replay
+from hydrocordon.model.replay import EventResult, Replay, Stress
 from hydrocordon.model.words import amount, clock, count, duration, listing
 
 _CASES = {1: "shutdown", 2: "all sources at once", 3: "sources one at a time"}
@@ -86,7 +86,7 @@ def verdict(design: Design) -> Iterator[tuple[str, str]]:
     else:
         yield "Protection", _protection(design)
         if not design.settings.paper_case:
-            yield "Assumed", _terms(design)
+            yield "Assumed", terms(design)
         if design.unavoidable and len(design.unavoidable) < design.consumers:
             yield "Beyond any budget" if has_budget(design.settings) else "Cannot be protected", _unavoidable(design)
         if design.undetectable:
@@ -100,6 +100,8 @@ def verdict(design: Design) -> Iterator[tuple[str, str]]:
             yield "Cost", "No prices were given, so each device counts as 1."
     if design.cost is not None:
         yield "Replay", replay_verdict(design.replay)
+    if design.replay:
+        yield from replay_findings(design.replay, design.settings)
     if design.status != "infeasible":
         yield from (("Why", reason) for reason in design.reasons)
 
@@ -140,7 +142,7 @@ def _protection(design: Design) -> str:
     )
 
 
-def _terms(design: Design) -> str:
+def terms(design: Design) -> str:
     """All that "every event" rests on."""
     problem = design.settings
     if problem.start_window is None:
@@ -202,6 +204,35 @@ def replay_verdict(replay: Replay | None) -> str:
     return f"EPANET carried a tracer through {count(replay.events, 'event')}: {counts}{unpromised}."
 
 
+def replay_findings(replay: Replay, problem: Problem) -> Iterator[tuple[str, str]]:
+    """What the replay showed besides its outcome."""
+    if low := replay.underestimates:
+        cases = "; ".join(
+            f"{its.source} at {clock(its.start)} exposed {share(its.measured)}, not {share(its.estimate)}"
+            for its in low[:3]
+        )
+        yield "Open sources", f"The estimate was too low for {count(len(low), 'source')}, most of all: {cases}."
+    elif replay.open:
+        yield "Open sources", "None of their replayed events exposed more than its estimate. Others may."
+    if replay.stress:
+        yield "Stress", f"At {replay.stress.demand_scale:g} times the demand, {_stress(replay.stress, problem)}"
+
+
+def _stress(stress: Stress, problem: Problem) -> str:
+    if stress.failure:
+        return f"the result is unknown. {stress.failure}"
+    sampled = count(stress.events, "sampled event")
+    if not stress.escaped:
+        return f"by the front, none of {sampled} escapes."
+    scales = ",".join(f"{scale:g}" for scale in sorted({*(problem.demand_scale or [1]), stress.demand_scale}))
+    cure = "no --paper-case and " * bool(problem.paper_case) + f"--demand-scale {scales}"
+    consumers = count(len(stress.consumers), "protected consumer")
+    return (
+        f"by the front, {stress.escaped:,} of {sampled} escape, and can reach {consumers}. A design with {cure} "
+        "covers that."
+    )
+
+
 def replay_terms(replay: Replay) -> str:
     return (
         f"The delay was {duration(replay.delay)}, the detection limit {replay.detection_limit:g} of the injected "
@@ -222,8 +253,8 @@ def as_html(design: Design) -> str:
 
 
 def event_name(result: EventResult) -> str:
-    loading = f" (demands times {result.demand_scale:g})" if result.demand_scale != 1 else ""
-    return f"{result.source} at {clock(result.start)}{loading}"
+    loading = describe(result.demand_scale, result.demand_draw)
+    return f"{result.source} at {clock(result.start)}" + (f" ({loading})" if loading else "")
 
 
 def failure(result: EventResult) -> str:
@@ -250,7 +281,7 @@ def assumptions(design: Design) -> Iterator[str]:
             "directions at time 0, every flowing link one hop, and valves that shut at the moment of the alarm."
         )
     else:
-        yield f"{_terms(design)} Each event is followed for {duration(problem.horizon or 0)}."
+        yield f"Each event is followed for {duration(problem.horizon or 0)}."
         yield (
             f"Valves are shut {duration(problem.delay or 0)} after the alarm; the design allows "
             f"{duration(problem.margin or 0)} more."

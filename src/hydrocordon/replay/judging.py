@@ -9,6 +9,7 @@ import numpy as np
 
 from hydrocordon.engine.tracer import COARSE_STEP, Pace, Record, Rig, run_event
 from hydrocordon.model.design import Observation
+from hydrocordon.model.loading import Loading
 from hydrocordon.model.network import Ints, Mask, mask_of
 from hydrocordon.model.replay import EventResult, Leak
 
@@ -27,18 +28,18 @@ class Scene:
 class Trial:
     source: int
     start: int
-    scale: float
+    loading: Loading
     excused: Ints | None  # the consumers whose exposure is no leak; None for an open source
 
     @property
-    def key(self) -> tuple[int, int, float]:
-        return self.source, self.start, self.scale
+    def key(self) -> tuple[int, int, Loading]:
+        return self.source, self.start, self.loading
 
 
 def judge(scene: Scene, trial: Trial) -> EventResult:
     """An event that fails, or whose alarm the smear may have moved, is judged again at the finest step."""
     rig, guarded = scene.rig, _guarded(scene.rig, trial)
-    run = functools.partial(run_event, rig, trial.source, trial.start, trial.scale, guarded)
+    run = functools.partial(run_event, rig, trial.source, trial.start, trial.loading, guarded)
     step = rig.quality_step
     if trial.excused is None:
         step = max(step, COARSE_STEP)
@@ -100,7 +101,12 @@ def _verdict(scene: Scene, trial: Trial, record: Record, step: int) -> EventResu
 def failed(scene: Scene, trial: Trial, why: str) -> EventResult:
     source = scene.node_ids[trial.source]
     return EventResult(
-        source=source, start=float(trial.start), demand_scale=trial.scale, outcome="inconclusive", note=why
+        source=source,
+        start=float(trial.start),
+        demand_scale=trial.loading.scale,
+        demand_draw=trial.loading.draw,
+        outcome="inconclusive",
+        note=why,
     )
 
 
@@ -140,14 +146,15 @@ def observe(scene: Scene, overtime: float, trial: Trial) -> Observation | None:
     """
     rig = replace(scene.rig, playbook={}, horizon=scene.rig.horizon + overtime, delay=0.0)
     pace = Pace(_FINEST_STEP, rig.quality_step)
-    record = run_event(rig, trial.source, trial.start, trial.scale, _guarded(rig, trial), pace)
+    record = run_event(rig, trial.source, trial.start, trial.loading, _guarded(rig, trial), pace)
     if record.doubt:
         return None
     nodes = np.argsort(record.arrival, kind="stable")[: np.isfinite(record.arrival).sum()]
     return Observation(
         source=scene.node_ids[trial.source],
         start=float(trial.start),
-        demand_scale=trial.scale,
+        demand_scale=trial.loading.scale,
+        demand_draw=trial.loading.draw,
         nodes=tuple(scene.node_ids[node] for node in nodes.tolist()),
         arrival=tuple(record.arrival[nodes].tolist()),
         seen=tuple(time if time < np.inf else None for time in record.seen[nodes].tolist()),

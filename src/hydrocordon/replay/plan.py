@@ -7,7 +7,8 @@ import numpy as np
 from hydrocordon.engine.tracer import Rig
 from hydrocordon.model.design import Design, SourceResult
 from hydrocordon.model.errors import InputError, raise_faults
-from hydrocordon.model.limits import MAX_REPLAYS
+from hydrocordon.model.limits import DAY, MAX_REPLAYS
+from hydrocordon.model.loading import REPAIR_DRAWS, VERIFY_DRAWS, Loading, make_loadings
 from hydrocordon.model.network import RESERVOIR, Ints
 from hydrocordon.model.problem import has_budget
 from hydrocordon.model.replay import ReplayOptions
@@ -16,12 +17,12 @@ from hydrocordon.model.study import Study
 from hydrocordon.model.words import count, listing
 from hydrocordon.replay.judging import Scene, Trial
 
-_DAY = 86_400.0
 _USUAL_STARTS, _USUAL_EVENTS = 4, 400  # by default: starts for each source, and sampled events in all
+_OPEN_STARTS = 12  # only some hours of the day take an open source past its estimate
 _GOLDEN = 0.6180339887  # steps of this share of a span never fall into a pattern
 
 
-def make_scene(study: Study, design: Design, options: ReplayOptions, trials: Sequence[Trial]) -> Scene:
+def make_scene(study: Study, design: Design, options: ReplayOptions) -> Scene:
     network = study.network
     assert network.model is not None
     playbook = {
@@ -39,47 +40,59 @@ def make_scene(study: Study, design: Design, options: ReplayOptions, trials: Seq
         playbook=playbook,
         failures=study.problem.redundancy - 1,
         delay=study.delay if options.delay is None else float(options.delay),
-        horizon=float(options.horizon or study.problem.horizon or _DAY),
+        horizon=float(options.horizon or study.problem.horizon or DAY),
         quality_step=int(options.quality_step),
         detection_limit=float(options.detection_limit),
     )
     return Scene(rig, network.node_ids, network.link_ids)
 
 
-def plan_trials(study: Study, design: Design, options: ReplayOptions, notices: list[str], draw: int = 0) -> list[Trial]:
-    """Each `draw` samples other start times."""
-    sources = _chosen_sources(study, design, options, notices)
+def plan_trials(
+    study: Study, design: Design, options: ReplayOptions, notices: list[str], turn: int | None = None
+) -> list[Trial]:
+    """Each `turn` of a design's repair samples other starts and other noise than the last, and than `verify`."""
+    sources, sampled = _chosen_sources(study, design, options, notices)
     scales = tuple(dict.fromkeys(map(float, options.demand_scale or study.scales)))
+    noise = study.problem.demand_noise if options.demand_noise is None else options.demand_noise
+    draws = VERIFY_DRAWS if turn is None else REPAIR_DRAWS[2 * turn :][:2]
+    loadings = make_loadings(scales, noise, study.problem.seed or 0, draws)
     starts = options.starts
     if starts is None:
-        starts = (
-            0 if options.at else int(np.clip(_USUAL_EVENTS // max(len(sources) * len(scales), 1), 1, _USUAL_STARTS))
-        )
-    if len(sources) * len(scales) * (starts + len(options.at or ()) + 1) > MAX_REPLAYS:
+        usual = _USUAL_EVENTS // max(len(sources) * len(loadings), 1)
+        starts = 0 if options.at else int(np.clip(usual, 1, _USUAL_STARTS))
+    if len(sources) * len(loadings) * (starts + len(options.at or ()) + 1) > MAX_REPLAYS:
         raise InputError(f"That is more than the limit of {MAX_REPLAYS:,} events. Lower --starts, or name --sources.")
-    trials: dict[tuple[int, int, float], Trial] = {}
-    for number, source in enumerate(sources):
-        times = [*_sample(study, starts, number + draw * (len(sources) + 1)), *(options.at or ())]
-        events = [(time, scale) for scale in scales for time in times]
+    trials, first = list[Trial](), (turn or 0) * (len(sources) + 1)
+    for number, source in enumerate(sources, first):
+        times = [*_sample(study, starts, number), *(options.at or ())]
+        events = [(time, loading) for loading in loadings for time in times]
         if not options.at or options.starts:
             tightest = [source.tightest_scale] if source.tightest_scale in scales else scales
-            events += [(source.tightest_start, scale) for scale in tightest]
-        for trial in make_trials(study, design, source, events):
-            trials[trial.key] = trial
-    return [trials[key] for key in sorted(trials)]
+            events += [(source.tightest_start, Loading(scale)) for scale in tightest]
+        trials += make_trials(study, design, source, events)
+    each = _OPEN_STARTS if options.starts is None and not options.at else starts
+    each = min(each, _open_events(study) // max(len(sampled), 1))
+    for number, source in enumerate(sampled):
+        times = [*_sample(study, each, number), *(options.at or ())]
+        trials += make_trials(study, design, source, [(time, Loading(scales[number % len(scales)])) for time in times])
+    return sorted({trial.key: trial for trial in trials}.values(), key=lambda trial: trial.key)
 
 
 def make_trials(
-    study: Study, design: Design, source: SourceResult, events: Sequence[tuple[float, float]]
+    study: Study, design: Design, source: SourceResult, events: Sequence[tuple[float, Loading]]
 ) -> list[Trial]:
-    """`events` holds starts and demand scales."""
+    node, its_excused = study.network.node_index[source.id], excused(study, design, source)
+    return [Trial(node, round(start), loading, its_excused) for start, loading in events]
+
+
+def excused(study: Study, design: Design, source: SourceResult) -> Ints | None:
+    """The consumers whose exposure is no leak. None for an open source, for which nothing is."""
     index = study.network.node_index
-    excused: Ints | None = None
     if not has_budget(study.problem):
-        excused = np.array([index[node] for node in design.unavoidable], int)
-    elif source.cordoned:
-        excused = np.array([index[node] for segment in source.segments for node in design.segments[segment]], int)
-    return [Trial(index[source.id], round(time), float(scale), excused) for time, scale in events]
+        return np.array([index[node] for node in design.unavoidable], int)
+    if source.cordoned:
+        return np.array([index[node] for segment in source.segments for node in design.segments[segment]], int)
+    return None
 
 
 def is_promised(study: Study, source: SourceResult) -> bool:
@@ -87,7 +100,15 @@ def is_promised(study: Study, source: SourceResult) -> bool:
     return source.cordoned or not has_budget(study.problem) or study.deadline < np.inf
 
 
-def _chosen_sources(study: Study, design: Design, options: ReplayOptions, notices: list[str]) -> list[SourceResult]:
+def _open_events(study: Study) -> int:
+    """An event that is never sealed in runs to the horizon, which is slow on a large network."""
+    return int(np.clip(40_000 // study.network.nodes, 10, 200))
+
+
+def _chosen_sources(
+    study: Study, design: Design, options: ReplayOptions, notices: list[str]
+) -> tuple[list[SourceResult], list[SourceResult]]:
+    """Those to replay in full, and a sample of the open ones that can have valves shut."""
     if options.sources is not None:
         faults: list[str] = []
         named = set(study.network.node_names(select_nodes(study.network, options.sources, "--sources", faults)))
@@ -98,23 +119,26 @@ def _chosen_sources(study: Study, design: Design, options: ReplayOptions, notice
         raise_faults(faults)
         if strangers:
             notices.append(f"Not replayed, because they are not sources of this design: {listing(strangers)}.")
-        return chosen
+        return chosen, []
     chosen = [source for source in design.sources if is_promised(study, source)]
-    if skipped := len(design.sources) - len(chosen):
+    shutting = {alarm.sensor for alarm in design.playbook if alarm.valves}
+    sampled = [its for its in design.sources if not is_promised(study, its) and shutting.intersection(its.sensors)]
+    sampled = sorted(sampled, key=lambda source: source.risk or 0)[:: -(-len(sampled) // _open_events(study)) or 1]
+    if skipped := len(design.sources) - len(chosen) - len(sampled):
         notices.append(
             f"Not replayed: {count(skipped, 'open source')}, for which the design promises nothing. "
             "Use --sources all to measure them too."
         )
-    return chosen
+    return chosen, sampled
 
 
 def _sample(study: Study, starts: int, number: int) -> Iterator[float]:
-    """Times through the day, in turn off and on the design's grid, and different for each source."""
-    window, grid = study.problem.start_window or _DAY, study.problem.start_step or 300.0
-    phase = (number + 1) * _GOLDEN % 1
+    """Times all over the window, different for each source. With a grid, they are off and on it in turn."""
+    window, grid = study.window, study.problem.start_step
     for at in range(starts):
-        time = int((at + phase) * window / starts)
-        if at % 2 and window / starts >= 2 * grid:
+        # Each share of the window has its own phase, or shares of whole days would all start at one hour.
+        time = int((at + (number + 1 + at * at) * _GOLDEN % 1) * window / starts)
+        if grid and at % 2 and window / starts >= 2 * grid:
             yield time // grid * grid
         else:
-            yield time + (time % grid == 0)
+            yield time + bool(grid and time % grid == 0)

@@ -206,6 +206,7 @@ def replay_sheet(results: Sequence[EventResult]) -> Sheet:
             "drunk_m3",
             "unserved_m3",
             "note",
+            "demand_draw",
         ),
         [
             (
@@ -219,6 +220,7 @@ def replay_sheet(results: Sequence[EventResult]) -> Sheet:
                 round(result.drunk_m3, 2),
                 round(result.unserved_m3, 1),
                 result.note,
+                result.demand_draw or None,
             )
             for result in sorted(results, key=lambda result: order[result.outcome])
         ],

@@ -39,8 +39,8 @@ def design(
 
     check_replayable(network, workers, executor)
     options = ReplayOptions() if verify is True else verify
-    if (options.delay, options.horizon, options.demand_scale) != (None, None, None):
-        raise InputError("A design is replayed with its own delay, horizon and demand_scale. Set them in Problem.")
+    if (options.delay, options.horizon, options.demand_scale, options.demand_noise) != (None,) * 4:
+        raise InputError("A design is replayed with its own delay, horizon and demands. Set them in Problem.")
     with Ensemble(executor, workers) as ensemble:
         return design_until_it_holds(*_solver(study), options, ensemble)
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from hydrocordon.model.design import Design, Observation
+from hydrocordon.model.loading import Loading
 from hydrocordon.model.problem import has_budget
 from hydrocordon.model.progress import tell
 from hydrocordon.model.replay import EventResult, Replay, ReplayOptions
@@ -16,9 +17,9 @@ from hydrocordon.optimize.formulation import INTERRUPTED
 from hydrocordon.replay.ensemble import Ensemble
 from hydrocordon.replay.judging import Trial, observe
 from hydrocordon.replay.plan import is_promised, make_scene, make_trials, plan_trials
-from hydrocordon.workflow.verifying import run_trials
+from hydrocordon.workflow.verifying import run_trials, stress_test
 
-Key = tuple[str, float, float]  # source, start, demand scale
+Key = tuple[str, float, float, int]  # source, start, demand scale, draw
 Solver = Callable[[Sequence[Observation], Design | None], Design]  # also given the design before
 _ROUNDS = 8
 _NEIGHBOURS = 6  # further starts of a failing source to watch: what fails at one hour often fails at others
@@ -46,19 +47,19 @@ def design_until_it_holds(study: Study, solve: Solver, options: ReplayOptions, e
         fresh = _watch(study, design, options, ensemble, lessons, turn)
         if not fresh:
             break
-        seen |= {(its.source, its.start, its.demand_scale): its for its in fresh}
+        seen |= {_key(its): its for its in fresh}
         before, design = design, solve([seen[key] for key in sorted(seen)], design)
         draw += (design.sensors, design.valves) != (before.sensors, before.valves)
     return replace(
         design,
-        replay=replay,
+        replay=replace(replay, stress=stress_test(study, design, options)),
         reasons=() if replay.holds else (_why_not(study, replay, turn + 1),),
         notices=(*design.notices, *replay.notices, *_what_changed(first, design)),
     )
 
 
-def _key(result: EventResult) -> Key:
-    return result.source, result.start, result.demand_scale
+def _key(result: EventResult | Observation) -> Key:
+    return result.source, result.start, result.demand_scale, result.demand_draw
 
 
 def _surprises(study: Study, design: Design, result: EventResult) -> bool:
@@ -73,8 +74,8 @@ def _surprises(study: Study, design: Design, result: EventResult) -> bool:
 
 def _trials(study: Study, design: Design, keys: set[Key]) -> list[Trial]:
     events = defaultdict(list)
-    for source, start, scale in sorted(keys):
-        events[source].append((start, scale))
+    for source, start, scale, draw in sorted(keys):
+        events[source].append((start, Loading(scale, (study.problem.demand_noise or 0.0) * bool(draw), draw)))
     promised = [source for source in design.sources if is_promised(study, source)]
     return [
         trial
@@ -87,7 +88,7 @@ def _trials(study: Study, design: Design, keys: set[Key]) -> list[Trial]:
 def _watch(
     study: Study, design: Design, options: ReplayOptions, ensemble: Ensemble, keys: set[Key], draw: int
 ) -> list[Observation]:
-    sources = sorted({source for source, _, _ in keys})
+    sources = sorted({key[0] for key in keys})
     starts = min(_NEIGHBOURS, 100 // len(sources))
     around = replace(options, sources=[f"id:{source}" for source in sources], starts=starts, at=None)
     trials = {trial.key: trial for trial in plan_trials(study, design, around, [], _ROUNDS + draw)}
@@ -95,7 +96,7 @@ def _watch(
     tasks = list(trials.values())
     found = []
     for done, (_, result) in enumerate(
-        ensemble.run(functools.partial(observe, make_scene(study, design, options, tasks), study.response), tasks)
+        ensemble.run(functools.partial(observe, make_scene(study, design, options), study.response), tasks)
     ):
         tell("Watching the failed events with nothing shut", done, len(tasks))
         if isinstance(result, Observation):  # one that cannot be watched stays a failure of the replay

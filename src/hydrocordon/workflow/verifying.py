@@ -3,26 +3,30 @@
 import functools
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
 
+from hydrocordon.engine.hydraulics import simulate
 from hydrocordon.formats.text import PathLike
 from hydrocordon.model.design import Design
 from hydrocordon.model.errors import InputError
 from hydrocordon.model.network import Network
+from hydrocordon.model.problem import Problem
 from hydrocordon.model.progress import tell
-from hydrocordon.model.replay import EventResult, Replay, ReplayOptions
+from hydrocordon.model.replay import EventResult, Replay, ReplayOptions, Stress, Underestimate
 from hydrocordon.model.select import literal
-from hydrocordon.model.study import Study
+from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.model.words import count, listing
 from hydrocordon.replay.ensemble import Crash, Ensemble
 from hydrocordon.replay.journal import Journal
 from hydrocordon.replay.judging import Trial, failed, judge
-from hydrocordon.replay.plan import make_scene, plan_trials
+from hydrocordon.replay.plan import excused, make_scene, plan_trials
 from hydrocordon.workflow.evaluating import evaluate
 from hydrocordon.workflow.fitting import is_unedited, problem_hash, study_for
+
+_STRESS = 1.3  # times the modelled demand: a warm day
 
 
 def verify(
@@ -53,7 +57,46 @@ def verify(
         design = replace(promised, playbook=fresh.playbook)
     trials = plan_trials(study, design, options, notices)
     with Ensemble(executor, workers) as ensemble:
-        return run_trials(study, design, options, trials, ensemble, notices, resume_in)
+        replay = run_trials(study, design, options, trials, ensemble, notices, resume_in)
+    return replace(replay, stress=stress_test(study, design, options))
+
+
+def stress_test(study: Study, design: Design, options: ReplayOptions) -> Stress | None:
+    """The front at a higher demand, under the replay's terms. None if the design promises no containment."""
+    from hydrocordon.assess.escapes import count_escapes
+    from hydrocordon.spread.events import Events
+
+    network, rig = study.network, make_scene(study, design, options).rig
+    spared = {network.node_index[source.id]: excused(study, design, source) for source in design.sources}
+    if not (promised := {source: its for source, its in spared.items() if its is not None}):
+        return None
+    terms = Problem(
+        delay=rig.delay,
+        horizon=rig.horizon,
+        start_window=study.window,
+        demand_scale=(_STRESS,),
+        redundancy=study.problem.redundancy,
+    )
+    stressed = replace(study, problem=terms)
+    try:
+        flows = simulate(network, stressed.window + stressed.followed, stressed.loadings[0])
+    except InputError as error:
+        return Stress(demand_scale=_STRESS, failure=str(error))
+    events, escaped, exposed = count_escapes(Events(stressed, [flows]), design, promised)
+    return Stress(demand_scale=_STRESS, events=events, escaped=escaped, consumers=network.node_names(exposed))
+
+
+def _underestimates(study: Study, design: Design, results: Iterable[EventResult]) -> tuple[Underestimate, ...]:
+    index, worst = study.network.node_index, dict[str, Underestimate]()
+    estimates = {source.id: source.risk or 0.0 for source in design.sources}
+    for result in results:
+        measured = float(study.weight[[index[node] for node in result.exposed]].sum())
+        most = worst[result.source].measured if result.source in worst else estimates[result.source]
+        if result.outcome == "open" and measured > most + SAME_RISK:
+            worst[result.source] = Underestimate(
+                source=result.source, start=result.start, estimate=estimates[result.source], measured=measured
+            )
+    return tuple(sorted(worst.values(), key=lambda its: its.estimate - its.measured))
 
 
 def check_replayable(network: Network, workers: int | None, executor: Executor | None) -> None:
@@ -76,7 +119,7 @@ def run_trials(
     notices: Sequence[str],
     resume_in: PathLike | None = None,
 ) -> Replay:
-    scene = make_scene(study, design, options, trials)
+    scene = make_scene(study, design, options)
     results: dict[int, EventResult] = {}
     journal = None if resume_in is None else Journal(Path(resume_in), scene)
     if journal:
@@ -93,6 +136,7 @@ def run_trials(
             journal.add(trial, result)
         results[left[at]] = result
         tell("Replaying in EPANET", len(results), len(trials))
+    ordered = tuple(results[position] for position in range(len(trials)))
     outcomes = Counter(result.outcome for result in results.values())
     notes = [*notices, *ensemble.notices]
     if resumed:
@@ -123,5 +167,6 @@ def run_trials(
         detection_limit=scene.rig.detection_limit,
         quality_step=float(scene.rig.quality_step),
         notices=tuple(notes),
-        results=tuple(results[position] for position in range(len(trials))),
+        results=ordered,
+        underestimates=_underestimates(study, design, ordered),
     )

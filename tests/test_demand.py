@@ -1,0 +1,78 @@
+"""Other demands than the modelled ones, and what a replay says of the events that nothing was promised for."""
+
+import numpy as np
+import pytest
+from support import CHAIN, public, read, run, run_json, write
+
+import hydrocordon as hc
+from hydrocordon.engine.hydraulics import simulate
+from hydrocordon.model import wording
+from hydrocordon.model.loading import Loading
+
+QUICK = ["--starts", 1, "--horizon", "3h", "--workers", 1]
+
+
+def stress(network, valves, **options):
+    design = hc.evaluate(network, hc.Problem(start_window=3000, **options), sensors="A", valves=valves)
+    return hc.verify(network, design, hc.ReplayOptions(at=[0], horizon=7200), workers=1).stress
+
+
+@pytest.mark.parametrize(("delay", "escapes"), [(1150, False), (1160, True)])
+def test_the_stress_line_by_hand(tmp_path, delay, escapes):
+    # From A to C takes 1,500 s as modelled, and 1,153.8 s at 1.3 times the demand.
+    found = stress(read(tmp_path, CHAIN), "P3", delay=delay)
+    assert found.events >= 10 and (found.escaped, found.consumers) == ((found.events, ("D",)) if escapes else (0, ()))
+
+
+def test_stress_names_its_cure_and_leaves_the_exit_status_alone(tmp_path):
+    words = ["design", write(tmp_path, CHAIN), "--delay", "25min", "--valve-sites", "P3,P4", "--verify", *QUICK]
+    tight = run(*words, "--sites", write(tmp_path, "id,cost\nP4,2\n", "sites.csv")).stdout
+    assert "can reach 1 protected consumer. A design with --demand-scale 1,1.3 covers that." in tight
+    assert "At 1.3 times the demand, by the front, none of" in run(*words, "--demand-scale", "1,1.3").stdout
+
+
+def test_a_failed_stress_run_is_unknown(tmp_path, monkeypatch):
+    def failing(*_):
+        raise hc.InputError("the hydraulics fail at 3:00")
+
+    monkeypatch.setattr("hydrocordon.workflow.verifying.simulate", failing)
+    words = ["--sensors", "A", "--valves", "P3", *QUICK]
+    assert "unknown. the hydraulics fail at 3:00" in run("verify", write(tmp_path, CHAIN), *words).stdout
+
+
+def test_noise_moves_each_demand_by_its_own_share(tmp_path):
+    network = read(tmp_path, CHAIN.replace("A 0 0", "A 0 -3").replace("B 0 0", "B 0 10"))
+    factors = []
+    for draw in range(1, 30):
+        flow = simulate(network, 1, Loading(2, 0.2, draw)).flow[:, 0] * 1000
+        assert flow[1] - flow[0] == pytest.approx(6, abs=1e-3)  # an inflow is only scaled
+        factors.append(((flow[1] - flow[2]) / 20, flow[3] / 20))
+    assert 0.8 <= np.min(factors) < 0.85 and 1.15 < np.max(factors) <= 1.2
+    assert abs(np.corrcoef(np.transpose(factors))[0, 1]) < 0.5
+
+
+def test_a_design_holds_under_its_noise_and_is_checked_under_other_noise(tmp_path):
+    path = write(tmp_path, CHAIN)
+    words = ["design", path, "--delay", "28min", "--start-window", "1h"]
+    assert run_json(*words, "--valve-sites", "P3")["unavoidable"] == []
+    assert run_json(*words, "--valve-sites", "P3", "--demand-noise", "20%")["unavoidable"] == ["D"]
+    design = run_json(*words, "--delay", "5min", "--demand-noise", 0.2, "--seed", 3, "--verify", *QUICK, "-o", tmp_path)
+    replay = run_json("verify", path, tmp_path / "design.json", *QUICK)
+    repaired, verified = ({result["demand_draw"] for result in its["results"]} for its in (design["replay"], replay))
+    assert len({design["sources"][0]["tightest_draw"], *repaired, *verified}) == 6 and repaired & verified == {0}
+    assert len({result["unserved_m3"] for result in replay["results"]}) >= 3
+    assert "also off by up to 20%" in (tmp_path / "report.html").read_text("utf-8")
+    assert "not a share" in run(*words, "--demand-noise", "much", status=2).stderr
+
+
+def test_an_open_source_that_a_closure_makes_worse_is_reported():
+    problem = hc.Problem(vulnerable="junctions", budget=10, time_limit=2, start_step=3600)
+    design = hc.design(public("Net3"), problem)
+    replay = hc.verify(public("Net3"), design, hc.ReplayOptions(starts=1), workers=1)
+    assert replay.open > 20 and replay.underestimates
+    weight = dict(zip(public("Net3").node_ids, public("Net3").demand.clip(0), strict=True))
+    risks = {source.id: source.risk for source in design.sources}
+    shares = [(its.source, sum(map(weight.get, its.exposed)) / sum(weight.values())) for its in replay.results]
+    assert {its.source for its in replay.underestimates} == {name for name, its in shares if its > risks[name] + 1e-9}
+    assert "too low" in dict(wording.replay_findings(replay, problem))["Open sources"]
+    assert "can still set off an alarm" in dict(wording.verdict(design))["Protection"]
