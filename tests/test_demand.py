@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import CHAIN, public, read, run, run_json, write
+from support import CHAIN, read, run, run_json, write
 
 import hydrocordon as hc
 from hydrocordon.engine.hydraulics import simulate
@@ -65,14 +65,34 @@ def test_a_design_holds_under_its_noise_and_is_checked_under_other_noise(tmp_pat
     assert "not a share" in run(*words, "--demand-noise", "much", status=2).stderr
 
 
-def test_an_open_source_that_a_closure_makes_worse_is_reported():
-    problem = hc.Problem(vulnerable="junctions", budget=10, time_limit=2, start_step=3600)
-    design = hc.design(public("Net3"), problem)
-    replay = hc.verify(public("Net3"), design, hc.ReplayOptions(starts=1), workers=1)
-    assert replay.open > 20 and replay.underestimates
-    weight = dict(zip(public("Net3").node_ids, public("Net3").demand.clip(0), strict=True))
-    risks = {source.id: source.risk for source in design.sources}
-    shares = [(its.source, sum(map(weight.get, its.exposed)) / sum(weight.values())) for its in replay.results]
-    assert {its.source for its in replay.underestimates} == {name for name, its in shares if its > risks[name] + 1e-9}
-    assert "too low" in dict(wording.replay_findings(replay, problem))["Open sources"]
+# R2's cordon holds the sensor X, which S sets off too. With f shut, D2 draws from S instead of from R2.
+DIVERTED = """\
+[JUNCTIONS]
+S 0 0
+X 0 0
+D1 0 10
+D2 0 30
+[RESERVOIRS]
+R1 50
+R2 52
+[PIPES]
+a R1 S 100 300 120
+b S X 100 150 120
+c X D1 900 150 120
+e S D2 100 300 120 0 CV
+f R2 D2 900 300 120
+g R2 X 300 50 120
+[OPTIONS]
+Units LPS
+"""
+
+
+def test_an_open_source_that_a_closure_makes_worse_is_reported(tmp_path):
+    network, problem = read(tmp_path, DIVERTED), hc.Problem(vulnerable="S,R2", budget=9, horizon=7200, delay=60)
+    design = hc.evaluate(network, problem, sensors="X", valves="b,c,f")
+    assert [(source.id, source.cordoned) for source in design.sources] == [("S", False), ("R2", True)]
+    replay = hc.verify(network, design, workers=1)
+    (low,) = replay.underestimates
+    assert replay.holds and (low.source, low.estimate, low.measured) == ("S", pytest.approx(0.25), pytest.approx(0.75))
+    assert "exposed 75%, not 25%" in dict(wording.replay_findings(replay, problem))["Open sources"]
     assert "can still set off an alarm" in dict(wording.verdict(design))["Protection"]
