@@ -7,8 +7,8 @@ import pytest
 from support import CHAIN, DILUTED, TOWN, default_design, public, public_path, read, run, run_json, write
 
 import hydrocordon as hc
+from hydrocordon.engine import history
 from hydrocordon.engine import project as engine
-from hydrocordon.engine import tracer
 from hydrocordon.engine.hydraulics import simulate
 from hydrocordon.model.study import make_study
 from hydrocordon.replay.plan import plan_trials
@@ -22,6 +22,12 @@ def replay_one(network, sensors, valves, at=1234, problem=None, **options):
     options = hc.ReplayOptions(at=[at], **{"horizon": 4 * 3600} | options)
     (result,) = hc.verify(network, design, options, workers=1).results
     return result
+
+
+def stays_shut(result):
+    """D gets none of its 10 L/s from the closure on."""
+    unserved = pytest.approx(0.010 * (4 * 3600 - result.shut), rel=1e-3)
+    return (result.outcome, result.unserved_m3) == ("contained", unserved)
 
 
 def test_times_on_a_chain_equal_the_hand_calculation(tmp_path):
@@ -75,7 +81,7 @@ def test_one_event_leaves_nothing_behind_for_the_next(tmp_path):
 def test_a_check_valve_has_its_volume_and_can_be_shut(tmp_path):
     network = read(tmp_path, CHAIN.replace("0 Open", "0 CV"))
     assert replay_one(network, "B", "").exposed["D"] == pytest.approx(2100, abs=STEP)
-    assert replay_one(network, "A", "P3").outcome == "contained"
+    assert stays_shut(replay_one(network, "A", "P3"))
 
 
 @pytest.mark.parametrize(
@@ -89,12 +95,12 @@ def test_a_check_valve_has_its_volume_and_can_be_shut(tmp_path):
     ],
 )
 def test_nothing_reopens_a_shut_pipe(tmp_path, opener):
-    assert replay_one(read(tmp_path, CHAIN + opener), "A", "P3").outcome == "contained"
+    assert stays_shut(replay_one(read(tmp_path, CHAIN + opener), "A", "P3"))
 
 
 def test_a_speed_pattern_does_not_restart_a_shut_pump(tmp_path):
     pumped = CHAIN.replace("P4 C D 95.493 200 120 0 Open", "[PUMPS]\nP4 C D HEAD H PATTERN ON")
-    assert replay_one(read(tmp_path, pumped + "[CURVES]\nH 10 5\n[PATTERNS]\nON 1 1"), "A", "P4").outcome == "contained"
+    assert stays_shut(replay_one(read(tmp_path, pumped + "[CURVES]\nH 10 5\n[PATTERNS]\nON 1 1"), "A", "P4"))
 
 
 def test_a_rule_goes_on_acting_on_other_links(tmp_path):
@@ -110,27 +116,20 @@ def test_a_rule_does_not_act_on_the_step_before_it_fires(tmp_path):
     assert replay_one(read(tmp_path, CHAIN + rule), "B", "", at=0).alarm == pytest.approx(900, abs=STEP)
 
 
-def test_the_models_own_steps_are_kept_until_the_closure(monkeypatch):
-    network, times, step = public("Net3"), [], tracer._Event._step
-    design = default_design("Net3")
-    monkeypatch.setattr(tracer._Event, "_step", lambda self, time: times.append(time) or step(self, time))
-    hc.verify(network, design, hc.ReplayOptions(sources="Lake", at=[80_123]), workers=1)
-    own = simulate(network, 90_000).times
-    assert times[: times.index(80_723)] == own[own < 80_723].tolist()
-
-
 def failing_from(monkeypatch, when, code):
-    call = engine.Project.__call__
+    call, replaying, restart = engine.Project.__call__, [], history.restart
 
     def faulty(self, function, *arguments):
         result = call(self, function, *arguments)
-        if function == "runH" and result >= when and "Q" in self._solvers:
+        if function == "runH" and result >= when and self in replaying:
             if code > 100:
                 raise engine.EpanetError(code)
             self.warning = code
         return result
 
     monkeypatch.setattr(engine.Project, "__call__", faulty)
+    monkeypatch.setattr(history, "_histories", {})
+    monkeypatch.setattr(history, "restart", lambda project: replaying.append(project) or restart(project))
 
 
 @pytest.mark.parametrize("code", [110, engine.UNBALANCED])
@@ -140,6 +139,12 @@ def test_a_failed_simulation_passes_only_if_the_graph_proves_it(tmp_path, monkey
     result = replay_one(read(tmp_path, CHAIN), "A", "P3", at=at)
     assert result.outcome == outcome
     assert "at 1:00" in result.note
+
+
+def test_a_closure_that_seals_nothing_does_not_excuse_a_failure(tmp_path, monkeypatch):
+    failing_from(monkeypatch, 1900, engine.UNBALANCED)
+    result = replay_one(read(tmp_path, CHAIN), "A", "P3", at=0, delay=1600)
+    assert result.outcome == "inconclusive" and "unbalanced" in result.note
 
 
 def test_a_failure_after_too_late_a_closure_is_inconclusive(tmp_path, monkeypatch):
@@ -195,13 +200,15 @@ def test_demand_scale_speeds_the_front(tmp_path):
     assert replay_one(read(tmp_path, CHAIN), "B", "", demand_scale=[1.5]).alarm == pytest.approx(600, abs=STEP)
 
 
-def test_default_starts_are_on_and_off_the_grid_and_the_tightest():
+@pytest.mark.parametrize("step", [None, 300])
+def test_default_starts_are_all_over_the_window_and_the_tightest(step):
     design = default_design("ky4")
-    trials = plan_trials(make_study(public("ky4"), design.settings), design, hc.ReplayOptions(), [])
+    study = make_study(public("ky4"), replace(design.settings, start_step=step))
+    trials = plan_trials(study, design, hc.ReplayOptions(), [])
     for source in design.sources:
         starts = [trial.start for trial in trials if public("ky4").node_ids[trial.source] == source.id]
-        assert source.tightest_start in starts and max(starts) - min(starts) > 43_200
-        assert {start % 300 == 0 for start in starts} == {True, False}
+        assert source.tightest_start in starts and {start // (42 * 3600) for start in starts} == {0, 1, 2, 3}
+        assert not step or {start % 300 == 0 for start in starts} == {True, False}
 
 
 @pytest.mark.parametrize("name", ["Bangalore", "Net3", "BWSN_Network_1", "ky4", "L-TOWN", "Net6"])
