@@ -75,9 +75,9 @@ class Column:
 ENDS = "from to start end stop upstream downstream us ds 1 2"
 # What a GIS or a modelling program says about an element. Such a column holds ids only by chance.
 ATTRIBUTES = (
-    "x y z lat lon long latitude longitude easting northing elevation elev demand pressure head diameter dia size length "
-    "roughness material zone district dma street address year date age priority rank count type kind status state cost "
-    "price weight population likelihood probability flow time note comment"
+    "x y z lat lon long latitude longitude easting northing elevation elev demand pressure head diameter dia size "
+    "length roughness material zone district dma street address year date age priority rank count type kind status "
+    "state cost price weight population likelihood probability flow time note comment"
 )
 _NOT_AN_ID = f"{ENDS} {ATTRIBUTES} row object feature global fid oid objectid index"
 NODE = Column("node nodeid nodes junction junctionid", "node junction", _NOT_AN_ID)

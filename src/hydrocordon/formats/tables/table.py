@@ -105,8 +105,7 @@ def read_table(
     found = [(sheet, header) for sheet in sheets if (header := _find_header(sheet, required))]
     if not found:
         raise InputError(f"{names_of(sheets)}: no header row was found. The file needs one such as: {example}")
-    text, (delimiter, header) = found[0]
-    table = table_under(text, delimiter, header, ids)
+    table = table_under(found[0][0], *found[0][1], ids)
     table.notices += only_sheet([sheet for sheet, _ in found], sheets)
     return table
 
