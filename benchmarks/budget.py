@@ -6,8 +6,8 @@ import hydrocordon as hc
 from benchmarks.common import command, heading, path_of, row
 from hydrocordon.model.study import make_study
 from hydrocordon.optimize.budget.program import BudgetProgram
-from hydrocordon.optimize.solver import Clock
-from hydrocordon.workflow.stage import run_loadings, set_stage
+from hydrocordon.optimize.highs import Clock
+from hydrocordon.solve.route import solver_for
 
 NINE = "1,2,3,19,32,37,39,53,66"
 SMALL = [("Net3", "", 5), ("Net3", "", 8), ("Net3", "junctions", 20), ("ky4", "", 6), ("ky4", "", 12)]
@@ -29,7 +29,7 @@ def beside_the_plain_program(sources, budget, seconds=6):
     network = hc.read_network(path_of("ky4"))
     problem = hc.Problem(vulnerable=sources or None, budget=budget, time_limit=seconds)
     ours, study = hc.design(network, problem), make_study(network, problem)
-    plain = BudgetProgram(set_stage(study, run_loadings(study)).events, study)
+    plain = BudgetProgram(solver_for(study).events, study)
     plain.solve(Clock(10 * seconds), learn=False)
     theirs = ours.baseline_risk if plain.best is None else plain.best.risk
     assert ours.risk <= theirs + 1e-9

@@ -8,11 +8,11 @@ import hydrocordon as hc
 from benchmarks import peers
 from benchmarks.common import heading, path_of, row, timed
 from hydrocordon.engine.tracer import Pace, run_event
+from hydrocordon.engine.window import run_window
 from hydrocordon.model.study import make_study
 from hydrocordon.replay.plan import make_scene
+from hydrocordon.solve.solver import blank_design
 from hydrocordon.spread.events import Events
-from hydrocordon.workflow.results import blank_design
-from hydrocordon.workflow.stage import run_loadings
 
 NETWORKS = ("ky4", "Net6", "BWSN_Network_2")
 
@@ -21,7 +21,7 @@ def prepare(name, hours=24):
     problem = hc.Problem(vulnerable="junctions", horizon=hours * 3600, start_step=300, start_window=86_400)
     study = make_study(hc.read_network(path_of(name)), problem)
     sources = np.random.default_rng(0).choice(study.sources, 200, replace=False).tolist()
-    return study, Events(study, run_loadings(study)), sources
+    return study, Events(*run_window(study)), sources
 
 
 def speed(name):
@@ -60,7 +60,9 @@ def agreement(name):
     for source in sources[: 10 if network.nodes > 10_000 else 30]:
         event = int(rng.integers(events.modelled))
         # EPANET's own times, smear and all.
-        strong = run_event(scene.rig, source, 300 * event, study.loadings[0], study.consumers, Pace(10, 10)).strong
+        strong = run_event(
+            scene.rig, source, 300 * event, study.timing.loadings[0], study.consumers, Pace(10, 10)
+        ).strong
         theirs = dict(zip(network.node_names(np.isfinite(strong)), strong[np.isfinite(strong)], strict=True))
         traces = events.trace(source, np.array([event]))
         ours = dict(zip(network.node_names(traces.nodes), traces.arrival, strict=True))

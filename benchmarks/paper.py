@@ -8,8 +8,8 @@ from hydrocordon.engine.hydraulics import simulate
 from hydrocordon.model.network import JUNCTION
 from hydrocordon.model.study import make_study
 from hydrocordon.optimize.big_m import solve_big_m
+from hydrocordon.optimize.highs import Clock
 from hydrocordon.optimize.paper import solve_paper
-from hydrocordon.optimize.solver import Clock
 from hydrocordon.spread.hops import flow_graph
 
 

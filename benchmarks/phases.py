@@ -28,7 +28,7 @@ def main(path, options="{}"):
             now[:] = phase, time.perf_counter()
 
     import hydrocordon as hc
-    from hydrocordon.model.progress import listening
+    from hydrocordon.basics.progress import listening
 
     with listening(lambda stage, *_: enter(next(name for key, name in PHASES.items() if stage.startswith(key)))):
         design = hc.design(hc.read_network(path), hc.Problem(**json.loads(options)))

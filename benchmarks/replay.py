@@ -5,7 +5,7 @@ import psutil
 import hydrocordon as hc
 from benchmarks import peers
 from benchmarks.common import heading, path_of, row, timed
-from hydrocordon.model.progress import listening
+from hydrocordon.basics.progress import listening
 
 START = 12 * 3600  # WNTR can begin an injection only at a pattern step
 
@@ -42,7 +42,7 @@ def two_cores(name, options):
 def many_events():
     network, me = hc.read_network(path_of("Net3")), psutil.Process()
 
-    def watch(stage, done, total):
+    def watch(solver, done, total):
         if done in (500, 5_000, 10_000):
             workers = [child for child in me.children() if "popen_loky" in " ".join(child.cmdline())]
             most = max(worker.memory_info().rss for worker in workers)

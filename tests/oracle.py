@@ -13,7 +13,7 @@ from hydrocordon.formats.links import read_links
 from hydrocordon.formats.text import Text
 from hydrocordon.model.network import Flows
 from hydrocordon.model.study import make_study
-from hydrocordon.workflow.stage import set_stage
+from hydrocordon.solve.route import solver_for
 
 TIMES = [0, 4, 8, 12, 16, 40]
 STARTS = [0, 3, 6, 9]
@@ -96,10 +96,10 @@ class Case:
             **self.options | more,
         )
 
-    def stage(self, **more):
+    def solver(self, **more):
         """The product's view of the case, with these flows in place of EPANET's."""
         flows = Flows(times=np.array(TIMES, float), flow=np.array([link[3] for link in self.links], np.float32))
-        return set_stage(make_study(replace(self.network(), model=""), self.problem(**more)), [flows])
+        return solver_for(make_study(replace(self.network(), model=""), self.problem(**more)), flows=[flows])
 
     def choices(self, kind):
         """Every permitted set of devices of one kind, with its cost and how many are new."""

@@ -2,13 +2,16 @@
 
 import ast
 import inspect
+import re
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import hydrocordon as hc
 
 SOURCE = Path(hc.__file__).parent
-LEVELS = {"model": 0, "formats": 1, "engine": 2, "spread": 3, "optimize": 4, "assess": 4}
-LEVELS |= {"replay": 5, "report": 6, "workflow": 7, "cli": 8}
+LEVELS = {"basics": 0, "model": 1, "formats": 2, "verdict": 2, "engine": 3, "spread": 3, "optimize": 4, "assess": 4}
+LEVELS |= {"solve": 5, "replay": 6, "report": 6, "api": 7, "cli": 8}
 # Later releases may add parameters after these, or by keyword.
 PROMISED = {
     "Problem": "vulnerable protect delay margin horizon start_step start_window demand_scale strict paper_case cut "
@@ -46,13 +49,32 @@ def imports():
 
 def test_packages_import_only_from_earlier_ones():
     pairs = {(path.parts[0], names[1]) for path, names in imports() if names[0] == "hydrocordon" and names[1:]}
-    assert ("workflow", "assess") in pairs
-    assert not [(a, b) for a, b in pairs if b not in (a, "__version__") and LEVELS[b] >= LEVELS[a]]
+    assert ("solve", "assess") in pairs
+    assert not [(a, b) for a, b in pairs if b != a and LEVELS.get(b, 99) >= LEVELS[a]]
+
+
+def test_no_files_import_each_other_in_a_circle():
+    needs = defaultdict(set)
+    for path, names in imports():
+        for inner in (Path(*names[1:]), Path(*names[1:-1])) if names[0] == "hydrocordon" else ():
+            needs[path] |= {file for file in (Path(f"{inner}.py"), inner / "__init__.py") if (SOURCE / file).is_file()}
+    order = list(TopologicalSorter(needs).static_order())
+    assert order.index(Path("model/design.py")) < order.index(Path("verdict/sentences.py"))
+
+
+def test_few_files_ask_which_question_is_meant():
+    asking = re.compile(r"\.paper_case\b|has_budget\(|isinstance\([\w.]*question|\.budget is")
+    files = [
+        path.name
+        for path in SOURCE.rglob("*.*")
+        if path.suffix in (".py", ".html") and asking.search(path.read_text("utf-8"))
+    ]
+    assert 0 < len(files) <= 8, files
 
 
 def test_each_engine_has_one_door():
     doors = {(names[0], path.as_posix()) for path, names in imports() if names[0] in ("epanet", "highspy")}
-    assert doors == {("epanet", "engine/project.py"), ("highspy", "optimize/solver.py")}
+    assert doors == {("epanet", "engine/project.py"), ("highspy", "optimize/highs.py")}
 
 
 def test_the_public_interface_keeps_its_promise():

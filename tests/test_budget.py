@@ -15,10 +15,9 @@ from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import make_study
 from hydrocordon.optimize.budget import search
 from hydrocordon.optimize.budget.bound import SensorBound
-from hydrocordon.optimize.solver import Clock
-from hydrocordon.workflow.budget import trace_frontier
-from hydrocordon.workflow.stage import run_loadings, set_stage
-from hydrocordon.workflow.timed import design_timed
+from hydrocordon.optimize.highs import Clock
+from hydrocordon.solve.frontier import trace_frontier
+from hydrocordon.solve.route import solver_for
 
 
 def budget_case(seed, deadline=True):
@@ -48,7 +47,7 @@ def test_least_risk_then_least_cost_equal_enumeration(batch):
     for seed in range(40 * batch, 40 * batch + 40):
         case = budget_case(seed)
         risk, cost = min((found[:2] for found in Timed(case).risks()), default=(None, None))
-        design = design_timed(case.stage())
+        design = case.solver().design()
         if risk is None:
             assert design.status == "infeasible" and design.reasons, seed
         else:
@@ -61,29 +60,29 @@ def test_the_search_alone_finds_the_optimum_and_its_bound_is_valid(batch):
     missed = 0
     for seed in range(60 * batch, 60 * batch + 60):
         case = budget_case(seed, deadline=False)
-        best, stage = float(min(risk for risk, _, _ in Timed(case).risks())), case.stage()
-        study, engine = stage.events.study, search.Search(stage.events)
-        assert SensorBound(stage.events, Clock()).at(study, Clock()) <= best + 1e-12, seed
+        best, solver = float(min(risk for risk, _, _ in Timed(case).risks())), case.solver()
+        study, engine = solver.events.study, search.Search(solver.events)
+        assert SensorBound(solver.events, Clock()).at(study, Clock()) <= best + 1e-12, seed
         terrain = engine.terrain(study, Clock())
         found = terrain.cool(search.bare(study), 0.8, [seed], Clock(), steps=10_000)
-        design = stage.assessed(found)
+        design = solver.evaluate(found)
         assert not design.reasons and design.risk >= best - 1e-12, seed
         missed += design.risk > best + 1e-9
     assert missed <= 3
 
 
 def test_the_compiled_estimate_equals_the_assessment():
-    stage, rng = budget_stage(public("Net3"), vulnerable="junctions", start_step=3600), np.random.default_rng(1)
-    study = stage.events.study
-    terrain = search.Search(stage.events).terrain(study, Clock())
+    solver, rng = budget_solver(public("Net3"), vulnerable="junctions", start_step=3600), np.random.default_rng(1)
+    study = solver.events.study
+    terrain = search.Search(solver.events).terrain(study, Clock())
     for _ in range(10):
         devices = Devices(rng.random(study.network.nodes) < 0.2, rng.random(study.network.links) < 0.4)
-        assert terrain.overall(terrain.estimate(devices)) == pytest.approx(stage.assessed(devices).risk, abs=2e-3)
+        assert terrain.overall(terrain.estimate(devices)) == pytest.approx(solver.evaluate(devices).risk, abs=2e-3)
 
 
-def budget_stage(network, **options):
+def budget_solver(network, **options):
     study = make_study(network, hc.Problem(budget=1000, **options))
-    return set_stage(study, run_loadings(study))
+    return solver_for(study)
 
 
 @pytest.mark.parametrize(
@@ -120,7 +119,7 @@ def test_sequential_containment_has_the_cheapest_sensors_and_their_best_valves(b
         case, rng = Case.random(seed)
         if rng.random() < 0.5:
             case.add_sites(rng)
-        oracle, design = Timed(case), design_timed(case.stage(sequential=True))
+        oracle, design = Timed(case), case.solver(sequential=True).design()
         chosen = frozenset(int(sensor[1:]) for sensor in design.sensors)
         prices = {sensors: price for sensors, price, _ in oracle.sensors if oracle.detects(sensors)}
         assert prices[chosen] == min(prices.values()), seed
@@ -132,7 +131,7 @@ def test_sequential_under_a_budget_has_the_earliest_sensors_and_their_best_valve
     for seed in range(40):
         case, rng = Case.random(seed)
         case.options["budget"] = rng.randint(1, 5)
-        oracle, design = Timed(case), design_timed(case.stage(sequential=True))
+        oracle, design = Timed(case), case.solver(sequential=True).design()
         chosen = frozenset(int(sensor[1:]) for sensor in design.sensors)
         exposure = {
             sensors: sum(
@@ -164,7 +163,7 @@ def test_the_frontier_equals_enumeration_and_never_rises():
     for seed in range(25):
         case, _ = Case.random(seed)
         case.options["budget"] = 6
-        risks, front = list(Timed(case).risks()), trace_frontier(case.stage(), 7, to_containment=False)
+        risks, front = list(Timed(case).risks()), trace_frontier(case.solver().events, 7, to_containment=False)
         best = [min(risk for risk, cost, _ in risks if cost <= budget) for budget in range(7)]
         corners = [(budget, float(risk)) for budget, risk in enumerate(best) if not budget or risk < best[budget - 1]]
         assert [point.cost for point in front.points] == [cost for cost, _ in corners], seed
@@ -202,10 +201,10 @@ def test_a_searched_design_keeps_its_devices_only_while_they_do_about_as_well(tm
     options = hc.ReplayOptions(detection_limit=0.05, starts=2)
     observations = hc.design(network, problem, verify=options, workers=1).observations
     study = make_study(network, problem)
-    stage = set_stage(study, run_loadings(study), observations)
+    solver = solver_for(study, observations)
     blind, sound = (hc.evaluate(network, problem, sensors=sensors, valves="C") for sensors in ("M", "S,S2"))
-    assert design_timed(stage, blind).sensors == ("S", "S2")
-    kept = design_timed(stage, sound)
+    assert solver.design(blind).sensors == ("S", "S2")
+    kept = solver.design(sound)
     assert (kept.valves, kept.status, kept.observations) == (("C",), "feasible", observations)
 
 

@@ -11,9 +11,9 @@ import pytest
 from support import BASE, CHAIN, SIX, TOWN, public_path, run, run_json, start, write
 
 import hydrocordon as hc
+from hydrocordon.basics.phrases import parse_duration
 from hydrocordon.engine.hydraulics import hydraulic_steps
 from hydrocordon.engine.project import Node, open_project
-from hydrocordon.model.words import parse_duration
 
 
 def test_json_is_the_saved_design_and_nothing_else_is_written(tmp_path, monkeypatch):

@@ -6,8 +6,7 @@ from support import CHAIN, TOWN, default_design, public, read
 import hydrocordon as hc
 from hydrocordon.model.study import make_study
 from hydrocordon.optimize import containment
-from hydrocordon.optimize.solver import Builder
-from hydrocordon.workflow import timed
+from hydrocordon.optimize.highs import Builder
 
 RACE = "link,from,to,travel_time\na,S,A,300\nb,A,B,360\nc,B,C,600\n"
 
@@ -92,7 +91,7 @@ def test_a_wrong_answer_from_the_optimiser_is_never_returned(monkeypatch):
     def careless(events, protected, clock):
         return containment.contain(events, protected & False, clock)
 
-    monkeypatch.setattr(timed, "contain", careless)
+    monkeypatch.setattr("hydrocordon.solve.containment.contain", careless)
     with pytest.raises(RuntimeError, match="failed the independent check"):
         hc.design(hc.read_network(TOWN))
 

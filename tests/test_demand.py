@@ -1,13 +1,15 @@
 """Other demands than the modelled ones, and what a replay says of the events that nothing was promised for."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import CHAIN, read, run, run_json, write
 
 import hydrocordon as hc
 from hydrocordon.engine.hydraulics import simulate
-from hydrocordon.model import wording
 from hydrocordon.model.loading import Loading
+from hydrocordon.verdict import verdict_of
 
 QUICK = ["--starts", 1, "--horizon", "3h", "--workers", 1]
 
@@ -35,7 +37,7 @@ def test_a_failed_stress_run_is_unknown(tmp_path, monkeypatch):
     def failing(*_):
         raise hc.InputError("the hydraulics fail at 3:00")
 
-    monkeypatch.setattr("hydrocordon.workflow.verifying.simulate", failing)
+    monkeypatch.setattr("hydrocordon.replay.stress.simulate", failing)
     words = ["--sensors", "A", "--valves", "P3", *QUICK]
     assert "unknown. the hydraulics fail at 3:00" in run("verify", write(tmp_path, CHAIN), *words).stdout
 
@@ -94,5 +96,5 @@ def test_an_open_source_that_a_closure_makes_worse_is_reported(tmp_path):
     replay = hc.verify(network, design, workers=1)
     (low,) = replay.underestimates
     assert replay.holds and (low.source, low.estimate, low.measured) == ("S", pytest.approx(0.25), pytest.approx(0.75))
-    assert "exposed 75%, not 25%" in dict(wording.replay_findings(replay, problem))["Open sources"]
-    assert "can still set off an alarm" in dict(wording.verdict(design))["Protection"]
+    assert "exposed 75%, not 25%" in dict(verdict_of(replace(design, replay=replay)).findings())["Open sources"]
+    assert "can still set off an alarm" in dict(verdict_of(design).lines())["Protection"]

@@ -9,8 +9,8 @@ from support import CHAIN, default_design, public, public_path, read, run_json
 
 import hydrocordon as hc
 from hydrocordon.assess.segments import find_segments
+from hydrocordon.basics.arrays import mask_of
 from hydrocordon.engine.hydraulics import simulate
-from hydrocordon.model.network import mask_of
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ from distributed import LocalCluster
 from support import CHAIN, TOWN, read, run, run_json, start
 
 import hydrocordon as hc
-from hydrocordon.model.progress import listening
+from hydrocordon.basics.progress import listening
 from hydrocordon.replay import cluster
 from hydrocordon.replay.ensemble import Crash, Ensemble
 from hydrocordon.replay.journal import FILE_NAME
@@ -37,7 +37,7 @@ def killing_midway(find_worker):
     """Kills one worker when five events are done."""
     killed = []
 
-    def listener(stage, done, total):
+    def listener(solver, done, total):
         if done == 5 and not killed:
             killed.append(find_worker())
             killed[0].kill()

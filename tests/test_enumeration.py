@@ -7,8 +7,7 @@ import pytest
 from oracle import STARTS, Case, Timed, cheapest_paper
 
 import hydrocordon as hc
-from hydrocordon.workflow.fitting import find_devices
-from hydrocordon.workflow.timed import design_timed
+from hydrocordon.model.saved import find_devices
 
 BATCH = 50
 
@@ -44,7 +43,7 @@ def test_the_random_networks_hold_the_hard_cases():
 def test_the_front_equals_exact_arithmetic(batch):
     for seed in seeds(batch):
         case, _ = Case.random(seed)
-        events = case.stage().events
+        events = case.solver().events
         ids = events.study.network.node_ids
         for source in case.sources:
             index, reach = ids.index(f"n{source}"), set()
@@ -60,12 +59,12 @@ def test_the_front_equals_exact_arithmetic(batch):
 def test_containment_is_cheapest_and_needs_every_device(batch):
     for seed in seeds(batch):
         case, _ = Case.random(seed)
-        oracle, stage = Timed(case), case.stage()
-        design = design_timed(stage)
+        oracle, solver = Timed(case), case.solver()
+        design = solver.design()
         assert cost(design) == oracle.cheapest(), seed
         assert set(design.unavoidable) == {f"n{node}" for node in oracle.unavoidable}, seed
         for sensors, valves in one_fewer(design):
-            assert stage.assessed(find_devices(stage.events.study.network, sensors, valves)).reasons, seed
+            assert solver.evaluate(find_devices(solver.events.study.network, sensors, valves)).reasons, seed
 
 
 @pytest.mark.parametrize("batch", range(8))
@@ -82,7 +81,7 @@ def test_containment_with_every_option(batch, monkeypatch):
             "strict": True,
         }
         case.options |= {name: value for name, value in extras.items() if rng.random() < 0.3}
-        oracle, design = Timed(case), design_timed(case.stage())
+        oracle, design = Timed(case), case.solver().design()
         assert cost(design) == oracle.cheapest(), seed
         assert bool(design.reasons) == (design.status == "infeasible")
         assert set(design.unavoidable) == {f"n{node}" for node in oracle.unavoidable}, seed

@@ -12,12 +12,11 @@ from support import CHAIN, DATA, default_design, public, read, run, run_json
 import hydrocordon as hc
 from hydrocordon.formats.links import read_links
 from hydrocordon.formats.text import Text
-from hydrocordon.model import wording
 from hydrocordon.model.network import Flows
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import make_study
-from hydrocordon.workflow.stage import set_stage
-from hydrocordon.workflow.timed import design_timed
+from hydrocordon.solve.route import solver_for
+from hydrocordon.verdict import verdict_of
 
 HOUR, DAY = 3600, 86_400
 WINDOW = 6000
@@ -35,12 +34,12 @@ def town_case(seed):
     return town, rng, options | {name: value for name, value in extras.items() if rng.random() < 0.25}
 
 
-def stage_of(town, **options):
+def solver_of(town, **options):
     rows = [f"l{at},n{start},n{end},{volume}" for at, (start, end, volume, _) in enumerate(town.links)]
     network = replace(read_links(Text("town.csv", "\n".join(["link,from,to,travel_time", *rows]))), model="")
     flows = Flows(times=np.array(town.times, float), flow=np.array([link[3] for link in town.links], np.float32))
     names = {"vulnerable": [f"n{node}" for node in town.sources], "protect": [f"n{node}" for node in town.consumers]}
-    return set_stage(make_study(network, hc.Problem(start_window=WINDOW, **names, **options)), [flows])
+    return solver_for(make_study(network, hc.Problem(start_window=WINDOW, **names, **options)), flows=[flows])
 
 
 @pytest.mark.parametrize("batch", range(4))
@@ -48,7 +47,7 @@ def test_no_second_escapes_the_row_of_the_sensor_that_alarms(batch):
     alarms = shared_rows = 0
     for seed in range(30 * batch, 30 * batch + 30):
         town, rng, options = town_case(seed)
-        design = design_timed(stage_of(town, **options))
+        design = solver_of(town, **options).design()
         shared_rows += any(len(row.sources) > 1 for row in design.playbook)
         for result in design.sources:
             if "budget" in options and not result.cordoned:
@@ -72,7 +71,7 @@ def test_whatever_the_devices_no_second_escapes_its_cordon():
         town, rng, options = town_case(seed)
         town.sources = list(range(town.nodes - 2))
         chosen = [np.array([rng.random() < 0.5 for _ in range(size)]) for size in (town.nodes, len(town.links))]
-        design = stage_of(town, **options | {"budget": 99}).assessed(Devices(*chosen))
+        design = solver_of(town, **options | {"budget": 99}).evaluate(Devices(*chosen))
         differing += any(len(set(map(design.cordon, row.sources)) - {()}) > 1 for row in design.playbook)
         for result in design.sources:
             for start in rng.sample(range(WINDOW), 20 * result.cordoned):
@@ -85,7 +84,7 @@ def test_the_oracle_sees_the_leaks_of_a_grid():
     leaks = 0
     for seed in range(40):
         town, rng, options = town_case(seed)
-        design = design_timed(stage_of(town, start_step=1500, **options | {"budget": None}))
+        design = solver_of(town, start_step=1500, **options | {"budget": None}).design()
         starts = [(int(result.id[1:]), start) for result in design.sources for start in range(0, WINDOW, 100)]
         leaks += any(town.exposed(design, *event, rng)[0] - set(design.unavoidable) for event in starts)
     assert leaks > 3
@@ -95,7 +94,7 @@ def test_the_oracle_sees_the_leaks_of_a_grid():
 def test_halving_shows_all_that_tracing_each_second_shows(batch):
     for seed in range(25 * batch, 25 * batch + 25):
         town, rng, options = town_case(seed)
-        halved, each = (stage_of(town, **options, start_step=step) for step in (None, 1))
+        halved, each = (solver_of(town, **options, start_step=step) for step in (None, 1))
         assert halved.blank.unavoidable == each.blank.unavoidable, seed
         assert bool(halved.limits.too_late) == bool(each.limits.too_late), seed
         spans = [
@@ -105,7 +104,7 @@ def test_halving_shows_all_that_tracing_each_second_shows(batch):
         assert spans == [list(its.starts) for its in each.blank.undetectable], seed
         for _ in range(3):
             chosen = [np.array([rng.random() < 0.4 for _ in range(size)]) for size in (town.nodes, len(town.links))]
-            ours, theirs = (stage.assessed(Devices(*chosen)) for stage in (halved, each))
+            ours, theirs = (solver.evaluate(Devices(*chosen)) for solver in (halved, each))
             assert (ours.status, ours.risk, ours.exposed) == (theirs.status, theirs.risk, theirs.exposed), seed
             assert len(ours.reasons) == len(theirs.reasons), seed
             for one, other in zip(ours.sources, theirs.sources, strict=True):
@@ -123,18 +122,18 @@ def test_designs_for_every_second_equal_enumeration(batch):
         if rng.random() < 0.5:
             case.add_sites(rng)
         case.options |= {"start_step": None, "redundancy": rng.choice([1, 1, 2])}
-        oracle, design = Timed(case), design_timed(case.stage())
+        oracle, design = Timed(case), case.solver().design()
         assert (design.status, design.cost) == ("optimal", oracle.cheapest()), seed
         case.options["budget"] = design.cost / 2 + next(case.choices("sensor"))[1] + next(case.choices("valve"))[1]
         least = min(risk for risk, _, _ in Timed(case).risks())
-        assert design_timed(case.stage()).risk == pytest.approx(float(least), abs=1e-9), seed
+        assert case.solver().design().risk == pytest.approx(float(least), abs=1e-9), seed
 
 
 def test_a_time_limit_still_covers_every_second():
     for seed in range(30):
         town, _, options = town_case(seed)
         options |= {"budget": None, "max_detection_time": None, "time_limit": 0.001}
-        assert not design_timed(stage_of(town, **options)).reasons, seed
+        assert not solver_of(town, **options).design().reasons, seed
 
 
 def test_a_start_between_grid_points_counts(tmp_path):
@@ -190,7 +189,7 @@ LONG = "[PATTERNS]\nP " + "1 " * 200
 def test_the_default_window(tmp_path, text, hours, why):
     design = hc.design(read(tmp_path, text))
     assert design.settings.start_window / HOUR == hours and design.settings.start_step is None
-    assert bool(design.window_cut_short) == bool(why) and why in dict(wording.verdict(design))["Assumed"]
+    assert bool(design.window_cut_short) == bool(why) and why in dict(verdict_of(design).lines())["Assumed"]
 
 
 @pytest.mark.parametrize(("steps", "hours"), [(100, 74.8), (50, 24.8), (40, None)])

@@ -12,10 +12,9 @@ from support import TOWN
 import hydrocordon as hc
 from hydrocordon.optimize.budget import program
 from hydrocordon.optimize.formulation import Outcome
-from hydrocordon.optimize.solver import Clock
-from hydrocordon.workflow.budget import trace_frontier
-from hydrocordon.workflow.results import with_proof
-from hydrocordon.workflow.timed import design_timed
+from hydrocordon.optimize.highs import Clock
+from hydrocordon.solve.frontier import trace_frontier
+from hydrocordon.solve.solver import with_proof
 
 PRICES = {
     "tenths": lambda rng: F(rng.randint(1, 3), 10),
@@ -58,7 +57,7 @@ def assert_cheapest(case, design, least, seed):
 def assert_safest(case, seed):
     # A budget is kept to 13 digits.
     lenient = replace(case, options=case.options | {"budget": case.options["budget"] * (1 + F(1, 10**13))})
-    found, design = [its[:2] for its in Timed(lenient).risks()], design_timed(in_floats(case).stage(time_limit=20))
+    found, design = [its[:2] for its in Timed(lenient).risks()], in_floats(case).solver(time_limit=20).design()
     assert design.status == ("optimal" if found else "infeasible"), seed
     if found:
         cost = exact_cost(case, design)
@@ -83,7 +82,7 @@ def set_budget(case, rng):
 def test_containment_is_cheapest_at_any_prices(kind):
     for seed in SEEDS[:3]:
         case, _ = priced_case(kind, seed)
-        assert_cheapest(case, design_timed(in_floats(case).stage()), Timed(case).cheapest(), seed)
+        assert_cheapest(case, in_floats(case).solver().design(), Timed(case).cheapest(), seed)
 
 
 @pytest.mark.parametrize("kind", PRICES)
@@ -138,7 +137,7 @@ def test_a_budget_a_cent_short_of_fifteen_devices_buys_the_best_fourteen():
 def test_a_frontier_stays_within_its_budget():
     for seed in SEEDS:
         case, _ = Case.random(seed)
-        front = trace_frontier(case.stage(budget=2 - 1e-10), 3, to_containment=False)
+        front = trace_frontier(case.solver(budget=2 - 1e-10), 3, to_containment=False)
         assert front.points[-1].cost <= 1, seed
 
 
@@ -154,7 +153,7 @@ def test_a_solver_that_understates_risk_proves_nothing_false(monkeypatch):
     for seed in SEEDS[:4]:
         case, _ = Case.random(seed)
         case.options["budget"] = 2
-        events, (risk, cost) = case.stage().events, min(its[:2] for its in Timed(case).risks())
+        events, (risk, cost) = case.solver().events, min(its[:2] for its in Timed(case).risks())
         exact = program.BudgetProgram(events, events.study)
         exact.solve(Clock())
         assert exact.cheapest and exact.best.cost == cost, seed
@@ -162,6 +161,6 @@ def test_a_solver_that_understates_risk_proves_nothing_false(monkeypatch):
 
 
 def test_a_bound_a_cent_short_in_millions_is_no_proof():
-    design = replace(design_timed(Case.random(0)[0].stage()), cost=5_000_000.01)
+    design = replace(Case.random(0)[0].solver().design(), cost=5_000_000.01)
     proved = with_proof(design, Outcome(None, 5_000_000.0, proved=True))
     assert (proved.status, proved.bound) == ("feasible", 5_000_000.0)

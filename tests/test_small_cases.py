@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from playbook_oracle import Town
 from support import CHAIN, read
-from test_every_start import stage_of
+from test_every_start import solver_of
 
 import hydrocordon as hc
 from hydrocordon.model.design import Observation
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import make_study
-from hydrocordon.workflow.stage import run_loadings, set_stage
+from hydrocordon.solve.route import solver_for
 
 
 @pytest.mark.parametrize(
@@ -50,8 +50,8 @@ def test_a_single_second_decides(second):
     if second:
         times, rates = [0, *times], [0, *rates]
     town = Town(3, [(0, 1, 4, rates), (0, 2, 4, [0] * len(rates))], times, [0], [1, 2])
-    stage = stage_of(town, delay=0.75, margin=0, horizon=1)
-    assert stage.blank.unavoidable == ("n1",) and stage.events.reach(0).tolist() == [True, True, False]
+    solver = solver_of(town, delay=0.75, margin=0, horizon=1)
+    assert solver.blank.unavoidable == ("n1",) and solver.events.reach(0).tolist() == [True, True, False]
 
 
 @pytest.mark.parametrize("scales", [(1, 3), (3, 1)])
@@ -77,6 +77,6 @@ def test_an_event_seen_in_epanet_counts_with_the_order_of_its_alarms(tmp_path):
     study = make_study(network, hc.Problem(start_window=60, delay=0, margin=0))
     nodes, arrival, seen = ("R", "A", "B", "C"), (0, 10, 20, 30), (None, 40, 25, None)
     observation = Observation(source="R", start=7, demand_scale=1, nodes=nodes, arrival=arrival, seen=seen)
-    stage = set_stage(study, run_loadings(study), [observation])
+    solver = solver_for(study, [observation])
     sensors, valves = np.isin(network.node_ids, ["A", "B"]), np.ones(network.links, bool)
-    assert set(stage.assessed(Devices(sensors, valves)).cordon("R")) == {"R", "A", "B"}
+    assert set(solver.evaluate(Devices(sensors, valves)).cordon("R")) == {"R", "A", "B"}

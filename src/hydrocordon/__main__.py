@@ -1,4 +1,4 @@
-from hydrocordon.cli import main
+from hydrocordon.cli.app import main
 
 if __name__ == "__main__":
     main()

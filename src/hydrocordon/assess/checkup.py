@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrocordon.model.graph import reachable
-from hydrocordon.model.network import JUNCTION, PIPE, Flows, Mask, Network, mask_of
-from hydrocordon.model.words import clock, count, listing
+from hydrocordon.basics.arrays import Mask, mask_of
+from hydrocordon.basics.graph import reachable
+from hydrocordon.basics.phrases import clock, count, listing
+from hydrocordon.model.network import JUNCTION, PIPE, Flows, Network
 
 _WIDEST, _NARROWEST = 2.5, 0.01  # metres; 99 inches, a common stand-in, is just over the first
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from hydrocordon.basics.arrays import Ints, Mask, mask_of
+from hydrocordon.basics.graph import components
 from hydrocordon.model.design import Design
-from hydrocordon.model.graph import components
-from hydrocordon.model.network import Ints, Mask, mask_of
-from hydrocordon.model.study import TIE
+from hydrocordon.model.question import TIE
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.starts import make_focus
 
@@ -31,7 +31,7 @@ def count_escapes(events: Events, design: Design, excused: Mapping[int, Ints]) -
             by_row[alarm.valves] = components(network.nodes, network.start[joined], network.end[joined])
         pieces[network.node_index[alarm.sensor]] = by_row[alarm.valves]
     stop, focus = events.stop(sensors), make_focus(sensors, np.arange(network.nodes), firsts=True)
-    samples = int(np.clip(_EVENTS // max(len(excused), 1), 4, np.ceil(study.window / 300)))
+    samples = int(np.clip(_EVENTS // max(len(excused), 1), 4, np.ceil(study.timing.start_window / 300)))
 
     def follow(source: int) -> tuple[int, int, Mask]:
         guarded = study.consumers & ~mask_of(excused[source], network.nodes)
@@ -39,7 +39,7 @@ def count_escapes(events: Events, design: Design, excused: Mapping[int, Ints]) -
         if len(excused) <= _MOST_SEARCHED:
             which = np.union1d(which, events.deciding(source, focus))
         traces = events.trace(source, which, stop)
-        alarm = traces.alarm(sensors, study.problem.redundancy)
+        alarm = traces.alarm(sensors, study.redundancy)
         touched, event = events.touched(traces, alarm), traces.each(np.arange(len(which)))
         loose = mask_of(traces.nodes[touched], network.nodes)
         escaped = mask_of(event[touched & guarded[traces.nodes]], len(which)) | np.isfinite(alarm)

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrocordon.assess.cordons import site_faults
+from hydrocordon.basics.arrays import Mask, mask_of
+from hydrocordon.basics.graph import reachable
+from hydrocordon.basics.phrases import count, listing
 from hydrocordon.model.design import SourceResult
-from hydrocordon.model.graph import reachable
-from hydrocordon.model.network import Mask, mask_of
 from hydrocordon.model.prices import Devices
+from hydrocordon.model.question import PaperCase
 from hydrocordon.model.study import Study
-from hydrocordon.model.words import count, listing
 from hydrocordon.spread.hops import Digraph, overlapping
 
 
@@ -22,9 +23,9 @@ class PaperAssessment:
     faults: tuple[str, ...]
 
 
-def assess_paper(study: Study, graph: Digraph, cut: Digraph, devices: Devices) -> PaperAssessment:
+def assess_paper(study: Study[PaperCase], graph: Digraph, cut: Digraph, devices: Devices) -> PaperAssessment:
     """`cut` holds the directions in which a link between the two sides needs a valve."""
-    network, case, alarms = study.network, study.problem.paper_case, study.problem.redundancy
+    network, case, alarms = study.network, study.question.case, study.redundancy
     forced = mask_of(study.sources, network.nodes) | study.buffer
     faults = [*site_faults(study, devices), *_given_dirty(study)]
     results = []
@@ -56,7 +57,7 @@ def assess_paper(study: Study, graph: Digraph, cut: Digraph, devices: Devices) -
         forced |= nearest <= radius
         for node in np.flatnonzero(study.consumers & (nearest > 0) & (nearest <= radius)).tolist():
             faults.append(_too_near(study, _nearest_source(study, graph, node), node, int(nearest[node]), int(radius)))
-    if study.problem.identify:
+    if study.question.identify:
         faults += _confusions(study, graph, devices.sensors)
     unshut = ~devices.valves[cut.link]
     dirty = reachable(forced, cut.tail[unshut], cut.head[unshut])
@@ -65,16 +66,16 @@ def assess_paper(study: Study, graph: Digraph, cut: Digraph, devices: Devices) -
     return PaperAssessment(tuple(results), dirty, tuple(faults))
 
 
-def obstacles(study: Study, graph: Digraph, cut: Digraph) -> tuple[str, ...]:
+def obstacles(study: Study[PaperCase], graph: Digraph, cut: Digraph) -> tuple[str, ...]:
     """Why no design exists: the faults that remain when every site that can help is equipped."""
     sensors = study.sensors.permitted
-    if study.problem.paper_case == 2:
+    if study.question.case == 2:
         # Here a far sensor does harm, so only those out to the least radius that sees enough are taken.
         nearest, reach = graph.hops(study.sources), [graph.reach(source) for source in study.sources.tolist()]
         needs = list(reach)
-        if study.problem.identify:
+        if study.question.identify:
             needs += [np.setxor1d(reach[one], reach[other]) for one, other in overlapping(reach, sensors)]
-        kth = [np.sort(nearest[nodes[sensors[nodes]]])[: study.problem.redundancy] for nodes in needs]
+        kth = [np.sort(nearest[nodes[sensors[nodes]]])[: study.redundancy] for nodes in needs]
         sensors = (sensors & (nearest <= np.concatenate(kth).max(initial=0))) | study.sensors.fixed
     return assess_paper(study, graph, cut, Devices(sensors, study.valves.permitted)).faults
 
@@ -97,7 +98,7 @@ def _given_dirty(study: Study) -> Iterator[str]:
         yield f"Consumer {node} is in --buffer, which is on the dirty side. Take it out of one of them."
 
 
-def _too_near(study: Study, source: str, consumer: int, hops: int, alarm: int) -> str:
+def _too_near(study: Study[PaperCase], source: str, consumer: int, hops: int, alarm: int) -> str:
     return (
         f"Consumer {study.network.node_ids[consumer]} is {count(hops, 'hop')} from {source}, and the alarm needs "
         f"{count(alarm, 'hop')}: {count(alarm - hops + 1, 'hop')} missing. Permit sensors nearer the source, "
@@ -105,16 +106,16 @@ def _too_near(study: Study, source: str, consumer: int, hops: int, alarm: int) -
     )
 
 
-def _nearest_source(study: Study, graph: Digraph, node: int) -> str:
+def _nearest_source(study: Study[PaperCase], graph: Digraph, node: int) -> str:
     backwards = Digraph(graph.nodes, graph.link, graph.head, graph.tail).hops(np.array([node]))
     return f"source {study.network.node_ids[study.sources[backwards[study.sources].argmin()]]}"
 
 
-def _confusions(study: Study, graph: Digraph, sensors: Mask) -> Iterator[str]:
+def _confusions(study: Study[PaperCase], graph: Digraph, sensors: Mask) -> Iterator[str]:
     """Two sources stay distinct after K - 1 failures only if K sensors differ between them."""
     reach = [nodes[sensors[nodes]] for nodes in map(graph.reach, study.sources.tolist())]
     for one, other in overlapping(reach, sensors):
-        if len(np.setxor1d(reach[one], reach[other])) < study.problem.redundancy:
+        if len(np.setxor1d(reach[one], reach[other])) < study.redundancy:
             first, second = study.network.node_names(study.sources[[one, other]])
             yield (
                 f"Sources {first} and {second} cannot be told apart: too few sensor sites see one and not the "

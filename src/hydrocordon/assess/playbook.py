@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from hydrocordon.assess.segments import Segments
+from hydrocordon.basics.arrays import Ints, Mask, mask_of
+from hydrocordon.basics.graph import components, reachable
 from hydrocordon.model.design import Alarm, SourceResult
-from hydrocordon.model.graph import components, reachable
-from hydrocordon.model.network import JUNCTION, Ints, Mask, mask_of
+from hydrocordon.model.network import JUNCTION
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import Study
 

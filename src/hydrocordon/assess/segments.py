@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrocordon.model.graph import components
-from hydrocordon.model.network import Floats, Ints, Mask, Network, mask_of
+from hydrocordon.basics.arrays import Floats, Ints, Mask, mask_of
+from hydrocordon.basics.graph import components
+from hydrocordon.model.network import Network
 
 
 @dataclass(frozen=True, eq=False)

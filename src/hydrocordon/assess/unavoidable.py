@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrocordon.assess.segments import find_segments
+from hydrocordon.basics.arrays import Floats, Ints, Mask, mask_of
+from hydrocordon.basics.phrases import clock, count, duration
 from hydrocordon.model.design import Exposure, Undetectable
-from hydrocordon.model.network import Floats, Ints, Mask, mask_of
-from hydrocordon.model.words import clock, count, duration
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.starts import make_focus
 
@@ -34,7 +34,7 @@ class _Loss:
 
 def find_unavoidable(events: Events) -> Unavoidable:
     study, network = events.study, events.study.network
-    permitted, alarms = study.sensors.permitted, study.problem.redundancy
+    permitted, alarms = study.sensors.permitted, study.redundancy
     segments = find_segments(network, study.valves.permitted)
     stop, samples = events.stop(permitted), int(np.clip(100_000 // len(study.sources), 24, 2016))
     # A consumer that is itself a source is lost to its own events, so no other source need be searched for it.
@@ -46,7 +46,7 @@ def find_unavoidable(events: Events) -> Unavoidable:
         if alarms == 1 and permitted[source] and not doubtful.any():
             which = np.append(0, events.observed(source))
         else:  # the deciding events find who is lost, and the sample how soon
-            timed = study.deadline < np.inf
+            timed = study.timing.deadline < np.inf
             which = np.union1d(events.deciding(source, focus, timed=timed), events.sample(source, samples))
         traces = events.trace(source, which, stop)
         alarm = traces.alarm(permitted, alarms)
@@ -71,7 +71,7 @@ def find_unavoidable(events: Events) -> Unavoidable:
         claimed[cordon[claimed[cordon] < 0]] = source
         if np.isinf(alarm).any():
             undetectable += _undetectable(events, source, events.runs(which, np.isinf(alarm)))
-        if (late := np.isfinite(alarm) & (alarm > study.deadline)).any():
+        if (late := np.isfinite(alarm) & (alarm > study.timing.deadline)).any():
             too_late.append(_too_late(events, source, which[late], alarm[late]))
     for node in np.flatnonzero(study.consumers & (claimed[segments.of] >= 0)).tolist():
         losses.setdefault(node, _Loss(int(claimed[segments.of[node]]), np.inf, 0.0))
@@ -87,7 +87,7 @@ def find_unavoidable(events: Events) -> Unavoidable:
             for node, loss in ordered
         ),
         undetectable=tuple(undetectable),
-        too_soon=tuple(_too_soon(events, node, loss) for node, loss in ordered if study.problem.strict),
+        too_soon=tuple(_too_soon(events, node, loss) for node, loss in ordered if study.question.strict),
         too_late=tuple(too_late),
     )
 
@@ -104,7 +104,7 @@ def _undetectable(events: Events, source: int, runs: list[tuple[int, int]]) -> I
             demand_scale=scale,
             demand_draw=draw,
             starts=tuple(start for listed, _ in its for start in listed),
-            spans=tuple(span for _, span in its if events.study.every_second),
+            spans=tuple(span for _, span in its if events.study.timing.every_second),
         )
 
 
@@ -121,8 +121,8 @@ def _too_soon(events: Events, node: int, loss: _Loss) -> str:
     reaches = f"Source {source} reaches consumer {consumer} in {duration(loss.arrival)}"
     if loss.alarm == np.inf:
         return f"{reaches}, past too few permitted sensor sites. Permit more near {source}, or drop --strict."
-    shut = loss.alarm + study.response
-    room = loss.arrival - loss.alarm - (study.problem.margin or 0)
+    shut = loss.alarm + study.timing.response
+    room = loss.arrival - loss.alarm - study.timing.margin
     cure = f"Saving it takes a --delay under {duration(room)}" if room > 0 else "Even no delay would not save it"
     return (
         f"{reaches}, but valves cannot be sure to be shut before {duration(shut)}: "
@@ -135,6 +135,6 @@ def _too_late(events: Events, source: int, which: Ints, alarm: Floats) -> str:
     start, _ = events.when(source, int(which[alarm.argmax()]))
     return (
         f"The event from source {study.network.node_ids[source]} at {clock(start)} takes {duration(alarm.max())} "
-        f"to pass {count(study.problem.redundancy, 'permitted sensor site')}: "
-        f"{duration(alarm.max() - study.deadline)} over --max-detection-time. Raise it, or permit nearer sites."
+        f"to pass {count(study.redundancy, 'permitted sensor site')}: "
+        f"{duration(alarm.max() - study.timing.deadline)} over --max-detection-time. Raise it, or permit nearer sites."
     )

@@ -1,5 +1,1 @@
 """The command line: parsing and printing only."""
-
-from hydrocordon.cli.app import main
-
-__all__ = ["main"]

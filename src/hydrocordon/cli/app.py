@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hydrocordon import __version__
+from hydrocordon.basics.version import __version__
 from hydrocordon.cli.options import GROUPS, PROBLEM, REPLAY, with_options
 from hydrocordon.cli.terminal import guarded, leave
 

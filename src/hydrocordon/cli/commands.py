@@ -10,19 +10,19 @@ from typing import Any
 
 import typer
 
-import hydrocordon
+from hydrocordon.api import designing, reading
+from hydrocordon.basics.errors import InputError, raise_faults
+from hydrocordon.basics.phrases import listing
 from hydrocordon.cli import summary
 from hydrocordon.cli.inputs import Inputs
 from hydrocordon.cli.options import REPLAY
 from hydrocordon.cli.terminal import FAILED, say, warn, working
-from hydrocordon.formats.design_json import load_replay, load_result, to_json
+from hydrocordon.formats.design_json import load_design, load_replay, load_result, to_json
 from hydrocordon.formats.output import check_writable, write_files
 from hydrocordon.model.design import Design, Frontier
-from hydrocordon.model.errors import InputError, raise_faults
 from hydrocordon.model.problem import option
-from hydrocordon.model.words import listing
+from hydrocordon.model.saved import is_replay_of
 from hydrocordon.replay.cluster import dask_executor
-from hydrocordon.workflow.fitting import is_replay_of
 
 _DEMO_SOURCES = "reservoirs,tanks,tag:hydrant"
 _OWN_DEVICES_ONLY = ("vulnerable", "protect", "redundancy")
@@ -57,7 +57,7 @@ class Request:
         """`keep` is the design that was read, which is not written again over itself."""
         if self.output is None:
             return
-        from hydrocordon.workflow.reporting import report_files
+        from hydrocordon.api.writing import report_files
 
         with working():
             made = report_files(inputs.network, result, self.crs, allow_other_network=bool(more)) | dict(more or {})
@@ -83,7 +83,7 @@ def demo(output: Path, as_json: bool) -> None:
 def inspect(path: Path, encoding: str | None, vulnerable: str | None, as_json: bool) -> None:
     with working():
         inputs = Inputs.open(path, encoding)
-        found = hydrocordon.inspect(inputs.network, vulnerable=None if vulnerable is None else inputs.ids(vulnerable))
+        found = reading.inspect(inputs.network, vulnerable=None if vulnerable is None else inputs.ids(vulnerable))
     if as_json:
         warn([*inputs.notices, *found.notices])
         print(to_json(found), end="")
@@ -101,7 +101,7 @@ def design(request: Request, options: Mapping[str, Any], replay: bool) -> None:
         how = inputs.replay_options({name: options.get(name) for name in REPLAY}) if replay else False
         with _cluster(options) as executor:
             workers = options.get("workers")
-            result = hydrocordon.design(inputs.network, problem, verify=how, workers=workers, executor=executor)
+            result = designing.design(inputs.network, problem, verify=how, workers=workers, executor=executor)
     result = inputs.noted(result)
     warn(result.notices)
     request.write(inputs, result)
@@ -132,12 +132,12 @@ def verify(
         how = inputs.replay_options({**options, "allow_other_network": allow_other_network})
         if saved:
             inputs.files.append(saved)
-            plan = hydrocordon.load_design(saved)
+            plan = load_design(saved)
         else:
             own = {"sensors": inputs.ids(sensors or ""), "valves": inputs.ids(valves or "", links=True)}
-            plan = hydrocordon.evaluate(inputs.network, inputs.problem(options), **own)
+            plan = designing.evaluate(inputs.network, inputs.problem(options), **own)
         with _cluster(options) as executor:
-            replay = hydrocordon.verify(
+            replay = designing.verify(
                 inputs.network, plan, how, workers=options["workers"], executor=executor, resume_in=request.output
             )
     doubts = [f"By the model: {reason}" for reason in plan.reasons[:10] if plan.status == "infeasible"]
@@ -159,7 +159,7 @@ def verify(
 def frontier(request: Request, options: Mapping[str, Any], points: int) -> None:
     with working():
         inputs = request.open()
-        found = hydrocordon.frontier(inputs.network, inputs.problem(options), points=points)
+        found = designing.frontier(inputs.network, inputs.problem(options), points=points)
     found = replace(found, points=tuple(map(inputs.noted, found.points)))
     warn(notice for point in found.points for notice in point.notices)
     request.write(inputs, found)

@@ -6,19 +6,19 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
+from hydrocordon.api.reading import read_network
+from hydrocordon.basics.errors import InputError, raise_faults
+from hydrocordon.basics.phrases import parse_duration, parse_share
 from hydrocordon.cli.options import OPTIONS, PROBLEM
 from hydrocordon.formats.tables import sites
 from hydrocordon.formats.tables.id_list import read_ids
 from hydrocordon.formats.tables.workbook import read_sheets
 from hydrocordon.formats.text import Text
 from hydrocordon.model.design import Design
-from hydrocordon.model.errors import InputError, raise_faults
 from hydrocordon.model.network import Network
 from hydrocordon.model.problem import BOTH_VALVE_PRICES, Problem, option, split_ids
 from hydrocordon.model.replay import ReplayOptions
 from hydrocordon.model.study import make_study
-from hydrocordon.model.words import parse_duration, parse_share
-from hydrocordon.workflow.reading import read_network
 
 _REPLAY_FIELDS = [its.name for its in fields(ReplayOptions)]
 _METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0, "in": 0.0254}

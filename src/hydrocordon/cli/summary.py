@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 
 from rich import box
 from rich.console import Console
@@ -9,15 +10,15 @@ from rich.table import Table
 from rich.text import Text
 
 from hydrocordon.assess.checkup import Inspection
+from hydrocordon.basics.phrases import count, listing
 from hydrocordon.cli.terminal import harmless
-from hydrocordon.model import wording
 from hydrocordon.model.design import Design, Frontier
 from hydrocordon.model.network import Network
-from hydrocordon.model.problem import has_budget
 from hydrocordon.model.replay import Replay
 from hydrocordon.model.study import make_study
-from hydrocordon.model.words import count, listing
 from hydrocordon.report import tables
+from hydrocordon.verdict import verdict_of
+from hydrocordon.verdict.replay import failure, replay_terms, replay_verdict
 
 _MOST_ROWS = 100
 _MOST_DETAIL = 15
@@ -57,12 +58,12 @@ class _Page:
 
 
 def print_design(network: Network, design: Design) -> None:
-    page, study, budgeted = _Page(), make_study(network, design.settings), has_budget(design.settings)
+    page, study, verdict = _Page(), make_study(network, design.settings), verdict_of(design)
     page.line(f"{network.name}: {count(network.nodes, 'node')}, {count(network.links, 'link')}", "bold")
-    page.section("Assumed", wording.assumptions(design))
+    page.section("Assumed", verdict.assumptions())
     page.sheet(tables.sensor_sheet(study, design).without(*tables.clutter(study)))
     page.sheet(tables.valve_sheet(study, design).without(*tables.clutter(study)))
-    sources = tables.source_sheet(design).without(*(() if budgeted else ("risk_percent", "state")))
+    sources = tables.source_sheet(design).without(*verdict.idle_columns)
     page.sheet(sources, _MOST_DETAIL if len(design.sources) > _MOST_ROWS else _MOST_ROWS)
     if design.dirty_side:
         sides = (("Dirty", design.dirty_side), ("Clean", design.clean_side))
@@ -71,21 +72,21 @@ def print_design(network: Network, design: Design) -> None:
     page.sheet(tables.playbook_sheet(design), whole="valves_to_shut")
     if design.replay:
         _failures(page, design.replay)
-    page.heading(wording.headline(design), "bold green" if wording.is_sound(design) else "bold red")
-    for topic, text in wording.verdict(design):
+    page.heading(verdict.headline(), "bold green" if verdict.is_sound else "bold red")
+    for topic, text in verdict.lines():
         page.line(f"  {topic}: {text}")
 
 
 def print_frontier(network: Network, frontier: Frontier) -> None:
     page, knee = _Page(), frontier.points[frontier.knee]
     page.line(f"{network.name}: {count(network.nodes, 'node')}, {count(network.links, 'link')}", "bold")
-    page.section("Assumed", wording.assumptions(frontier.points[-1]))
+    page.section("Assumed", verdict_of(frontier.points[-1]).assumptions())
     page.sheet(tables.frontier_sheet(frontier))
-    page.heading(f"At the knee, point {frontier.knee + 1}. {wording.headline(knee)}", "bold green")
+    page.heading(f"At the knee, point {frontier.knee + 1}. {verdict_of(knee).headline()}", "bold green")
     for topic, text in (
         ("Sensors", listing(knee.sensors, 60)),
         ("Valves", listing(knee.valves, 60)),
-        *wording.verdict(knee),
+        *verdict_of(knee).lines(),
     ):
         page.line(f"  {topic}: {text or 'none'}")
 
@@ -93,19 +94,18 @@ def print_frontier(network: Network, frontier: Frontier) -> None:
 def _failures(page: _Page, replay: Replay) -> None:
     failed = [result for result in replay.results if result.outcome in ("leaked", "inconclusive")]
     rest = [f"... and {len(failed) - _MOST_DETAIL:,} more."] * (len(failed) > _MOST_DETAIL)
-    page.section("Events that did not hold", [*map(wording.failure, failed[:_MOST_DETAIL]), *rest])
+    page.section("Events that did not hold", [*map(failure, failed[:_MOST_DETAIL]), *rest])
 
 
 def print_replay(design: Design, replay: Replay) -> None:
     page = _Page()
-    page.line(wording.replay_terms(replay))
+    page.line(replay_terms(replay))
     scaled = any(result.demand_scale != 1 for result in replay.results)
     page.sheet(tables.replay_sheet(replay.results).without("note", *(() if scaled else ("demand_scale",))), 40)
     _failures(page, replay)
-    page.heading(wording.replay_verdict(replay), "bold green" if replay.holds else "bold red")
-    if not design.settings.paper_case:
-        page.line(f"  The design assumed: {wording.terms(design)}")
-    for topic, text in wording.replay_findings(replay, design.settings):
+    page.heading(replay_verdict(replay), "bold green" if replay.holds else "bold red")
+    verdict = verdict_of(replace(design, replay=replay))
+    for topic, text in (*[("The design assumed", verdict.terms())] * bool(verdict.terms()), *verdict.findings()):
         page.line(f"  {topic}: {text}")
 
 

@@ -12,8 +12,8 @@ from typing import Any, NoReturn
 
 import typer
 
-from hydrocordon.model.errors import InputError
-from hydrocordon.model.progress import listening
+from hydrocordon.basics.errors import InputError
+from hydrocordon.basics.progress import listening
 
 FAILED, BAD_INPUT, INTERNAL, INTERRUPTED = 1, 2, 3, 130
 _QUIET_FOR = 2.0  # seconds before progress appears, so that quick runs print none

@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from hydrocordon.basics.arrays import Floats
 from hydrocordon.engine.history import Step
 from hydrocordon.engine.project import (
     CV_PIPE,
@@ -25,7 +26,6 @@ from hydrocordon.engine.project import (
     open_project,
 )
 from hydrocordon.engine.rigging import set_levels
-from hydrocordon.model.network import Floats
 
 _STRENGTH = 1000.0
 # EPANET merges parcels that differ by less than its tolerance, which lets a weak front jump a whole pipe.

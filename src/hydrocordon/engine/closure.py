@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.engine.history import History, Step, advance, restart, solve
 from hydrocordon.engine.project import CV_PIPE, PLAIN_PIPE, EpanetError, Node, Project, Time
 from hydrocordon.engine.rigging import State, hold_shut, let_pressure_drive, read_state, restore_state
-from hydrocordon.model.network import Floats, Ints
 
 # Two solutions of one step differ by about EPANET's accuracy, a thousandth of the flow unless the model says otherwise.
 _FLOW_TOLERANCE = 0.03  # of a link's own flow plus the mean flow

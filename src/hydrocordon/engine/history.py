@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hydrocordon.basics.arrays import Floats
+from hydrocordon.basics.limits import MAX_DURATION, MAX_STEPS
 from hydrocordon.engine.hydraulics import apply_loading, start_hydraulics
 from hydrocordon.engine.project import STAGNANT, UNBALANCED, EpanetError, Link, Node, Project, open_project
 from hydrocordon.engine.rigging import State, read_state
-from hydrocordon.model.limits import MAX_DURATION, MAX_STEPS
 from hydrocordon.model.loading import Loading
-from hydrocordon.model.network import Floats
 
 _ENDLESS = 4 * MAX_DURATION  # more than the latest start, horizon and delay together
 _KEPT_BYTES = 500 * 2**20  # for the histories of other models and loadings

@@ -4,6 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hydrocordon.basics.arrays import Floats
+from hydrocordon.basics.errors import InputError
+from hydrocordon.basics.limits import DAY, MAX_FLOW_VALUES, MAX_STEPS, WEEK
+from hydrocordon.basics.phrases import clock, duration, listing
+from hydrocordon.basics.progress import tell
 from hydrocordon.engine.project import (
     STAGNANT,
     UNBALANCED,
@@ -16,12 +21,8 @@ from hydrocordon.engine.project import (
     Time,
     open_project,
 )
-from hydrocordon.model.errors import InputError
-from hydrocordon.model.limits import DAY, MAX_FLOW_VALUES, MAX_STEPS, WEEK
 from hydrocordon.model.loading import AS_MODELLED, Loading, describe
-from hydrocordon.model.network import JUNCTION, Floats, Flows, Network
-from hydrocordon.model.progress import tell
-from hydrocordon.model.words import clock, duration, listing
+from hydrocordon.model.network import JUNCTION, Flows, Network
 
 DEFAULT_RUN = 2 * DAY  # what the shortest default window needs: a day of starts, and a day of horizon
 _PACE_STEPS = 1_000  # steps over which the pace of a run is judged

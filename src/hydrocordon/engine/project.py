@@ -15,8 +15,8 @@ from typing import Any
 import epanet
 import numpy as np
 
-from hydrocordon.model.errors import InputError
-from hydrocordon.model.network import Floats, Ints
+from hydrocordon.basics.arrays import Floats, Ints
+from hydrocordon.basics.errors import InputError
 
 
 # The numbers of EPANET's toolkit, from epanet2_enums.h.

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hydrocordon.basics.arrays import Ints, Mask
+from hydrocordon.basics.errors import InputError
 from hydrocordon.engine.project import (
     CV_PIPE,
     FOOT,
@@ -24,8 +26,7 @@ from hydrocordon.engine.project import (
     open_project,
 )
 from hydrocordon.formats.inp.clean import CleanModel, without_line_numbers
-from hydrocordon.model.errors import InputError
-from hydrocordon.model.network import JUNCTION, PIPE, PUMP, VALVE, Ints, Mask, Network
+from hydrocordon.model.network import JUNCTION, PIPE, PUMP, VALVE, Network
 
 _REMEDIES = {
     202: "Lengths, diameters and roughnesses must be above 0.",

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.engine.project import (
     CV_PIPE,
     GPV,
@@ -17,7 +18,7 @@ from hydrocordon.engine.project import (
     Project,
     Time,
 )
-from hydrocordon.model.network import TANK, Floats, Ints
+from hydrocordon.model.network import TANK
 
 _CLOSED, _ACTIVE = 2, 4  # of Link.STATE. Lower values are closed only for now, by a full tank or too high a lift
 _INSIDE = 1e-9  # EPANET refuses a level that rounding has put outside the tank

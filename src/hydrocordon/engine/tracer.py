@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.basics.graph import components
+from hydrocordon.basics.phrases import clock
 from hydrocordon.engine.carrier import Carrier, open_carrier
 from hydrocordon.engine.closure import Closure, open_closure
 from hydrocordon.engine.history import Step, history_of
 from hydrocordon.engine.plug import Plug, plug_at
 from hydrocordon.engine.project import EpanetError
-from hydrocordon.model.graph import components
 from hydrocordon.model.loading import Loading
-from hydrocordon.model.network import Floats, Ints, Mask
-from hydrocordon.model.words import clock
 
 EXPOSURE_LIMIT = 1e-6  # of the injected strength; a node above it is reached
 COARSE_STEP = 300  # seconds; enough to measure who is exposed, where no verdict is at stake

@@ -1,19 +1,22 @@
-"""The default window: the model's own span, and a week if the model can be run on that long."""
+"""The flows of a study's window: by default the model's own span, and a week if it can be run on that long."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hydrocordon.engine.hydraulics import HydraulicsError, Run
+from hydrocordon.basics.limits import DAY, MAX_DURATION, MAX_EVENTS, MAX_STARTS, WEEK
+from hydrocordon.basics.phrases import clock, listing
+from hydrocordon.engine.hydraulics import HydraulicsError, Run, simulate
 from hydrocordon.engine.project import UNBALANCED
-from hydrocordon.model.limits import DAY, MAX_DURATION, MAX_EVENTS, MAX_STARTS, WEEK
 from hydrocordon.model.loading import Loading, describe
-from hydrocordon.model.network import Flows
+from hydrocordon.model.network import Flows, Network
+from hydrocordon.model.question import Timing
 from hydrocordon.model.study import Study
-from hydrocordon.model.words import clock, listing
 
 # A model whose flows reach to the end of an event that starts at 23:55 is never refused.
 _LEAST = DAY - 300 + 1
+_latest: WeakKeyDictionary[Network, tuple[object, list[Flows]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -27,13 +30,27 @@ class Window:
         return Window(end, why) if end < self.length else self
 
 
-def find_window(study: Study) -> tuple[Window, list[Flows]]:
-    """The window that every loading can bear, and their flows."""
-    window, flows = _wanted(study), []
-    for loading in study.loadings:
-        window, its = _run_on(study, loading, window)
-        flows.append(its)
-    return window, flows
+def run_window(study: Study) -> tuple[Study, list[Flows]]:
+    """The flows of each loading, and the study with the window that all of them can bear.
+
+    A network's latest flows are kept while it lives, since a report or a repair follows its design.
+    """
+    network = study.network
+    if study.settings.start_window is None and network.model is not None:
+        window, flows = _wanted(study), []
+        for loading in study.timing.loadings:
+            window, its_flows = _run_on(study, loading, window)
+            flows.append(its_flows)
+        study = replace(study.changed(start_window=float(window.length)), window_cut_short=window.cut_short)
+        _latest[network] = _needs(study.timing), flows
+    until, loadings = needs = _needs(study.timing)
+    if _latest.get(network, [None])[0] != needs:
+        _latest[network] = needs, [simulate(network, until, loading) for loading in loadings]
+    return study, _latest[network][1]
+
+
+def _needs(timing: Timing) -> tuple[float, tuple[Loading, ...]]:
+    return (timing.starts - 1) * timing.start_step + timing.followed, timing.loadings
 
 
 def _wanted(study: Study) -> Window:
@@ -44,9 +61,11 @@ def _wanted(study: Study) -> Window:
         # A schedule is taken to hold for the rest of its last day.
         end = max(network.duration, float(np.ceil(network.schedule_end / DAY)) * DAY)
         window = window.until(end, "the model's controls or rules at fixed times do not repeat after that")
-    if step := study.problem.start_step:
-        starts = min(MAX_STARTS, MAX_EVENTS // (len(study.sources) * len(study.loadings)))
-        window = window.until(starts * step, f"--start-step would give more than {starts:,} start times")
+    if not study.timing.every_second:
+        starts = min(MAX_STARTS, MAX_EVENTS // (len(study.sources) * len(study.timing.loadings)))
+        window = window.until(
+            starts * study.timing.start_step, f"--start-step would give more than {starts:,} start times"
+        )
     return window
 
 
@@ -56,19 +75,19 @@ def _run_on(study: Study, loading: Loading, window: Window) -> tuple[Window, Flo
     low, balanced = run.low.copy(), True
     under = f" with {words}" if (words := describe(loading.scale, loading.draw)) else ""
     try:
-        for time in run.steps(window.length + study.followed):
-            if time >= window.length + study.followed:
+        for time in run.steps(window.length + study.timing.followed):
+            if time >= window.length + study.timing.followed:
                 break
             if time < meant:
                 low, balanced = run.low.copy(), not run.warned[UNBALANCED]
             elif lost := network.node_names(run.low & ~low):
                 why = f"at {clock(time)}{under}, past the model's own duration, pressure is lost at {listing(lost, 3)}"
-                window = window.until(time - study.response, why)
+                window = window.until(time - study.timing.response, why)
             elif balanced and run.warned[UNBALANCED]:
                 why = f"at {clock(time)}{under}, past the model's own duration, the hydraulics do not balance"
-                window = window.until(time - study.response, why)
+                window = window.until(time - study.timing.response, why)
     except HydraulicsError as error:
-        known = run.reached - study.followed
+        known = run.reached - study.timing.followed
         if known < _LEAST - 1:
             raise
         why = f"{error.brief}, and each event is followed for the horizon"

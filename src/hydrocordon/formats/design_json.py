@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 import msgspec
 import numpy as np
 
+from hydrocordon.basics.errors import InputError
 from hydrocordon.formats.output import write_files
 from hydrocordon.formats.text import PathLike, read_text
 from hydrocordon.model.design import Design, Frontier, repeated_consumers
-from hydrocordon.model.errors import InputError
 from hydrocordon.model.replay import Replay
 
 FORMAT_VERSION = 1

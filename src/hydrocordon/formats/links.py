@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from hydrocordon.basics.arrays import Floats
+from hydrocordon.basics.errors import InputError, raise_faults
+from hydrocordon.basics.limits import MAX_NODES
+from hydrocordon.basics.phrases import listing
 from hydrocordon.formats.tables import quantities
 from hydrocordon.formats.tables.headers import ATTRIBUTES, ENDS, EXACT, Column
 from hydrocordon.formats.tables.ids import KnownIds, counts_rows
 from hydrocordon.formats.tables.table import Table, read_table
 from hydrocordon.formats.text import Text
-from hydrocordon.model.errors import InputError, raise_faults
-from hydrocordon.model.limits import MAX_NODES
-from hydrocordon.model.network import Floats, Network
-from hydrocordon.model.words import listing
+from hydrocordon.model.network import Network
 
 Link = tuple[str, str, str, float | None]  # id, from, to, travel time
 _LINK = Column("link linkid pipe edge", "link pipe edge", f"{ENDS} {ATTRIBUTES}")

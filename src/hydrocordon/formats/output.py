@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from hydrocordon.basics.errors import InputError
 from hydrocordon.formats.text import PathLike
-from hydrocordon.model.errors import InputError
 
 
 @contextmanager

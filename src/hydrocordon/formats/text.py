@@ -6,8 +6,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from hydrocordon.model.errors import InputError
-from hydrocordon.model.limits import MAX_FILE_BYTES
+from hydrocordon.basics.errors import InputError
+from hydrocordon.basics.limits import MAX_FILE_BYTES
 
 PathLike = str | os.PathLike[str]
 

@@ -1,1 +1,1 @@
-"""Frozen, checked data in SI units. Nothing here reads or writes a file."""
+"""The network, the problem and the answer as frozen data in SI units, and the checks that make them."""

@@ -118,11 +118,6 @@ class Design:
         devices = f"{len(self.sensors)} sensors, {len(self.valves)} valves"
         return f"<Design for {self.network_name!r}: {self.status}, {devices}, cost {self.cost}>"
 
-    def _repr_html_(self) -> str:
-        from hydrocordon.model.wording import as_html
-
-        return as_html(self)
-
     def cordon(self, source: str) -> tuple[str, ...]:
         """The nodes that are sealed in with a source; none if it is open."""
         segments = {result.id: result.segments for result in self.sources}[source]
@@ -135,3 +130,9 @@ class Frontier:
 
     points: tuple[Design, ...]
     knee: int  # position of the point after which more money buys much less
+
+
+def known(figure: float | None) -> float:
+    """A figure that every design with devices has."""
+    assert figure is not None
+    return figure

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrocordon.model.network import Floats
+from hydrocordon.basics.arrays import Floats
 
 # Each seed owns a hundred draws, and each user of them its own range, so that a check never meets a loading
 # that the design was fitted to.

@@ -3,25 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
-Mask = NDArray[np.bool_]
+from hydrocordon.basics.arrays import Floats, Ints, Mask, freeze_arrays
 
 JUNCTION, RESERVOIR, TANK = range(3)
 PIPE, PUMP, VALVE = range(3)
 NODE_KINDS = ("junction", "reservoir", "tank")
 LINK_KINDS = ("pipe", "pump", "valve")
-
-
-def freeze_arrays(instance: object) -> None:
-    for value in vars(instance).values():
-        if isinstance(value, np.ndarray):
-            value.setflags(write=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -96,12 +86,6 @@ class Network:
 def _names(ids: tuple[str, ...], which: Ints | Mask) -> tuple[str, ...]:
     indices = np.flatnonzero(which) if which.dtype == bool else which
     return tuple(map(ids.__getitem__, indices.tolist()))
-
-
-def mask_of(indices: Ints | list[int], size: int) -> Mask:
-    mask = np.zeros(size, bool)
-    mask[indices] = True
-    return mask
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrocordon.model.errors import suggest
-from hydrocordon.model.limits import MAX_PRICE
-from hydrocordon.model.money import allowance, total
-from hydrocordon.model.network import Floats, Mask, Network, freeze_arrays
+from hydrocordon.basics.arrays import Floats, Mask, freeze_arrays
+from hydrocordon.basics.errors import suggest
+from hydrocordon.basics.limits import MAX_PRICE
+from hydrocordon.basics.money import allowance, total
+from hydrocordon.basics.phrases import amount, count, listing
+from hydrocordon.model.network import Network
 from hydrocordon.model.problem import Problem, Site
 from hydrocordon.model.select import select_links, select_nodes
-from hydrocordon.model.words import amount, count, listing
 
 _STATUSES = ("existing", "required", "forbidden")
 

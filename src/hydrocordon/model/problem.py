@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any, Literal
 
-from hydrocordon.model.errors import raise_faults
-from hydrocordon.model.limits import MAX_DURATION, MAX_PRICE
+from hydrocordon.basics.errors import raise_faults
+from hydrocordon.basics.limits import MAX_DURATION, MAX_PRICE
 
 Ids = str | Sequence[str]
 
@@ -183,6 +183,14 @@ def noise_faults(noise: float | None) -> Iterator[str]:
 
 def has_budget(problem: Problem) -> bool:
     return any(getattr(problem, name) is not None for name in _BUDGETS)
+
+
+def idle_options(problem: Problem) -> Iterator[str]:
+    if (problem.weights or problem.likelihoods) and not has_budget(problem):
+        yield (
+            "Without a budget every consumer is protected from every source alike, so weights and likelihoods "
+            "change only who is a consumer and the risk that is reported."
+        )
 
 
 def with_defaults(problem: Problem, steady: bool) -> Problem:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Literal
 
-from hydrocordon.model.errors import raise_faults
-from hydrocordon.model.limits import MAX_DURATION, MAX_REPLAYS
+from hydrocordon.basics.errors import raise_faults
+from hydrocordon.basics.limits import MAX_DURATION, MAX_REPLAYS
 from hydrocordon.model.problem import Ids, noise_faults, scale_faults
 
 

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hydrocordon.model.errors import suggest
-from hydrocordon.model.network import JUNCTION, LINK_KINDS, NODE_KINDS, Ints, Mask, Network, mask_of
+from hydrocordon.basics.arrays import Ints, Mask, mask_of
+from hydrocordon.basics.errors import suggest
+from hydrocordon.model.network import JUNCTION, LINK_KINDS, NODE_KINDS, Network
 from hydrocordon.model.problem import Ids, split_ids
 
 

@@ -1,29 +1,38 @@
 """A problem laid on a network: the arrays that every later stage works from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Generic
 
 import numpy as np
+from typing_extensions import TypeVar
 
-from hydrocordon.model.errors import raise_faults, suggest
-from hydrocordon.model.limits import DAY, MAX_EVENTS, MAX_STARTS
-from hydrocordon.model.loading import DESIGN_DRAWS, Loading, make_loadings
-from hydrocordon.model.money import allowance, total
-from hydrocordon.model.network import JUNCTION, Floats, Ints, Mask, Network, freeze_arrays
+from hydrocordon.basics.arrays import Floats, Ints, Mask, freeze_arrays
+from hydrocordon.basics.errors import raise_faults, suggest
+from hydrocordon.basics.limits import MAX_EVENTS, MAX_STARTS
+from hydrocordon.basics.money import allowance, total
+from hydrocordon.basics.phrases import count, listing
+from hydrocordon.model.network import JUNCTION, Network
 from hydrocordon.model.prices import Devices, Prices, price_sites
-from hydrocordon.model.problem import Problem, has_budget, with_defaults
+from hydrocordon.model.problem import Problem, idle_options, with_defaults
+from hydrocordon.model.question import Budget, Question, Timing, question_of, timing_of
 from hydrocordon.model.select import select_nodes
-from hydrocordon.model.words import count, listing
 
-# Times this close are equal. Rounding must not let a valve win a race that is really a tie.
-TIE = 1e-6
 # Shares of demand this close are equal: sums of the same weights differ by the order of adding.
 SAME_RISK = 1e-11
 
 
+Asked = TypeVar("Asked", bound=Question, covariant=True, default=Any)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Study:
+class Study(Generic[Asked]):
     network: Network
-    problem: Problem  # with its defaults written out
+    settings: Problem  # with its defaults written out; only for the record, which the fields below resolve
+    question: Asked
+    timing: Timing
+    redundancy: int
+    sequential: bool
+    time_limit: float
     sources: Ints
     likelihood: Floats  # by source; sums to 1
     consumers: Mask
@@ -37,85 +46,30 @@ class Study:
     def __post_init__(self) -> None:
         freeze_arrays(self)
 
-    @property
-    def delay(self) -> float:
-        return self.problem.delay or 0.0
+    def changed(self: "Study", **options: Any) -> "Study":
+        """The same sources, consumers and sites, with other times or limits."""
+        settings = replace(self.settings, **options)
+        return replace(self, settings=settings, question=question_of(settings), timing=timing_of(settings))
 
     @property
-    def response(self) -> float:
-        """How long after the alarm a node still counts as touched."""
-        return self.delay + (self.problem.margin or 0.0) + TIE
-
-    @property
-    def horizon(self) -> float:
-        return self.problem.horizon or np.inf
-
-    @property
-    def followed(self) -> float:
-        """The longest that any event matters: an alarm at the horizon, and the response to it."""
-        return self.horizon + self.response
-
-    @property
-    def deadline(self) -> float:
-        """The latest acceptable alarm."""
-        limit = self.problem.max_detection_time
-        return np.inf if limit is None else limit + TIE
-
-    @property
-    def scales(self) -> tuple[float, ...]:
-        return tuple(self.problem.demand_scale or (1.0,))
-
-    @property
-    def loadings(self) -> tuple[Loading, ...]:
-        return make_loadings(self.scales, self.problem.demand_noise, self.problem.seed or 0, DESIGN_DRAWS)
-
-    @property
-    def every_second(self) -> bool:
-        """Otherwise events start on a grid, or just once if the flow is steady."""
-        return self.problem.start_step is None and self.network.model is not None
-
-    @property
-    def window(self) -> float:
-        return self.problem.start_window or (1.0 if self.network.model is None else DAY)
-
-    @property
-    def start_step(self) -> float:
-        return float(self.problem.start_step or 1)
-
-    @property
-    def starts(self) -> int:
-        """How many start times there are."""
-        return int(np.ceil(self.window / self.start_step))
-
-    @property
-    def timing_resolution(self) -> float:
-        """How closely the latest alarm and the time to spare are found. Nothing that is promised rests on them."""
-        return float(np.clip(self.window * len(self.sources) * len(self.loadings) / 100_000, 1, 300))
-
-    def near_first(self, sensor_on_source: bool) -> float:
-        """A sensor this soon after the deciding one counts as first too.
-
-        Ruling out that two close sensors ever swap would take a trace for every few seconds.
-        """
-        at_once = sensor_on_source and self.problem.redundancy == 1
-        return TIE + ((self.problem.margin or 0.0) if self.every_second and not at_once else 0.0)
+    def must_detect(self) -> bool:
+        return self.question.detects_all or self.timing.deadline < np.inf
 
     def cost(self, devices: Devices) -> float:
         total = self.sensors.cost[devices.sensors].sum() + self.valves.cost[devices.valves].sum()
         return float(f"{total:.14g}")
 
-    def risk(self, by_source: Floats) -> float:
-        return float(by_source.max() if self.problem.objective == "worst" else by_source @ self.likelihood)
+    def risk(self: "Study[Budget]", by_source: Floats) -> float:
+        return float(by_source.max() if self.question.worst else by_source @ self.likelihood)
 
-    def affordable(self, devices: Devices) -> bool:
+    def affordable(self: "Study[Budget]", devices: Devices) -> bool:
         """Whether the devices keep to the budget. Existing devices count against no limit."""
-        spent = total(self.sensors.cost[devices.sensors], self.valves.cost[devices.valves])
-        used = (
-            (spent, None if self.problem.budget is None else allowance(self.problem.budget)),
-            ((devices.sensors & ~self.sensors.existing).sum(), self.problem.max_sensors),
-            ((devices.valves & ~self.valves.existing).sum(), self.problem.max_valves),
+        budget, spent = self.question, total(self.sensors.cost[devices.sensors], self.valves.cost[devices.valves])
+        return bool(
+            (budget.cost == np.inf or spent <= allowance(budget.cost))
+            and (devices.sensors & ~self.sensors.existing).sum() <= budget.sensors
+            and (devices.valves & ~self.valves.existing).sum() <= budget.valves
         )
-        return all(most is None or value <= most for value, most in used)
 
 
 def make_study(network: Network, problem: Problem) -> Study:
@@ -128,12 +82,7 @@ def make_study(network: Network, problem: Problem) -> Study:
     likelihood = _likelihood(network, problem, sources, faults, notices)
     buffer = select_nodes(network, problem.buffer or (), "--buffer", faults)
     sensors, valves = price_sites(network, problem, faults, notices)
-    if (problem.weights or problem.likelihoods) and not has_budget(problem):
-        notices.append(
-            "Without a budget every consumer is protected from every source alike, so weights and likelihoods "
-            "change only who is a consumer and the risk that is reported."
-        )
-    starts = int(np.ceil((problem.start_window or DAY) / problem.start_step)) if problem.start_step else 1
+    starts = timing_of(problem).starts if problem.start_step else 1
     events = len(sources) * starts * len(problem.demand_scale or [1])
     if starts > MAX_STARTS or events > MAX_EVENTS:
         faults.append(
@@ -143,7 +92,12 @@ def make_study(network: Network, problem: Problem) -> Study:
     raise_faults(faults)
     return Study(
         network=network,
-        problem=problem,
+        settings=problem,
+        question=question_of(problem),
+        timing=timing_of(problem),
+        redundancy=problem.redundancy,
+        sequential=problem.sequential,
+        time_limit=np.inf if problem.time_limit is None else problem.time_limit,
         sources=sources,
         likelihood=likelihood / likelihood.sum(),
         consumers=consumers,
@@ -151,7 +105,7 @@ def make_study(network: Network, problem: Problem) -> Study:
         buffer=buffer,
         sensors=sensors,
         valves=valves,
-        notices=tuple(notices),
+        notices=(*notices, *idle_options(problem)),
     )
 
 

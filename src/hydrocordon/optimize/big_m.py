@@ -14,14 +14,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hydrocordon.model.errors import InputError
-from hydrocordon.model.network import Floats, mask_of
+from hydrocordon.basics.arrays import Floats, mask_of
+from hydrocordon.basics.errors import InputError
 from hydrocordon.model.prices import Devices
+from hydrocordon.model.question import PaperCase
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.cheapest import cheapest
 from hydrocordon.optimize.formulation import Outcome
+from hydrocordon.optimize.highs import Clock, Program
 from hydrocordon.optimize.paper import detection_sets
-from hydrocordon.optimize.solver import Clock, Program
 from hydrocordon.spread.hops import Digraph
 
 # One block row of A [x y z ...] <= b: its blocks by variable, and b.
@@ -29,8 +30,8 @@ Rows = tuple[Mapping[str, sparse.sparray], Floats | float]
 _MOST_PAIRS = 5_000_000  # sources x nodes
 
 
-def solve_big_m(study: Study, graph: Digraph, cut: Digraph, clock: Clock) -> Outcome:
-    case, N, E, V = study.problem.paper_case, study.network.nodes, study.network.links, len(study.sources)
+def solve_big_m(study: Study[PaperCase], graph: Digraph, cut: Digraph, clock: Clock) -> Outcome:
+    case, N, E, V = study.question.case, study.network.nodes, study.network.links, len(study.sources)
     if V * N > _MOST_PAIRS:
         raise InputError(f"{V:,} sources on {N:,} nodes are too many for --formulation big-m. Drop that option.")
     D = np.array([graph.hops(np.array([source])) for source in study.sources])
@@ -55,7 +56,7 @@ def solve_big_m(study: Study, graph: Digraph, cut: Digraph, clock: Clock) -> Out
     if case == 3:
         variables["d"] = (np.zeros(V), np.zeros(V), np.full(V, M), False)
         variables["v"] = (np.zeros(V * N), np.zeros(V * N), np.ones(V * N), True)
-        blocks += _one_at_a_time(D, M, study.problem.redundancy)
+        blocks += _one_at_a_time(D, M, study.redundancy)
 
     A = sparse.block_array([[row.get(name) for name in variables] for row, _ in blocks], format="csr")
     b = np.concatenate([np.broadcast_to(side, next(iter(row.values())).shape[0]) for row, side in blocks])
@@ -67,11 +68,11 @@ def solve_big_m(study: Study, graph: Digraph, cut: Digraph, clock: Clock) -> Out
     return Outcome(devices, solution.bound, solution.proved)
 
 
-def _detection(study: Study, graph: Digraph) -> Rows:
+def _detection(study: Study[PaperCase], graph: Digraph) -> Rows:
     """A1 x <= b1: -1 where a vulnerable node affects a node."""
     sets = detection_sets(study, graph)
     A1 = -sparse.csr_array(np.array([mask_of(nodes, graph.nodes) for nodes in sets]).astype(float))
-    return {"x": A1}, -study.problem.redundancy
+    return {"x": A1}, -study.redundancy
 
 
 def _linking(cut: Digraph, E: int) -> Rows:

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hydrocordon.model.graph import components
-from hydrocordon.model.money import total
-from hydrocordon.model.network import Floats, Ints
+from hydrocordon.basics.arrays import Floats, Ints
+from hydrocordon.basics.graph import components
+from hydrocordon.basics.money import total
 from hydrocordon.optimize.cheapest import Units, cheapest, meets
-from hydrocordon.optimize.solver import Clock, Program, Solution, dual_bound, solve
+from hydrocordon.optimize.highs import Clock, Program, Solution, dual_bound, solve
 
 _NUDGE = 1e-4  # of the least price: enough to break ties in the relaxation
 _INTEGRAL = 1e-7  # nearer a whole number than this, a value is rounded, and the rounded cost is what counts

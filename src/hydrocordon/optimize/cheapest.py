@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hydrocordon.model.money import SAME_COST, common_unit, exact
-from hydrocordon.model.network import Floats
-from hydrocordon.optimize.solver import Clock, Program, Solution, solve
+from hydrocordon.basics.arrays import Floats
+from hydrocordon.basics.money import SAME_COST, common_unit, exact
+from hydrocordon.optimize.highs import Clock, Program, Solution, solve
 
 # The dearest price, in units. Much more, and rounding errors would reach the simplex method's tolerance of 1e-7.
 _MOST_UNITS = 10**7

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hydrocordon.model.graph import reachable
-from hydrocordon.model.network import Floats, Ints, Mask
+from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.basics.graph import reachable
+from hydrocordon.basics.progress import tell
 from hydrocordon.model.prices import Devices
-from hydrocordon.model.progress import tell
 from hydrocordon.optimize.blocks import BlockSolver
 from hydrocordon.optimize.formulation import (
     Chain,
@@ -23,7 +23,7 @@ from hydrocordon.optimize.formulation import (
     make_chain,
     until_detected,
 )
-from hydrocordon.optimize.solver import Clock
+from hydrocordon.optimize.highs import Clock
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.hops import both_ways
 from hydrocordon.spread.starts import make_focus
@@ -88,7 +88,7 @@ class _Containment:
 
     def _failures(self, devices: Devices, sample: Ints | None) -> Iterator[tuple[int, Ints, Ints, Ints]]:
         """Each source, the events of it that the devices fail, their lengths, and how deep each escapes."""
-        study, events, alarms = self.study, self.events, self.study.problem.redundancy
+        study, events, alarms = self.study, self.events, self.study.redundancy
         unsafe = self._unsafe(devices.valves)
         # Where sites are forbidden, only the whole of an event can show that it is undetectable.
         whole = not study.sensors.permitted.all() or alarms > 1
@@ -104,9 +104,9 @@ class _Containment:
             traces = events.trace(source, which, stop)
             alarm = traces.alarm(devices.sensors, alarms)
             escape = traces.first_arrival(unsafe)
-            escapes = np.isfinite(escape) & (escape <= alarm + study.response)
+            escapes = np.isfinite(escape) & (escape <= alarm + study.timing.response)
             depth = np.add.reduceat(traces.arrival <= traces.each(escape), traces.offsets, dtype=int) * escapes
-            failed = escapes | np.isinf(alarm) | (alarm > study.deadline)
+            failed = escapes | np.isinf(alarm) | (alarm > study.timing.deadline)
             if failed.any() and whole:
                 failed &= np.isfinite(traces.alarm(study.sensors.permitted, alarms))
             return source, traces.events[failed], traces.counts[failed], depth[failed]
@@ -136,9 +136,9 @@ class _Containment:
     def _chains(self, traces: Traces) -> Iterator[Chain]:
         study = self.study
         for nodes, arrival, seen in traces:
-            chain, alarms = make_chain(nodes, arrival, seen, study.sensors.permitted, study.response)
+            chain, alarms = make_chain(nodes, arrival, seen, study.sensors.permitted, study.timing.response)
             in_time = [chain.guards[at] for at in np.flatnonzero(self.protected[nodes])[:1]]
-            yield until_detected(chain, min([int(np.searchsorted(alarms, study.deadline, "right")), *in_time]))
+            yield until_detected(chain, min([int(np.searchsorted(alarms, study.timing.deadline, "right")), *in_time]))
 
     def _formulate(self) -> Formulation:
         model = Formulation(self.study, self.cut)
@@ -168,8 +168,8 @@ class _Containment:
         while failures := [(source, failed) for source, failed, _, _ in self._failures(devices, None) if len(failed)]:
             for source, failed in failures:
                 for nodes, arrival, seen in events.trace(source, failed, stop):
-                    chain, _ = make_chain(nodes, arrival, seen, study.sensors.permitted, study.response)
-                    sensors[chain.sites[: study.problem.redundancy]] = True
+                    chain, _ = make_chain(nodes, arrival, seen, study.sensors.permitted, study.timing.response)
+                    sensors[chain.sites[: study.redundancy]] = True
             devices = Devices(sensors.copy(), study.valves.permitted)
         settled = contain(events.under(replace(study, sensors=study.sensors.only(sensors))), self.protected, Clock())
         notice = "The time limit ended the search. The design contains every event, but a cheaper one may exist."

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrocordon.model.network import Floats, Ints, Mask, mask_of
+from hydrocordon.basics.arrays import Floats, Ints, Mask, mask_of
+from hydrocordon.basics.errors import InputError
 from hydrocordon.model.prices import Devices, Prices
 from hydrocordon.model.study import Study
-from hydrocordon.optimize.solver import Builder
+from hydrocordon.optimize.highs import Builder
 from hydrocordon.spread.hops import Digraph
 
 # Risks this close, as shares of all demand, are equal when a design is called the safest.
@@ -62,7 +63,7 @@ class Formulation:
         self.study, self.builder = study, Builder()
         self.x = Sites(self.builder, study.sensors, priced)
         self.z = Sites(self.builder, study.valves, priced)
-        self._alarms = study.problem.redundancy
+        self._alarms = study.redundancy
         self._prefixes: dict[tuple[int, int], int] = {}  # (prefix, next site): longer prefix
         self._u: list[list[int | None]] = [[None] * self._alarms]  # by prefix and m - 1; None stands for 1
         self._covers: set[frozenset[int]] = set()
@@ -155,6 +156,15 @@ class Outcome:
     bound: float  # on cost, or on risk under a budget
     proved: bool
     notices: tuple[str, ...] = ()
+
+    @property
+    def found(self) -> Devices:
+        """The devices, for a caller that has checked that the problem has a solution."""
+        if self.devices is not None:
+            return self.devices
+        if self.proved:
+            raise RuntimeError("The optimiser found no design, although the independent check knows one.")
+        raise InputError("--time-limit ended the search before any design was found. Raise it.")
 
 
 def until_detected(chain: Chain, sites: int) -> Chain:

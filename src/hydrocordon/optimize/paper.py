@@ -4,22 +4,25 @@ from itertools import pairwise
 
 import numpy as np
 
-from hydrocordon.model.network import Floats, Ints
+from hydrocordon.basics.arrays import Floats, Ints
+from hydrocordon.model.question import PaperCase
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.blocks import BlockSolver
 from hydrocordon.optimize.formulation import Chain, Dirty, Formulation, Outcome, fixed_cost
-from hydrocordon.optimize.solver import Clock
+from hydrocordon.optimize.highs import Clock
 from hydrocordon.spread.hops import Digraph, overlapping
 
 
-def solve_paper(study: Study, graph: Digraph, cut: Digraph, clock: Clock, sensors_only: bool = False) -> Outcome:
+def solve_paper(
+    study: Study[PaperCase], graph: Digraph, cut: Digraph, clock: Clock, sensors_only: bool = False
+) -> Outcome:
     model = Formulation(study, cut)
-    dirty, case = Dirty(model), None if sensors_only else study.problem.paper_case
+    dirty, case = Dirty(model), None if sensors_only else study.question.case
     nearest = graph.hops(study.sources) if case == 2 or sensors_only else np.zeros(0)
     usable = study.sensors.permitted
     if case == 2:  # a sensor as far out as a consumer would make that consumer dirty
         usable = usable & (nearest < nearest[study.consumers].min())
-    if case != 3 or study.problem.identify:
+    if case != 3 or study.question.identify:
         for sites in detection_sets(study, graph):
             model.detection(sites[usable[sites]].tolist())
     if case:
@@ -41,10 +44,10 @@ def solve_paper(study: Study, graph: Digraph, cut: Digraph, clock: Clock, sensor
     return Outcome(devices, solution.bound + fixed_cost(study), solution.proved)
 
 
-def detection_sets(study: Study, graph: Digraph) -> list[Ints]:
+def detection_sets(study: Study[PaperCase], graph: Digraph) -> list[Ints]:
     """The sets of nodes that each need a sensor: what a source reaches, and what tells two sources apart."""
     reach = [graph.reach(source) for source in study.sources.tolist()]
-    pairs = overlapping(reach, study.sensors.permitted) if study.problem.identify else []
+    pairs = overlapping(reach, study.sensors.permitted) if study.question.identify else []
     return reach + [np.setxor1d(reach[one], reach[other]) for one, other in pairs]
 
 
@@ -64,7 +67,7 @@ def _all_at_once(model: Formulation, dirty: Dirty, nearest: Floats) -> None:
         dirty.touch(node, r[int(nearest[node])])
 
 
-def _one_at_a_time(study: Study, graph: Digraph, source: int) -> Chain:
+def _one_at_a_time(study: Study[PaperCase], graph: Digraph, source: int) -> Chain:
     """Case 3: the timed race on hop distances, up to the ring that holds the first consumer."""
     chain = Chain([], [], [])
     for ring in graph.rings(source):

@@ -6,8 +6,8 @@ from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from typing import Any
 
-from hydrocordon import __version__
-from hydrocordon.model.errors import InputError, needs_extra
+from hydrocordon.basics.errors import InputError, needs_extra
+from hydrocordon.basics.version import __version__
 
 PATIENCE = 60.0  # seconds for which a cluster may have no worker
 

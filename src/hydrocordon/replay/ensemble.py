@@ -10,7 +10,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, 
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from hydrocordon.model.machine import cores
+from hydrocordon.basics.machine import cores
 
 Task = TypeVar("Task")
 _ATTEMPTS = 3

@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from hydrocordon import __version__
+from hydrocordon.basics.version import __version__
 from hydrocordon.formats.output import writing_to
 from hydrocordon.model.replay import EventResult
 from hydrocordon.replay.judging import Scene, Trial

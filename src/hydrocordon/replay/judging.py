@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hydrocordon.basics.arrays import Ints, Mask, mask_of
 from hydrocordon.engine.tracer import COARSE_STEP, Pace, Record, Rig, run_event
 from hydrocordon.model.design import Observation
 from hydrocordon.model.loading import Loading
-from hydrocordon.model.network import Ints, Mask, mask_of
 from hydrocordon.model.replay import EventResult, Leak
 
 _FINEST_STEP = 1  # EPANET's clock counts whole seconds

@@ -4,17 +4,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from hydrocordon.basics.arrays import Ints
+from hydrocordon.basics.errors import InputError, raise_faults
+from hydrocordon.basics.limits import MAX_REPLAYS
+from hydrocordon.basics.phrases import count, listing
 from hydrocordon.engine.tracer import Rig
-from hydrocordon.model.design import Design, SourceResult
-from hydrocordon.model.errors import InputError, raise_faults
-from hydrocordon.model.limits import DAY, MAX_REPLAYS
+from hydrocordon.model.design import Design, SourceResult, known
 from hydrocordon.model.loading import REPAIR_DRAWS, VERIFY_DRAWS, Loading, make_loadings
-from hydrocordon.model.network import RESERVOIR, Ints
-from hydrocordon.model.problem import has_budget
+from hydrocordon.model.network import RESERVOIR
 from hydrocordon.model.replay import ReplayOptions
 from hydrocordon.model.select import select_nodes
 from hydrocordon.model.study import Study
-from hydrocordon.model.words import count, listing
 from hydrocordon.replay.judging import Scene, Trial
 
 _USUAL_STARTS, _USUAL_EVENTS = 4, 400  # by default: starts for each source, and sampled events in all
@@ -38,9 +38,9 @@ def make_scene(study: Study, design: Design, options: ReplayOptions) -> Scene:
         consumers=study.consumers,
         reservoirs=network.node_kind == RESERVOIR,
         playbook=playbook,
-        failures=study.problem.redundancy - 1,
-        delay=study.delay if options.delay is None else float(options.delay),
-        horizon=float(options.horizon or study.problem.horizon or DAY),
+        failures=study.redundancy - 1,
+        delay=study.timing.delay if options.delay is None else float(options.delay),
+        horizon=float(options.horizon or study.timing.horizon),
         quality_step=int(options.quality_step),
         detection_limit=float(options.detection_limit),
     )
@@ -52,10 +52,10 @@ def plan_trials(
 ) -> list[Trial]:
     """Each `turn` of a design's repair samples other starts and other noise than the last, and than `verify`."""
     sources, sampled = _chosen_sources(study, design, options, notices)
-    scales = tuple(dict.fromkeys(map(float, options.demand_scale or study.scales)))
-    noise = study.problem.demand_noise if options.demand_noise is None else options.demand_noise
+    scales = tuple(dict.fromkeys(map(float, options.demand_scale or study.timing.demand_scale)))
+    noise = study.timing.demand_noise if options.demand_noise is None else options.demand_noise
     draws = VERIFY_DRAWS if turn is None else REPAIR_DRAWS[2 * turn :][:2]
-    loadings = make_loadings(scales, noise, study.problem.seed or 0, draws)
+    loadings = make_loadings(scales, noise, study.timing.seed, draws)
     starts = options.starts
     if starts is None:
         usual = _USUAL_EVENTS // max(len(sources) * len(loadings), 1)
@@ -87,17 +87,13 @@ def make_trials(
 
 def excused(study: Study, design: Design, source: SourceResult) -> Ints | None:
     """The consumers whose exposure is no leak. None for an open source, for which nothing is."""
-    index = study.network.node_index
-    if not has_budget(study.problem):
-        return np.array([index[node] for node in design.unavoidable], int)
-    if source.cordoned:
-        return np.array([index[node] for segment in source.segments for node in design.segments[segment]], int)
-    return None
+    names = study.question.excused(design, source)
+    return None if names is None else np.array([study.network.node_index[node] for node in names], int)
 
 
 def is_promised(study: Study, source: SourceResult) -> bool:
     """Whether the design promises anything for a source: containment, or at least an alarm in time."""
-    return source.cordoned or not has_budget(study.problem) or study.deadline < np.inf
+    return source.cordoned or study.must_detect
 
 
 def _open_events(study: Study) -> int:
@@ -123,7 +119,7 @@ def _chosen_sources(
     chosen = [source for source in design.sources if is_promised(study, source)]
     shutting = {alarm.sensor for alarm in design.playbook if alarm.valves}
     sampled = [its for its in design.sources if not is_promised(study, its) and shutting.intersection(its.sensors)]
-    sampled = sorted(sampled, key=lambda source: source.risk or 0)[:: -(-len(sampled) // _open_events(study)) or 1]
+    sampled = sorted(sampled, key=lambda source: known(source.risk))[:: -(-len(sampled) // _open_events(study)) or 1]
     if skipped := len(design.sources) - len(chosen) - len(sampled):
         notices.append(
             f"Not replayed: {count(skipped, 'open source')}, for which the design promises nothing. "
@@ -134,7 +130,7 @@ def _chosen_sources(
 
 def _sample(study: Study, starts: int, number: int) -> Iterator[float]:
     """Times all over the window, different for each source. With a grid, they are off and on it in turn."""
-    window, grid = study.window, study.problem.start_step
+    window, grid = study.timing.start_window, 0 if study.timing.every_second else study.timing.start_step
     for at in range(starts):
         # Each share of the window has its own phase, or shares of whole days would all start at one hour.
         time = int((at + (number + 1 + at * at) * _GOLDEN % 1) * window / starts)

@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hydrocordon.basics.errors import needs_extra
 from hydrocordon.model.design import Design
-from hydrocordon.model.errors import needs_extra
 from hydrocordon.model.study import Study
 from hydrocordon.report import layout
+from hydrocordon.verdict import verdict_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,9 +33,8 @@ def draw(study: Study, design: Design, axes: "Axes | None") -> "Figure":
 
     small = float(np.clip(3000 / network.nodes, 1, 22))
     dirty = tuple(node for segment in design.segments for node in segment)
-    side = "Dirty side" if design.settings.paper_case else "In a cordon"
     for label, points, marker, size, fill, edge in (
-        (side, at(dirty), "s", 1.5 * small, "#e69f00", "none"),
+        (verdict_of(design).cordon_label, at(dirty), "s", 1.5 * small, "#e69f00", "none"),
         ("Consumer", xy[study.consumers], "o", small, "white", "#009e73"),
         ("Cannot be protected", at(design.unavoidable), "D", 2 * small, "#b8508a", "white"),
         ("Source", xy[study.sources], "^", 70 if len(study.sources) < 150 else small, "#d55e00", "none"),

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from hydrocordon.basics.arrays import Floats
+from hydrocordon.basics.errors import InputError, needs_extra
 from hydrocordon.model.design import Design
-from hydrocordon.model.errors import InputError, needs_extra
-from hydrocordon.model.network import Floats, Network
+from hydrocordon.model.network import Network
 from hydrocordon.model.study import Study
 from hydrocordon.report import layout, tables
 

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.sparse import csgraph
 
-from hydrocordon.model.graph import adjacency
-from hydrocordon.model.network import Floats, Network
+from hydrocordon.basics.arrays import Floats
+from hydrocordon.basics.graph import adjacency
+from hydrocordon.model.network import Network
 
 _PIVOTS = 60
 _SMALL = 700  # nodes, up to which every pair of them can be fitted

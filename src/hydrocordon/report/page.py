@@ -9,13 +9,14 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from hydrocordon import __version__
-from hydrocordon.model import wording, words
+from hydrocordon.basics import phrases
+from hydrocordon.basics.version import __version__
 from hydrocordon.model.design import Design, Frontier, repeated_consumers
-from hydrocordon.model.problem import has_budget
 from hydrocordon.model.study import Study
 from hydrocordon.report import layout, tables
 from hydrocordon.report.races import Races
+from hydrocordon.verdict import replay, verdict_of
+from hydrocordon.verdict.sentences import LIMITS
 
 _GRID = 200_000  # steps across the map: finer than any screen at the deepest useful zoom
 
@@ -24,7 +25,7 @@ def render_page(study: Study, result: Design | Frontier, races: Races) -> str:
     network = study.network
     designs = result.points if isinstance(result, Frontier) else (result,)
     shown = result.knee if isinstance(result, Frontier) else 0
-    data = _network_data(study) | {"spreads": races.spreads, "shown": shown, "hops": bool(study.problem.paper_case)}
+    data = _network_data(study) | {"spreads": races.spreads, "shown": shown, "hops": verdict_of(designs[0]).counts_hops}
     data["designs"] = [_design_data(study, design, runs) for design, runs in zip(designs, races.runs, strict=True)]
     environment = Environment(
         loader=PackageLoader("hydrocordon.report", "assets"),
@@ -39,12 +40,13 @@ def render_page(study: Study, result: Design | Frontier, races: Races) -> str:
         designs=designs,
         shown=shown,
         frontier=result if isinstance(result, Frontier) else None,
-        curve=_curve(designs),
-        budgeted=has_budget(study.problem),
+        curve=_curve(designs) if isinstance(result, Frontier) else None,
         own_coordinates=layout.has_coordinates(network),
         placed=int(np.isnan(network.xy[:, 0]).sum()),
-        wording=wording,
-        words=words,
+        verdict_of=verdict_of,
+        limits=LIMITS,
+        replay=replay,
+        phrases=phrases,
         tables=tables,
         version=__version__,
         style=_asset("report.css"),
@@ -85,7 +87,7 @@ def _network_data(study: Study) -> dict[str, Any]:
         "closed": np.flatnonzero(network.closed).tolist(),
         "bends": {link: on_grid(points) for link, points in routes.items() if points},
         "sources": study.sources.tolist(),
-        "delay": study.delay,
+        "delay": study.timing.delay,
     }
 
 
@@ -127,14 +129,12 @@ def _rounded(seconds: float | None) -> int | None:
 
 def _curve(designs: Sequence[Design]) -> dict[str, Any]:
     """The frontier's points and ticks, as shares of the chart's width and height."""
-    cost, risk = (
-        _ticks(max(design.cost or 0 for design in designs)),
-        _ticks(max(design.risk or 0 for design in designs)),
-    )
+    points = np.array([(design.cost, design.risk) for design in designs], float)
+    cost, risk = map(_ticks, points.max(axis=0))
     return {
-        "points": [((design.cost or 0) / cost[-1], (design.risk or 0) / risk[-1]) for design in designs],
-        "costs": [(tick / cost[-1], words.amount(tick)) for tick in cost],
-        "risks": [(tick / risk[-1], wording.share(tick)) for tick in risk],
+        "points": (points / (cost[-1], risk[-1])).tolist(),
+        "costs": [(tick / cost[-1], phrases.amount(tick)) for tick in cost],
+        "risks": [(tick / risk[-1], phrases.share(tick)) for tick in risk],
     }
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hydrocordon.basics.arrays import Floats, Ints, mask_of
 from hydrocordon.model.design import Design, SourceResult
-from hydrocordon.model.network import Floats, Ints, mask_of
 from hydrocordon.model.study import Study
+from hydrocordon.verdict import verdict_of
 
 Trace = Callable[
     [int, float, float, int], tuple[Ints, Floats, Floats]
@@ -31,13 +32,14 @@ def make_races(study: Study, designs: Sequence[Design], trace: Trace) -> Races:
         for at, source in enumerate(design.sources):
             key = source.id, source.tightest_start, source.tightest_scale, source.tightest_draw
             users.setdefault(key, []).append((which, at))
+    hops = verdict_of(designs[0]).counts_hops
     # Cordoned sources go first and may take more, since theirs are the races that the design promises to win.
     promised = {key for key, its in users.items() if any(designs[which].sources[at].cordoned for which, at in its)}
     room, shares = _MOST_NODES, len(users) + 4 * len(promised)
     for key in sorted(users, key=lambda key: key not in promised):
         nodes, arrival, seen = trace(index[key[0]], *key[1:])
         timings = [
-            _timing(study, designs[which].sources[at], nodes, seen, sensors[which], float(arrival[-1]))
+            _timing(study, designs[which].sources[at], nodes, seen, sensors[which], float(arrival[-1]), hops)
             for which, at in users[key]
         ]
         needed = int(np.searchsorted(arrival, max(end for _, _, end in timings), "right")) + 20
@@ -52,18 +54,18 @@ def make_races(study: Study, designs: Sequence[Design], trace: Trace) -> Races:
 
 
 def _timing(
-    study: Study, source: SourceResult, nodes: Ints, seen: Floats, sensors: np.ndarray, last: float
+    study: Study, source: SourceResult, nodes: Ints, seen: Floats, sensors: np.ndarray, last: float, hops: bool
 ) -> tuple[float | None, int | None, float]:
     watched = np.flatnonzero(sensors[nodes] & np.isfinite(seen))
-    if len(watched) < study.problem.redundancy:
+    if len(watched) < study.redundancy:
         return None, None, max(last, 1.0)
-    deciding = watched[np.argsort(seen[watched], kind="stable")[study.problem.redundancy - 1]]
+    deciding = watched[np.argsort(seen[watched], kind="stable")[study.redundancy - 1]]
     alarm = float(seen[deciding])
-    shut = alarm + study.delay
-    if study.problem.paper_case:
+    shut = alarm + study.timing.delay
+    if hops:
         end = shut + 4
     elif source.cordoned:
         end = max(1.5 * (shut + min(source.spare_time or 0, 2 * shut + 1800)), 60)
     else:
         end = max(last, shut, 1.0)
-    return round(alarm), int(nodes[deciding]), min(end, max(study.horizon, shut))
+    return round(alarm), int(nodes[deciding]), min(end, max(study.timing.horizon, shut))

@@ -1,14 +1,15 @@
 """A design as tables, shared by the terminal, the page and the CSV files."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from hydrocordon.model.design import Design, Frontier, repeated_consumers
+from hydrocordon.basics.phrases import amount, clock, listing
+from hydrocordon.model.design import Design, Frontier, SourceResult, repeated_consumers
 from hydrocordon.model.network import LINK_KINDS, NODE_KINDS, Network
 from hydrocordon.model.replay import EventResult
 from hydrocordon.model.study import Study
-from hydrocordon.model.words import amount, clock, listing
+from hydrocordon.verdict import verdict_of
 
 Cell = str | float | tuple[str, ...] | None
 
@@ -51,6 +52,10 @@ def clutter(study: Study) -> tuple[str, ...]:
 
 def _minutes(seconds: float | None) -> float | None:
     return None if seconds is None else round(seconds / 60, 1)
+
+
+def _percent(share: float | None) -> float | None:
+    return None if share is None else round(100 * share, 2)
 
 
 def _place(network: Network, *nodes: int) -> tuple[float | None, float | None]:
@@ -123,25 +128,19 @@ def valve_sheet(study: Study, design: Design) -> Sheet:
 
 
 def source_sheet(design: Design) -> Sheet:
-    if design.settings.paper_case:
-        rows = [(source.id, source.detection_time, source.sensors) for source in design.sources]
-        return Sheet("Sources", ("source", "hops_to_sense", "sensors"), rows)
-    return Sheet(
-        "Sources",
-        ("source", "state", "sensors", "latest_alarm_min", "spare_min", "unseen_events", "risk_percent"),
-        [
-            (
-                source.id,
-                "cordoned" if source.cordoned else "open",
-                source.sensors,
-                _minutes(source.detection_time),
-                _minutes(source.spare_time),
-                source.undetected or None,
-                round(100 * (source.risk or 0), 2),
-            )
-            for source in sorted(design.sources, key=lambda source: -(source.risk or 0))
-        ],
-    )
+    cells: dict[str, Callable[[SourceResult], Cell]] = {
+        "source": lambda source: source.id,
+        "state": lambda source: "cordoned" if source.cordoned else "open",
+        "sensors": lambda source: source.sensors,
+        "hops_to_sense": lambda source: source.detection_time,
+        "latest_alarm_min": lambda source: _minutes(source.detection_time),
+        "spare_min": lambda source: _minutes(source.spare_time),
+        "unseen_events": lambda source: source.undetected or None,
+        "risk_percent": lambda source: _percent(source.risk),
+    }
+    columns = verdict_of(design).source_columns
+    by_risk = sorted(design.sources, key=lambda source: 0 if source.risk is None else -source.risk)
+    return Sheet("Sources", columns, [tuple(cells[name](source) for name in columns) for source in by_risk])
 
 
 def unavoidable_sheet(design: Design) -> Sheet:
@@ -180,8 +179,8 @@ def frontier_sheet(frontier: Frontier) -> Sheet:
                 point.cost,
                 len(point.sensors),
                 len(point.valves),
-                round(100 * (point.risk or 0), 2),
-                round(100 * (point.bound or 0), 2),
+                _percent(point.risk),
+                _percent(point.bound),
                 sum(source.cordoned for source in point.sources),
                 point.status,
                 "knee" if at == frontier.knee else "",

@@ -11,12 +11,14 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.basics.graph import reachable
+from hydrocordon.basics.machine import cores
+from hydrocordon.basics.progress import tell
 from hydrocordon.model.design import Observation
-from hydrocordon.model.graph import reachable
 from hydrocordon.model.loading import Loading
-from hydrocordon.model.machine import cores
-from hydrocordon.model.network import Floats, Flows, Ints, Mask, Network
-from hydrocordon.model.progress import tell
+from hydrocordon.model.network import Flows, Network
+from hydrocordon.model.question import TIE
 from hydrocordon.model.study import Study
 from hydrocordon.spread import front
 from hydrocordon.spread.starts import ALARMED, Focus, Memory, Terms, make_memory, scan_starts
@@ -57,7 +59,11 @@ class Events:
         self.study, self.flows, self.observations = study, tuple(flows), tuple(observations)
         network = study.network
         self._arcs = [front.make_arcs(network, its, within) for its in flows]
-        self._starts, self._step, self._loadings = study.starts, study.start_step, study.loadings
+        self._starts, self._step, self._loadings = (
+            study.timing.starts,
+            float(study.timing.start_step),
+            study.timing.loadings,
+        )
         self.modelled = len(self._arcs) * self._starts
         self._observed: dict[int, list[Observation]] = defaultdict(list)
         for observation in observations:
@@ -65,7 +71,7 @@ class Events:
         self._local = threading.local()
         self._reach: dict[int, tuple[float, int]] = {}
         self._reached: dict[int, NDArray[np.uint8]] = {}
-        self._never = replace(self.stop(), limit=study.horizon)
+        self._never = replace(self.stop(), limit=study.timing.horizon)
 
     def observed(self, source: int) -> Ints:
         return self.modelled + np.arange(len(self._observed.get(source, ())))
@@ -92,7 +98,7 @@ class Events:
 
     def sample(self, source: int, count: int) -> Ints:
         """All the events of a grid, and otherwise about `count`. Good for estimates, never for a proof."""
-        spaced = self.spaced(count) if self.study.every_second else np.arange(self.modelled)
+        spaced = self.spaced(count) if self.study.timing.every_second else np.arange(self.modelled)
         return np.append(spaced, self.observed(source))
 
     def deciding(self, source: int, focus: Focus, enough: float = np.inf, timed: bool = False) -> Ints:
@@ -103,12 +109,13 @@ class Events:
         `timed` they also include about the latest alarm, and about the closest race to the zones beyond.
         """
         study = self.study
-        if not study.every_second:
+        if not study.timing.every_second:
             return self.sample(source, 0)
-        within = study.timing_resolution if timed else np.inf
+        # Nothing that is promised rests on these times, so they are found only as closely as is cheap.
+        within = float(np.clip(self.modelled * len(study.sources) / 100_000, 1, 300)) if timed else np.inf
         terms = Terms(
-            self._starts - 1, study.problem.redundancy, float(study.response), float(study.horizon),
-            float(study.deadline), study.near_first(focus.sensors[source]), within, np.inf, float(enough),
+            self._starts - 1, study.redundancy, float(study.timing.response), float(study.timing.horizon),
+            float(study.timing.deadline), self.near_first(focus.sensors[source]), within, np.inf, float(enough),
         )  # fmt: skip
         # The zones beyond are known only after one whole scan.
         racing = (
@@ -123,6 +130,14 @@ class Events:
                     found.append(loading * self._starts + memory.deciding[:count])
         return np.unique(np.concatenate(found))
 
+    def near_first(self, sensor_on_source: bool) -> float:
+        """A sensor this soon after the deciding one counts as first too.
+
+        Ruling out that two close sensors ever swap would take a trace for every few seconds.
+        """
+        at_once = sensor_on_source and self.study.redundancy == 1
+        return TIE + self.study.timing.margin * (self.study.timing.every_second and not at_once)
+
     def runs(self, deciding: Ints, chosen: Mask) -> list[tuple[int, int]]:
         """The first and last event of each run, within one loading, of deciding events that are chosen."""
         group = np.where(deciding < self.modelled, deciding // self._starts, deciding)
@@ -132,14 +147,14 @@ class Events:
 
     def listed(self, first: int, last: int) -> range:
         """The events of a run that are listed and counted: on a grid all, and otherwise one every five minutes."""
-        return range(first, last + 1, _LISTED_STEP if self.study.every_second else 1)
+        return range(first, last + 1, _LISTED_STEP if self.study.timing.every_second else 1)
 
     def stop(self, sensors: Mask | None = None, barrier: Mask | None = None) -> Stop:
         marks = np.zeros(self.study.network.nodes, np.uint8)
         for nodes, bit in ((sensors, front.SENSOR), (barrier, front.BARRIER)):
             if nodes is not None:
                 marks[nodes] |= bit
-        return Stop(marks, self.study.problem.redundancy, self.study.response, self.study.followed)
+        return Stop(marks, self.study.redundancy, self.study.timing.response, self.study.timing.followed)
 
     def trace(self, source: int, events: Ints, stop: Stop | None = None) -> Traces:
         """Some of a source's events, given in rising order. Without a stop, to the horizon."""
@@ -152,7 +167,9 @@ class Events:
 
     def touched(self, traces: Traces, alarm: Floats) -> Mask:
         """What each event reaches up to its alarm and the response, or up to the horizon with no alarm."""
-        return traces.arrival <= traces.each(np.where(alarm < np.inf, alarm + self.study.response, self.study.horizon))
+        return traces.arrival <= traces.each(
+            np.where(alarm < np.inf, alarm + self.study.timing.response, self.study.timing.horizon)
+        )
 
     def _memory(self) -> Memory:
         if not hasattr(self._local, "memory"):
@@ -170,15 +187,17 @@ class Events:
             )  # fmt: skip
             used = counts[:done].sum()
             times = arrival[:used].copy()
-            overtime = stop.limit > self.study.horizon and times.max() > self.study.horizon
-            seen = np.where(times > self.study.horizon, np.inf, times) if overtime else times
+            overtime = stop.limit > self.study.timing.horizon and times.max() > self.study.timing.horizon
+            seen = np.where(times > self.study.timing.horizon, np.inf, times) if overtime else times
             yield Traces(events[:done], counts[:done], nodes[:used].copy(), times, seen)
             events, starts = events[done:], starts[done:]
 
     def _recorded(self, source: int, event: int, limit: float) -> Traces:
         observation = self._observed[source][event - self.modelled]
         nodes = np.array([self.study.network.node_index[node] for node in observation.nodes])
-        seen = np.array([np.inf if time is None or time > self.study.horizon else time for time in observation.seen])
+        seen = np.array(
+            [np.inf if time is None or time > self.study.timing.horizon else time for time in observation.seen]
+        )
         kept = np.array(observation.arrival) <= limit
         return Traces(
             np.array([event]), kept.sum(keepdims=True), nodes[kept], np.array(observation.arrival)[kept], seen[kept]
@@ -189,15 +208,15 @@ class Events:
         if source in self._reached:
             return np.unpackbits(self._reached[source], count=self.study.network.nodes).view(bool)
         scratch, nodes, arrival = self._memory()[:3]
-        horizon = float(self.study.horizon)
+        horizon = float(self.study.timing.horizon)
         marks = np.full(self.study.network.nodes, front.BARRIER, np.uint8)
         # Sparse starts go first: the more is marked, the further the dense ones can skip.
-        for stride in (_SPARSE_STEP, 1) if self.study.every_second else (1,):
+        for stride in (_SPARSE_STEP, 1) if self.study.timing.every_second else (1,):
             step, starts = stride * self._step, -(-self._starts // stride)
             for arcs in self._arcs:
                 front.mark_reach(arcs, scratch, source, step, starts, horizon, marks, nodes, arrival)
         for event in self.observed(source).tolist():
-            marks[self._recorded(source, event, self.study.horizon).nodes] = 0
+            marks[self._recorded(source, event, self.study.timing.horizon).nodes] = 0
         if len(self._reached) * len(marks) < 8 * _REACH_BYTES:
             self._reached[source] = np.packbits(marks == 0)
         return marks == 0

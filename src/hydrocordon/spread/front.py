@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrocordon.model.network import Floats, Flows, Ints, Mask, Network
+from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.model.network import Flows, Network
 from hydrocordon.spread.compiled import inner, kernel, whole
 
 SENSOR, BARRIER = 1, 2  # bits of a node's mark

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from hydrocordon.model.graph import adjacency
-from hydrocordon.model.network import Floats, Flows, Ints, Mask, Network
+from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.basics.graph import adjacency
+from hydrocordon.model.network import Flows, Network
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrocordon.model.network import Floats, Ints, Mask
+from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.spread.compiled import inner, kernel, whole
 from hydrocordon.spread.front import Arcs, Scratch, spread
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hydrocordon.model.network import Floats, Ints, Mask
+from hydrocordon.basics.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hydrocordon.basics.arrays import Floats
+from hydrocordon.basics.errors import InputError
+from hydrocordon.basics.graph import components
+from hydrocordon.basics.limits import MAX_NODES
+from hydrocordon.basics.phrases import listing
 from hydrocordon.formats.inp import controls, elements, settings
 from hydrocordon.formats.inp.sections import Draft, Row, keyword, split_sections
 from hydrocordon.formats.text import Text
-from hydrocordon.model.errors import InputError
-from hydrocordon.model.graph import components
-from hydrocordon.model.limits import MAX_NODES
-from hydrocordon.model.network import Floats
-from hydrocordon.model.words import listing
 
 _DEFINED_IN = {
     "node": ("JUNCTIONS", "RESERVOIRS", "TANKS"),

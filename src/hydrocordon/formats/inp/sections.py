@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
+from hydrocordon.basics.errors import InputError, raise_faults, suggest
+from hydrocordon.basics.phrases import listing
 from hydrocordon.formats.numbers import read_numbers, shows_decimal_comma
 from hydrocordon.formats.text import Text
-from hydrocordon.model.errors import InputError, raise_faults, suggest
-from hydrocordon.model.words import listing
 
 Row = tuple[int, list[str]]  # the line in the user's file, and its words
 

@@ -3,9 +3,9 @@
 import re
 from difflib import get_close_matches
 
+from hydrocordon.basics.limits import MAX_TRIALS
+from hydrocordon.basics.phrases import listing
 from hydrocordon.formats.inp.sections import Draft, keyword
-from hydrocordon.model.limits import MAX_TRIALS
-from hydrocordon.model.words import listing
 
 _FLOW_UNITS = ("CFS", "GPM", "MGD", "IMGD", "AFD", "LPS", "LPM", "MLD", "CMH", "CMD", "CMS", "SI")
 _CHOICES = {

@@ -3,15 +3,15 @@
 import re
 from collections.abc import Sequence
 
+from hydrocordon.basics.errors import InputError, raise_faults
+from hydrocordon.basics.phrases import listing
 from hydrocordon.formats.tables.headers import ANY_ID, AT_LINK, AT_NODE, LINK, NODE, Header
 from hydrocordon.formats.tables.ids import KnownIds, take_ids
 from hydrocordon.formats.tables.rows import Row, clean_cell, is_comment
 from hydrocordon.formats.tables.table import first_rows, is_total, only_sheet, repeats, table_under
 from hydrocordon.formats.text import Text
-from hydrocordon.model.errors import InputError, raise_faults
 from hydrocordon.model.network import Network
 from hydrocordon.model.select import is_group, select_links, select_nodes
-from hydrocordon.model.words import listing
 
 Named = list[tuple[int, str]]  # each id, with its line
 

@@ -6,9 +6,9 @@ from collections.abc import Collection, Sequence
 from decimal import Decimal
 from functools import cached_property
 
+from hydrocordon.basics.phrases import listing
 from hydrocordon.formats.tables.headers import ANY_ID, ATTRIBUTES, ROW_NUMBER, Column
 from hydrocordon.formats.tables.table import Table
-from hydrocordon.model.words import listing
 
 _NUMBER = re.compile(r"[0-9]{1,30}(?:\.[0-9]{1,30}|,0{1,2})?(?:[eE]\+?[0-9]{1,2})?")
 

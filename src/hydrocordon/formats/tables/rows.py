@@ -5,8 +5,8 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
+from hydrocordon.basics.errors import InputError
 from hydrocordon.formats.text import Text
-from hydrocordon.model.errors import InputError
 
 Row = tuple[int, list[str]]  # the line in the user's file, and its cells
 # What a spreadsheet would run as a formula, or silently turn into another number or a date.

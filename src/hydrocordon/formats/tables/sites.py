@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+from hydrocordon.basics.errors import raise_faults, suggest
 from hydrocordon.formats.tables import quantities
 from hydrocordon.formats.tables.headers import ANY_ID, AT_LINK, AT_NODE, LINK, NODE, Column
 from hydrocordon.formats.tables.ids import KnownIds, counts_rows, take_ids
 from hydrocordon.formats.tables.table import Table, read_table
 from hydrocordon.formats.text import Text
-from hydrocordon.model.errors import raise_faults, suggest
 from hydrocordon.model.network import Network
 from hydrocordon.model.problem import Site
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import islice
 
+from hydrocordon.basics.errors import InputError, raise_faults
+from hydrocordon.basics.phrases import listing
 from hydrocordon.formats.tables.headers import EXACT, LOOSE, Column, Header, is_unit, plain
 from hydrocordon.formats.tables.rows import Row, is_comment, read_rows
 from hydrocordon.formats.text import Text
-from hydrocordon.model.errors import InputError, raise_faults
-from hydrocordon.model.words import listing
 
 _HEADER_WITHIN = 50  # rows
 _TOTAL = re.compile(r"(?i)(grand |sub-? ?)?(totals?|sum|summe|gesamt|totaal|totale)\b.*|.* total:?")

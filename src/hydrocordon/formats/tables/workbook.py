@@ -9,10 +9,10 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+from hydrocordon.basics.errors import InputError
+from hydrocordon.basics.limits import MAX_FILE_BYTES, MAX_SHEET_CELLS
+from hydrocordon.basics.phrases import listing
 from hydrocordon.formats.text import PathLike, Text, decode, read_bytes
-from hydrocordon.model.errors import InputError
-from hydrocordon.model.limits import MAX_FILE_BYTES, MAX_SHEET_CELLS
-from hydrocordon.model.words import listing
 
 WORKBOOKS = (".xlsx", ".xlsm")
 

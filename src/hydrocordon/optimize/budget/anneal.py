@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrocordon.model.network import Floats, Ints
+from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.optimize.budget import moves
 from hydrocordon.optimize.budget.carve import Ball, uniform
 from hydrocordon.optimize.budget.estimate import Cut, Pipes, Watch, label_segments, source_risks, time_alarms

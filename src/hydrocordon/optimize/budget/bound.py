@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hydrocordon.model.network import Floats, Ints
+from hydrocordon.basics.arrays import Floats, Ints
+from hydrocordon.model.question import Budget
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.formulation import fixed_cost
-from hydrocordon.optimize.solver import Clock
+from hydrocordon.optimize.highs import Clock
 from hydrocordon.spread.compiled import kernel
 from hydrocordon.spread.events import Events
 
@@ -23,14 +24,16 @@ _ITERATIONS = 200
 class SensorBound:
     def __init__(self, events: Events, clock: Clock) -> None:
         # Only to the horizon, within which a further sensor can never make an event touch more.
-        study, stop = events.study, replace(events.stop(events.study.sensors.fixed), limit=events.study.horizon)
+        study, stop = events.study, replace(events.stop(events.study.sensors.fixed), limit=events.study.timing.horizon)
 
         def widest(source: int) -> tuple[Ints, Floats, float]:
             traces = events.trace(source, events.spaced(_TRIED), stop)
-            alarm = traces.alarm(study.sensors.fixed, study.problem.redundancy)
+            alarm = traces.alarm(study.sensors.fixed, study.redundancy)
             whole = np.add.reduceat(study.weight[traces.nodes] * events.touched(traces, alarm), traces.offsets)
             nodes, arrival, _ = list(traces)[int(whole.argmax())]
-            touched = np.cumsum(study.weight[nodes])[np.searchsorted(arrival, arrival + study.response, "right") - 1]
+            touched = np.cumsum(study.weight[nodes])[
+                np.searchsorted(arrival, arrival + study.timing.response, "right") - 1
+            ]
             useful = (touched < whole.max()) & study.sensors.permitted[nodes] & ~study.sensors.fixed[nodes]
             return nodes[useful].astype(np.int32), touched[useful], float(whole.max())
 
@@ -47,18 +50,18 @@ class SensorBound:
         self._touched = np.concatenate([part[1] for part in parts])
         self._unwatched = np.array([part[2] for part in parts])
 
-    def at(self, study: Study, clock: Clock) -> float:
+    def at(self, study: Study[Budget], clock: Clock) -> float:
         """The bound for this study's budget."""
         floor = self._unwatched.copy()
         watchable = np.flatnonzero(np.diff(self._first))
         floor[watchable] = self._touched[self._first[watchable]]
-        if study.problem.objective != "worst":
+        if not study.question.worst:
             return max(float(floor @ self._likelihood), self._lagrangian(study, self._likelihood, clock))
         # The worst source is at least as bad as any weighted mean of them.
         heavy = self._unwatched**4 + 1e-300
         return max(float(floor.max()), self._lagrangian(study, heavy / heavy.sum(), clock))
 
-    def _lagrangian(self, study: Study, share: Floats, clock: Clock) -> float:
+    def _lagrangian(self, study: Study[Budget], share: Floats, clock: Clock) -> float:
         level, best, stride, misses = self._unwatched / 2, 0.0, 0.3, 0
         for _ in range(_ITERATIONS):
             gain = np.zeros(study.network.nodes)
@@ -78,15 +81,14 @@ class SensorBound:
         return best * (1 - 1e-9)
 
 
-def _most_gain(study: Study, gain: Floats) -> Floats:
+def _most_gain(study: Study[Budget], gain: Floats) -> Floats:
     """The fractional choice of sensors with the most gain, under whichever limit allows less."""
-    problem, sensors = study.problem, study.sensors
+    budget, sensors = study.question, study.sensors
     sites = np.flatnonzero(gain)
-    limits: list[tuple[Floats, float]] = [(np.ones(len(sites)), np.inf)]
-    if problem.budget is not None:
-        limits.append((sensors.cost[sites] + 1e-300, max(problem.budget - fixed_cost(study), 0.0) + 1e-12))
-    if problem.max_sensors is not None:
-        limits.append((np.ones(len(sites)), problem.max_sensors - int((sensors.fixed & ~sensors.existing).sum())))
+    limits = (
+        (sensors.cost[sites] + 1e-300, max(budget.cost - fixed_cost(study), 0.0) + 1e-12),
+        (np.ones(len(sites)), budget.sensors - int((sensors.fixed & ~sensors.existing).sum())),
+    )
     choices = []
     for price, limit in limits:
         order = np.argsort(price / gain[sites])

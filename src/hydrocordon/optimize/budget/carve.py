@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrocordon.model.network import Floats, Ints, Mask
+from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.optimize.budget.estimate import Pipes
 from hydrocordon.spread.compiled import inner, whole
 

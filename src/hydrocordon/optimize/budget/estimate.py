@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrocordon.model.network import Floats, Ints, Mask, Network
+from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.model.network import Network
 from hydrocordon.optimize.budget.lanes import LANES, any_at_most, keep_least
 from hydrocordon.optimize.budget.sample import LATEST, Table
 from hydrocordon.spread.compiled import inner, whole

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hydrocordon.model.network import Floats, Mask
+from hydrocordon.basics.arrays import Floats, Mask
 from hydrocordon.optimize.budget.carve import BALL, CARVED, CORE, OUTSIDE, Ball, cheapest_cut, clear, grow, uniform
 from hydrocordon.optimize.budget.estimate import Cut, Pipes, Watch, is_touched, time_alarms
 from hydrocordon.optimize.budget.sample import Table

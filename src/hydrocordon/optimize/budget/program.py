@@ -11,15 +11,16 @@ from fractions import Fraction
 
 import numpy as np
 
-from hydrocordon.model.money import SAME_COST, exact
-from hydrocordon.model.network import Floats, Ints
+from hydrocordon.basics.arrays import Floats, Ints
+from hydrocordon.basics.money import SAME_COST, exact
 from hydrocordon.model.prices import Devices
+from hydrocordon.model.question import Budget
 from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.optimize.budget.score import Scored, rescore
 from hydrocordon.optimize.budget.spending import limit_spending
 from hydrocordon.optimize.cheapest import cheapest, meets
 from hydrocordon.optimize.formulation import RISK_PROVED, Chain, Dirty, Formulation, Sites, fixed_cost, make_chain
-from hydrocordon.optimize.solver import Clock, Program, solve
+from hydrocordon.optimize.highs import Clock, Program, solve
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.hops import both_ways
 from hydrocordon.spread.starts import make_focus
@@ -30,13 +31,13 @@ _FIRST_EVENTS = 4
 MOST_PAIRS = 60_000  # sources x links; beyond this the root relaxation alone outlasts any usual time limit
 
 
-def late_events(events: Events, study: Study, devices: Devices, source: int) -> Ints:
+def late_events(events: Events, study: Study[Budget], devices: Devices, source: int) -> Ints:
     """The detectable events that these sensors do not see by --max-detection-time."""
-    if study.deadline == np.inf:
+    if study.timing.deadline == np.inf:
         return np.zeros(0, int)
     which = [events.deciding(source, make_focus(sensors)) for sensors in (devices.sensors, study.sensors.permitted)]
-    traces, alarms = events.trace(source, np.union1d(*which), events.stop(devices.sensors)), study.problem.redundancy
-    late = traces.alarm(devices.sensors, alarms) > study.deadline
+    traces, alarms = events.trace(source, np.union1d(*which), events.stop(devices.sensors)), study.redundancy
+    late = traces.alarm(devices.sensors, alarms) > study.timing.deadline
     return traces.events[late & np.isfinite(traces.alarm(study.sensors.permitted, alarms))]
 
 
@@ -46,14 +47,14 @@ def _part(chain: Chain, nodes: slice) -> Chain:
 
 def _silent(model: Formulation, chain: Chain) -> int:
     """A column that can be 1 only if the event raises no alarm, in which case it ends at the horizon."""
-    silent, sites, alarms = model.builder.column(integer=True), len(chain.sites), model.study.problem.redundancy
+    silent, sites, alarms = model.builder.column(integer=True), len(chain.sites), model.study.redundancy
     columns = [*(model.x[site] for site in chain.sites), silent]
     model.builder.weighted(-sites, columns, [-1.0] * sites + [-float(max(sites - alarms + 1, 0))])
     return silent
 
 
 class BudgetProgram:
-    def __init__(self, events: Events, study: Study) -> None:
+    def __init__(self, events: Events, study: Study[Budget]) -> None:
         self.events, self.study = events, study
         self.bound = 0.0
         self.best: Scored | None = None
@@ -132,8 +133,11 @@ class BudgetProgram:
             return False
         traces = self.events.trace(int(study.sources[at]), fresh, self.events.stop(study.sensors.fixed))
         for event, (nodes, arrival, seen) in zip(fresh.tolist(), traces, strict=True):
-            chain, alarms = make_chain(nodes, arrival, seen, study.sensors.permitted, study.response)
-            in_time, in_horizon = int((alarms <= study.deadline).sum()), int((arrival <= study.horizon).sum())
+            chain, alarms = make_chain(nodes, arrival, seen, study.sensors.permitted, study.timing.response)
+            in_time, in_horizon = (
+                int((alarms <= study.timing.deadline).sum()),
+                int((arrival <= study.timing.horizon).sum()),
+            )
             known[event] = chain, in_time, in_horizon
         return True
 
@@ -141,7 +145,7 @@ class BudgetProgram:
         study = self.study
         model = self._model = Formulation(study, both_ways(study.network), priced=False)
         builder, nothing_is_clean = model.builder, np.zeros(study.network.nodes, bool)
-        worst = builder.column(1.0, upper=_SCALE) if study.problem.objective == "worst" else None
+        worst = builder.column(1.0, upper=_SCALE) if study.question.worst else None
         self._risks: list[tuple[list[int], Floats]] = []
         for source, likelihood, chains in zip(study.sources.tolist(), study.likelihood, self._chains, strict=True):
             is_open, dirty = builder.column(integer=True), Dirty(model)
@@ -149,7 +153,7 @@ class BudgetProgram:
                 dirty.race(_part(chain, slice(in_horizon)), unless=[is_open])
                 if len(chain.nodes) > in_horizon:
                     dirty.race(_part(chain, slice(in_horizon, None)), unless=[is_open, _silent(model, chain)])
-                if study.deadline < np.inf and len(chain.sites) >= study.problem.redundancy:
+                if study.timing.deadline < np.inf and len(chain.sites) >= study.redundancy:
                     model.detection(chain.sites[:in_time])
             model.isolation(dirty, nothing_is_clean)
             # risk(s) = reach(s) o(s) + the sum of weight(i) c(s, i)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrocordon.model.network import Floats, Ints
+from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.traces import Traces
 
@@ -41,11 +41,11 @@ class Sample:
         size = np.array([events.reach_size(source) for source in study.sources.tolist()])
         slots = 16 * int(np.clip(512 // len(reach), 2, 18))
         slots = max(16, min(slots, int(cells / size.sum()) // 16 * 16, -(-events.modelled // 16) * 16 + 16))
-        stake = reach**4 if study.problem.objective == "worst" else reach * study.likelihood
+        stake = reach**4 if study.question.worst else reach * study.likelihood
         chosen, chance = _draw(stake, size, cells / slots, rng)
         sources = study.sources[chosen]
         self._spaced = np.arange(slots) * events.modelled // slots
-        self._tick = _TICKS / study.horizon
+        self._tick = _TICKS / study.timing.horizon
         self._learnt = np.zeros(len(sources), int)
 
         own_first = np.append(0, np.cumsum(size[chosen]))
@@ -66,7 +66,7 @@ class Sample:
             own_first=own_first,
             own=own,
             own_node=own_node,
-            alarms=study.problem.redundancy,
+            alarms=study.redundancy,
         )
         position = {source: at for at, source in enumerate(sources.tolist())}
         everything = np.arange(slots)
@@ -108,7 +108,10 @@ class Sample:
         place = np.empty(len(table.first), np.intp)
         place[table.own_node[part]] = np.arange(part.stop - part.start)
         cell = place[traces.nodes], traces.each(np.arange(len(distinct)))
-        for target, times in ((table.arrival, traces.arrival), (table.seen, traces.seen + self.events.study.response)):
+        for target, times in (
+            (table.arrival, traces.arrival),
+            (table.seen, traces.seen + self.events.study.timing.response),
+        ):
             block = np.full((part.stop - part.start, len(distinct)), NEVER, np.uint16)
             block[cell] = np.minimum(times * self._tick, NEVER)
             rows = target[table.own[part]]

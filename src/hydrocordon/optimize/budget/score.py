@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrocordon.model.graph import components
-from hydrocordon.model.network import Floats, Ints
+from hydrocordon.basics.arrays import Floats, Ints
+from hydrocordon.basics.graph import components
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import SAME_RISK
 from hydrocordon.spread.events import Events
@@ -43,7 +43,7 @@ def rescore(events: Events, devices: Devices, sources: Ints, estimate: Floats) -
         # horizon, the alarm is known by then.
         stop = events.stop(devices.sensors, (weight >= reach)[piece])
         traces = events.trace(source, events.deciding(source, focus, enough=reach + SAME_RISK), stop)
-        touched = events.touched(traces, traces.alarm(devices.sensors, study.problem.redundancy))
+        touched = events.touched(traces, traces.alarm(devices.sensors, study.redundancy))
         hit = np.zeros((len(traces.events), len(weight)), bool)
         hit[traces.each(np.arange(len(hit)))[touched], piece[traces.nodes[touched]]] = True
         return min(float(weight[hit.any(axis=0)].sum()), reach), traces.events[list(_telling(hit, weight))]

@@ -9,13 +9,14 @@ from itertools import count
 
 import numpy as np
 
-from hydrocordon.model.errors import InputError
-from hydrocordon.model.machine import cores
-from hydrocordon.model.money import SAME_COST
+from hydrocordon.basics.errors import InputError
+from hydrocordon.basics.machine import cores
+from hydrocordon.basics.money import SAME_COST
+from hydrocordon.basics.phrases import amount
+from hydrocordon.basics.progress import tell
 from hydrocordon.model.prices import Devices, Prices
-from hydrocordon.model.progress import tell
+from hydrocordon.model.question import Budget
 from hydrocordon.model.study import Study
-from hydrocordon.model.words import amount
 from hydrocordon.optimize.budget.bound import SensorBound
 from hydrocordon.optimize.budget.program import MOST_PAIRS, BudgetProgram
 from hydrocordon.optimize.budget.sample import Sample
@@ -23,7 +24,7 @@ from hydrocordon.optimize.budget.score import Scored, rescore
 from hydrocordon.optimize.budget.walkers import Terrain
 from hydrocordon.optimize.containment import contain
 from hydrocordon.optimize.formulation import INTERRUPTED, RISK_PROVED, Outcome
-from hydrocordon.optimize.solver import Clock
+from hydrocordon.optimize.highs import Clock
 from hydrocordon.spread.events import Events
 
 TINY_PAIRS = 300  # sources x links at which the program usually closes before the search is even loaded
@@ -36,8 +37,8 @@ class Search:
     """Serves any number of budgets on the same events, which share the sample and the bound's data."""
 
     def __init__(self, events: Events) -> None:
-        self.events, self.problem = events, events.study.problem
-        self.seed = self.problem.seed or 0
+        self.events, self.time_limit = events, events.study.time_limit
+        self.seed = events.study.timing.seed
         self.pairs = len(events.study.sources) * events.study.network.links
         self.interrupted = self._loaded = False
         for _ in events.map(events.reach_weight, events.study.sources, "Following each source with nothing shut"):
@@ -45,14 +46,14 @@ class Search:
 
     @cached_property
     def sample(self) -> Sample:
-        cells = float(np.clip(_CELLS_PER_SECOND * (self.problem.time_limit or 60), 4e6, 1.5e8))
+        cells = float(np.clip(_CELLS_PER_SECOND * self.time_limit, 4e6, 1.5e8))
         return Sample(self.events, cells, np.random.default_rng(self.seed))
 
     @cached_property
     def _sensor_bound(self) -> SensorBound:
-        return SensorBound(self.events, Clock(0.1 * (self.problem.time_limit or 60)))
+        return SensorBound(self.events, Clock(0.1 * self.time_limit))
 
-    def terrain(self, study: Study, clock: Clock) -> Terrain:
+    def terrain(self, study: Study[Budget], clock: Clock) -> Terrain:
         terrain = Terrain(self.sample, study)
         if not self._loaded:
             tell("Loading the search (the first run compiles it)")
@@ -61,12 +62,12 @@ class Search:
             self._loaded = True
         return terrain
 
-    def bound(self, study: Study, clock: Clock) -> float:
-        if (budget := study.problem.budget) is not None:  # the bound must cover all that rounding lets a design spend
-            study = replace(study, problem=replace(study.problem, budget=budget * (1 + SAME_COST)))
+    def bound(self, study: Study[Budget], clock: Clock) -> float:
+        # The bound must cover all that rounding lets a design spend.
+        study = replace(study, question=replace(study.question, cost=study.question.cost * (1 + SAME_COST)))
         return self._sensor_bound.at(study, Clock(0.05 * clock.left()))
 
-    def solve(self, study: Study, clock: Clock, starts: Sequence[Devices] = ()) -> Outcome:
+    def solve(self, study: Study[Budget], clock: Clock, starts: Sequence[Devices] = ()) -> Outcome:
         """`study` may narrow the sites or change the budget. `starts` are designs worth trying."""
         watched, reason = self.with_deadline(study, clock)
         if watched is None:
@@ -82,9 +83,9 @@ class Search:
             run.collect()
         return run.outcome()
 
-    def with_deadline(self, study: Study, clock: Clock) -> tuple[Study | None, str]:
+    def with_deadline(self, study: Study[Budget], clock: Clock) -> tuple[Study | None, str]:
         """The study with sensors fixed that meet --max-detection-time, or why the budget cannot."""
-        if study.deadline == np.inf:
+        if study.timing.deadline == np.inf:
             return study, ""
         sites, nobody = study.sensors, np.zeros(study.network.nodes, bool)
         no_valves = study.valves.only(study.valves.fixed)
@@ -94,14 +95,12 @@ class Search:
             (replace(sites, cost=(~sites.existing).astype(float)), replace(no_valves, cost=0 * no_valves.cost)),
         ):
             priced = replace(study, sensors=sensors, valves=valves)
-            found = contain(self.events.under(priced), nobody, Clock(clock.left() / 2))
-            assert found.devices is not None  # the caller has checked that every site together is in time
-            if study.affordable(found.devices):
-                return _fixing(study, found.devices), ""
-            floors.append(found.bound)
+            outcome = contain(self.events.under(priced), nobody, Clock(clock.left() / 2))
+            if study.affordable(outcome.found):
+                return _fixing(study, outcome.found), ""
+            floors.append(outcome.bound)
         cheapest, fewest = floors[0], round(floors[1])
-        budget, most = study.problem.budget, study.problem.max_sensors
-        if (budget is None or cheapest * (1 - SAME_COST) <= budget) and (most is None or fewest <= most):
+        if cheapest * (1 - SAME_COST) <= study.question.cost and fewest <= study.question.sensors:
             program = None
             if self.pairs <= MOST_PAIRS:
                 program = BudgetProgram(self.events, replace(study, valves=no_valves))
@@ -119,11 +118,11 @@ class Search:
         )
 
 
-def bare(study: Study) -> Devices:
+def bare(study: Study[Budget]) -> Devices:
     return Devices(study.sensors.fixed, study.valves.fixed)
 
 
-def _fixing(study: Study, devices: Devices) -> Study:
+def _fixing(study: Study[Budget], devices: Devices) -> Study:
     sites = study.sensors
     return replace(study, sensors=Prices(sites.cost, sites.permitted, devices.sensors, sites.existing))
 
@@ -131,7 +130,7 @@ def _fixing(study: Study, devices: Devices) -> Study:
 class _Run:
     """One budget's search. `walked` is the study that the chains use, in which more sensors may be fixed."""
 
-    def __init__(self, search: Search, study: Study, walked: Study, clock: Clock) -> None:
+    def __init__(self, search: Search, study: Study[Budget], walked: Study[Budget], clock: Clock) -> None:
         self.parent, self.study, self.walked, self.clock = search, study, walked, clock
         self.best = Scored(np.inf, bare(walked), study.cost(bare(walked)))
         self.bound = 0.0

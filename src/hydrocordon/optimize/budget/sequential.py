@@ -5,16 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from hydrocordon.model.network import Floats, Ints, Mask
+from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.basics.progress import tell
 from hydrocordon.model.prices import Devices
-from hydrocordon.model.progress import tell
-from hydrocordon.model.study import TIE, Study
+from hydrocordon.model.question import TIE, Budget
+from hydrocordon.model.study import Study
 from hydrocordon.optimize.budget.sample import NEVER, Sample
 from hydrocordon.optimize.budget.score import Scored, rescore
 from hydrocordon.optimize.budget.search import TINY_PAIRS, Search, bare
 from hydrocordon.optimize.budget.spending import limit_spending
 from hydrocordon.optimize.formulation import INTERRUPTED, Formulation, Outcome, fixed_cost, make_chain
-from hydrocordon.optimize.solver import Clock, solve
+from hydrocordon.optimize.highs import Clock, solve
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.hops import both_ways
 
@@ -23,7 +24,7 @@ _FINALISTS = 3
 _MEAN_OF = 288  # events of a source, where there is no grid
 
 
-def solve_sequentially(search: Search, study: Study, clock: Clock) -> Outcome:
+def solve_sequentially(search: Search, study: Study[Budget], clock: Clock) -> Outcome:
     watched, reason = search.with_deadline(study, clock)
     if watched is None:
         return Outcome(None, np.inf, proved=True, notices=(reason,))
@@ -36,8 +37,7 @@ def solve_sequentially(search: Search, study: Study, clock: Clock) -> Outcome:
             finalists = _screened(search, watched, clock)
         for at, sensors in enumerate(finalists):
             share = Clock(clock.left() / (len(finalists) - at), clock)
-            devices = search.solve(_with_sensors(study, sensors), share).devices
-            assert devices is not None
+            devices = search.solve(_with_sensors(study, sensors), share).found
             sources = study.sources if search.pairs <= TINY_PAIRS else search.sample.table.node.astype(int)
             risk, _ = rescore(search.events, devices, sources, np.zeros(len(sources)))
             overall = study.risk(risk) if search.pairs <= TINY_PAIRS else search.terrain(study, clock).overall(risk)
@@ -51,7 +51,7 @@ def solve_sequentially(search: Search, study: Study, clock: Clock) -> Outcome:
     return Outcome(best.devices, bound, proved=False, notices=notices)
 
 
-def _with_sensors(study: Study, sensors: Mask) -> Study:
+def _with_sensors(study: Study[Budget], sensors: Mask) -> Study:
     return replace(study, sensors=study.sensors.only(sensors))
 
 
@@ -59,20 +59,20 @@ def _distinct(choices: list[Mask]) -> list[Mask]:
     return list({choice.tobytes(): choice for choice in choices}.values())
 
 
-def _splits(study: Study) -> Iterator[Study]:
+def _splits(study: Study[Budget]) -> Iterator[Study]:
     """The study with each share of the budget that sensors might get."""
-    budget, sites = study.problem.budget, study.sensors
+    budget, sites = study.question.cost, study.sensors
     prices = sites.cost[sites.permitted & ~sites.fixed & (sites.cost > 0)]
-    if budget is None or not len(prices):
+    if budget == np.inf or not len(prices):
         yield study
         return
     spent = fixed_cost(study)
     most = min(budget, spent + prices.sum())
     for share in np.append(np.arange(spent, most, max(prices.min(), (most - spent) / _MOST_SPLITS)), most).tolist():
-        yield replace(study, problem=replace(study.problem, budget=share))
+        yield replace(study, question=replace(study.question, cost=share))
 
 
-def _exact_sensors(events: Events, study: Study, clock: Clock) -> Mask:
+def _exact_sensors(events: Events, study: Study[Budget], clock: Clock) -> Mask:
     """The least weight reached before the alarm, as a mean over all events."""
     model = Formulation(study, both_ways(study.network), priced=False)
     for source, likelihood in zip(study.sources.tolist(), study.likelihood, strict=True):
@@ -88,7 +88,7 @@ def _exact_sensors(events: Events, study: Study, clock: Clock) -> Mask:
     return study.sensors.fixed if values is None else model.x.chosen(values)
 
 
-def _screened(search: Search, study: Study, clock: Clock) -> list[Mask]:
+def _screened(search: Search, study: Study[Budget], clock: Clock) -> list[Mask]:
     """Give every split's sensors a short search for valves, and return the best few, improved by swaps."""
     search.terrain(study, clock)
     placer, splits, trials = _Placer(search.sample, study), list(_splits(study)), []
@@ -111,7 +111,7 @@ def _screened(search: Search, study: Study, clock: Clock) -> list[Mask]:
 class _Placer:
     """Greedy choice and swaps of sensors for the least weight reached before the alarm, on the sample."""
 
-    def __init__(self, sample: Sample, study: Study) -> None:
+    def __init__(self, sample: Sample, study: Study[Budget]) -> None:
         self.table, self.study = sample.table, study
         before, self.whole = sample.exposures()
         self.before = np.where(self.table.seen[:, ::2] < NEVER, before, NEVER).astype(np.uint16)
@@ -140,22 +140,18 @@ class _Placer:
         self.sensors, self.exposed = sensors, exposed
         self.gain += self._gains(changed)
 
-    def fill(self, split: Study) -> None:
-        sites, problem = self.study.sensors, split.problem
-        while problem.max_sensors is None or (self.sensors & ~sites.existing).sum() < problem.max_sensors:
-            left = (
-                np.inf
-                if problem.budget is None
-                else problem.budget - split.cost(Devices(self.sensors.copy(), split.valves.fixed))
-            )
+    def fill(self, split: Study[Budget]) -> None:
+        sites, budget = self.study.sensors, split.question
+        while (self.sensors & ~sites.existing).sum() < budget.sensors:
+            left = budget.cost - split.cost(Devices(self.sensors.copy(), split.valves.fixed))
             worth = self.gain * (sites.permitted & ~self.sensors & (sites.cost <= left + 1e-9) & (self.gain > 1e-6))
             if not worth.any():
                 return
             sensors = self.sensors.copy()
-            sensors[(worth if problem.budget is None else worth / (sites.cost + 1e-12)).argmax()] = True
+            sensors[(worth if budget.cost == np.inf else worth / (sites.cost + 1e-12)).argmax()] = True
             self.place(sensors)
 
-    def swap(self, split: Study, clock: Clock) -> None:
+    def swap(self, split: Study[Budget], clock: Clock) -> None:
         def exposure() -> float:
             return float(self.exposed.sum(axis=1) @ self.table.share)
 

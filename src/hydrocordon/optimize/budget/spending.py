@@ -4,10 +4,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from hydrocordon.model.money import allowance, common_unit, exact, total
-from hydrocordon.model.network import Floats
+from hydrocordon.basics.arrays import Floats
+from hydrocordon.basics.money import allowance, common_unit, exact, total
 from hydrocordon.optimize.formulation import Formulation
-from hydrocordon.optimize.solver import Builder
+from hydrocordon.optimize.highs import Builder
 
 _BASE = 10**4  # times the integrality tolerance of 1e-6, this is far less than one
 _FINEST = Fraction(1, 10**16)  # of the limit: past the digits that a float holds
@@ -15,17 +15,17 @@ _FINEST = Fraction(1, 10**16)  # of the limit: past the digits that a float hold
 
 def limit_spending(model: Formulation, at_most: Fraction | None = None) -> Floats:
     """Add the budget's rows, with `at_most` as a further limit on cost. Returns the price of each column."""
-    study, problem, builder = model.study, model.study.problem, model.builder
+    study, budget, builder = model.study, model.study.question, model.builder
     price = np.zeros(len(builder.cost))
     for columns, prices, most in (
-        (model.x, study.sensors, problem.max_sensors),
-        (model.z, study.valves, problem.max_valves),
+        (model.x, study.sensors, budget.sensors),
+        (model.z, study.valves, budget.valves),
     ):
         free = {site: column for site, column in columns.items() if not prices.fixed[site]}
         price[list(free.values())] = prices.cost[list(free)]
-        if most is not None:
+        if most < np.inf:
             builder.at_least(int((prices.fixed & ~prices.existing).sum()) - most, [], list(free.values()))
-    limits = [] if problem.budget is None else [allowance(problem.budget)]
+    limits = [allowance(budget.cost)] if budget.cost < np.inf else []
     if limits := limits + ([] if at_most is None else [at_most]):
         left = min(limits) - total(*(sites.cost[sites.fixed] for sites in (study.sensors, study.valves)))
         _knapsack(builder, price, left)

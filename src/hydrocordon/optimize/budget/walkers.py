@@ -5,15 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hydrocordon.model.network import Floats, mask_of
+from hydrocordon.basics.arrays import Floats, mask_of
 from hydrocordon.model.prices import Devices
+from hydrocordon.model.question import Budget
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.budget import anneal, estimate
 from hydrocordon.optimize.budget.carve import make_ball
 from hydrocordon.optimize.budget.moves import DROP_SENSOR, Market
 from hydrocordon.optimize.budget.sample import Sample
 from hydrocordon.optimize.formulation import fixed_cost
-from hydrocordon.optimize.solver import Clock
+from hydrocordon.optimize.highs import Clock
 
 # How often each move is tried, in the order of their numbers in moves.py.
 _ODDS = np.array([18.0, 12, 3, 4, 35, 12, 16])
@@ -25,21 +26,18 @@ _LARGEST_CUT = 25  # devices
 class Terrain:
     """What all chains share for one study: the sample, the links and the prices."""
 
-    def __init__(self, sample: Sample, study: Study) -> None:
-        self.sample, self.study, network, problem = sample, study, study.network, study.problem
+    def __init__(self, sample: Sample, study: Study[Budget]) -> None:
+        self.sample, self.study, network, budget = sample, study, study.network, study.question
         self.pipes = estimate.make_pipes(network, study.weight)
         sensors, valves = (its.permitted & ~its.fixed for its in (study.sensors, study.valves))
         prices = np.append(study.sensors.cost[sensors], study.valves.cost[valves])
         unit = float(np.median(prices[prices > 0])) if prices.any() else 1.0
         spent = (fixed_cost(study), *(int((its.fixed & ~its.existing).sum()) for its in (study.sensors, study.valves)))
-        most = (problem.budget, problem.max_sensors, problem.max_valves)
-        limits = np.array(
-            [np.inf if limit is None else limit - used for limit, used in zip(most, spent, strict=True)], float
-        )
+        limits = np.array([budget.cost, budget.sensors, budget.valves], float) - spent
         limits[0] /= unit
         # Under a limit on their number alone, every valve counts the same.
-        cut_price = study.valves.cost / unit + 1e-3 if problem.budget is not None else np.ones(network.links)
-        dearest = min(limits[0] if problem.budget is not None else limits[2], _LARGEST_CUT)
+        cut_price = study.valves.cost / unit + 1e-3 if budget.cost < np.inf else np.ones(network.links)
+        dearest = min(limits[0] if budget.cost < np.inf else limits[2], _LARGEST_CUT)
         self.market = Market(
             sensor_price=study.sensors.cost / unit,
             sensor_traded=sensors,
@@ -68,7 +66,7 @@ class Terrain:
         return walker.trial_risk
 
     def overall(self, risk: Floats) -> float:
-        return float(risk.max() if self.study.problem.objective == "worst" else risk @ self.sample.table.share)
+        return float(risk.max() if self.study.question.worst else risk @ self.sample.table.share)
 
     def _walker(self, devices: Devices, price: float) -> anneal.Walker:
         network, table = self.study.network, self.sample.table
@@ -94,7 +92,7 @@ class Terrain:
         rng, table = np.random.default_rng(seed), self.sample.table
         walker = self._walker(start, self.overall(table.reach) / (4 * self.devices) + 1e-9)
         worst, began, span, done, batch = (
-            self.study.problem.objective == "worst",
+            self.study.question.worst,
             time.monotonic(),
             clock.left(),
             0,

@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from hydrocordon.model.network import Floats, Ints, Mask
+from hydrocordon.basics.arrays import Floats, Ints, Mask
 
 _ABSOLUTE_GAP = 1e-6
 # HiGHS drops a branch that gains less than its gap, and its simplex method overlooks reduced costs under 1e-7.
@@ -23,8 +23,8 @@ _ROUNDING = 1e-13  # of the terms of a sum in floating point: some hundreds of r
 class Clock:
     """A time limit, within that of its parent. It can also be ended from another thread."""
 
-    def __init__(self, seconds: float | None = None, parent: "Clock | None" = None) -> None:
-        self._ends = np.inf if seconds is None else time.monotonic() + seconds
+    def __init__(self, seconds: float = np.inf, parent: "Clock | None" = None) -> None:
+        self._ends = time.monotonic() + seconds
         self._parent = parent
         self._paused_at: float | None = None
 

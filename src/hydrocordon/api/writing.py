@@ -1,27 +1,21 @@
-"""The route from a result to its files and figures."""
+"""A result as files and figures."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from hydrocordon.engine.hydraulics import simulate
+from hydrocordon.basics.errors import InputError
+from hydrocordon.basics.progress import tell
 from hydrocordon.formats.output import write_files
 from hydrocordon.formats.text import PathLike
 from hydrocordon.model.design import Design, Frontier
-from hydrocordon.model.errors import InputError
-from hydrocordon.model.network import Floats, Ints, Network
-from hydrocordon.model.progress import tell
-from hydrocordon.model.select import literal
+from hydrocordon.model.network import Network
+from hydrocordon.model.saved import devices_of, is_replay_of, is_unedited, study_for
 from hydrocordon.model.study import Study
 from hydrocordon.report.bundle import result_files
 from hydrocordon.report.figure import draw
-from hydrocordon.report.races import Trace, make_races
-from hydrocordon.spread.hops import flow_graph
-from hydrocordon.workflow.evaluating import evaluate
-from hydrocordon.workflow.fitting import is_replay_of, is_unedited, study_for
+from hydrocordon.report.races import make_races
+from hydrocordon.solve.route import solver_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,7 +46,7 @@ def report_files(
     studies = [study_for(network, design, allow_other_network) for design in designs]
     designs = tuple(_current(study, design) for study, design in zip(studies, designs, strict=True))
     tell("Writing the report")
-    races = make_races(studies[shown], designs, _tracer(studies[shown], designs))
+    races = make_races(studies[shown], designs, solver_for(studies[shown], designs[0].observations).trace)
     current = replace(result, points=designs) if isinstance(result, Frontier) else designs[0]
     return result_files(studies[shown], current, races, crs)
 
@@ -64,28 +58,7 @@ def _current(study: Study, design: Design) -> Design:
         design = replace(design, replay=None)
     if design.cost is None or (design.network_hash == network.digest and is_unedited(study, design)):
         return design
-    fresh = evaluate(network, design.settings, sensors=literal(design.sensors), valves=literal(design.valves))
+    fresh = solver_for(study).evaluate(devices_of(network, design))
     notice = "The devices or the network changed after the design was made, so it was assessed again."
     kept = replace(fresh, replay=design.replay, window_cut_short=design.window_cut_short)
     return replace(kept, notices=(notice, *fresh.notices))
-
-
-def _tracer(study: Study, designs: Sequence[Design]) -> Trace:
-    if study.problem.paper_case:
-        graph = flow_graph(study.network, simulate(study.network, 1))
-
-        def count_hops(source: int, start: float, scale: float, draw: int) -> tuple[Ints, Floats, Floats]:
-            nodes = graph.reach(source)
-            hops = graph.hops(np.array([source]))[nodes]
-            return nodes, hops, hops
-
-        return count_hops
-    from hydrocordon.spread.events import Events
-    from hydrocordon.workflow.stage import run_loadings
-
-    events = Events(study, run_loadings(study), designs[0].observations)
-
-    def follow(source: int, start: float, scale: float, draw: int) -> tuple[Ints, Floats, Floats]:
-        return next(iter(events.trace(source, np.array([events.number(source, start, scale, draw)]))))
-
-    return follow

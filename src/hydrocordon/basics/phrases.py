@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from hydrocordon.model.errors import InputError
+from hydrocordon.basics.errors import InputError
 
 _SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
@@ -61,3 +61,7 @@ def listing(names: Iterable[str], most: int = 8) -> str:
     every = list(names)
     rest = f" and {len(every) - most:,} more" if len(every) > most else ""
     return ", ".join(every[:most]) + rest
+
+
+def share(risk: float) -> str:
+    return f"{100 * risk:.3g}%"

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from hydrocordon.model.network import Ints, Mask, mask_of
+from hydrocordon.basics.arrays import Ints, Mask, mask_of
 
 
 def adjacency(nodes: int, start: Ints, end: Ints) -> csr_array:

@@ -1,34 +1,33 @@
 """Design, replay, learn from what EPANET saw, and design again."""
 
 import functools
-import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from hydrocordon.basics.phrases import count, listing
+from hydrocordon.basics.progress import tell
 from hydrocordon.model.design import Design, Observation
 from hydrocordon.model.loading import Loading
-from hydrocordon.model.problem import has_budget
-from hydrocordon.model.progress import tell
 from hydrocordon.model.replay import EventResult, Replay, ReplayOptions
 from hydrocordon.model.study import Study
-from hydrocordon.model.words import count, listing
 from hydrocordon.optimize.formulation import INTERRUPTED
 from hydrocordon.replay.ensemble import Ensemble
 from hydrocordon.replay.judging import Trial, observe
 from hydrocordon.replay.plan import is_promised, make_scene, make_trials, plan_trials
-from hydrocordon.workflow.verifying import run_trials, stress_test
+from hydrocordon.replay.run import run_trials
+from hydrocordon.replay.stress import stress_test
+from hydrocordon.solve.route import solver_for
+from hydrocordon.solve.solver import Solver
 
 Key = tuple[str, float, float, int]  # source, start, demand scale, draw
-Solver = Callable[[Sequence[Observation], Design | None], Design]  # also given the design before
 _ROUNDS = 8
 _NEIGHBOURS = 6  # further starts of a failing source to watch: what fails at one hour often fails at others
 
 
-def design_until_it_holds(study: Study, solve: Solver, options: ReplayOptions, ensemble: Ensemble) -> Design:
+def design_until_it_holds(solver: Solver, options: ReplayOptions, ensemble: Ensemble) -> Design:
     seen: dict[Key, Observation] = {}
     watched: set[Key] = set()
-    first = design = solve((), None)
+    study, first = solver.study, (design := solver.design())
     draw = 0
     for turn in range(_ROUNDS):
         if design.cost is None or design.status == "infeasible":
@@ -41,19 +40,19 @@ def design_until_it_holds(study: Study, solve: Solver, options: ReplayOptions, e
         trials |= {trial.key: trial for trial in _trials(study, design, watched)}
         replay = run_trials(study, design, options, [trials[key] for key in sorted(trials)], ensemble, notices)
         lessons = {_key(result) for result in replay.results if _surprises(study, design, result)} - watched
-        if not lessons or study.problem.paper_case or turn == _ROUNDS - 1:
+        if not lessons or not solver.learns or turn == _ROUNDS - 1:
             break
         watched |= lessons
         fresh = _watch(study, design, options, ensemble, lessons, turn)
         if not fresh:
             break
         seen |= {_key(its): its for its in fresh}
-        before, design = design, solve([seen[key] for key in sorted(seen)], design)
+        before, design = design, solver_for(study, [seen[key] for key in sorted(seen)]).design(design)
         draw += (design.sensors, design.valves) != (before.sensors, before.valves)
     return replace(
         design,
         replay=replace(replay, stress=stress_test(study, design, options)),
-        reasons=() if replay.holds else (_why_not(study, replay, turn + 1),),
+        reasons=() if replay.holds else (_why_not(solver, replay, turn + 1),),
         notices=(*design.notices, *replay.notices, *_what_changed(first, design)),
     )
 
@@ -67,15 +66,14 @@ def _surprises(study: Study, design: Design, result: EventResult) -> bool:
     if result.outcome in ("leaked", "inconclusive"):
         return True
     if result.alarm is not None:
-        return result.alarm > study.deadline + (study.problem.margin or 0)
-    must_detect = study.deadline < math.inf or not has_budget(study.problem)
-    return must_detect and not any(unseen.source == result.source for unseen in design.undetectable)
+        return result.alarm > study.timing.deadline + study.timing.margin
+    return study.must_detect and not any(unseen.source == result.source for unseen in design.undetectable)
 
 
 def _trials(study: Study, design: Design, keys: set[Key]) -> list[Trial]:
     events = defaultdict(list)
     for source, start, scale, draw in sorted(keys):
-        events[source].append((start, Loading(scale, (study.problem.demand_noise or 0.0) * bool(draw), draw)))
+        events[source].append((start, Loading(scale, study.timing.demand_noise * bool(draw), draw)))
     promised = [source for source in design.sources if is_promised(study, source)]
     return [
         trial
@@ -96,7 +94,7 @@ def _watch(
     tasks = list(trials.values())
     found = []
     for done, (_, result) in enumerate(
-        ensemble.run(functools.partial(observe, make_scene(study, design, options), study.response), tasks)
+        ensemble.run(functools.partial(observe, make_scene(study, design, options), study.timing.response), tasks)
     ):
         tell("Watching the failed events with nothing shut", done, len(tasks))
         if isinstance(result, Observation):  # one that cannot be watched stays a failure of the replay
@@ -104,10 +102,10 @@ def _watch(
     return found
 
 
-def _why_not(study: Study, replay: Replay, rounds: int) -> str:
+def _why_not(solver: Solver, replay: Replay, rounds: int) -> str:
     failures = [result for result in replay.results if result.outcome in ("leaked", "inconclusive")]
     sources = listing(dict.fromkeys(result.source for result in failures))
-    if study.problem.paper_case:
+    if not solver.learns:
         return (
             f"Events from {sources} do not hold, because the paper's cases know neither travel times nor reversing "
             "flows. Drop --paper-case to design for the real flows."
@@ -116,7 +114,7 @@ def _why_not(study: Study, replay: Replay, rounds: int) -> str:
         return f"Events from {sources} are inconclusive: {failures[0].note}. Check the model at that time and place."
     return (
         f"Events from {sources} still leak after {count(rounds, 'round')} of learning from EPANET. "
-        "Try a larger --margin, a shorter --start-step, or sensor sites nearer those sources."
+        "Try a larger --margin, or sensor sites nearer those sources."
     )
 
 

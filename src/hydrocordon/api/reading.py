@@ -13,6 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from hydrocordon.assess.checkup import Inspection, check_up
+from hydrocordon.basics.errors import InputError, raise_faults
+from hydrocordon.basics.progress import tell
 from hydrocordon.engine.hydraulics import DEFAULT_RUN, simulate
 from hydrocordon.engine.reading import read_model
 from hydrocordon.formats import links
@@ -20,11 +22,9 @@ from hydrocordon.formats.inp.clean import clean_model
 from hydrocordon.formats.tables.sites import parse_sites, parse_values
 from hydrocordon.formats.tables.workbook import WORKBOOKS, read_sheets
 from hydrocordon.formats.text import PathLike, Text, read_text
-from hydrocordon.model.errors import InputError, raise_faults
 from hydrocordon.model.network import JUNCTION, Network
 from hydrocordon.model.prices import price_sites
 from hydrocordon.model.problem import Ids, Problem, Site
-from hydrocordon.model.progress import tell
 from hydrocordon.model.select import select_nodes
 
 

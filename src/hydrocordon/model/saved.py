@@ -3,16 +3,16 @@
 import hashlib
 import math
 
-from hydrocordon.model.design import Design, repeated_consumers
-from hydrocordon.model.errors import InputError, raise_faults
-from hydrocordon.model.limits import MAX_DURATION
+from hydrocordon.basics.errors import InputError, raise_faults
+from hydrocordon.basics.limits import MAX_DURATION
+from hydrocordon.basics.phrases import listing
+from hydrocordon.model.design import Design, known, repeated_consumers
 from hydrocordon.model.network import Network
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.problem import Ids, has_budget
 from hydrocordon.model.replay import Replay
 from hydrocordon.model.select import literal, select_links, select_nodes
 from hydrocordon.model.study import Study, make_study
-from hydrocordon.model.words import listing
 
 
 def find_devices(network: Network, sensors: Ids, valves: Ids) -> Devices:
@@ -22,6 +22,10 @@ def find_devices(network: Network, sensors: Ids, valves: Ids) -> Devices:
     )
     raise_faults(faults)
     return devices
+
+
+def devices_of(network: Network, design: Design) -> Devices:
+    return find_devices(network, literal(design.sensors), literal(design.valves))
 
 
 def study_for(network: Network, design: Design, allow_other_network: bool = False) -> Study:
@@ -72,9 +76,8 @@ def is_replay_of(replay: Replay, design: Design, network_hash: str) -> bool:
 
 def is_unedited(study: Study, design: Design) -> bool:
     """Whether the devices still agree with the cost and the playbook that were saved with them."""
-    devices = find_devices(study.network, literal(design.sensors), literal(design.valves))
     return (
-        math.isclose(design.cost or 0, study.cost(devices))
+        math.isclose(known(design.cost), study.cost(devices_of(study.network, design)))
         and bool(design.sources)
         and set(design.sensors) == {alarm.sensor for alarm in design.playbook}
         and set(design.valves).issuperset(valve for alarm in design.playbook for valve in alarm.valves)

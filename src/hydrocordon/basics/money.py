@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from hydrocordon.model.network import Floats
+from hydrocordon.basics.arrays import Floats
 
 # Costs this close, as a share of either, are equal when a design is called the cheapest: a cent in a billion.
 SAME_COST = 1e-11

@@ -5,17 +5,18 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from hydrocordon.basics.errors import InputError, needs_extra, raise_faults, suggest
+from hydrocordon.basics.limits import DAY
+from hydrocordon.basics.phrases import clock
+from hydrocordon.engine.window import run_window
 from hydrocordon.formats.tables.ids import KnownIds
 from hydrocordon.model.design import Design
-from hydrocordon.model.errors import InputError, needs_extra, raise_faults, suggest
-from hydrocordon.model.limits import DAY
 from hydrocordon.model.network import Network
 from hydrocordon.model.problem import Problem
+from hydrocordon.model.saved import study_for
 from hydrocordon.model.select import literal
-from hydrocordon.model.words import clock
 from hydrocordon.report.tables import fitting_ends
-from hydrocordon.workflow.evaluating import study_of
-from hydrocordon.workflow.fitting import study_for
+from hydrocordon.solve.route import study_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -67,24 +68,25 @@ def chama_tables(
     with needs_extra("chama", "chama_tables"):
         from pandas import DataFrame
     from hydrocordon.spread.events import Events
-    from hydrocordon.workflow.stage import run_loadings
 
     problem = problem or Problem()
     if network.model is not None and not problem.paper_case:  # a table needs a grid
         problem = replace(problem, start_step=problem.start_step or 300, start_window=problem.start_window or DAY)
     study = study_of(network, problem)
-    if study.problem.paper_case or impact not in ("demand", "time"):
+    if problem.paper_case or impact not in ("demand", "time"):
         raise InputError("Chama's tables need the timed model, and an impact of 'demand' or 'time'.")
-    events, permitted = Events(study, run_loadings(study)), study.sensors.permitted
+    events, permitted = Events(*run_window(study)), study.sensors.permitted
     scenarios, rows = [], list[tuple[str, str, float, float]]()
     for source, likelihood in zip(study.sources.tolist(), study.likelihood, strict=True):
         for event, (nodes, arrival, _) in enumerate(events.trace(source, np.arange(events.modelled))):
             start, (scale, _, draw) = events.when(source, event)
-            name = f"{network.node_ids[source]}@{clock(start)}" + (f"x{scale:g}" if len(study.scales) > 1 else "")
+            name = f"{network.node_ids[source]}@{clock(start)}" + (
+                f"x{scale:g}" if len(study.timing.demand_scale) > 1 else ""
+            )
             name += f"~{draw}" if draw else ""
             reached = np.cumsum(study.weight[nodes])
-            harm = reached[np.searchsorted(arrival, arrival + study.response, "right") - 1]
-            harm, worst = (harm, reached[-1]) if impact == "demand" else (arrival, study.horizon)
+            harm = reached[np.searchsorted(arrival, arrival + study.timing.response, "right") - 1]
+            harm, worst = (harm, reached[-1]) if impact == "demand" else (arrival, study.timing.horizon)
             sites = permitted[nodes]
             found = zip(network.node_names(nodes[sites]), arrival[sites].tolist(), harm[sites].tolist(), strict=True)
             rows += [(name, *its) for its in found]

@@ -1,0 +1,107 @@
+"""Choosing devices, judging given ones, and replaying a design."""
+
+from concurrent.futures import Executor
+from dataclasses import replace
+
+from hydrocordon.basics.errors import InputError
+from hydrocordon.basics.limits import MAX_PRICE
+from hydrocordon.engine.window import run_window
+from hydrocordon.formats.text import PathLike
+from hydrocordon.model.design import Design, Frontier
+from hydrocordon.model.network import Network
+from hydrocordon.model.problem import Ids, Problem
+from hydrocordon.model.replay import Replay, ReplayOptions
+from hydrocordon.model.saved import devices_of, find_devices, is_unedited, study_for
+from hydrocordon.replay.ensemble import Ensemble
+from hydrocordon.solve.route import solver_for, study_of
+
+
+def design(
+    network: Network,
+    problem: Problem | None = None,
+    *,
+    verify: bool | ReplayOptions = False,
+    workers: int | None = None,
+    executor: Executor | None = None,
+) -> Design:
+    """The best sensors and valves for a problem, checked by an independent assessment of every event.
+
+    With `verify`, the design is replayed in EPANET and solved again until it holds or `reasons` says why it
+    does not; `Design.replay` then has the last replay. `workers` and `executor` are as in `verify`.
+    """
+    study = study_of(network, problem)
+    if not verify:
+        if workers is not None or executor is not None:
+            raise InputError("--workers and --scheduler apply only to a replay. Add --verify, or drop them.")
+        return solver_for(study).design()
+    from hydrocordon.replay.repair import design_until_it_holds
+
+    options = ReplayOptions() if verify is True else verify
+    if (options.delay, options.horizon, options.demand_scale, options.demand_noise) != (None,) * 4:
+        raise InputError("A design is replayed with its own delay, horizon and demands. Set them in Problem.")
+    with _ensemble(network, workers, executor) as ensemble:
+        return design_until_it_holds(solver_for(study), options, ensemble)
+
+
+def evaluate(network: Network, problem: Problem | None = None, *, sensors: Ids, valves: Ids) -> Design:
+    """Assess given devices. The status is `feasible` if they meet the problem; otherwise `reasons` says why."""
+    study, devices = study_of(network, problem), find_devices(network, sensors, valves)
+    return solver_for(study).evaluate(devices)
+
+
+def frontier(network: Network, problem: Problem | None = None, *, points: int = 11) -> Frontier:
+    """The best design at each of up to `points` budgets, from nothing to the problem's budget.
+
+    Without a budget the frontier ends at the cost of full containment. The time limit is for all points together.
+    """
+    from hydrocordon.solve.frontier import trace_frontier
+    from hydrocordon.spread.events import Events
+
+    problem = problem or Problem()
+    if problem.paper_case or problem.strict or not 2 <= points <= 200:
+        raise InputError("A frontier takes 2 to 200 --points, and neither --paper-case nor --strict.")
+    study = study_of(network, problem if problem.budget is not None else replace(problem, budget=MAX_PRICE))
+    return trace_frontier(Events(*run_window(study)), points, to_containment=problem.budget is None)
+
+
+def verify(
+    network: Network,
+    design: Design,
+    options: ReplayOptions | None = None,
+    *,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    resume_in: PathLike | None = None,
+) -> Replay:
+    """Carry a tracer through the design in EPANET, following its playbook.
+
+    Events run on `executor`, or on `workers` processes (default: one for each core; 1 stays in this process).
+    Finished events are kept in the folder `resume_in`, and a later call does not run them again.
+    """
+    from hydrocordon.replay.plan import plan_trials
+    from hydrocordon.replay.run import run_trials
+    from hydrocordon.replay.stress import stress_test
+
+    options, ensemble = options or ReplayOptions(), _ensemble(network, workers, executor)
+    if design.cost is None:
+        raise InputError("The design is infeasible and has no devices, so there is nothing to replay.")
+    study = study_for(network, design, options.allow_other_network)
+    notices = [] if design.network_hash == network.digest else [f"The design was made for {design.network_name}."]
+    if not is_unedited(study, design):
+        fresh = solver_for(study).evaluate(devices_of(network, design))
+        notices += ["The devices were edited, so their playbook was worked out afresh.", *fresh.reasons[:10]]
+        # It is still held to what it promised.
+        promised = design if design.sources else replace(fresh, unavoidable=design.unavoidable)
+        design = replace(promised, playbook=fresh.playbook)
+    trials = plan_trials(study, design, options, notices)
+    with ensemble:
+        replay = run_trials(study, design, options, trials, ensemble, notices, resume_in)
+    return replace(replay, stress=stress_test(study, design, options))
+
+
+def _ensemble(network: Network, workers: int | None, executor: Executor | None) -> Ensemble:
+    if network.model is None:
+        raise InputError(f"{network.name} is a list of links, which EPANET cannot replay. Use an EPANET model.")
+    if workers is not None and (executor is not None or workers < 1):
+        raise InputError("--workers must be 1 or more, and does not apply to a cluster or executor of your own.")
+    return Ensemble(executor, workers)

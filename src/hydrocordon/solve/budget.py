@@ -1,0 +1,57 @@
+"""The design of least risk for a budget."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hydrocordon.assess.budget import assess_budget
+from hydrocordon.assess.cordons import Assessment
+from hydrocordon.model.design import Design, known
+from hydrocordon.model.prices import Devices
+from hydrocordon.model.question import Budget
+from hydrocordon.model.saved import devices_of
+from hydrocordon.model.study import Study
+from hydrocordon.optimize.budget.search import Search
+from hydrocordon.optimize.budget.sequential import solve_sequentially
+from hydrocordon.optimize.formulation import RISK_PROVED, Outcome
+from hydrocordon.optimize.highs import Clock
+from hydrocordon.solve.solver import with_proof
+from hydrocordon.solve.timed import TimedSolver
+
+_TOLERATED = 0.02  # rise in risk, as a share of it
+
+
+class BudgetSolver(TimedSolver):
+    study: Study[Budget]
+
+    def optimise(self, before: Design | None) -> Design:
+        starts = [] if before is None else [devices_of(self.study.network, before)]
+        if before is not None and before.status != "optimal":
+            # Another search would move many devices and bring new surprises. Wider cordons mend a small one.
+            kept = self.evaluate(starts[0])
+            if not kept.reasons and (risk := known(kept.risk)) <= (1 + _TOLERATED) * known(before.risk):
+                outcome = Outcome(starts[0], min(known(before.bound), risk), proved=False)
+                return with_proof(kept, outcome, risk, RISK_PROVED)
+        return self.search_with(Search(self.events), Clock(self.study.time_limit), starts)
+
+    def search_with(self, search: Search, clock: Clock, starts: Sequence[Devices]) -> Design:
+        study = self.study
+        outcome = solve_sequentially(search, study, clock) if study.sequential else search.solve(study, clock, starts)
+        if outcome.devices is None:
+            return replace(self.blank, reasons=outcome.notices)
+        design = self.evaluate(outcome.devices)
+        return with_proof(design, outcome, known(design.risk), RISK_PROVED)
+
+    def within(self, budget: float) -> "BudgetSolver":
+        """The same events and the same unavoidable consumers, for another sum."""
+        other = BudgetSolver(self.events.under(self.study.changed(budget=budget)))
+        other.limits, other.blank = self.limits, replace(self.blank, settings=other.study.settings)
+        return other
+
+    def assess(self, devices: Devices) -> Assessment:
+        return assess_budget(self.events, devices)
+
+    def evaluate(self, devices: Devices) -> Design:
+        design, reach = super().evaluate(devices), map(self.events.reach_weight, self.study.sources.tolist())
+        return replace(design, baseline_risk=self.study.risk(np.fromiter(reach, float)))

@@ -1,0 +1,45 @@
+"""The route from a problem to its solver."""
+
+from collections.abc import Sequence
+
+from hydrocordon.basics.errors import InputError
+from hydrocordon.basics.progress import tell
+from hydrocordon.engine.hydraulics import DEFAULT_RUN, simulate
+from hydrocordon.engine.window import run_window
+from hydrocordon.model.design import Observation
+from hydrocordon.model.network import Flows, Network
+from hydrocordon.model.problem import Problem
+from hydrocordon.model.question import Budget, PaperCase
+from hydrocordon.model.study import Study, make_study
+from hydrocordon.solve.solver import Solver
+
+
+def study_of(network: Network, problem: Problem | None) -> Study:
+    try:
+        return make_study(network, problem or Problem())
+    except InputError as error:
+        # A model without any demand often cannot be solved either, and naming consumers would not mend that.
+        try:
+            if not network.demand.any():
+                simulate(network, DEFAULT_RUN)
+        except InputError as failure:
+            raise InputError(*error.faults, *failure.faults) from None
+        raise
+
+
+def solver_for(study: Study, observations: Sequence[Observation] = (), flows: Sequence[Flows] = ()) -> Solver:
+    """Run the hydraulics, unless `flows` stand in for them. Each solver is imported only when it is needed."""
+    if isinstance(study.question, PaperCase):
+        from hydrocordon.solve.paper import PaperSolver
+
+        return PaperSolver(study)
+    tell("Loading the front (the first run compiles it)")
+    from hydrocordon.solve.containment import ContainmentSolver
+    from hydrocordon.spread.events import Events
+
+    events = Events(*((study, flows) if flows else run_window(study)), observations)
+    if isinstance(study.question, Budget):
+        from hydrocordon.solve.budget import BudgetSolver
+
+        return BudgetSolver(events)
+    return ContainmentSolver(events)

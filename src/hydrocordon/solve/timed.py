@@ -1,0 +1,78 @@
+"""What the questions with real travel times share: their events, what is unavoidable, and the assessed design."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from hydrocordon.assess.cordons import Assessment
+from hydrocordon.assess.playbook import make_playbook
+from hydrocordon.assess.unavoidable import Unavoidable, find_unavoidable
+from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.model.design import Design
+from hydrocordon.model.prices import Devices
+from hydrocordon.solve.solver import Solver, blank_design, with_devices
+from hydrocordon.spread.events import Events
+
+
+class TimedSolver(Solver):
+    def __init__(self, events: Events) -> None:
+        self.events, self.study = events, events.study
+
+    @abstractmethod
+    def optimise(self, before: Design | None) -> Design: ...
+
+    @abstractmethod
+    def assess(self, devices: Devices) -> Assessment: ...
+
+    @cached_property
+    def limits(self) -> Unavoidable:
+        return find_unavoidable(self.events)
+
+    @property
+    def protected(self) -> Mask:
+        return self.study.consumers & ~self.limits.consumers
+
+    @cached_property
+    def blank(self) -> Design:
+        network, notices = self.study.network, []
+        if network.model is None and not network.volume.any():
+            notices.append(
+                f"{network.name} gives no travel times, so contaminant is taken to arrive everywhere at once. "
+                "Add a travel_time to each link, or count hops with --paper-case."
+            )
+        return replace(
+            blank_design(self.study, self.events.flows, notices),
+            unavoidable=network.node_names(self.limits.consumers),
+            exposures=self.limits.exposures,
+            undetectable=self.limits.undetectable,
+            observations=self.events.observations,
+        )
+
+    def design(self, before: Design | None = None) -> Design:
+        if reasons := (*self.limits.too_soon, *self.limits.too_late):
+            return replace(self.blank, reasons=reasons)
+        return self.optimise(before)
+
+    def evaluate(self, devices: Devices) -> Design:
+        study, network, blank, assessment = self.study, self.study.network, self.blank, self.assess(devices)
+        segments = assessment.segments
+        used = sorted({segment for source in assessment.sources for segment in source.segments})
+        position = {segment: at for at, segment in enumerate(used)}
+        order = np.argsort(segments.of, kind="stable")
+        first = np.searchsorted(segments.of[order], np.arange(segments.count + 1))
+        return replace(
+            with_devices(blank, study, devices, assessment.faults),
+            risk=min(assessment.risk, 1.0),
+            exposed=network.node_names(assessment.exposed),
+            sources=tuple(
+                replace(source, segments=tuple(position[segment] for segment in source.segments))
+                for source in assessment.sources
+            ),
+            segments=tuple(network.node_names(order[first[segment] : first[segment + 1]]) for segment in used),
+            playbook=make_playbook(study, devices, segments, assessment.sources),
+        )
+
+    def trace(self, source: int, start: float, scale: float, draw: int) -> tuple[Ints, Floats, Floats]:
+        return next(iter(self.events.trace(source, np.array([self.events.number(source, start, scale, draw)]))))

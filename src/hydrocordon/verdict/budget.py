@@ -1,0 +1,44 @@
+"""The sentences of a design of least risk for a budget."""
+
+from collections.abc import Iterator
+
+from hydrocordon.basics.phrases import amount, share
+from hydrocordon.model.design import known
+from hydrocordon.verdict.sentences import Figure, Verdict
+
+
+class BudgetVerdict(Verdict):
+    unavoidable_topic = "Beyond any budget"
+    idle_columns = ()
+    optimum = "no design within the budget has less risk"
+    playbook_caution = (
+        "An alarm may also come from an open source. Its row does not seal that in, so the contaminant may be "
+        "anywhere downstream, and shut valves may send it to further consumers."
+    )
+
+    def floor(self, bound: float) -> str:
+        return f"a risk below {share(bound)}"
+
+    def own_figures(self) -> Iterator[Figure]:
+        design, cordoned = self.design, sum(source.cordoned for source in self.design.sources)
+        yield share(known(design.risk)), f"risk, down from {share(known(design.baseline_risk))}", True
+        yield f"{cordoned:,} of {len(design.sources):,}", "sources cordoned", cordoned == len(design.sources)
+
+    def protection(self) -> str:
+        design, cordoned = self.design, sum(source.cordoned for source in self.design.sources)
+        whose = "the worst source" if self.settings.objective == "worst" else "an average source"
+        what = "consumers' weight" if self.settings.weights else "demand"
+        return (
+            f"Risk falls from {share(known(design.baseline_risk))} to {share(known(design.risk))}: the share of {what} "
+            f"that {whose} can expose. Cordoned sources, with a guarantee: {cordoned:,} of {len(design.sources):,}."
+        ) + (cordoned < len(design.sources)) * (
+            " The others are open: their figures are estimates with nothing shut. Their events can still set off an "
+            "alarm, and the valves that it shuts may then send the contaminant to more consumers than estimated."
+        )
+
+    def own_assumptions(self) -> Iterator[str]:
+        yield from super().own_assumptions()
+        settings = self.settings
+        limits = {"cost": settings.budget, "new sensors": settings.max_sensors, "new valves": settings.max_valves}
+        given = (f"{name} at most {amount(most)}" for name, most in limits.items() if most is not None)
+        yield f"Budget: {', '.join(given)}."

@@ -1,0 +1,70 @@
+"""A replay in plain sentences."""
+
+from collections.abc import Iterator
+
+from hydrocordon.basics.phrases import clock, count, duration, share
+from hydrocordon.model.loading import describe
+from hydrocordon.model.replay import EventResult, Replay, Stress
+
+
+def replay_verdict(replay: Replay | None) -> str:
+    if replay is None:
+        return "None was run. Check the design in EPANET with hydrocordon verify before you rely on it."
+    if not replay.events:
+        return "Nothing was verified: the design cordons no source, so no event was replayed."
+    counts = f"{replay.contained:,} contained, {replay.leaked:,} leaked, {replay.inconclusive:,} inconclusive"
+    unpromised = f", and {replay.open:,} from open sources, which nothing contains" if replay.open else ""
+    return f"EPANET carried a tracer through {count(replay.events, 'event')}: {counts}{unpromised}."
+
+
+def replay_findings(replay: Replay, cure: str) -> Iterator[tuple[str, str]]:
+    """What the replay showed besides its outcome. `cure` is what a design needs to cover the stress."""
+    if low := replay.underestimates:
+        cases = "; ".join(
+            f"{its.source} at {clock(its.start)} exposed {share(its.measured)}, not {share(its.estimate)}"
+            for its in low[:3]
+        )
+        yield "Open sources", f"The estimate was too low for {count(len(low), 'source')}, most of all: {cases}."
+    elif replay.open:
+        yield "Open sources", "None of their replayed events exposed more than its estimate. Others may."
+    if replay.stress:
+        yield "Stress", f"At {replay.stress.demand_scale:g} times the demand, {_stress(replay.stress, cure)}"
+
+
+def _stress(stress: Stress, cure: str) -> str:
+    if stress.failure:
+        return f"the result is unknown. {stress.failure}"
+    sampled = count(stress.events, "sampled event")
+    if not stress.escaped:
+        return f"by the front, none of {sampled} escapes."
+    consumers = count(len(stress.consumers), "protected consumer")
+    return (
+        f"by the front, {stress.escaped:,} of {sampled} escape, and can reach {consumers}. A design with {cure} "
+        "covers that."
+    )
+
+
+def replay_terms(replay: Replay) -> str:
+    return (
+        f"The delay was {duration(replay.delay)}, the detection limit {replay.detection_limit:g} of the injected "
+        f"strength, and the quality step {duration(replay.quality_step)}."
+    )
+
+
+def event_name(result: EventResult) -> str:
+    loading = describe(result.demand_scale, result.demand_draw)
+    return f"{result.source} at {clock(result.start)}" + (f" ({loading})" if loading else "")
+
+
+def failure(result: EventResult) -> str:
+    """A leak's path and timing, or why an event is inconclusive."""
+    if result.leak is None:
+        return f"{event_name(result)} is inconclusive: {result.note}"
+    alarm = "no sensor alarmed" if result.alarm is None else f"{result.sensor} alarmed after {duration(result.alarm)}"
+    shut = "no valve was shut" if result.shut is None else f"valves shut after {duration(result.shut)}"
+    steps = [f"{node} ({duration(time)})" for node, time in zip(result.leak.nodes, result.leak.times, strict=True)]
+    path = steps if len(steps) <= 12 else [*steps[:6], "...", *steps[-5:]]
+    return (
+        f"{event_name(result)} leaked to {count(result.leak.consumers, 'protected consumer')}; {alarm} and {shut}. "
+        f"Path to the first: {' > '.join(path)}."
+    )

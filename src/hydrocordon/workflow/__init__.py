@@ -1,1 +1,0 @@
-"""One route from input to result for each job. These modules only wire the stages together."""
