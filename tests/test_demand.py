@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CHAIN, read, run, run_json, write
+from support import CHAIN, DATA, read, run, run_json, write
 
 import hydrocordon as hc
 from hydrocordon.engine.hydraulics import simulate
@@ -29,7 +29,7 @@ def test_the_stress_line_by_hand(tmp_path, delay, escapes):
 def test_stress_names_its_cure_and_leaves_the_exit_status_alone(tmp_path):
     words = ["design", write(tmp_path, CHAIN), "--delay", "25min", "--valve-sites", "P3,P4", "--verify", *QUICK]
     tight = run(*words, "--sites", write(tmp_path, "id,cost\nP4,2\n", "sites.csv")).stdout
-    assert "can reach 1 protected consumer. A design with --demand-scale 1,1.3 covers that." in tight
+    assert "put 1 protected consumer at risk. A design with --demand-scale 1,1.3 protects them" in tight
     assert "At 1.3 times the demand, by the front, none of" in run(*words, "--demand-scale", "1,1.3").stdout
 
 
@@ -98,3 +98,22 @@ def test_an_open_source_that_a_closure_makes_worse_is_reported(tmp_path):
     assert replay.holds and (low.source, low.estimate, low.measured) == ("S", pytest.approx(0.25), pytest.approx(0.75))
     assert "exposed 75%, not 25%" in dict(verdict_of(replace(design, replay=replay)).findings())["Open sources"]
     assert "can still set off an alarm" in dict(verdict_of(design).lines())["Protection"]
+
+
+def test_an_open_source_is_sampled_though_only_a_later_alarm_shuts_valves():
+    network = hc.read_network(DATA / "faults" / "second_alarm.inp")
+    sites = [hc.Site("sensor", "S", status="existing")]
+    problem = hc.Problem(vulnerable="S,Y", budget=3, sensor_sites="Y", valve_sites="P3,P4", sites=sites)
+    replay = hc.verify(network, hc.design(network, problem), hc.ReplayOptions(starts=1), workers=1)
+    assert [(low.source, round(low.estimate, 2), round(low.measured, 2)) for low in replay.underestimates] == [
+        ("S", 0.41, 0.61)
+    ]
+
+
+def test_one_working_sensor_of_two_can_cause_a_leak():
+    words = ["--vulnerable", "S,Z", "--redundancy", 2, "--sensor-sites", "Z,Y", "--valve-sites", "P3"]
+    printed = run(
+        "design", DATA / "faults" / "lone_alarm.inp", *words, "--verify", "--starts", 0, "--workers", 1, status=1
+    )
+    assert "Nobody is promised protection from them: they can still set off Y" in printed.stdout
+    assert "Not shown to be safe" in printed.stdout and "S (0 s)" in printed.stdout

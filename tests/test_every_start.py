@@ -16,6 +16,7 @@ from hydrocordon.model.network import Flows
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import make_study
 from hydrocordon.solve.route import solver_for
+from hydrocordon.spread.starts import make_focus
 from hydrocordon.verdict import verdict_of
 
 HOUR, DAY = 3600, 86_400
@@ -113,6 +114,23 @@ def test_halving_shows_all_that_tracing_each_second_shows(batch):
                 assert options["margin"] or one.sensors == other.sensors, seed
                 assert one.detection_time == pytest.approx(other.detection_time, abs=1.001), seed
                 assert one.spare_time == pytest.approx(other.spare_time, abs=1.001), seed
+
+
+def test_the_deciding_events_alone_show_each_node_each_silence_and_a_late_alarm():
+    """The assessment also halves for its timings, which would hide a fault in the proof itself."""
+    for seed in range(150):
+        town, rng, options = town_case(seed)
+        events = solver_of(town, **options).events
+        sensors, every = np.array([rng.random() < 0.4 for _ in range(town.nodes)]), np.arange(town.nodes)
+        deciding, shown = events.deciding(0, make_focus(sensors, every, every.copy())), []
+        for which in (deciding, np.arange(WINDOW)):
+            traces = events.trace(0, which, events.stop(sensors))
+            alarm = traces.alarm(sensors, options.get("redundancy", 1))
+            touched = events.touched(traces, alarm)
+            nodes = [set(traces.nodes[touched & traces.each(kind)]) for kind in (alarm < inf, alarm == inf)]
+            late = (alarm[alarm < inf] > events.study.timing.deadline).any()
+            shown.append((nodes, events.runs(which, alarm == inf), late))
+        assert shown[0] == shown[1] and len(deciding) < WINDOW / 10, seed
 
 
 @pytest.mark.parametrize("batch", range(2))

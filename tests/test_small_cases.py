@@ -80,3 +80,24 @@ def test_an_event_seen_in_epanet_counts_with_the_order_of_its_alarms(tmp_path):
     solver = solver_for(study, [observation])
     sensors, valves = np.isin(network.node_ids, ["A", "B"]), np.ones(network.links, bool)
     assert set(solver.evaluate(Devices(sensors, valves)).cordon("R")) == {"R", "A", "B"}
+
+
+def test_a_missed_event_among_undetectable_ones_is_found():
+    # Water moves for just one second, so only starts within the horizon of that second get to n1.
+    town = Town(3, [(0, 1, 4, [0, 8, 0]), (1, 2, 4, [0, 0, 0])], [0, 3000, 3001, 9000], [0], [2])
+    solver = solver_of(town, sensor_sites="n1", horizon=10)
+    design = solver.evaluate(Devices(np.zeros(3, bool), np.zeros(2, bool)))
+    assert "such as that at 0:49:51" in design.reasons[0] and design.exposed == ("n2",)
+
+
+def test_a_sensor_that_is_first_for_a_moment_has_the_sources_cordon_in_its_row():
+    town = Town(4, [(0, 1, 100, [1] * 3), (0, 2, 4, [0, 8, 0]), (1, 3, 500, [1] * 3)], [0, 3000, 3001, 9000], [0], [3])
+    solver = solver_of(town, budget=9, horizon=900, delay=0, margin=0)
+    design = solver.evaluate(Devices(np.array([False, True, True, False]), np.array([False, False, True])))
+    assert [(row.sensor, row.valves) for row in design.playbook] == [("n1", ("l2",)), ("n2", ("l2",))]
+
+
+def test_consumers_that_are_all_sources_still_show_their_undetectable_starts():
+    town = Town(2, [(0, 1, 4, [1, 0])], [0, 3000, 9000], [0], [0])
+    (unseen,) = solver_of(town, sensor_sites="n1", horizon=100).blank.undetectable
+    assert unseen.spans == ((2997, 5999),)

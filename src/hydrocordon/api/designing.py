@@ -96,7 +96,7 @@ def verify(
     trials = plan_trials(study, design, options, notices)
     with ensemble:
         replay = run_trials(study, design, options, trials, ensemble, notices, resume_in)
-    return replace(replay, stress=stress_test(study, design, options))
+    return replace(replay, stress=stress_test(study, design))
 
 
 def _ensemble(network: Network, workers: int | None, executor: Executor | None) -> Ensemble:

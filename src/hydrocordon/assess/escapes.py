@@ -49,7 +49,10 @@ def count_escapes(events: Events, design: Design, excused: Mapping[int, Ints]) -
             unsafe = touched & its[event] & mask_of(piece[guarded], network.nodes)[piece[traces.nodes]]
             escaped &= ~its | mask_of(event[unsafe], len(which))
             loose |= mask_of(piece[traces.nodes[unsafe]], network.nodes)[piece]
-        return len(which), int(escaped.sum()), guarded & loose & (events.reach(source) if escaped.any() else False)
+        loose &= guarded & escaped.any()
+        # Where the flows with nothing shut take it to nobody, those after the closure may take it to anybody.
+        usual = loose & events.reach(source) if loose.any() else loose
+        return len(which), int(escaped.sum()), usual if usual.any() else loose
 
     traced, escapes, exposed = 0, 0, np.zeros(network.nodes, bool)
     for its_events, its_escapes, its_exposed in events.map(follow, excused, "Trying a higher demand"):

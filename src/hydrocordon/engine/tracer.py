@@ -72,7 +72,7 @@ class Record:
     @property
     def arrival(self) -> Floats:
         """When each node was reached, without the smear."""
-        return np.maximum(self.traced, np.ceil(self.plug - _ROUNDING))
+        return np.maximum(self.traced, np.ceil(self.plug - _ROUNDING)) + 0.0  # no negative zero
 
 
 def run_event(rig: Rig, source: int, start: int, loading: Loading, guarded: Mask, pace: Pace) -> Record:

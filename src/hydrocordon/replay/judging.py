@@ -37,6 +37,16 @@ class Trial:
 
 
 def judge(scene: Scene, trial: Trial) -> EventResult:
+    """With redundancy, an event that stays silent is also run with every sensor working: valves change flows."""
+    result = _judge(scene, trial)
+    if scene.rig.failures and result.outcome == "contained" and result.alarm is None:
+        working = _judge(replace(scene, rig=replace(scene.rig, failures=0)), trial)
+        if working.outcome == "leaked":
+            return replace(working, note="Every sensor worked. With one silent, no valve shuts and it does not leak.")
+    return result
+
+
+def _judge(scene: Scene, trial: Trial) -> EventResult:
     """An event that fails, or whose alarm the smear may have moved, is judged again at the finest step."""
     rig, guarded = scene.rig, _guarded(scene.rig, trial)
     run = functools.partial(run_event, rig, trial.source, trial.start, trial.loading, guarded)

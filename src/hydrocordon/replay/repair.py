@@ -51,7 +51,7 @@ def design_until_it_holds(solver: Solver, options: ReplayOptions, ensemble: Ense
         draw += (design.sensors, design.valves) != (before.sensors, before.valves)
     return replace(
         design,
-        replay=replace(replay, stress=stress_test(study, design, options)),
+        replay=replace(replay, stress=stress_test(study, design)),
         reasons=() if replay.holds else (_why_not(solver, replay, turn + 1),),
         notices=(*design.notices, *replay.notices, *_what_changed(first, design)),
     )

@@ -1,29 +1,27 @@
 """The replay's stress line: the front at a higher demand."""
 
+import math
 from dataclasses import replace
 
 from hydrocordon.assess.escapes import count_escapes
 from hydrocordon.basics.errors import InputError
 from hydrocordon.engine.hydraulics import simulate
 from hydrocordon.model.design import Design
-from hydrocordon.model.question import Timing
-from hydrocordon.model.replay import ReplayOptions, Stress
+from hydrocordon.model.replay import Stress
 from hydrocordon.model.study import Study
-from hydrocordon.replay.plan import excused, make_scene
+from hydrocordon.replay.plan import excused
 from hydrocordon.spread.events import Events
 
 _STRESS = 1.3  # times the modelled demand: a warm day
 
 
-def stress_test(study: Study, design: Design, options: ReplayOptions) -> Stress | None:
-    """The front at a higher demand, under the replay's terms. None if the design promises no containment."""
-    network, rig = study.network, make_scene(study, design, options).rig
+def stress_test(study: Study, design: Design) -> Stress | None:
+    """On the design's own terms, but for the demand and the margin. None if it promises no containment."""
+    network = study.network
     spared = {network.node_index[source.id]: excused(study, design, source) for source in design.sources}
     if not (promised := {source: its for source, its in spared.items() if its is not None}):
         return None
-    terms = Timing(
-        delay=rig.delay, horizon=rig.horizon, start_window=study.timing.start_window, demand_scale=(_STRESS,)
-    )
+    terms = replace(study.timing, margin=0.0, max_detection_time=math.inf, demand_scale=(_STRESS,), demand_noise=0.0)
     stressed = replace(study, timing=terms)
     try:
         flows = simulate(network, terms.start_window + terms.followed, terms.loadings[0])

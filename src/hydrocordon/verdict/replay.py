@@ -39,8 +39,8 @@ def _stress(stress: Stress, cure: str) -> str:
         return f"by the front, none of {sampled} escapes."
     consumers = count(len(stress.consumers), "protected consumer")
     return (
-        f"by the front, {stress.escaped:,} of {sampled} escape, and can reach {consumers}. A design with {cure} "
-        "covers that."
+        f"by the front, {stress.escaped:,} of {sampled} escape, and put {consumers} at risk. A design with {cure} "
+        "protects them then too, or lists those whom nothing can."
     )
 
 

@@ -131,9 +131,16 @@ class Verdict(ABC):
     def _undetectable(self) -> str:
         unseen = self.design.undetectable
         what = f"from {listing(dict.fromkeys(events.source for events in unseen))} pass too few permitted sensor sites"
+        text = f"{count(sum(len(events.starts) for events in unseen), 'event')} {what}." * bool(unseen)
         if spans := [last - first + 1 for events in unseen for first, last in events.spans]:
-            return f"Events {what}, for {duration(sum(spans))} of starts in all."
-        return f"{count(sum(len(events.starts) for events in unseen), 'event')} {what}." * bool(unseen)
+            text = f"Events {what}, for {duration(sum(spans))} of starts in all."
+        sources = {events.source for events in unseen if self.settings.redundancy > 1}
+        if lone := [row.sensor for row in self.design.playbook if row.valves and sources.intersection(row.sources)]:
+            text += (
+                f" Nobody is promised protection from them: they can still set off {listing(lone)}, and the valves "
+                "that then shut may send them to any consumer."
+            )
+        return text
 
     def _supply(self) -> str:
         worst = max(self.design.playbook, key=lambda alarm: len(alarm.cut_off), default=None)
