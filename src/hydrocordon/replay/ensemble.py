@@ -1,9 +1,5 @@
 """Running many tasks on any executor, so that a dead worker costs neither results nor the run."""
 
-import os
-import signal
-import threading
-import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
@@ -11,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from hydrocordon.model.machine import cores
+from hydrocordon.replay.pool import Pool
 
 Task = TypeVar("Task")
 _ATTEMPTS = 3
@@ -31,7 +28,7 @@ class Ensemble:
     executor: Executor | None = None
     workers: int | None = None
     notices: list[str] = field(default_factory=list)
-    _pool: Any = None
+    _pool: Pool | None = None
 
     def __enter__(self) -> "Ensemble":
         return self
@@ -94,30 +91,10 @@ class Ensemble:
                 return self._pool.submit(work, task)
             except RuntimeError:
                 self._discard_pool()
-        # Unlike multiprocessing, loky does not run the user's script again in each worker.
-        from loky import ProcessPoolExecutor
-
-        workers = min(self.workers or cores(), tasks, 60)  # Windows waits on at most 63 handles
-        self._pool = ProcessPoolExecutor(workers, timeout=300, initializer=_start_worker, env=_ONE_THREAD)
+        self._pool = Pool(min(self.workers or cores(), tasks))
         return self._pool.submit(work, task)
 
     def _discard_pool(self) -> None:
         if self._pool is not None:
-            self._pool.shutdown(kill_workers=True)
+            self._pool.close()
             self._pool = None
-
-
-_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-
-
-def _start_worker() -> None:
-    """Ctrl-C is the parent's to handle, and a worker does not outlive a parent that was killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    parent = os.getppid()
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
