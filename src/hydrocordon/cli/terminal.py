@@ -1,5 +1,6 @@
 """Standard error: progress, warnings, errors, and how a command ends."""
 
+import errno
 import io
 import os
 import re
@@ -12,6 +13,7 @@ from typing import Any, NoReturn
 
 import typer
 
+from hydrocordon.model import machine
 from hydrocordon.model.errors import InputError
 from hydrocordon.model.progress import listening
 
@@ -97,11 +99,19 @@ def guarded() -> Iterator[None]:
         raise typer.Exit(INTERRUPTED) from None
     except (typer.Exit, BrokenPipeError):
         raise
-    except Exception:
+    except Exception as error:
+        if _is_closed_pipe(error):
+            raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from None
         # Status 1 would read as a verdict on the design.
         sys.excepthook(*sys.exc_info())
         say("This is a fault in hydrocordon, and no result was given. Please report it with the lines above.")
         raise typer.Exit(INTERNAL) from None
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    """When the reader of a pipe has left, as `more` does, Windows calls the write an invalid argument."""
+    invalid = isinstance(error, OSError) and error.errno == errno.EINVAL and error.filename is None
+    return machine.WINDOWS and invalid and not sys.stdout.isatty()
 
 
 def leave(status: int) -> NoReturn:

@@ -4,7 +4,6 @@ It can begin at the injection, its check valves are plain pipes with their real 
 """
 
 import contextlib
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -23,6 +22,7 @@ from hydrocordon.engine.project import (
     Project,
     Time,
     open_project,
+    scratch_folder,
 )
 from hydrocordon.engine.rigging import set_levels
 from hydrocordon.model.network import Floats
@@ -33,7 +33,7 @@ _TOLERANCE = 1e-6
 _CHEMICAL, _SETPOINT = 1, 2
 _MAGIC, _FILE_VERSION = 516114521, 201  # what a hydraulics file begins with
 _OPEN = 3  # a link's status in that file
-_ENDLESS = 2**31 - 1
+_ENDLESS = 2**31 - 1  # the most that the file holds, or a C long on Windows
 _LONGEST_STEP = 3600
 _LEAST_FLOW = 1.001 * 0.005 / 448.831  # cfs; just what EPANET gives a direction, whatever the rounding
 
@@ -76,7 +76,8 @@ class Carrier:
 def open_carrier(model: str, source: int, levels: Floats) -> Iterator[Carrier]:
     """Clean water, the tanks at `levels`, and an injection at `source` that begins at once."""
     with contextlib.ExitStack() as stack:
-        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="hydrocordon-"))
+        # In this order, because Windows removes the file only after both EPANET and we have closed it.
+        folder = stack.enter_context(scratch_folder())
         path = Path(folder, "flows.hyd")
         file = stack.enter_context(path.open("wb"))
         project = stack.enter_context(open_project(model))

@@ -200,7 +200,7 @@ def _open(model: str, report: Path | None = None) -> Iterator[Project]:
             "pip uninstall -y owa-epanet epanet-plus, then pip install epanet-plus."
         )
     with contextlib.ExitStack() as stack:
-        with _opening, tempfile.TemporaryDirectory(prefix="hydrocordon-") as folder, _c_numbers():
+        with _opening, scratch_folder() as folder, _c_numbers():
             project = Project(epanet.EN_createproject()[1])
             stack.callback(project, "deleteproject")
             locale.setlocale(locale.LC_NUMERIC, "C")
@@ -216,6 +216,11 @@ def _open(model: str, report: Path | None = None) -> Iterator[Project]:
                 project("open", str(path), log, "")
         stack.callback(project.close_solvers)
         yield project
+
+
+def scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    """Windows will not remove a file that a virus scanner has open, which is no reason to lose a result."""
+    return tempfile.TemporaryDirectory(prefix="hydrocordon-", ignore_cleanup_errors=True)
 
 
 def _is_plain(path: Path) -> bool:
