@@ -93,23 +93,25 @@ class Terrain:
         """One chain, from `heat` down to cold: over `steps` if given, else over the time on the clock."""
         rng, table = np.random.default_rng(seed), self.sample.table
         walker = self._walker(start, self.overall(table.reach) / (4 * self.devices) + 1e-9)
+        # Before Python 3.13, monotonic() ticks only every 16 ms on Windows, which is too coarse to time a batch.
         worst, began, span, done, batch = (
             self.study.problem.objective == "worst",
-            time.monotonic(),
+            time.perf_counter(),
             clock.left(),
             0,
             100,
         )
         while clock.left() and (steps is None or done < steps):
-            progress = (time.monotonic() - began) / span if steps is None else done / steps
-            now, tick = heat * (_COLD / heat) ** min(progress, 1), time.monotonic()
+            progress = (time.perf_counter() - began) / span if steps is None else done / steps
+            now, tick = heat * (_COLD / heat) ** min(progress, 1), time.perf_counter()
             anneal.anneal(
                 table, self.pipes, self.market, walker, self.odds, worst, now, batch, int(rng.integers(2**31))
             )
             done += batch
             if steps is None:
-                batch = int(np.clip(batch * min(_SLICE, span / 30) / (time.monotonic() - tick + 1e-6), 10, 2 * batch))
+                took = time.perf_counter() - tick + 1e-6
+                batch = int(np.clip(batch * min(_SLICE, span / 30) / took, 10, 2 * batch))
         if done:
-            self.pace = (time.monotonic() - began) / done
+            self.pace = (time.perf_counter() - began) / done
         cut, watch = walker.best_cut, walker.best_watch
         return Devices(mask_of(watch.sensors[: watch.size[0]], len(start.sensors)), cut.shut.copy())
