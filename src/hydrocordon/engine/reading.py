@@ -55,7 +55,7 @@ def read_model(model: CleanModel) -> Network:
 def _complaints(model: CleanModel) -> list[tuple[int, str]]:
     """EPANET gives its reasons only in the report file, and only once that is closed."""
     failure = None
-    with tempfile.TemporaryDirectory(prefix="hydrocordon-") as folder:
+    with tempfile.TemporaryDirectory(prefix="hydrocordon-", ignore_cleanup_errors=True) as folder:
         report = Path(folder, "model.rpt")
         try:
             with open_project(model.text, report) as project:

@@ -64,7 +64,7 @@ def read_network(source: Any, *, encoding: str | None = None, node_ids: Sequence
 def _wntr_text(model: Any) -> Text:
     from wntr.epanet import InpFile
 
-    with tempfile.TemporaryDirectory(prefix="hydrocordon-") as folder:
+    with tempfile.TemporaryDirectory(prefix="hydrocordon-", ignore_cleanup_errors=True) as folder:
         path = Path(folder, "model.inp")
         InpFile().write(str(path), model, units=model.options.hydraulic.inpfile_units, force_coordinates=True)
         return replace(read_text(path), name=Path(str(model.name or "WNTR model")).name)
