@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hydrocordon.engine.chatter import Burst
 from hydrocordon.engine.project import (
     STAGNANT,
     UNBALANCED,
@@ -25,6 +26,8 @@ from hydrocordon.model.words import clock, duration, listing
 
 DEFAULT_RUN = 2 * DAY  # what the shortest default window needs: a day of starts, and a day of horizon
 _PACE_STEPS = 1_000  # steps over which the pace of a run is judged
+_RULE_STEP = 7  # the toolkit's code
+_MOST_RULE_STEPS = 1_000_000  # in one hydraulic step, which nothing can interrupt
 
 
 class HydraulicsError(InputError):
@@ -66,6 +69,7 @@ class Run:
         """Solve and record each step, and give the time at which it begins."""
         network = self.network
         assert network.model is not None
+        burst = Burst(network.links)
         with open_project(network.model) as project:
             apply_loading(project, self.loading)
             try:
@@ -75,14 +79,16 @@ class Run:
                     if time >= until:
                         break
                     self._record(project, time, warning)
-                    _check_pace(network, self._times, self._steps, until)
+                    burst.add(project, time, warning)
+                    self._check_pace(project, burst, until)
                     yield time
             except EpanetError as error:
                 loading = describe(self.loading.scale, self.loading.draw)
-                when = f"at {clock(project('gettimeparam', Time.HTIME))}" + f" with {loading}" * bool(loading)
+                time = project("gettimeparam", Time.HTIME)
+                when = f"at {clock(time)}" + f" with {loading}" * bool(loading)
                 raise HydraulicsError(
                     f"{network.name}: the hydraulics fail {when} ({error}). Look for a zone that closed links or "
-                    "empty tanks cut off at that time.",
+                    f"empty tanks cut off at that time.{_overrun(network) * (time > network.duration)}",
                     f"the hydraulics fail {when}",
                 ) from None
 
@@ -97,6 +103,28 @@ class Run:
                 self._outflow.append(np.maximum(demand, 0).sum())
             if warning:  # any other warning hides the one for negative pressure
                 self.low |= (project.nodes(Node.PRESSURE) < 0) & (demand > 0)
+
+    def _check_pace(self, project: Project, burst: Burst, until: float) -> None:
+        """Refuse a run as soon as it is plain that it would pass the limit on steps within the next week."""
+        network, times, steps = self.network, self._times, len(self._steps)
+        most = min(MAX_STEPS, MAX_FLOW_VALUES // network.links)
+        window = min(steps - 1, _PACE_STEPS)
+        pace = (times[-1] - times[-1 - window]) / max(window, 1)
+        # Up to the shortest run that any design needs, nothing beyond that counts against a model.
+        ahead = min(until, DEFAULT_RUN + 3600 if times[-1] < DEFAULT_RUN else times[-1] + WEEK) - times[-1]
+        # A burst of short steps often passes, so one may use a tenth of the allowance before it is judged.
+        grace = max(_PACE_STEPS, most // 10)
+        if steps >= most or (steps > grace and steps + ahead / pace > most):
+            raise _too_many_steps(network, times[-1], self._steps[-1 - min(window, 200) :], steps, pace, until, most)
+        bearable = ahead / (most - steps)  # the shortest pace that would stay within the limit
+        if burst.costly and burst.pace < bearable:
+            assert network.model is not None
+            with open_project(network.model) as spare:
+                apply_loading(spare, self.loading)
+                start_hydraulics(spare, until)
+                if burst.lasts(project, spare, max(grace - steps, _PACE_STEPS - burst.steps, 1), bearable):
+                    recent = self._steps[-1 - min(burst.steps, 200) :]
+                    raise _too_many_steps(network, times[-1], recent, steps, burst.pace, until, most)
 
     def flows(self) -> Flows:
         steps = self._steps[: len(self._times) - 1]  # the end of the last one may not be known
@@ -128,6 +156,11 @@ def apply_loading(project: Project, loading: Loading) -> None:
 
 
 def start_hydraulics(project: Project, until: float) -> None:
+    if project("getcount", Count.RULES):
+        # The default is a tenth of the hydraulic step, rounded down, and EPANET divides by it.
+        rule_step = max(project("gettimeparam", _RULE_STEP), 1)
+        project("settimeparam", _RULE_STEP, rule_step)
+        project("settimeparam", Time.HYDSTEP, min(project("gettimeparam", Time.HYDSTEP), rule_step * _MOST_RULE_STEPS))
     # The run is ended by the caller. A duration beyond it keeps EPANET from treating any step as the last.
     project("settimeparam", Time.DURATION, int(until) + project("gettimeparam", Time.HYDSTEP) + 2)
     project.open_solver("H")
@@ -154,25 +187,24 @@ def _flows(project: Project, network: Network, time: float) -> Floats:
         brief = f"the hydraulics fail at {clock(time)}"
         raise HydraulicsError(
             f"{network.name}: {brief}: EPANET gives no usable flow in {listing(network.link_names(~sound))}. "
-            "Check their sizes and the demands around them.",
+            f"Check their sizes and the demands around them.{_overrun(network) * (time > network.duration)}",
             brief,
         )
     flow[np.abs(flow) <= STAGNANT] = 0.0
     return flow.astype(np.float32)
 
 
-def _check_pace(network: Network, times: list[float], steps: list[Floats], until: float) -> None:
-    """Refuse a run as soon as it is plain that it would pass the limit on steps within the next week."""
-    most = min(MAX_STEPS, MAX_FLOW_VALUES // network.links)
-    window = min(len(steps) - 1, _PACE_STEPS)
-    pace = (times[-1] - times[-1 - window]) / max(window, 1)
-    # Up to the shortest run that any design needs, nothing beyond that counts against a model.
-    ahead = min(until, DEFAULT_RUN + 3600 if times[-1] < DEFAULT_RUN else times[-1] + WEEK) - times[-1]
-    # A burst of short steps often passes, so one may use a tenth of the allowance before it is judged.
-    hopeless = len(steps) > max(_PACE_STEPS, most // 10) and len(steps) + ahead / pace > most
-    if len(steps) < most and not hopeless:
-        return
-    recent = steps[-1 - min(window, 200) :]
+def _overrun(network: Network) -> str:
+    own = f"own duration of {duration(network.duration)}" if network.duration else "own duration, a single instant"
+    return (
+        f" This comes only of running the model past its {own}, to follow events to their end. Make it fit to run "
+        "on, or keep --start-window and --horizon together within the time that it can run."
+    )
+
+
+def _too_many_steps(
+    network: Network, time: float, recent: list[Floats], steps: int, pace: float, until: float, most: int
+) -> HydraulicsError:
     switches = np.count_nonzero(np.diff(np.stack(recent) == 0, axis=0), axis=0)
     busiest = np.argsort(-switches, kind="stable")
     switching = network.link_names(busiest[switches[busiest] > max(2, switches.max() / 2)])
@@ -182,8 +214,10 @@ def _check_pace(network: Network, times: list[float], steps: list[Floats], until
         if switching
         else "Lengthen the time steps in [TIMES], or shorten --horizon."
     )
-    raise HydraulicsError(
-        f"{network.name}: by {clock(times[-1])} the hydraulic steps last {duration(pace)} on average, so "
+    if time > network.duration or steps + (network.duration - time) / max(pace, 1) < most:
+        cause += _overrun(network)
+    return HydraulicsError(
+        f"{network.name}: by {clock(time)} the hydraulic steps last {duration(pace)} on average, so "
         f"{duration(until)} would pass the limit of {most:,} steps. {cause}",
-        f"after {clock(times[-1])} the hydraulics would pass the limit of {most:,} steps",
+        f"after {clock(time)} the hydraulics would pass the limit of {most:,} steps",
     )
