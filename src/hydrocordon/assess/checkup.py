@@ -44,7 +44,7 @@ class Inspection:
     findings: tuple[Finding, ...]
 
 
-def check_up(network: Network, flows: Flows, sources: Mask) -> Iterator[Finding]:
+def check_up(network: Network, flows: Flows, sources: Mask, consumers: Mask) -> Iterator[Finding]:
     def of_nodes(kind: str, which: Mask, what: str, advice: str) -> Iterator[Finding]:
         if names := network.node_names(which):
             yield Finding(kind, f"{what} ({len(names):,}): {listing(names)}. {advice}", names)
@@ -87,6 +87,19 @@ def check_up(network: Network, flows: Flows, sources: Mask) -> Iterator[Finding]
         inflows & ~sources,
         "Inflow junctions that are not among the sources",
         "Water enters there. To guard them too, add the word inflows, or their ids, to --vulnerable.",
+    )
+    yield from of_nodes(
+        "unprotected",
+        mask_of(list(network.hidden_draws), network.nodes) & ~consumers,
+        "Junctions that draw water but are not protected",
+        "Their base demand is not above 0, and they draw through an emitter, leakage, a negative pattern or one of "
+        "several demands. If people drink there, give them a weight in --weights, or list every consumer in --protect.",
+    )
+    yield from of_nodes(
+        "volume_curves",
+        mask_of(list(network.falling_tanks), network.nodes),
+        "Tanks whose volume curve falls or stays flat with depth",
+        "Their levels, and so the flows, are wrong. Give each curve as depth, then the whole volume below it.",
     )
     yield from of_links(
         "placeholders",

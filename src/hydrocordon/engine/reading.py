@@ -1,6 +1,7 @@
 """What EPANET makes of a cleaned model: the Network, or its complaints in the user's terms."""
 
 import contextlib
+import functools
 import hashlib
 import re
 import tempfile
@@ -28,16 +29,22 @@ from hydrocordon.model.errors import InputError
 from hydrocordon.model.network import JUNCTION, PIPE, PUMP, VALVE, Ints, Mask, Network
 
 _REMEDIES = {
-    202: "Lengths, diameters and roughnesses must be above 0.",
-    207: "Remove the row, or make it a plain pipe.",
+    202: "Lengths, diameters, roughnesses and powers must be above 0, and losses and speeds at least 0.",
+    208: "Required Pressure must be at least 0.1 above Minimum Pressure.",
+    209: "It cannot be negative.",
+    211: "It cannot be negative.",
+    213: "The value is out of range: most must be above 0.",
     219: "Put a short pipe between them.",
     220: "Put a short pipe between them.",
     222: "Correct one end, or remove the link.",
     225: "The initial level must lie between the lowest and the highest.",
+    226: "Give it HEAD and a curve, or POWER and a value.",
     227: "Head must fall as flow rises.",
     230: "Sort its points.",
 }
 _PATTERN_STEP, _TIMER, _SYSTEM_TIME = 3, 2, 9  # the toolkit's codes for a time, a control and a premise
+_EMITTER, _LEAK_AREA, _LEAK_EXPANSION, _DEFAULT_PATTERN = 3, 26, 27, 23  # and for a node, links and an option
+_TANK_LEVELS = 225  # also EPANET's error for a volume curve that is too short
 _ECHOES = (110, 200)  # errors that only say that there were others
 _ALREADY_FOUND = (203, 204, 205, 206, 215)  # unknown and doubled ids, which the clean-up reports better
 
@@ -74,7 +81,8 @@ def _complaints(model: CleanModel) -> list[tuple[int, str]]:
         row = re.search(r";(\d+)\s*$", match[3])
         line = int(row[1]) if row else named[0][1] if named else 0
         place = f"{model.name}, line {line}" if line else model.name
-        faults.append((line, f"{place}: {what} (EPANET error {code}). {_REMEDIES.get(code, 'Correct it.')}"))
+        cause = f"{what} (EPANET error {code}). {_REMEDIES.get(code, 'Correct it.')}"
+        faults.append((line, f"{place}: {model.short_curves.get(line, cause) if code == _TANK_LEVELS else cause}"))
     if not faults and not model.faults:
         faults.append((0, f"{model.name}: {failure}. Open the model in EPANET to find the cause."))
     return faults
@@ -90,15 +98,18 @@ def _network(project: Project, model: CleanModel) -> Network:
     flow_units, flow_unit = project.flow_units()
     length = project.links(Link.LENGTH) * (FOOT if project.customary() else 1.0)
     diameter = project.links(Link.DIAMETER) * (FOOT / 12 if project.customary() else 0.001)
-    demand = [
-        sum(project("getbasedemand", node, at + 1) for at in range(project("getnumdemands", node)))
+    bases = [
+        [project("getbasedemand", node, at + 1) for at in range(project("getnumdemands", node))]
         if kind == JUNCTION
-        else 0.0
+        else []
         for node, kind in zip(nodes, node_kind.tolist(), strict=True)
     ]
+    demand = np.array([sum(its) for its in bases], float)
+    hidden = _draws(project, bases, start, end, link_type) & (node_kind == JUNCTION) & (demand <= 0)
     status = project.links(Link.INITSTATUS)
-    regulating = np.isin(link_type, (PRV, PSV)) & (status != 1)  # one that is fixed open passes both ways
     text = without_line_numbers(model.text)
+    # One that is fixed open passes both ways, until it is given a setting.
+    regulating = np.isin(link_type, (PRV, PSV)) & ((status != 1) | _gets_setting(project, text, node_kind))
     content = (
         text,
         model.node_ids,
@@ -118,7 +129,7 @@ def _network(project: Project, model: CleanModel) -> Network:
         volume=np.pi / 4 * diameter**2 * length,
         length=length,
         diameter=diameter,
-        demand=np.array(demand) * flow_unit,
+        demand=demand * flow_unit,
         closed=(status == 0) & ~_can_open(project, link_type),
         one_way=np.isin(link_type, (CV_PIPE, PUMP_LINK)) | regulating,
         xy=model.xy,
@@ -132,8 +143,48 @@ def _network(project: Project, model: CleanModel) -> Network:
         duration=float(round(model.duration)),
         longest_pattern=_longest_pattern(project, text),
         schedule_end=_schedule_end(project, text),
+        hidden_draws=tuple(np.flatnonzero(hidden).tolist()),
+        falling_tanks=tuple(map(model.node_ids.index, model.falling_tanks)),
         notices=model.notices,
     )
+
+
+def _draws(project: Project, bases: list[list[float]], start: Ints, end: Ints, link_type: Ints) -> Mask:
+    """Nodes where water can leave, other than by base demands that sum to more than 0."""
+
+    @functools.cache
+    def factors(pattern: int) -> tuple[float, float]:
+        pattern = pattern or int(project("getoption", _DEFAULT_PATTERN))
+        periods = range(project("getpatternlen", pattern) if pattern else 0)
+        values = [project("getpatternvalue", pattern, at + 1) for at in periods] or [1.0]
+        return min(values), max(values)
+
+    draws = np.array(project("getnodevalues", _EMITTER)) > 0
+    area, expansion = (np.array(project("getlinkvalues", what)) for what in (_LEAK_AREA, _LEAK_EXPANSION))
+    leaks = ((area > 0) | (expansion > 0)) & (link_type < PUMP_LINK)
+    draws[start[leaks]] = draws[end[leaks]] = True
+    for node, its in enumerate(bases):
+        if any(its) and sum(its) <= 0:
+            draws[node] |= any(
+                base * factor > 0
+                for at, base in enumerate(its, 1)
+                for factor in factors(project("getdemandpattern", node + 1, at))
+            )
+    return draws
+
+
+def _gets_setting(project: Project, text: str, node_kind: Ints) -> Mask:
+    """Links to which some control or rule gives a number. Disabled pressure controls still fire."""
+    gets = np.zeros(project("getcount", Count.LINKS), bool)
+    for control, row in enumerate(re.findall(r"(?m)^LINK .*", text), 1):
+        _, link, setting, node, _ = project("getcontrol", control)
+        if not row.endswith("DISABLED") or (node and node_kind[node - 1] == JUNCTION):
+            gets[link - 1] |= abs(setting) != abs(NO_SETTING)  # OPEN comes back as its opposite
+    rules = text.partition("[RULES]")[2].split("\nRULE ")
+    for rule, branch, position, link, _ in project.actions():
+        if "\nDISABLED" not in rules[rule]:
+            gets[link - 1] |= project(f"get{branch}action", rule, position)[2] != NO_SETTING
+    return gets
 
 
 def _longest_pattern(project: Project, text: str) -> float:

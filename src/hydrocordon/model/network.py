@@ -57,6 +57,8 @@ class Network:
     duration: float = 0.0  # the model's own, in seconds
     longest_pattern: float = 0.0  # of those that bear on the hydraulics
     schedule_end: float = 0.0  # when the first link runs out of switches at fixed times; 0 if none has any
+    hidden_draws: tuple[int, ...] = ()  # junctions that can draw water though their `demand` is not above 0
+    falling_tanks: tuple[int, ...] = ()  # whose volume curve does not rise with depth
     notices: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:

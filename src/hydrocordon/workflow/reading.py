@@ -122,5 +122,5 @@ def inspect(network: Network, *, vulnerable: Ids | None = None) -> Inspection:
         consumed_m3=None if network.model is None else flows.consumed,
         hydraulic_steps=flows.flow.shape[1],
         notices=network.notices,
-        findings=tuple(check_up(network, flows, sources)),
+        findings=tuple(check_up(network, flows, sources, network.demand > 0)),
     )

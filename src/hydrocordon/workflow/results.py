@@ -40,7 +40,7 @@ def _warnings(study: Study, loadings: Sequence[Flows]) -> Iterator[str]:
     said: set[str] = set()
     for loading, flows in zip(study.loadings, loadings, strict=True):
         under = describe(loading.scale, loading.draw)
-        for finding in check_up(network, flows, mask_of(study.sources, network.nodes)):
+        for finding in check_up(network, flows, mask_of(study.sources, network.nodes), study.consumers):
             if finding.kind == "reversing" and paper:
                 yield (
                     f"Flow reverses in {len(finding.ids):,} links, and the paper's cases know only time 0, so "

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrocordon.formats.inp import controls, elements, settings
+from hydrocordon.formats.inp import controls, elements, meaning, settings
 from hydrocordon.formats.inp.sections import Draft, Row, keyword, split_sections
 from hydrocordon.formats.text import Text
 from hydrocordon.model.errors import InputError
 from hydrocordon.model.graph import components
 from hydrocordon.model.limits import MAX_NODES
 from hydrocordon.model.network import Floats
-from hydrocordon.model.words import listing
+from hydrocordon.model.words import count, listing
 
 _DEFINED_IN = {
     "node": ("JUNCTIONS", "RESERVOIRS", "TANKS"),
@@ -22,6 +22,7 @@ _DEFINED_IN = {
     "curve": ("CURVES",),
 }
 _DESCRIBED_IN = {"node": ("DEMANDS", "EMITTERS", "MIXING"), "link": ("STATUS", "LEAKAGE")}
+_MOST_DOUBTS = 3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,6 +41,8 @@ class CleanModel:
     node_tags: dict[int, str]
     link_tags: dict[int, str]
     notices: tuple[str, ...]
+    falling_tanks: tuple[str, ...]  # whose volume does not rise with depth
+    short_curves: dict[int, str]  # a tank's line: the cause, should EPANET refuse its levels
     faults: tuple[tuple[int, str], ...]  # kept so that EPANET's own findings can be listed with them
 
 
@@ -50,7 +53,9 @@ def clean_model(text: Text) -> CleanModel:
     _leave_out_islands(draft)
     origins = _assign_ids(draft)
     elements.check_curves(draft)
-    check_valves = {words[0] for _, words in draft.sections["PIPES"] if words[7:8] in (["CV"], ["cv"], ["Cv"])}
+    draft.link_types = elements.link_types(draft)
+    falling_tanks, short_curves = meaning.check_tanks(draft)
+    meaning.check_rows(draft)
     written = {
         "OPTIONS": settings.options(draft),
         "TIMES": settings.times(draft),
@@ -62,7 +67,7 @@ def clean_model(text: Text) -> CleanModel:
         **{name: elements.table(draft, name) for name in (*_DESCRIBED_IN["node"], "LEAKAGE")},
         "STATUS": elements.statuses(draft),
         "CONTROLS": controls.controls(draft),
-        "RULES": controls.rules(draft, check_valves),
+        "RULES": controls.rules(draft),
     }
     if draft.faults:
         # EPANET is still asked about the elements, so that its findings come with ours. It is not shown what
@@ -88,7 +93,9 @@ def clean_model(text: Text) -> CleanModel:
         bends=dict(bends),
         node_tags=_tags(draft, "NODE", nodes),
         link_tags=_tags(draft, "LINK", links),
-        notices=tuple(dict.fromkeys(draft.notices)),
+        notices=tuple(dict.fromkeys([*draft.notices, *_doubts(draft)])),
+        falling_tanks=tuple(falling_tanks),
+        short_curves=short_curves,
         faults=tuple(draft.faults),
     )
 
@@ -96,6 +103,19 @@ def clean_model(text: Text) -> CleanModel:
 def without_line_numbers(text: str) -> str:
     """The private copy as it would be for any layout of the same file."""
     return re.sub(r" *;[0-9]+", "", text)
+
+
+def _doubts(draft: Draft) -> list[str]:
+    """An export can repeat one slip on thousands of rows, so only the first few of each kind are spelled out."""
+    kinds = defaultdict(list)
+    for line, message in sorted(draft.doubts):
+        kinds[re.sub(r"'[^']*'|\"[^\"]*\"|[-+.0-9e]*[0-9]", "", message)].append((line, message))
+    said = []
+    for rows in kinds.values():
+        said += [message for _, message in rows[:_MOST_DOUBTS]]
+        if rest := [str(line) for line, _ in rows[_MOST_DOUBTS:]]:
+            said[-1] += f" Likewise {count(len(rest), 'more line')}: {listing(rest)}."
+    return said
 
 
 def _rows(draft: Draft, kind: str) -> list[Row]:

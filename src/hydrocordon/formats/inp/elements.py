@@ -40,6 +40,15 @@ def upgrade_old_forms(draft: Draft) -> None:
     sections = draft.sections
     # The number of fields, not the section, tells EPANET a reservoir from a tank.
     storage = sections["RESERVOIRS"] + sections["TANKS"]
+    for line, words in sections["TANKS"]:
+        if len(words) in (2, 3):
+            draft.notice(line, f"tank {words[0]!r} has no levels or diameter, so it is a reservoir, as in EPANET.")
+    for line, words in sections["RESERVOIRS"]:
+        if len(words) >= 6:
+            draft.notice(line, f"reservoir {words[0]!r} has a tank's fields, so it is read as a tank, as in EPANET.")
+        elif len(words) > 3:
+            draft.fault(line, "this row of [RESERVOIRS] is too long. It takes an id, a head and perhaps a pattern.")
+            words[2:] = []
     sections["RESERVOIRS"] = [row for row in storage if len(row[1]) <= 3]
     sections["TANKS"] = [row for row in storage if len(row[1]) > 3]
     for _, words in sections["PIPES"]:
@@ -68,6 +77,24 @@ def _upgrade_pump(draft: Draft, line: int, words: list[str]) -> None:
         points = zip(heads_and_flows[1::2], heads_and_flows[::2], strict=True)
         draft.sections["CURVES"] += [(line, [curve, *point]) for point in points]
         words[3:] = ["HEAD", curve]
+
+
+def link_types(draft: Draft) -> dict[str, str]:
+    pipes, pumps, valves = (draft.sections[name] for name in ("PIPES", "PUMPS", "VALVES"))
+    return {
+        **{words[0]: "CV" if words[7:] and words[7].upper() == "CV" else "PIPE" for _, words in pipes},
+        **{words[0]: "PUMP" for _, words in pumps},
+        **{words[0]: keyword(words[4], _VALVE_TYPES) or "" for _, words in valves if words[4:]},
+    }
+
+
+def check_settable(draft: Draft, line: int, link: str, value: str) -> None:
+    """EPANET refuses these too, but for a rule it names no line."""
+    kind = draft.link_types.get(link)
+    if kind == "CV":
+        draft.fault(line, f"{link!r} is a check valve, which nothing can set. Remove this, or make it a plain pipe.")
+    elif kind == "GPV" and not value.isalpha():
+        draft.fault(line, f"{link!r} is a GPV, which has a curve and no setting. Write OPEN or CLOSED.")
 
 
 def complete_rows(draft: Draft, section: str, least: int, needs: str) -> list[Row]:
@@ -116,12 +143,18 @@ def pumps(draft: Draft) -> list[str]:
     rows = []
     for line, words in complete_rows(draft, "PUMPS", 5, "an id, two nodes, and HEAD or POWER with a value"):
         values = {}
-        for key, value in zip_longest(words[3::2], words[4::2], fillvalue=""):
+        if len(words) % 2 == 0:
+            draft.notice(line, f"{words[-1][:40]!r} has no value after it, so it is ignored, as in EPANET.")
+        for key, value in zip(words[3::2], words[4::2], strict=False):
             name = draft.keyword(key, ("HEAD", "POWER", "SPEED", "PATTERN"), line)
             if name in ("POWER", "SPEED"):
                 values[name] = draft.number(value, line)
             elif value:
                 values[name] = draft.rename("curve" if name == "HEAD" else "pattern", value, line)
+        if "HEAD" in values and "POWER" in values:
+            draft.notice(line, f"pump {words[0]!r} follows its HEAD curve, and EPANET ignores its POWER.")
+        if "PATTERN" in values and float(values.get("SPEED", 1)) != 1:
+            draft.notice(line, f"the pattern of pump {words[0]!r} gives its speed, and EPANET ignores its SPEED.")
         settings = [f"{name} {value}" for name, value in values.items()]
         rows.append(" ".join([*_link_and_ends(draft, line, words), *settings, f";{line}"]))
     return rows
@@ -129,8 +162,14 @@ def pumps(draft: Draft) -> list[str]:
 
 def valves(draft: Draft) -> list[str]:
     rows = []
-    for line, words in complete_rows(draft, "VALVES", 6, "an id, two nodes, a diameter, a type and a setting"):
+    for line, words in complete_rows(draft, "VALVES", 5, "an id, two nodes, a diameter, a type and a setting"):
         kind = draft.keyword(words[4], _VALVE_TYPES, line)
+        if len(words) == 5:
+            if kind == "GPV":
+                draft.fault(line, f"the GPV {words[0]!r} names no head loss curve. Add one.")
+                continue
+            draft.notice(line, f"valve {words[0]!r} has no setting, so it is 0, as in EPANET.")
+            words.append("0")
         setting = draft.rename("curve", words[5], line) if kind == "GPV" else draft.number(words[5], line)
         rest = [draft.number(word, line) for word in words[6:7]]
         if kind == "PCV":
@@ -147,7 +186,9 @@ def check_curves(draft: Draft) -> None:
     uses += [(line, words[5]) for line, words in draft.sections["VALVES"] if words[5:] and keyword(words[4], ["GPV"])]
     for line, curve in uses:
         if points[curve] == 1:
-            draft.fault(line, f"the curve {curve!r} has one point, and needs two or more here. Add one.")
+            draft.fault(
+                line, f"the curve {curve!r} has one point, and EPANET would make up the second that it needs. Add one."
+            )
 
 
 def patterns(draft: Draft) -> list[str]:
@@ -164,9 +205,20 @@ def statuses(draft: Draft) -> list[str]:
     rows = []
     for line, words in complete_rows(draft, "STATUS", 2, "a link and a status or setting"):
         word = keyword(words[-1], ("OPEN", "CLOSED", "ACTIVE")) or draft.number(words[-1], line)
-        links = [draft.rename("link", words[0], line)] if len(words) == 2 else _link_range(draft, *words[:2])
-        if word != "ACTIVE":  # what a valve is anyway; WNTR writes it and EPANET refuses it
-            rows += [f"{link} {word} ;{line}" for link in links]
+        names = words[:1]
+        if len(words) > 2:
+            skipped = ("CV",) if word.isalpha() else ("CV", "GPV")  # as EPANET does in a range
+            names = [name for name in _link_range(draft, *words[:2]) if draft.link_types.get(name) not in skipped]
+            if not names:
+                draft.notice(line, f"this is a range, {words[0]!r} to {words[1]!r}, and it sets no link.")
+        links = [draft.rename("link", name, line) for name in names]
+        if word == "ACTIVE":  # what a valve is anyway; WNTR writes it and EPANET refuses it
+            continue
+        if len(words) == 2:
+            check_settable(draft, line, words[0], word)
+            if draft.link_types.get(words[0]) == "PIPE" and not word.isalpha():
+                draft.notice(line, f"EPANET ignores a number as the status of pipe {words[0]!r}. Write OPEN or CLOSED.")
+        rows += [f"{link} {word} ;{line}" for link in links]
     return rows
 
 
@@ -177,7 +229,7 @@ def _link_range(draft: Draft, first: str, last: str) -> list[str]:
         digits = re.match("[0-9]{1,18}", word)
         return int(digits[0]) if digits else 0
 
-    links = draft.ids["link"].items()
+    links = draft.ids["link"]
     if leading(first) and leading(last):
-        return [ours for name, ours in links if leading(first) <= leading(name) <= leading(last)]
-    return [ours for name, ours in links if first <= name <= last]
+        return [name for name in links if leading(first) <= leading(name) <= leading(last)]
+    return [name for name in links if first <= name <= last]

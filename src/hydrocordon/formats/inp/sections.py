@@ -35,12 +35,17 @@ class Draft:
     duration: float = 0.0  # seconds
     faults: list[tuple[int, str]] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    doubts: list[tuple[int, str]] = field(default_factory=list)  # notices on single rows
+    link_types: dict[str, str] = field(default_factory=dict)  # user's id: PIPE, CV, PUMP or a valve's type
     decimal_commas: bool = False
     ids: dict[str, Mapping[str, str]] = field(default_factory=dict)  # kind: {user's id: ours}
     left_out: set[tuple[str, str]] = field(default_factory=set)  # (kind, user's id)
 
     def fault(self, line: int, message: str) -> None:
         self.faults.append((line, f"{self.name}, line {line}: {message}"))
+
+    def notice(self, line: int, message: str) -> None:
+        self.doubts.append((line, f"Line {line}: {message}"))
 
     def raise_faults(self) -> None:
         raise_faults(message for _, message in sorted(self.faults))
@@ -66,7 +71,10 @@ class Draft:
         return [good.get(word, "1" if word else "") for word in column]
 
     def number(self, word: str, line: int) -> str:
-        return self.numbers([word or " "], [line])[0]
+        if not word.strip():
+            self.fault(line, "a number is missing. Add it.")
+            return "1"
+        return self.numbers([word], [line])[0]
 
     def keyword(self, word: str, choices: Iterable[str], line: int) -> str:
         """The choice that a word stands for."""

@@ -127,7 +127,8 @@ def time_of(draft: Draft, words: list[str], line: int, most: float = _LONGEST) -
         parts = []
     elif unit and not keyword(unit, ["DISABLED"]):
         seconds = -1
-    if len(parts) > 3 or not 0 <= seconds <= most:
+    # Huge parts that cancel here may not in EPANET, whose clock then overflows and indexes patterns with it.
+    if len(parts) > 3 or any(float(part) < -_LONGEST for part in parts) or not 0 <= seconds <= most:
         draft.fault(line, f"{' '.join(words)[:40]!r} is not a time. Write it as 6:30, 90 MIN or 6:30 PM.")
         return "0"
     # A time in EPANET's own form goes through untouched, so that it rounds as it does for the user.
