@@ -158,9 +158,10 @@ def apply_loading(project: Project, loading: Loading) -> None:
 def start_hydraulics(project: Project, until: float) -> None:
     if project("getcount", Count.RULES):
         # The default is a tenth of the hydraulic step, rounded down, and EPANET divides by it.
-        rule_step = max(project("gettimeparam", _RULE_STEP), 1)
-        project("settimeparam", _RULE_STEP, rule_step)
-        project("settimeparam", Time.HYDSTEP, min(project("gettimeparam", Time.HYDSTEP), rule_step * _MOST_RULE_STEPS))
+        if not project("gettimeparam", _RULE_STEP):
+            project("settimeparam", _RULE_STEP, 1)
+        if project("gettimeparam", Time.HYDSTEP) > (longest := project("gettimeparam", _RULE_STEP) * _MOST_RULE_STEPS):
+            project("settimeparam", Time.HYDSTEP, longest)
     # The run is ended by the caller. A duration beyond it keeps EPANET from treating any step as the last.
     project("settimeparam", Time.DURATION, int(until) + project("gettimeparam", Time.HYDSTEP) + 2)
     project.open_solver("H")

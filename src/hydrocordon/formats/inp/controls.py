@@ -118,7 +118,7 @@ def _value(draft: Draft, word: str, line: int, states: tuple[str, ...] = _STATES
 def _premise(draft: Draft, words: list[str], line: int) -> str:
     if len(words) >= 5 and keyword(words[1], ["SYSTEM"]):
         what = draft.keyword(words[2], ("DEMAND", "TIME", "CLOCKTIME"), line)
-        if _joins_clauses(words) and words[5].upper() in _FOLLOWS and what != "DEMAND":
+        if len(words) > 5 and words[5].upper() in ("AND", "OR", "THEN") and what != "DEMAND":
             draft.fault(line, _OWN_LINE)
             return ""
         _skip_rest(draft, words, 5 if what == "DEMAND" else 6, line)
