@@ -180,6 +180,8 @@ def test_ky3_holds_on_its_second_day():
 
 
 TANK = CHAIN.replace("[RESERVOIRS]\nR 50", "[TANKS]\nR 40 10 0 20 20")  # 3,142 m3, which last 87.3 h at 10 L/s
+SPARE = CHAIN + "[PIPES]\nP5 R A 900 100 120\n"
+NIGHT_RULE = "[RULES]\nRULE 1\nIF SYSTEM TIME > 2\nAND SYSTEM TIME < 5\nTHEN PIPE P5 STATUS IS CLOSED"
 LONG = "[PATTERNS]\nP " + "1 " * 200
 
 
@@ -190,15 +192,14 @@ LONG = "[PATTERNS]\nP " + "1 " * 200
         (CHAIN.replace("Duration 24", "Duration 10 DAYS"), 240, ""),
         (CHAIN + LONG, 168, ""),  # nothing uses the pattern
         (CHAIN.replace("D 0 10", "D 0 10 P") + LONG, 200, ""),
-        (CHAIN + "[CONTROLS]\nLINK P1 OPEN AT TIME 0\nLINK P1 OPEN AT CLOCKTIME 6 AM", 168, ""),
-        (CHAIN + "[CONTROLS]\nLINK P1 OPEN AT TIME 5 DISABLED", 168, ""),
-        (CHAIN + "[CONTROLS]\nLINK P1 OPEN AT TIME 5", 24, "do not repeat"),
-        (CHAIN + "[CONTROLS]\nLINK P1 OPEN AT TIME 5\nLINK P1 OPEN AT TIME 53\nLINK P2 OPEN AT TIME 900", 72, "repeat"),
-        (
-            CHAIN.replace("n 24", "n 60") + "[RULES]\nRULE 1\nIF SYSTEM TIME > 5\nTHEN PIPE P1 STATUS IS OPEN",
-            60,
-            "rules",
-        ),
+        (SPARE + "[CONTROLS]\nLINK P5 OPEN AT CLOCKTIME 2 AM\nLINK P5 CLOSED AT CLOCKTIME 6 AM", 168, ""),
+        (SPARE + "[CONTROLS]\nLINK P5 OPEN AT TIME 0\nLINK P5 CLOSED AT TIME 5 DISABLED", 168, ""),
+        (SPARE + "[CONTROLS]\nLINK P5 CLOSED AT TIME 5", 168, ""),  # once and for all
+        (SPARE + "[CONTROLS]\nLINK P5 OPEN AT TIME 0\nLINK P5 CLOSED AT TIME 5", 24, "do not repeat"),
+        (SPARE + "[CONTROLS]\nLINK P5 CLOSED AT TIME 5\nLINK P5 OPEN AT TIME 53\nLINK P2 OPEN AT TIME 1", 72, "repeat"),
+        (SPARE + "[RULES]\nRULE 1\nIF SYSTEM TIME > 5\nTHEN PIPE P5 STATUS IS CLOSED", 168, ""),
+        (SPARE.replace("n 24", "n 60") + NIGHT_RULE, 60, "rules"),
+        (TANK + "[OPTIONS]\nDemand Model PDA", pytest.approx(87.27 - 11 / 60, abs=0.02), "pressure is lost at D"),
         (TANK, pytest.approx(87.27 - 11 / 60, abs=0.02), "pressure is lost at D"),
         (TANK.replace("Duration 24", "Duration 168"), 168, ""),
         (TANK.replace("0 20 20", "0 20 10"), 168, ""),  # the first day loses it too

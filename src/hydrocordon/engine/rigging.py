@@ -9,6 +9,7 @@ from hydrocordon.engine.project import (
     CV_PIPE,
     GPV,
     NO_SETTING,
+    PRESSURE_DRIVEN,
     PUMP_LINK,
     RULE_CLOSES,
     Count,
@@ -22,7 +23,6 @@ from hydrocordon.model.network import TANK
 
 _CLOSED, _ACTIVE = 2, 4  # of Link.STATE. Lower values are closed only for now, by a full tank or too high a lift
 _INSIDE = 1e-9  # EPANET refuses a level that rounding has put outside the tank
-_PRESSURE_DRIVEN = 1
 _FULL_SERVICE = 10.0  # metres of pressure at which demand is met in full, unless the model has its own
 _PER_METRE = (1.4216, 9.8018, 1.0, 0.098018, 3.2808)  # psi, kPa, m, bar, ft
 
@@ -95,6 +95,6 @@ def hold_shut(project: Project, links: Ints) -> None:
 
 def let_pressure_drive(project: Project) -> None:
     """Otherwise cut-off nodes go on drawing their whole demand through the shut links."""
-    if project("getdemandmodel")[0] != _PRESSURE_DRIVEN:
+    if project("getdemandmodel")[0] != PRESSURE_DRIVEN:
         per_metre = _PER_METRE[int(project("getoption", Option.PRESSURE_UNITS))]
-        project("setdemandmodel", _PRESSURE_DRIVEN, 0.0, _FULL_SERVICE * per_metre, 0.5)
+        project("setdemandmodel", PRESSURE_DRIVEN, 0.0, _FULL_SERVICE * per_metre, 0.5)

@@ -72,15 +72,15 @@ def _wanted(study: Study) -> Window:
 def _run_on(study: Study, loading: Loading, window: Window) -> tuple[Window, Flows]:
     network, run = study.network, Run(study.network, loading)
     meant = max(network.duration, DAY)  # what happens until then is the author's, and ends no window
-    low, balanced = run.low.copy(), True
+    dry, balanced = run.dry.copy(), True
     under = f" with {words}" if (words := describe(loading.scale, loading.draw)) else ""
     try:
         for time in run.steps(window.length + study.timing.followed):
             if time >= window.length + study.timing.followed:
                 break
             if time < meant:
-                low, balanced = run.low.copy(), not run.warned[UNBALANCED]
-            elif lost := network.node_names(run.low & ~low):
+                dry, balanced = run.dry.copy(), not run.warned[UNBALANCED]
+            elif lost := network.node_names(run.dry & ~dry):
                 why = f"at {clock(time)}{under}, past the model's own duration, pressure is lost at {listing(lost, 3)}"
                 window = window.until(time - study.timing.response, why)
             elif balanced and run.warned[UNBALANCED]:

@@ -50,7 +50,7 @@ def _warnings(study: Study, loadings: Sequence[Flows]) -> Iterator[str]:
     said: set[str] = set()
     for loading, flows in zip(study.timing.loadings, loadings, strict=True):
         under = describe(loading.scale, loading.draw)
-        for finding in check_up(study.network, flows, mask_of(study.sources, study.network.nodes)):
+        for finding in check_up(study.network, flows, mask_of(study.sources, study.network.nodes), study.consumers):
             if finding.kind != "reversing" and finding.message not in said:
                 yield f"With {under}: {finding.message}" if under else finding.message
             said.add(finding.message)
