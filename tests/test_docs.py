@@ -2,8 +2,10 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import typer.main
 from support import ROOT, TOWN, public_path, run
@@ -21,6 +23,8 @@ def script(name, *words):
 
 def test_the_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "docs").mkdir()
+    shutil.copy(DOCS / "village.inp", tmp_path / "docs")
     names, ran = {}, 0
     for page in [DOCS / "tutorial.md", *sorted(set(DOCS.glob("*.md")) - {DOCS / "tutorial.md"})]:
         for file, kind, body in re.findall(r"(?s)(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", page.read_text("utf-8")):
@@ -32,6 +36,34 @@ def test_the_examples(tmp_path, monkeypatch):
                 assert program == "hydrocordon"
                 ran += run(*words).exit_code == 0
     assert ran > 10 and names["design"].status == "optimal"
+
+
+def test_the_walk_through_is_the_products(tmp_path):
+    page = " ".join((DOCS / "model.md").read_text("utf-8").split())
+    arrivals = dict(pair.split() for pair in script("draw_model.py", tmp_path).split(","))
+    assert arrivals == {"River": "0", **dict(re.findall(r"\b([A-E]) after (\d+) minutes", page))}
+    assert {path.name for path in tmp_path.iterdir()} == set(re.findall(r"model-\w+\.png", page))
+
+    (command,) = re.findall(r"```sh hydrocordon (.*?) ```", page)
+    assert run(*(str(ROOT / word) if word.endswith(".inp") else word for word in command.split())).exit_code == 0
+
+    village, problem = hc.read_network(DOCS / "village.inp"), hc.Problem(vulnerable="River", sensor_sites="junctions")
+    design = hc.design(village, problem)
+    (source,), (row,) = design.sources, design.playbook
+    assert (design.status, row.inside, row.cut_off) == ("optimal", (), ("C",))
+    assert set(design.cordon("River")) == {"River", "A", "B", "E"}
+    anywhere = hc.design(village, hc.Problem(vulnerable="River"))
+    for words in (
+        f"when the front arrives, at minute {source.detection_time / 60:.0f}.",
+        f"So they are shut at minute {(source.detection_time + design.settings.delay) / 60:.0f}.",
+        f"has {source.spare_time / 60:.0f} minutes **to spare**",
+        f"on an alarm at {row.sensor}, shut {' and '.join(row.valves)}.",
+        f"It costs {design.cost:g},",
+        f"one valve on {' '.join(anywhere.valves)} is enough, and the cost is {anywhere.cost:g}.",
+        f"the village's {' '.join(hc.design(village, replace(problem, delay=900)).unavoidable)} is unavoidable",
+        f"so the risk is {hc.design(village, replace(problem, budget=2)).risk:g}.",
+    ):
+        assert words in page
 
 
 def test_every_option_and_public_name_is_documented():
