@@ -26,7 +26,7 @@ PRICES = {
     "floats": lambda rng: F(rng.uniform(0.5, 2)),
     "tiny": lambda rng: F(rng.randint(1, 4), 10**12),
 }
-COST, RISK = F(1, 10**11), F(1, 10**9)  # the resolutions that docs/model.md promises
+COST, RISK = F(1, 10**11), F(1, 10**9)  # the resolutions that docs/methods.md promises
 SEEDS = range(8)
 
 

@@ -1,4 +1,4 @@
-"""The compact formulation. docs/model.md gives the equations under the same names and letters.
+"""The compact formulation. docs/methods.md gives the equations under the same names and letters.
 
 x(i): a sensor at node i.   z(l): a valve on link l.   c(i): node i is dirty.
 u(k, m): fewer than m of an event's first k sites have a sensor.

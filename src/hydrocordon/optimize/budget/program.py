@@ -1,4 +1,4 @@
-"""The budget problem as a mixed-integer program. docs/model.md gives the equations.
+"""The budget problem as a mixed-integer program. docs/methods.md gives the equations.
 
 Each source s has its own dirty side c(s, i), and o(s) = 1 if it is left open. Sensors and valves are shared.
 Events are added when a solution overlooks them, so every bound on the way holds for all events.
