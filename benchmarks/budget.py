@@ -30,7 +30,7 @@ def beside_the_plain_program(sources, budget, seconds=6):
     problem = hc.Problem(vulnerable=sources or None, budget=budget, time_limit=seconds)
     ours, study = hc.design(network, problem), make_study(network, problem)
     plain = BudgetProgram(solver_for(study).events, study)
-    plain.solve(Clock(10 * seconds), learn=False)
+    plain.solve(Clock(10 * seconds), add_events=False)
     theirs = ours.baseline_risk if plain.best is None else plain.best.risk
     assert ours.risk <= theirs + 1e-9
     row(sources or "default", budget, f"{ours.risk:.4f}", f"{theirs:.4f}")

@@ -63,8 +63,8 @@ def test_the_search_alone_finds_the_optimum_and_its_bound_is_valid(batch):
         best, solver = float(min(risk for risk, _, _ in Timed(case).risks())), case.solver()
         study, engine = solver.events.study, search.Search(solver.events)
         assert SensorBound(solver.events, Clock()).at(study, Clock()) <= best + 1e-12, seed
-        terrain = engine.terrain(study, Clock())
-        found = terrain.cool(search.bare(study), 0.8, [seed], Clock(), steps=10_000)
+        annealer = engine.annealer(study, Clock())
+        found = annealer.cool(search.fixed_devices(study), 0.8, [seed], Clock(), steps=10_000)
         design = solver.evaluate(found)
         assert not design.reasons and design.risk >= best - 1e-12, seed
         missed += design.risk > best + 1e-9
@@ -74,10 +74,10 @@ def test_the_search_alone_finds_the_optimum_and_its_bound_is_valid(batch):
 def test_the_compiled_estimate_equals_the_assessment():
     solver, rng = budget_solver(public("Net3"), vulnerable="junctions", start_step=3600), np.random.default_rng(1)
     study = solver.events.study
-    terrain = search.Search(solver.events).terrain(study, Clock())
+    annealer = search.Search(solver.events).annealer(study, Clock())
     for _ in range(10):
         devices = Devices(rng.random(study.network.nodes) < 0.2, rng.random(study.network.links) < 0.4)
-        assert terrain.overall(terrain.estimate(devices)) == pytest.approx(solver.evaluate(devices).risk, abs=2e-3)
+        assert annealer.overall(annealer.estimate(devices)) == pytest.approx(solver.evaluate(devices).risk, abs=2e-3)
 
 
 def budget_solver(network, **options):

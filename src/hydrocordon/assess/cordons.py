@@ -116,7 +116,7 @@ class Judge(ABC):
             return result
         tightest, lead = int(detected[alarm[detected].argmax()]), np.inf
         for batch in (detected[:: -(-len(detected) // _PROBES)], detected):
-            traces = self.events.trace(source, which[batch], replace(stop, response=lead + TIE))
+            traces = self.events.trace(source, which[batch], stop._replace(response=lead + TIE))
             leads = traces.first_arrival(outside) - alarm[batch]
             if leads.min() < lead:
                 tightest, lead = int(batch[leads.argmin()]), float(leads.min())

@@ -26,16 +26,16 @@ class BlockSolver:
         self._clock = clock
         self._solved: dict[bytes, Solution] = {}
 
-    def solve(self, program: Program, dislike: Floats | None = None) -> Solution:
-        """Among the cheapest solutions, lean to those with the least `dislike`. That never costs anything."""
+    def solve(self, program: Program, penalty: Floats | None = None) -> Solution:
+        """Among the cheapest solutions, lean to those with the least `penalty`. That never costs anything."""
         units = Units.of(program.cost)
         scaled = replace(program, cost=units.cost)
         relaxed = solve(scaled, self._clock, relaxed=True)
         if relaxed.values is None or relaxed.duals is None:
             return Solution(relaxed.values if relaxed.proved else None, relaxed.bound * units.unit, relaxed.proved)
         values = relaxed.values
-        if dislike is not None and dislike.any():
-            nudge = _NUDGE * _least(units.cost) * dislike
+        if penalty is not None and penalty.any():
+            nudge = _NUDGE * _least(units.cost) * penalty
             nudged = solve(replace(program, cost=units.cost + nudge), self._clock, relaxed=True)
             values = nudged.values if nudged.proved and nudged.values is not None else values
         block, row_block = _blocks(program)
@@ -48,7 +48,7 @@ class BlockSolver:
         for which in np.flatnonzero(unsettled).tolist():
             columns = np.flatnonzero(block == which)
             part = _part(program, columns, np.flatnonzero(row_block == which))
-            solution = self._branch(part, None if dislike is None else dislike[columns])
+            solution = self._branch(part, None if penalty is None else penalty[columns])
             floors[which], proved = max(floors[which], solution.bound), proved and solution.proved
             if solution.values is None:
                 complete = False
@@ -56,24 +56,24 @@ class BlockSolver:
                 values[columns] = solution.values
         return Solution(values if complete else None, float(floors.sum()), proved)
 
-    def _branch(self, part: Program, dislike: Floats | None) -> Solution:
+    def _branch(self, part: Program, penalty: Floats | None) -> Solution:
         arrays = (part.cost, part.lower, part.upper, part.floor, part.matrix.data, part.matrix.indices)
         key = hashlib.sha256(b"|".join(array.tobytes() for array in (*arrays, part.matrix.indptr))).digest()
         if key not in self._solved:
             solution = cheapest(part, self._clock)
-            if solution.proved and solution.values is not None and dislike is not None and dislike @ solution.values:
-                solution = replace(solution, values=self._break_tie(part, solution.values, dislike))
+            if solution.proved and solution.values is not None and penalty is not None and penalty @ solution.values:
+                solution = replace(solution, values=self._break_tie(part, solution.values, penalty))
             self._solved[key] = solution
         return self._solved[key]
 
-    def _break_tie(self, part: Program, values: Floats, dislike: Floats) -> Floats:
+    def _break_tie(self, part: Program, values: Floats, penalty: Floats) -> Floats:
         scaled = replace(part, cost=part.cost / _least(part.cost))
-        tied = scaled.with_ceiling(float(scaled.cost @ values.round()) + _INTEGRAL, dislike)
-        liked = solve(tied, self._clock, start=(np.arange(len(values)), values), most_nodes=_TIE_BREAK_NODES).values
+        tied = scaled.with_ceiling(float(scaled.cost @ values.round()) + _INTEGRAL, penalty)
+        preferred = solve(tied, self._clock, start=(np.arange(len(values)), values), most_nodes=_TIE_BREAK_NODES).values
         # The ceiling holds only within the solver's tolerance.
-        if liked is None or total(part.cost[liked > 0.5]) > total(part.cost[values > 0.5]):
+        if preferred is None or total(part.cost[preferred > 0.5]) > total(part.cost[values > 0.5]):
             return values
-        return liked
+        return preferred
 
 
 def _least(cost: Floats) -> float:

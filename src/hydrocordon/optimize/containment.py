@@ -14,15 +14,7 @@ from hydrocordon.basics.graph import reachable
 from hydrocordon.basics.progress import tell
 from hydrocordon.model.prices import Devices
 from hydrocordon.optimize.blocks import BlockSolver
-from hydrocordon.optimize.formulation import (
-    Chain,
-    Dirty,
-    Formulation,
-    Outcome,
-    fixed_cost,
-    make_chain,
-    until_detected,
-)
+from hydrocordon.optimize.formulation import Dirty, Formulation, Outcome, Race, fixed_cost, fixed_devices, make_race
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.hops import both_ways
@@ -35,12 +27,12 @@ _DEPTH = 64  # nodes of an event that race at first; more do when it escapes fur
 _PER_ROUND = 60_000  # nodes in all the events that are added in one round
 
 
-def contain(events: Events, protected: Mask, clock: Clock, dislike: Floats | None = None) -> Outcome:
+def contain(events: Events, protected: Mask, clock: Clock, penalty: Floats | None = None) -> Outcome:
     """Every consumer in `protected` must be one that can be protected.
 
-    Among equally cheap designs, sensors with less `dislike` are preferred: by default, the earlier ones.
+    Among equally cheap designs, sensors with less `penalty` are preferred: by default, the earlier ones.
     """
-    return _Containment(events, protected, clock, dislike).solve()
+    return _Containment(events, protected, clock, penalty).solve()
 
 
 def exposure_before(events: Events) -> Floats:
@@ -56,23 +48,22 @@ def exposure_before(events: Events) -> Floats:
 
 
 class _Containment:
-    def __init__(self, events: Events, protected: Mask, clock: Clock, dislike: Floats | None) -> None:
+    def __init__(self, events: Events, protected: Mask, clock: Clock, penalty: Floats | None) -> None:
         self.events, self.study, self.protected, self.clock = events, events.study, protected, clock
-        self.cut, self.dislike = both_ways(events.study.network), dislike
-        self.chains: dict[tuple[int, int], Chain] = {}  # by source and event
+        self.cut, self.penalty = both_ways(events.study.network), penalty
+        self.races: dict[tuple[int, int], Race] = {}  # by source and event
         self.depths: dict[tuple[int, int], int] = {}  # how many of its nodes race
 
     def solve(self) -> Outcome:
         study, events = self.study, self.events
-        solver, bound = BlockSolver(self.clock), fixed_cost(study)
-        devices = Devices(study.sensors.fixed, study.valves.fixed)
+        solver, devices, bound = BlockSolver(self.clock), fixed_devices(study), fixed_cost(study)
         # A few events first: with no sensors yet, every event runs its full length.
         many = len(study.sources) * study.network.nodes > 10_000_000 and not self.protected.any()
         for sample in (*([events.spaced(1)] if many else []), events.spaced(_PER_SOURCE), None):
             while self._add_failures(devices, sample):
                 tell("Choosing sensors and valves")
                 model = self._formulate()
-                solution = solver.solve(model.builder.program(), self._dislike(model))
+                solution = solver.solve(model.builder.program(), self._penalty(model))
                 bound = max(bound, solution.bound + fixed_cost(study))
                 if solution.bound == np.inf:
                     return Outcome(None, np.inf, proved=True)
@@ -122,44 +113,47 @@ class _Containment:
         # Short events go first. They are cheap, and their sensors often settle the long ones.
         room, stop = _PER_ROUND + 200 * len(found), self.events.stop(self.study.sensors.fixed, self.protected)
         for _, source, failed, depths in sorted(found, key=lambda item: item[:2]):
-            chains = self._chains(self.events.trace(source, failed, stop))
-            for event, depth, chain in zip(failed.tolist(), depths.tolist(), chains, strict=True):
+            races = self._races(self.events.trace(source, failed, stop))
+            for event, depth, race in zip(failed.tolist(), depths.tolist(), races, strict=True):
                 if depth <= self.depths.get((source, event), -1):
                     raise RuntimeError("The solver returned a design that breaks its own constraints.")
                 kept = self.depths[source, event] = max(_DEPTH, 2 * depth) if depth else 0
-                self.chains[source, event] = Chain(chain.sites, chain.nodes[:kept], chain.guards[:kept])
-                room -= len(chain.sites)
+                self.races[source, event] = race.part(slice(kept))
+                room -= len(race.sites)
             if room < 0:
                 break
         return bool(found)
 
-    def _chains(self, traces: Traces) -> Iterator[Chain]:
+    def _races(self, traces: Traces) -> Iterator[Race]:
         study = self.study
         for nodes, arrival, seen in traces:
-            chain, alarms = make_chain(nodes, arrival, seen, study.sensors.permitted, study.timing.response)
-            in_time = [chain.guards[at] for at in np.flatnonzero(self.protected[nodes])[:1]]
-            yield until_detected(chain, min([int(np.searchsorted(alarms, study.timing.deadline, "right")), *in_time]))
+            race, alarms = make_race(nodes, arrival, seen, study.sensors.permitted, study.timing.response)
+            in_time = [race.guards[at] for at in np.flatnonzero(self.protected[nodes])[:1]]
+            sites = min([int(np.searchsorted(alarms, study.timing.deadline, "right")), *in_time])
+            # An alarm is sure to come from these first sites, so the nodes that they all guard are safe.
+            racing = [at for at, guards in enumerate(race.guards) if guards < sites]
+            yield Race(race.sites[:sites], [race.nodes[at] for at in racing], [race.guards[at] for at in racing])
 
     def _formulate(self) -> Formulation:
         model = Formulation(self.study, self.cut)
         dirty = Dirty(model)
-        for chain in self.chains.values():
-            model.detection(chain.sites)
-            dirty.race(chain)
+        for race in self.races.values():
+            model.detection(race.sites)
+            dirty.race(race)
         model.isolation(dirty, self.protected)
         return model
 
-    def _dislike(self, model: Formulation) -> Floats:
+    def _penalty(self, model: Formulation) -> Floats:
         """An early sensor sees the plume before it is diluted. A free device should still have a use."""
-        dislike = np.zeros(len(model.builder.cost))
-        for chain in self.chains.values() if self.dislike is None else ():
-            columns = [model.x[site] for site in chain.sites]
-            dislike[columns] = np.maximum(dislike[columns], np.arange(len(columns)) / max(len(columns), 1))
-        if self.dislike is not None:
-            dislike[list(model.x.values())] = self.dislike[list(model.x)]
+        penalty = np.zeros(len(model.builder.cost))
+        for race in self.races.values() if self.penalty is None else ():
+            columns = [model.x[site] for site in race.sites]
+            penalty[columns] = np.maximum(penalty[columns], np.arange(len(columns)) / max(len(columns), 1))
+        if self.penalty is not None:
+            penalty[list(model.x.values())] = self.penalty[list(model.x)]
         free = [column for sites in (model.x, model.z) for column in sites.values() if not model.builder.cost[column]]
-        dislike[free] += 0.1
-        return dislike
+        penalty[free] += 0.1
+        return penalty
 
     def _fall_back(self, devices: Devices, bound: float) -> Outcome:
         """Out of time: give each failed event its earliest sites, and cut as cheaply as those sensors allow."""
@@ -168,8 +162,8 @@ class _Containment:
         while failures := [(source, failed) for source, failed, _, _ in self._failures(devices, None) if len(failed)]:
             for source, failed in failures:
                 for nodes, arrival, seen in events.trace(source, failed, stop):
-                    chain, _ = make_chain(nodes, arrival, seen, study.sensors.permitted, study.timing.response)
-                    sensors[chain.sites[: study.redundancy]] = True
+                    race, _ = make_race(nodes, arrival, seen, study.sensors.permitted, study.timing.response)
+                    sensors[race.sites[: study.redundancy]] = True
             devices = Devices(sensors.copy(), study.valves.permitted)
         settled = contain(events.under(replace(study, sensors=study.sensors.only(sensors))), self.protected, Clock())
         notice = "The time limit ended the search. The design contains every event, but a cheaper one may exist."

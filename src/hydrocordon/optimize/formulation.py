@@ -24,20 +24,23 @@ INTERRUPTED = "The search was interrupted. This is the best design that it had f
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
+class Race:
     """An event as the optimiser sees it: a race between its sensor sites and its nodes."""
 
     sites: list[int]  # in the order in which they would alarm
     nodes: list[int]
     guards: list[int]  # for each node, how many of the first sites would alarm in time to save it
 
+    def part(self, nodes: slice) -> "Race":
+        return Race(self.sites, self.nodes[nodes], self.guards[nodes])
 
-def make_chain(nodes: Ints, arrival: Floats, seen: Floats, permitted: Mask, response: float) -> tuple[Chain, Floats]:
-    """The chain of one traced event, and when each of its sites would alarm."""
+
+def make_race(nodes: Ints, arrival: Floats, seen: Floats, permitted: Mask, response: float) -> tuple[Race, Floats]:
+    """The race of one traced event, and when each of its sites would alarm."""
     usable = np.flatnonzero(permitted[nodes] & np.isfinite(seen))
     usable = usable[np.argsort(seen[usable], kind="stable")]
     guards = np.searchsorted(seen[usable] + response, arrival, side="left")
-    return Chain(nodes[usable].tolist(), nodes.tolist(), guards.tolist()), seen[usable]
+    return Race(nodes[usable].tolist(), nodes.tolist(), guards.tolist()), seen[usable]
 
 
 class Sites(dict[int, int]):
@@ -141,10 +144,10 @@ class Dirty(dict[int, int]):
             self._rows.add((node, u, *unless))
             self._model.covers([self[node], *unless], u)
 
-    def race(self, chain: Chain, unless: Sequence[int] = ()) -> None:
+    def race(self, race: Race, unless: Sequence[int] = ()) -> None:
         """c(i) >= u(k, K), where k counts the sites whose alarm would shut the valves before i is reached."""
-        u = self._model.undetected(chain.sites[: max(chain.guards, default=0)])
-        for node, guards in zip(chain.nodes, chain.guards, strict=True):
+        u = self._model.undetected(race.sites[: max(race.guards, default=0)])
+        for node, guards in zip(race.nodes, race.guards, strict=True):
             self.touch(node, u[guards], unless)
 
 
@@ -167,11 +170,9 @@ class Outcome:
         raise InputError("--time-limit ended the search before any design was found. Raise it.")
 
 
-def until_detected(chain: Chain, sites: int) -> Chain:
-    """The part of a chain that matters if an alarm is sure to come from its first `sites` sites."""
-    racing = [at for at, guards in enumerate(chain.guards) if guards < sites]
-    return Chain(chain.sites[:sites], [chain.nodes[at] for at in racing], [chain.guards[at] for at in racing])
+def fixed_devices(study: Study) -> Devices:
+    return Devices(study.sensors.fixed, study.valves.fixed)
 
 
 def fixed_cost(study: Study) -> float:
-    return study.cost(Devices(study.sensors.fixed, study.valves.fixed))
+    return study.cost(fixed_devices(study))

@@ -8,7 +8,7 @@ from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.model.question import PaperCase
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.blocks import BlockSolver
-from hydrocordon.optimize.formulation import Chain, Dirty, Formulation, Outcome, fixed_cost
+from hydrocordon.optimize.formulation import Dirty, Formulation, Outcome, Race, fixed_cost
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.spread.hops import Digraph, overlapping
 
@@ -32,14 +32,14 @@ def solve_paper(
         _all_at_once(model, dirty, nearest)
     if case == 3:
         for source in study.sources.tolist():
-            chain = _one_at_a_time(study, graph, source)
-            model.detection(chain.sites)
-            dirty.race(chain)
+            race = _one_at_a_time(study, graph, source)
+            model.detection(race.sites)
+            dirty.race(race)
     model.isolation(dirty, study.consumers)
-    dislike = None
+    penalty = None
     if sensors_only:
-        dislike = np.array([nearest[site] for site in model.x]) / (nearest[np.isfinite(nearest)].max() + 1)
-    solution = BlockSolver(clock).solve(model.builder.program(), dislike)
+        penalty = np.array([nearest[site] for site in model.x]) / (nearest[np.isfinite(nearest)].max() + 1)
+    solution = BlockSolver(clock).solve(model.builder.program(), penalty)
     devices = None if solution.values is None else model.devices(solution.values)
     return Outcome(devices, solution.bound + fixed_cost(study), solution.proved)
 
@@ -52,7 +52,7 @@ def detection_sets(study: Study[PaperCase], graph: Digraph) -> list[Ints]:
 
 
 def _all_at_once(model: Formulation, dirty: Dirty, nearest: Floats) -> None:
-    """Case 2, as one chain. r(h): some sensor is h or more hops from the sources.
+    """Case 2, as one race. r(h): some sensor is h or more hops from the sources.
 
     r(S(i)) >= x(i),    r(h) >= r(h + 1),    c(i) >= r(S(i))
     """
@@ -67,13 +67,13 @@ def _all_at_once(model: Formulation, dirty: Dirty, nearest: Floats) -> None:
         dirty.touch(node, r[int(nearest[node])])
 
 
-def _one_at_a_time(study: Study[PaperCase], graph: Digraph, source: int) -> Chain:
+def _one_at_a_time(study: Study[PaperCase], graph: Digraph, source: int) -> Race:
     """Case 3: the timed race on hop distances, up to the ring that holds the first consumer."""
-    chain = Chain([], [], [])
+    race = Race([], [], [])
     for ring in graph.rings(source):
         if study.consumers[ring].any():
             break
-        chain.nodes.extend(ring)
-        chain.guards.extend([len(chain.sites)] * len(ring))
-        chain.sites.extend(node for node in ring if study.sensors.permitted[node])
-    return chain
+        race.nodes.extend(ring)
+        race.guards.extend([len(race.sites)] * len(ring))
+        race.sites.extend(node for node in ring if study.sensors.permitted[node])
+    return race

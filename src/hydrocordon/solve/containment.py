@@ -29,7 +29,7 @@ class ContainmentSolver(TimedSolver):
 
     def _sensors_then_valves(self, clock: Clock) -> Design:
         events, study = self.events, self.study
-        first = contain(events, np.zeros(study.network.nodes, bool), clock, dislike=exposure_before(events)).found
+        first = contain(events, np.zeros(study.network.nodes, bool), clock, penalty=exposure_before(events)).found
         settled = events.under(replace(study, sensors=study.sensors.only(first.sensors)))
         second = contain(settled, self.protected & ~find_unavoidable(settled).consumers, clock).found
         design, joint = self.evaluate(second), contain(events, self.protected, clock)

@@ -28,3 +28,8 @@ def kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """Called only from other compiled code. Leaving out the bridge to Python halves the time to compile."""
     return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+
+
+def inlined(function: Function) -> Function:
+    """A step of a hot loop, copied into its caller so that naming it costs no call."""
+    return cast(Function, numba.njit(function, inline="always", **_OPTIONS))

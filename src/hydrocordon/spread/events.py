@@ -5,7 +5,6 @@ import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -17,30 +16,19 @@ from hydrocordon.basics.machine import cores
 from hydrocordon.basics.progress import tell
 from hydrocordon.model.design import Observation
 from hydrocordon.model.loading import Loading
-from hydrocordon.model.network import Flows, Network
+from hydrocordon.model.network import Flows
 from hydrocordon.model.question import TIE
 from hydrocordon.model.study import Study
 from hydrocordon.spread import front
+from hydrocordon.spread.front import Stop
 from hydrocordon.spread.starts import ALARMED, Focus, Memory, Terms, make_memory, scan_starts
 from hydrocordon.spread.traces import Traces
 
 Result = TypeVar("Result")
 _REACH_BYTES = 1 << 28  # for remembering which nodes each source reaches
 _LISTED_STEP, _SPARSE_STEP = 300, 7_200  # seconds
+_WORTH_THREADS = 2_000_000  # events x nodes; below this, starting threads costs more than they save
 _ROOM = 1 << 20  # nodes that one call of the front may return, beyond one whole network
-
-
-@dataclass(frozen=True, eq=False)
-class Stop:
-    """Where tracing may end early: `response` after the `alarms`-th sensor, or at the first barrier.
-
-    It ends at `limit` in any case. That is past the horizon, since valves shut some time after a last-minute alarm.
-    """
-
-    marks: Ints
-    alarms: int
-    response: float
-    limit: float
 
 
 class Events:
@@ -57,13 +45,9 @@ class Events:
         within: Mask | None = None,
     ) -> None:
         self.study, self.flows, self.observations = study, tuple(flows), tuple(observations)
-        network = study.network
-        self._arcs = [front.make_arcs(network, its, within) for its in flows]
-        self._starts, self._step, self._loadings = (
-            study.timing.starts,
-            float(study.timing.start_step),
-            study.timing.loadings,
-        )
+        network, timing = study.network, study.timing
+        self._arcs = [front.make_arcs(network, loading, within) for loading in flows]
+        self._starts, self._step, self._loadings = timing.starts, float(timing.start_step), timing.loadings
         self.modelled = len(self._arcs) * self._starts
         self._observed: dict[int, list[Observation]] = defaultdict(list)
         for observation in observations:
@@ -71,7 +55,7 @@ class Events:
         self._local = threading.local()
         self._reach: dict[int, tuple[float, int]] = {}
         self._reached: dict[int, NDArray[np.uint8]] = {}
-        self._never = replace(self.stop(), limit=study.timing.horizon)
+        self._never = self.stop()._replace(limit=timing.horizon)
 
     def observed(self, source: int) -> Ints:
         return self.modelled + np.arange(len(self._observed.get(source, ())))
@@ -117,16 +101,15 @@ class Events:
             self._starts - 1, study.redundancy, float(study.timing.response), float(study.timing.horizon),
             float(study.timing.deadline), self.near_first(focus.sensors[source]), within, np.inf, float(enough),
         )  # fmt: skip
-        # The zones beyond are known only after one whole scan.
-        racing = (
-            [terms._replace(latest_within=np.inf, lead_within=within)] if timed and focus.zone[ALARMED].any() else []
-        )
+        scans = [terms]
+        if timed and focus.zone[ALARMED].any():  # the zones beyond are known only after one whole scan
+            scans.append(terms._replace(latest_within=np.inf, lead_within=within))
         memory, known, found = self._memory(), np.zeros(len(focus.weight), bool), [self.observed(source)]
         known[0] = True
-        for its in (terms, *racing):
+        for scan in scans:
             for loading, arcs in enumerate(self._arcs):
                 if (left := enough - focus.weight[known].sum()) > 0:
-                    count = scan_starts(arcs, memory, focus, its._replace(enough=float(left)), source, known)
+                    count = scan_starts(arcs, memory, focus, scan._replace(enough=float(left)), source, known)
                     found.append(loading * self._starts + memory.deciding[:count])
         return np.unique(np.concatenate(found))
 
@@ -167,9 +150,8 @@ class Events:
 
     def touched(self, traces: Traces, alarm: Floats) -> Mask:
         """What each event reaches up to its alarm and the response, or up to the horizon with no alarm."""
-        return traces.arrival <= traces.each(
-            np.where(alarm < np.inf, alarm + self.study.timing.response, self.study.timing.horizon)
-        )
+        timing = self.study.timing
+        return traces.arrival <= traces.each(np.where(alarm < np.inf, alarm + timing.response, timing.horizon))
 
     def _memory(self) -> Memory:
         if not hasattr(self._local, "memory"):
@@ -195,26 +177,23 @@ class Events:
     def _recorded(self, source: int, event: int, limit: float) -> Traces:
         observation = self._observed[source][event - self.modelled]
         nodes = np.array([self.study.network.node_index[node] for node in observation.nodes])
-        seen = np.array(
-            [np.inf if time is None or time > self.study.timing.horizon else time for time in observation.seen]
-        )
-        kept = np.array(observation.arrival) <= limit
-        return Traces(
-            np.array([event]), kept.sum(keepdims=True), nodes[kept], np.array(observation.arrival)[kept], seen[kept]
-        )
+        arrival, horizon = np.array(observation.arrival), self.study.timing.horizon
+        seen = np.array([np.inf if time is None or time > horizon else time for time in observation.seen])
+        kept = arrival <= limit
+        return Traces(np.array([event]), kept.sum(keepdims=True), nodes[kept], arrival[kept], seen[kept])
 
     def reach(self, source: int) -> Mask:
         """The nodes that any event of the source reaches within the horizon, if nothing is shut."""
         if source in self._reached:
             return np.unpackbits(self._reached[source], count=self.study.network.nodes).view(bool)
         scratch, nodes, arrival = self._memory()[:3]
-        horizon = float(self.study.timing.horizon)
         marks = np.full(self.study.network.nodes, front.BARRIER, np.uint8)
+        stop = Stop(marks, 0, 0.0, float(self.study.timing.horizon))
         # Sparse starts go first: the more is marked, the further the dense ones can skip.
         for stride in (_SPARSE_STEP, 1) if self.study.timing.every_second else (1,):
             step, starts = stride * self._step, -(-self._starts // stride)
             for arcs in self._arcs:
-                front.mark_reach(arcs, scratch, source, step, starts, horizon, marks, nodes, arrival)
+                front.mark_reach(arcs, scratch, source, step, starts, stop, nodes, arrival)
         for event in self.observed(source).tolist():
             marks[self._recorded(source, event, self.study.timing.horizon).nodes] = 0
         if len(self._reached) * len(marks) < 8 * _REACH_BYTES:
@@ -252,7 +231,7 @@ class Events:
         """`work` for each source, in order. The front releases the GIL, so threads use every core."""
         sources = [int(source) for source in sources]
         threads = cores()
-        if threads == 1 or _is_small(self.study.network, len(sources) * min(self.modelled, 2_000)):
+        if threads == 1 or len(sources) * min(self.modelled, 2_000) * self.study.network.nodes < _WORTH_THREADS:
             for done, source in enumerate(sources):
                 tell(stage, done, len(sources))
                 yield work(source)
@@ -267,8 +246,3 @@ class Events:
                 yield waiting.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
-
-
-def _is_small(network: Network, events: int) -> bool:
-    """Whether starting threads would cost more than they save."""
-    return events * network.nodes < 2_000_000

@@ -9,7 +9,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.model.network import Flows, Network
-from hydrocordon.spread.compiled import inner, kernel, whole
+from hydrocordon.spread.compiled import inlined, inner, kernel, whole
 
 SENSOR, BARRIER = 1, 2  # bits of a node's mark
 
@@ -33,6 +33,19 @@ class Scratch(NamedTuple):
     step: Ints
     heap_time: Floats
     heap_node: Ints
+
+
+class Stop(NamedTuple):
+    """Where tracing may end early: `response` after the `alarms`-th sensor, or at the first barrier.
+
+    It ends at `limit` in any case. That is past the horizon, since valves shut some time after a last-minute alarm.
+    """
+
+    marks: Ints
+    alarms: int
+    response: float
+    limit: float
+    grace: float = 0.0  # a barrier that is reached before this does not count
 
 
 def make_arcs(network: Network, flows: Flows, within: Mask | None = None) -> Arcs:
@@ -60,49 +73,74 @@ def make_scratch(network: Network) -> Scratch:
     return Scratch(best, step, np.empty(room), np.empty(room, np.uint32))
 
 
-@inner
-def spread(
-    arcs: Arcs,
-    scratch: Scratch,
-    source: int,
-    start: float,
-    limit: float,
-    marks: Ints,
-    alarms: int,
-    response: float,
-    grace: float,
-    nodes: Ints,
-    arrival: Floats,
-) -> int:
-    """Fill `nodes` and `arrival` (counted from `start`) in order of arrival, and return how many there are.
-
-    The event is followed to `limit`, to `response` after its `alarms`-th sensor, or to the first barrier
-    that it reaches at `grace` or later, whichever comes first. Ties with that time are included.
-    """
-    first, head, link, sign, volume, flow, times = arcs
-    best, step_of, heap_time, heap_node = scratch
-    steps = len(times) - 1
+@inlined
+def _step_at(times: Floats, time: float) -> int:
+    """The hydraulic step that holds this time, by binary search."""
     step = 0
     for bit in range(20, -1, -1):
-        if step + (1 << bit) < steps and times[step + (1 << bit)] <= start:
+        if step + (1 << bit) < len(times) - 1 and times[step + (1 << bit)] <= time:
             step += 1 << bit
-    best[source], step_of[source] = 0.0, step
+    return step
+
+
+@inlined
+def _push(heap_time: Floats, heap_node: Ints, size: int, time: float, node: int) -> int:
+    """Add to a binary heap whose root is at 1. Returns its new size."""
+    hole = size + 1
+    while hole > 1 and heap_time[hole >> 1] > time:
+        heap_time[hole], heap_node[hole] = heap_time[hole >> 1], heap_node[hole >> 1]
+        hole >>= 1
+    heap_time[hole], heap_node[hole] = time, node
+    return size + 1
+
+
+@inlined
+def _pop(heap_time: Floats, heap_node: Ints, size: int) -> int:
+    """Remove the heap's root. Returns its new size."""
+    last_time, last_node = heap_time[size], heap_node[size]
+    heap_time[size] = np.inf
+    hole, child = 1, 2
+    while child < size:
+        child += heap_time[child + 1] < heap_time[child]
+        if heap_time[child] >= last_time:
+            break
+        heap_time[hole], heap_node[hole] = heap_time[child], heap_node[child]
+        hole, child = child, 2 * child
+    heap_time[hole], heap_node[hole] = last_time, last_node
+    return size - 1
+
+
+@inlined
+def _cross(arcs: Arcs, arc: int, start: float, time: float, step: int, until: float) -> tuple[float, int]:
+    """When, and in which step, a front that enters the arc at `time` has filled it. It is given up after `until`."""
+    link, sign, full = arcs.link[arc], arcs.sign[arc], arcs.volume[arc]
+    empty = full
+    while step < len(arcs.times) - 1 and time <= until:
+        rate, ends = sign * arcs.flow[link, step], arcs.times[step + 1] - start
+        moved = rate * (ends - time)
+        if moved > empty or (moved == empty and moved > 0):
+            time += empty / rate
+            return time, step + (time >= ends)
+        # Reversed flow pushes the front back, but no further than its dirty node.
+        empty = min(full, empty - moved)
+        time, step = ends, step + 1
+    return np.inf, step
+
+
+@inner
+def spread(arcs: Arcs, scratch: Scratch, source: int, start: float, stop: Stop, nodes: Ints, arrival: Floats) -> int:
+    """Fill `nodes` and `arrival` (counted from `start`) in order of arrival, and return how many there are.
+
+    The event is followed to its stop. Ties with that time are included.
+    """
+    marks, alarms, response, limit, grace = stop
+    best, step_of, heap_time, heap_node = scratch
+    best[source], step_of[source] = 0.0, _step_at(arcs.times, start)
     heap_time[1], heap_node[1] = 0.0, source
     size, found = 1, 0
     while size and heap_time[1] <= limit:
         now, node = heap_time[1], heap_node[1]
-        last_time, last_node = heap_time[size], heap_node[size]
-        heap_time[size] = np.inf
-        size -= 1
-        if size:
-            hole, child = 1, 2
-            while child <= size:
-                child += heap_time[child + 1] < heap_time[child]
-                if heap_time[child] >= last_time:
-                    break
-                heap_time[hole], heap_node[hole] = heap_time[child], heap_node[child]
-                hole, child = child, 2 * child
-            heap_time[hole], heap_node[hole] = last_time, last_node
+        size = _pop(heap_time, heap_node, size)
         if now > best[node]:
             continue
         nodes[found], arrival[found] = node, now
@@ -113,31 +151,13 @@ def spread(
                 limit = min(limit, now + response)
         if marks[node] & BARRIER and now >= grace:
             limit = now
-        for arc in range(first[node], first[node + 1]):
-            target = head[arc]
-            useful = min(limit, best[target])
-            if best[target] <= now:
-                continue
-            row, direction, full = link[arc], sign[arc], volume[arc]
-            time, empty, step = now, full, whole(step_of[node])
-            while step < steps and time <= useful:
-                rate, ends = direction * flow[row, step], times[step + 1] - start
-                moved = rate * (ends - time)
-                if moved > empty or (moved == empty and moved > 0):
-                    time += empty / rate
-                    if time <= useful and time < best[target]:
-                        best[target], step_of[target] = time, step + (time >= ends)
-                        size += 1
-                        hole = size
-                        while hole > 1 and heap_time[hole >> 1] > time:
-                            heap_time[hole], heap_node[hole] = heap_time[hole >> 1], heap_node[hole >> 1]
-                            hole >>= 1
-                        heap_time[hole], heap_node[hole] = time, target
-                    break
-                # Reversed flow pushes the front back, but no further than its dirty node.
-                empty = min(full, empty - moved)
-                time = ends
-                step += 1
+        for arc in range(arcs.first[node], arcs.first[node + 1]):
+            target = arcs.head[arc]
+            if best[target] > now:
+                time, step = _cross(arcs, arc, start, now, whole(step_of[node]), min(limit, best[target]))
+                if time <= limit and time < best[target]:
+                    best[target], step_of[target] = time, step
+                    size = _push(heap_time, heap_node, size, time, target)
     for at in range(found):
         best[nodes[at]] = np.inf
     for at in range(1, size + 1):
@@ -160,39 +180,28 @@ def trace_events(
     counts: Ints,
 ) -> int:
     """Follow events one after another while the output has room for a whole network. Returns how many."""
-    used = 0
+    used, stop = 0, Stop(marks, alarms, response, horizon, 0.0)
     for event in range(len(sources)):
         if used + len(marks) > len(nodes):
             return event
-        counts[event] = spread(
-            arcs, scratch, sources[event], starts[event], horizon, marks, alarms, response, 0.0,
-            nodes[used:], arrival[used:],
-        )  # fmt: skip
+        counts[event] = spread(arcs, scratch, sources[event], starts[event], stop, nodes[used:], arrival[used:])
         used += counts[event]
     return len(sources)
 
 
 @kernel
 def mark_reach(
-    arcs: Arcs,
-    scratch: Scratch,
-    source: int,
-    step: float,
-    starts: int,
-    horizon: float,
-    marks: Ints,
-    nodes: Ints,
-    arrival: Floats,
+    arcs: Arcs, scratch: Scratch, source: int, step: float, starts: int, stop: Stop, nodes: Ints, arrival: Floats
 ) -> None:
-    """Clear the BARRIER mark of every node that one of the starts, `step` apart, reaches within the horizon.
+    """Clear the BARRIER mark of every node that one of the starts, `step` apart, reaches within the stop's limit.
 
     Each event runs on past its horizon to the first node that is still marked. No later start gets there
     sooner, so the starts whose horizons end before that moment add nothing, and are skipped.
     """
-    start, last = 0.0, (starts - 1) * step
+    start, last, marks, horizon = 0.0, (starts - 1) * step, stop.marks, stop.limit
     while start <= last:
-        limit = last + horizon - start + 1e-3
-        found = spread(arcs, scratch, source, start, limit, marks, whole(0), 0.0, horizon + 1e-3, nodes, arrival)
+        onward = Stop(marks, whole(0), 0.0, last + horizon - start + 1e-3, horizon + 1e-3)
+        found = spread(arcs, scratch, source, start, onward, nodes, arrival)
         wanted = np.inf
         for at in range(found):
             if arrival[at] <= horizon:

@@ -11,7 +11,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.spread.compiled import inner, kernel, whole
-from hydrocordon.spread.front import Arcs, Scratch, spread
+from hydrocordon.spread.front import Arcs, Scratch, Stop, spread
 
 SILENT, ALARMED, FIRST = range(3)  # rows of Focus.zone
 _ALARM, _BEYOND, _RIVAL, _START = range(4)  # columns of a traced start, all in model time
@@ -169,10 +169,8 @@ def scan_starts(arcs: Arcs, memory: Memory, focus: Focus, terms: Terms, source: 
     until = start + terms.horizon * (not at_once)
     while True:
         limit = until - start + max(terms.response, _lead_sought(terms, records)) + 3 * _ROUNDING
-        found = spread(
-            arcs, memory.scratch, source, float(start), limit, focus.unmarked, whole(0), 0.0, 0.0,
-            memory.nodes, memory.arrival,
-        )  # fmt: skip
+        stop = Stop(focus.unmarked, whole(0), 0.0, limit, 0.0)
+        found = spread(arcs, memory.scratch, source, float(start), stop, memory.nodes, memory.arrival)
         if _note(memory, focus, terms, known, start, found, stack[size]):
             deciding[count] = start
             count += 1

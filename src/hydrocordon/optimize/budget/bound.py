@@ -4,8 +4,6 @@ A source's risk is at least the weight that any one of its events touches. With 
 choosing sensors is a facility location problem, and any multipliers give a valid Lagrangian bound on it.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
@@ -24,16 +22,15 @@ _ITERATIONS = 200
 class SensorBound:
     def __init__(self, events: Events, clock: Clock) -> None:
         # Only to the horizon, within which a further sensor can never make an event touch more.
-        study, stop = events.study, replace(events.stop(events.study.sensors.fixed), limit=events.study.timing.horizon)
+        study, stop = events.study, events.stop(events.study.sensors.fixed)._replace(limit=events.study.timing.horizon)
 
         def widest(source: int) -> tuple[Ints, Floats, float]:
             traces = events.trace(source, events.spaced(_TRIED), stop)
             alarm = traces.alarm(study.sensors.fixed, study.redundancy)
             whole = np.add.reduceat(study.weight[traces.nodes] * events.touched(traces, alarm), traces.offsets)
             nodes, arrival, _ = list(traces)[int(whole.argmax())]
-            touched = np.cumsum(study.weight[nodes])[
-                np.searchsorted(arrival, arrival + study.timing.response, "right") - 1
-            ]
+            last = np.searchsorted(arrival, arrival + study.timing.response, "right") - 1
+            touched = np.cumsum(study.weight[nodes])[last]
             useful = (touched < whole.max()) & study.sensors.permitted[nodes] & ~study.sensors.fixed[nodes]
             return nodes[useful].astype(np.int32), touched[useful], float(whole.max())
 
@@ -48,21 +45,21 @@ class SensorBound:
         self._first = np.append(0, np.cumsum([len(part[0]) for part in parts]))
         self._site = np.concatenate([part[0] for part in parts])
         self._touched = np.concatenate([part[1] for part in parts])
-        self._unwatched = np.array([part[2] for part in parts])
+        self._undetected = np.array([part[2] for part in parts])
 
     def at(self, study: Study[Budget], clock: Clock) -> float:
         """The bound for this study's budget."""
-        floor = self._unwatched.copy()
-        watchable = np.flatnonzero(np.diff(self._first))
-        floor[watchable] = self._touched[self._first[watchable]]
+        floor = self._undetected.copy()
+        detectable = np.flatnonzero(np.diff(self._first))
+        floor[detectable] = self._touched[self._first[detectable]]
         if not study.question.worst:
             return max(float(floor @ self._likelihood), self._lagrangian(study, self._likelihood, clock))
         # The worst source is at least as bad as any weighted mean of them.
-        heavy = self._unwatched**4 + 1e-300
+        heavy = self._undetected**4 + 1e-300
         return max(float(floor.max()), self._lagrangian(study, heavy / heavy.sum(), clock))
 
     def _lagrangian(self, study: Study[Budget], share: Floats, clock: Clock) -> float:
-        level, best, stride, misses = self._unwatched / 2, 0.0, 0.3, 0
+        level, best, stride, misses = self._undetected / 2, 0.0, 0.3, 0
         for _ in range(_ITERATIONS):
             gain = np.zeros(study.network.nodes)
             _gains(self._first, self._site, self._touched, level, share, gain)
@@ -72,10 +69,8 @@ class SensorBound:
             best, stride = max(best, value), stride * (0.7 if misses and misses % 4 == 0 else 1)
             served = np.zeros(len(level))
             _served(self._first, self._site, self._touched, level, bought, served)
-            slope = 1 - served
-            level = np.clip(
-                level + stride * np.clip(slope, -2, 1) * (level + 0.05 * self._unwatched), 0, self._unwatched
-            )
+            slope = np.clip(1 - served, -2, 1)
+            level = np.clip(level + stride * slope * (level + 0.05 * self._undetected), 0, self._undetected)
             if not clock.left():
                 break
         return best * (1 - 1e-9)

@@ -10,12 +10,13 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.model.network import Network
-from hydrocordon.optimize.budget.lanes import LANES, any_at_most, keep_least
-from hydrocordon.optimize.budget.sample import LATEST, Table
-from hydrocordon.spread.compiled import inner, whole
+from hydrocordon.optimize.budget.sample import LATEST, ArrivalTable
+from hydrocordon.optimize.budget.simd import LANES, any_at_most, keep_least
+from hydrocordon.spread.compiled import inlined, inner, whole
+from hydrocordon.spread.hops import both_ways
 
 
-class Pipes(NamedTuple):
+class Graph(NamedTuple):
     """The links that can be open, as lists by node."""
 
     first: Ints
@@ -26,56 +27,48 @@ class Pipes(NamedTuple):
     weight: Floats
 
 
-class Cut(NamedTuple):
+class ValveSet(NamedTuple):
     """A set of valves, and the segments that it makes."""
 
     shut: Mask
-    valves: Ints
-    size: Ints  # one number: how many of `valves` are in use
+    links: Ints
+    size: Ints  # one number: how many of `links` are in use
     segment: Ints
     weight: Floats
 
 
-class Watch(NamedTuple):
+class SensorSet(NamedTuple):
     """A set of sensors, and when they alarm in each sampled event."""
 
-    sensors: Ints
+    nodes: Ints
     size: Ints
     alarms: Ints  # [which alarm, source x slot]; the last one decides
 
 
-def make_pipes(network: Network, weight: Floats) -> Pipes:
-    usable = np.flatnonzero(~network.closed)
-    node = np.append(network.start[usable], network.end[usable])
-    order = np.argsort(node, kind="stable")
-    return Pipes(
-        np.searchsorted(node[order], np.arange(network.nodes + 1)).astype(np.uint32),
-        np.append(usable, usable)[order].astype(np.uint32),
-        np.append(network.end[usable], network.start[usable])[order].astype(np.uint32),
-        network.start.astype(np.uint32),
-        network.end.astype(np.uint32),
-        np.array(weight),
-    )
+def make_graph(network: Network, weight: Floats) -> Graph:
+    arcs = both_ways(network)
+    order = np.argsort(arcs.tail, kind="stable")
+    first = np.searchsorted(arcs.tail[order], np.arange(network.nodes + 1))
+    indices = first, arcs.link[order], arcs.head[order], network.start, network.end
+    return Graph._make([*(index.astype(np.uint32) for index in indices), np.array(weight)])
 
 
-def make_cut(network: Network, valves: Mask) -> Cut:
-    listed, chosen = np.zeros(network.links, np.uint32), np.flatnonzero(valves)
-    listed[: len(chosen)] = chosen
-    return Cut(
-        valves.copy(), listed, np.array([len(chosen)]), np.zeros(network.nodes, np.uint32), np.zeros(network.nodes)
-    )
+def _listed(chosen: Mask) -> tuple[Ints, Ints]:
+    """A list with room for every site, the chosen ones first, and how many those are."""
+    return np.argsort(~chosen, kind="stable").astype(np.uint32), np.array([chosen.sum()])
 
 
-def make_watch(table: Table, sensors: Mask) -> Watch:
-    listed, chosen = np.zeros(len(sensors), np.uint32), np.flatnonzero(sensors)
-    listed[: len(chosen)] = chosen
-    alarms = np.zeros((table.alarms, len(table.node) * table.arrival.shape[1]), np.uint16)
-    return Watch(listed, np.array([len(chosen)]), alarms)
+def make_valve_set(network: Network, valves: Mask) -> ValveSet:
+    return ValveSet(valves.copy(), *_listed(valves), np.zeros(network.nodes, np.uint32), np.zeros(network.nodes))
+
+
+def make_sensor_set(table: ArrivalTable, sensors: Mask) -> SensorSet:
+    return SensorSet(*_listed(sensors), np.zeros((table.alarms, len(table.node) * table.arrival.shape[1]), np.uint16))
 
 
 @inner
-def label_segments(pipes: Pipes, cut: Cut, stack: Ints) -> None:
-    first, link, other, shut, segment = pipes.first, pipes.link, pipes.other, cut.shut, cut.segment
+def label_segments(graph: Graph, valves: ValveSet, stack: Ints) -> None:
+    first, link, other, shut, segment = graph.first, graph.link, graph.other, valves.shut, valves.segment
     unlabelled, segments = len(segment), 0
     for node in range(len(segment)):
         segment[node] = unlabelled
@@ -86,25 +79,25 @@ def label_segments(pipes: Pipes, cut: Cut, stack: Ints) -> None:
         while size:
             size -= 1
             at = stack[size]
-            weight += pipes.weight[at]
+            weight += graph.weight[at]
             for arc in range(first[at], first[at + 1]):
                 if segment[other[arc]] == unlabelled and not shut[link[arc]]:
                     segment[other[arc]], stack[size] = segments, other[arc]
                     size += 1
-        cut.weight[segments] = weight
+        valves.weight[segments] = weight
         segments += 1
 
 
 @inner
-def time_alarms(table: Table, watch: Watch) -> None:
+def time_alarms(table: ArrivalTable, sensors: SensorSet) -> None:
     """The table's `seen` has the response added already, so these are the times at which valves shut."""
-    seen, alarms, sources, slots = table.seen, watch.alarms, table.source, table.seen.shape[1]
+    seen, alarms, sources, slots = table.seen, sensors.alarms, table.source, table.seen.shape[1]
     for alarm in range(table.alarms):
         row = alarms[alarm]
         for cell in range(len(row)):
             row[cell] = LATEST
-    for at in range(watch.size[0]):
-        sensor = watch.sensors[at]
+    for at in range(sensors.size[0]):
+        sensor = sensors.nodes[at]
         for entry in range(table.first[sensor], table.first[sensor + 1]):
             cell = whole(sources[entry]) * slots
             # Insert into the sorted first alarms, from the last one down.
@@ -125,34 +118,41 @@ def is_touched(arrival: Ints, shut: Ints, entry: int, source: int) -> bool:
     return touched
 
 
-@inner
-def source_risks(table: Table, pipes: Pipes, cut: Cut, watch: Watch, risk: Floats, counted: Ints, ends: Ints) -> None:
-    """Fill `risk` for each sampled source. `counted` and `ends` are working memory."""
-    segment, reach, sources, arrival = cut.segment, table.reach, table.source, table.arrival
-    shut, home, last = watch.alarms[table.alarms - 1], counted[0], counted[1]
-    for source in range(len(risk)):
-        home[source] = last[source] = segment[table.node[source]]
-        risk[source] = cut.weight[home[source]]
-    # The valve ends in order of segment, so that each segment is added to a source's cordon once.
-    size = 0
-    for at in range(2 * cut.size[0]):
-        valve = cut.valves[at >> 1]
-        node = pipes.end[valve] if at & 1 else pipes.start[valve]
-        if cut.weight[segment[node]] > 0:
+@inlined
+def _sort_valve_ends(graph: Graph, valves: ValveSet, ends: Ints) -> int:
+    """Insert them in order of segment, so that each segment is added to a cordon once. Returns how many."""
+    segment, size = valves.segment, 0
+    for at in range(2 * valves.size[0]):
+        valve = valves.links[at >> 1]
+        node = graph.end[valve] if at & 1 else graph.start[valve]
+        if valves.weight[segment[node]] > 0:
             place = size
             while place and segment[ends[place - 1]] > segment[node]:
                 ends[place] = ends[place - 1]
                 place -= 1
             ends[place] = node
             size += 1
-    for at in range(size):
+    return size
+
+
+@inner
+def source_risks(
+    table: ArrivalTable, graph: Graph, valves: ValveSet, sensors: SensorSet, risk: Floats, counted: Ints, ends: Ints
+) -> None:
+    """Fill `risk` for each sampled source. `counted` and `ends` are working memory."""
+    segment, reach, sources, arrival = valves.segment, table.reach, table.source, table.arrival
+    shut, home, last = sensors.alarms[table.alarms - 1], counted[0], counted[1]
+    for source in range(len(risk)):
+        home[source] = last[source] = segment[table.node[source]]
+        risk[source] = valves.weight[home[source]]
+    for at in range(_sort_valve_ends(graph, valves, ends)):
         node = ends[at]
-        its, weight = segment[node], cut.weight[segment[node]]
+        here, weight = segment[node], valves.weight[segment[node]]
         # No branches here: they would be mispredicted half of the time.
         for entry in range(table.first[node], table.first[node + 1]):
             which = sources[entry]
-            fresh = is_touched(arrival, shut, entry, whole(which)) & (last[which] != its) & (home[which] != its)
-            last[which] += fresh * (its - last[which])
+            fresh = is_touched(arrival, shut, entry, whole(which)) & (last[which] != here) & (home[which] != here)
+            last[which] += fresh * (here - last[which])
             risk[which] += fresh * weight
     for source in range(len(risk)):
         risk[source] = min(risk[source], reach[source])

@@ -5,7 +5,6 @@ Events are added when a solution overlooks them, so every bound on the way holds
 The solver only proposes: each solution is scored again, and one that owes its merit to a tolerance is cut off.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -19,7 +18,7 @@ from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.optimize.budget.score import Scored, rescore
 from hydrocordon.optimize.budget.spending import limit_spending
 from hydrocordon.optimize.cheapest import cheapest, meets
-from hydrocordon.optimize.formulation import RISK_PROVED, Chain, Dirty, Formulation, Sites, fixed_cost, make_chain
+from hydrocordon.optimize.formulation import RISK_PROVED, Dirty, Formulation, Race, fixed_cost, make_race
 from hydrocordon.optimize.highs import Clock, Program, solve
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.hops import both_ways
@@ -41,14 +40,10 @@ def late_events(events: Events, study: Study[Budget], devices: Devices, source: 
     return traces.events[late & np.isfinite(traces.alarm(study.sensors.permitted, alarms))]
 
 
-def _part(chain: Chain, nodes: slice) -> Chain:
-    return Chain(chain.sites, chain.nodes[nodes], chain.guards[nodes])
-
-
-def _silent(model: Formulation, chain: Chain) -> int:
+def _silent(model: Formulation, race: Race) -> int:
     """A column that can be 1 only if the event raises no alarm, in which case it ends at the horizon."""
-    silent, sites, alarms = model.builder.column(integer=True), len(chain.sites), model.study.redundancy
-    columns = [*(model.x[site] for site in chain.sites), silent]
+    silent, sites, alarms = model.builder.column(integer=True), len(race.sites), model.study.redundancy
+    columns = [*(model.x[site] for site in race.sites), silent]
     model.builder.weighted(-sites, columns, [-1.0] * sites + [-float(max(sites - alarms + 1, 0))])
     return silent
 
@@ -60,34 +55,34 @@ class BudgetProgram:
         self.best: Scored | None = None
         self.least_risk = self.cheapest = self.infeasible = False
         self._rejected: list[Devices] = []
-        self._chains: list[dict[int, tuple[Chain, int, int]]] = [{} for _ in study.sources]
+        self._races: list[dict[int, tuple[Race, int, int]]] = [{} for _ in study.sources]
         for at in range(len(study.sources)):
-            self._learn(at, events.spaced(_FIRST_EVENTS))
+            self._add_events(at, events.spaced(_FIRST_EVENTS))
 
-    def solve(self, clock: Clock, start: Scored | None = None, learn: bool = True) -> None:
+    def solve(self, clock: Clock, start: Scored | None = None, add_events: bool = True) -> None:
         """First the least risk, then the least cost at that risk. Results are left in the attributes."""
         self.best = start
-        self._minimise_risk(clock, learn)
-        if self.least_risk and learn:
+        self._minimise_risk(clock, add_events)
+        if self.least_risk and add_events:
             self._rejected = []  # they are no safer than the best, but one may be as safe and cheaper
             self._minimise_cost(clock)
 
-    def _minimise_risk(self, clock: Clock, learn: bool) -> None:
+    def _minimise_risk(self, clock: Clock, add_events: bool) -> None:
         while True:
             program, _ = self._formulate()
             solution = solve(replace(program, cost=program.cost * _FINER), clock, start=self._start())
             bound = solution.bound / (_SCALE * _FINER)
             if self.best and self._rejected:  # the solver's bound does not cover what was cut off
                 bound = min(bound, self.best.risk - SAME_RISK)
-            found, learnt = (None, False) if solution.values is None else self._consider(solution.values)
+            found, added = (None, False) if solution.values is None else self._consider(solution.values)
             if self.best and bound > self.best.risk + RISK_PROVED:
                 return  # a known design refutes the solver, whose word then proves nothing
             self.infeasible, self.bound = bound == np.inf, max(self.bound, bound)
             # Half of the resolution is left for the next stage, which may trade a rounding error for cost.
             self.least_risk = self.best is not None and self.best.risk <= self.bound + RISK_PROVED / 2
-            if self.least_risk or found is None or not solution.proved or not learn:
+            if self.least_risk or found is None or not solution.proved or not add_events:
                 return
-            if not learnt and not self._reject(found.devices):
+            if not added and not self._reject(found.devices):
                 return
 
     def _minimise_cost(self, clock: Clock) -> None:
@@ -100,10 +95,10 @@ class BudgetProgram:
                 break
             if solution.values is None:
                 return
-            found, learnt = self._consider(solution.values)
+            found, added = self._consider(solution.values)
             if self.best is found and meets(found.cost, solution.bound + fixed_cost(self.study)):
                 break
-            if not solution.proved or not (self.best is found or learnt or self._reject(found.devices)):
+            if not solution.proved or not (self.best is found or added or self._reject(found.devices)):
                 return
         self.cheapest = True
 
@@ -126,19 +121,16 @@ class BudgetProgram:
         fewer = [model.x[site] for site in np.flatnonzero(devices.sensors).tolist()]
         model.builder.at_least(1 - len(fewer), more, fewer)
 
-    def _learn(self, at: int, which: Ints) -> bool:
-        study, known = self.study, self._chains[at]
+    def _add_events(self, at: int, which: Ints) -> bool:
+        study, known = self.study, self._races[at]
         fresh = np.array(sorted(set(which.tolist()) - set(known)), int)
         if not len(fresh):
             return False
         traces = self.events.trace(int(study.sources[at]), fresh, self.events.stop(study.sensors.fixed))
         for event, (nodes, arrival, seen) in zip(fresh.tolist(), traces, strict=True):
-            chain, alarms = make_chain(nodes, arrival, seen, study.sensors.permitted, study.timing.response)
-            in_time, in_horizon = (
-                int((alarms <= study.timing.deadline).sum()),
-                int((arrival <= study.timing.horizon).sum()),
-            )
-            known[event] = chain, in_time, in_horizon
+            race, alarms = make_race(nodes, arrival, seen, study.sensors.permitted, study.timing.response)
+            in_time, in_horizon = alarms <= study.timing.deadline, arrival <= study.timing.horizon
+            known[event] = race, int(in_time.sum()), int(in_horizon.sum())
         return True
 
     def _formulate(self, at_most: Fraction | None = None) -> tuple[Program, Floats]:
@@ -147,14 +139,14 @@ class BudgetProgram:
         builder, nothing_is_clean = model.builder, np.zeros(study.network.nodes, bool)
         worst = builder.column(1.0, upper=_SCALE) if study.question.worst else None
         self._risks: list[tuple[list[int], Floats]] = []
-        for source, likelihood, chains in zip(study.sources.tolist(), study.likelihood, self._chains, strict=True):
+        for source, likelihood, races in zip(study.sources.tolist(), study.likelihood, self._races, strict=True):
             is_open, dirty = builder.column(integer=True), Dirty(model)
-            for chain, in_time, in_horizon in chains.values():
-                dirty.race(_part(chain, slice(in_horizon)), unless=[is_open])
-                if len(chain.nodes) > in_horizon:
-                    dirty.race(_part(chain, slice(in_horizon, None)), unless=[is_open, _silent(model, chain)])
-                if study.timing.deadline < np.inf and len(chain.sites) >= study.redundancy:
-                    model.detection(chain.sites[:in_time])
+            for race, in_time, in_horizon in races.values():
+                dirty.race(race.part(slice(in_horizon)), unless=[is_open])
+                if len(race.nodes) > in_horizon:
+                    dirty.race(race.part(slice(in_horizon, None)), unless=[is_open, _silent(model, race)])
+                if study.timing.deadline < np.inf and len(race.sites) >= study.redundancy:
+                    model.detection(race.sites[:in_time])
             model.isolation(dirty, nothing_is_clean)
             # risk(s) = reach(s) o(s) + the sum of weight(i) c(s, i)
             columns = [is_open, *dirty.values()]
@@ -173,23 +165,20 @@ class BudgetProgram:
     def _start(self) -> tuple[Ints, Floats] | None:
         if self.best is None:
             return None
-        pairs: Sequence[tuple[Sites, np.ndarray]] = (
-            (self._model.x, self.best.devices.sensors),
-            (self._model.z, self.best.devices.valves),
-        )
+        pairs = (self._model.x, self.best.devices.sensors), (self._model.z, self.best.devices.valves)
         columns = np.array([column for sites, _ in pairs for column in sites.values()], int)
         return columns, np.concatenate([chosen[list(sites)] for sites, chosen in pairs]).astype(float)
 
     def _consider(self, values: Floats) -> tuple[Scored, bool]:
-        """Score a solution on all events, keep it if it is the best, and say whether it taught anything."""
+        """Score a solution on all events, keep it if it is the best, and say whether it added events."""
         study, devices = self.study, self._model.devices(values)
-        risk, lessons = rescore(self.events, devices, study.sources, np.zeros(len(study.sources)))
+        risk, overlooked = rescore(self.events, devices, study.sources, np.zeros(len(study.sources)))
         claimed = np.array([values[columns] @ shares for columns, shares in self._risks])
         late = [late_events(self.events, study, devices, source) for source in study.sources.tolist()]
-        learnt = [self._learn(at, which) for at, which in lessons.items() if risk[at] > claimed[at] + SAME_RISK]
-        learnt += [self._learn(at, which[:: len(which) // 8 + 1]) for at, which in enumerate(late)]
+        added = [self._add_events(at, which) for at, which in overlooked.items() if risk[at] > claimed[at] + SAME_RISK]
+        added += [self._add_events(at, which[:: len(which) // 8 + 1]) for at, which in enumerate(late)]
         found = Scored(study.risk(risk), devices, study.cost(devices))
         sound = study.affordable(devices) and not any(map(len, late))
         if sound and (self.best is None or found.beats(self.best)):
             self.best = found
-        return found, any(learnt)
+        return found, any(added)

@@ -10,16 +10,15 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.spread.events import Events
-from hydrocordon.spread.traces import Traces
 
 NEVER = 65_535  # times are 16-bit fractions of the horizon
 LATEST = NEVER - 1  # stands for the horizon
 _TICKS = 60_000
 _MOST_SOURCES = 4_000
-_LESSONS = 3  # events that one source may learn at a time
+_MOST_ADDED = 3  # events that one source may gain at a time
 
 
-class Table(NamedTuple):
+class ArrivalTable(NamedTuple):
     node: Ints  # by sampled source
     share: Floats  # by sampled source: how much of all likelihood it stands for
     reach: Floats
@@ -46,7 +45,7 @@ class Sample:
         sources = study.sources[chosen]
         self._spaced = np.arange(slots) * events.modelled // slots
         self._tick = _TICKS / study.timing.horizon
-        self._learnt = np.zeros(len(sources), int)
+        self._added = np.zeros(len(sources), int)
 
         own_first = np.append(0, np.cumsum(size[chosen]))
         reached = list(events.map(lambda source: np.flatnonzero(events.reach(source)), sources, "Sampling events"))
@@ -55,7 +54,7 @@ class Sample:
         own = np.empty(len(order), np.int32)
         own[order] = np.arange(len(order))
         arrival = np.empty((len(order), slots), np.uint16)
-        self.table = Table(
+        self.table = ArrivalTable(
             node=sources.astype(np.uint32),
             share=study.likelihood[chosen] / chance,
             reach=reach[chosen],
@@ -69,19 +68,16 @@ class Sample:
             alarms=study.redundancy,
         )
         position = {source: at for at, source in enumerate(sources.tolist())}
-        everything = np.arange(slots)
-        for _ in events.map(
-            lambda source: self._fill(position[source], everything, self._spaced), sources, "Sampling events"
-        ):
-            pass
+        every = np.arange(slots)
+        list(events.map(lambda source: self._fill(position[source], every, self._spaced), sources, "Sampling events"))
 
-    def learn(self, lessons: dict[int, Ints]) -> None:
+    def add_events(self, overlooked: dict[int, Ints]) -> None:
         """Put overlooked events into the odd slots, in turn. The even slots keep covering the window."""
         odd = len(self._spaced) // 2
-        for at, which in lessons.items():
-            which = which[:_LESSONS]
-            self._fill(at, 1 + 2 * ((self._learnt[at] + np.arange(len(which))) % odd), which)
-            self._learnt[at] += len(which)
+        for at, which in overlooked.items():
+            which = which[:_MOST_ADDED]
+            self._fill(at, 1 + 2 * ((self._added[at] + np.arange(len(which))) % odd), which)
+            self._added[at] += len(which)
 
     def exposures(self) -> tuple[Ints, Ints]:
         """For the evenly spaced slots, in ticks of the largest reach: the weight reached before each entry's
@@ -104,14 +100,12 @@ class Sample:
         table = self.table
         part = slice(table.own_first[at], table.own_first[at + 1])
         distinct, column = np.unique(which, return_inverse=True)
-        traces: Traces = self.events.trace(int(table.node[at]), distinct)
+        traces = self.events.trace(int(table.node[at]), distinct)
         place = np.empty(len(table.first), np.intp)
         place[table.own_node[part]] = np.arange(part.stop - part.start)
         cell = place[traces.nodes], traces.each(np.arange(len(distinct)))
-        for target, times in (
-            (table.arrival, traces.arrival),
-            (table.seen, traces.seen + self.events.study.timing.response),
-        ):
+        shut = traces.seen + self.events.study.timing.response
+        for target, times in ((table.arrival, traces.arrival), (table.seen, shut)):
             block = np.full((part.stop - part.start, len(distinct)), NEVER, np.uint16)
             block[cell] = np.minimum(times * self._tick, NEVER)
             rows = target[table.own[part]]

@@ -28,7 +28,7 @@ class Scored:
 def rescore(events: Events, devices: Devices, sources: Ints, estimate: Floats) -> tuple[Floats, dict[int, Ints]]:
     """Each source's true risk, given an estimate from some of its events, which can only be too low.
 
-    For each source that was underestimated, also the events that show it, the most telling first.
+    For each source that was underestimated, also the events that show it, those that show most first.
     """
     study, network = events.study, events.study.network
     joined = ~(devices.valves | network.closed)
@@ -46,26 +46,26 @@ def rescore(events: Events, devices: Devices, sources: Ints, estimate: Floats) -
         touched = events.touched(traces, traces.alarm(devices.sensors, study.redundancy))
         hit = np.zeros((len(traces.events), len(weight)), bool)
         hit[traces.each(np.arange(len(hit)))[touched], piece[traces.nodes[touched]]] = True
-        return min(float(weight[hit.any(axis=0)].sum()), reach), traces.events[list(_telling(hit, weight))]
+        return min(float(weight[hit.any(axis=0)].sum()), reach), traces.events[list(_witnesses(hit, weight))]
 
-    risk, lessons = estimate.copy(), {}
+    risk, overlooked = estimate.copy(), {}
     doubtful = [
         at for at, source in enumerate(sources.tolist()) if estimate[at] < events.reach_weight(source) - SAME_RISK
     ]
-    for at, (true, telling) in zip(doubtful, events.map(measure, sources[doubtful], ""), strict=True):
+    for at, (true, witnesses) in zip(doubtful, events.map(measure, sources[doubtful], ""), strict=True):
         if true > estimate[at] + 1e-9:
-            lessons[at] = telling
+            overlooked[at] = witnesses
         risk[at] = true
-    return risk, lessons
+    return risk, overlooked
 
 
-def _telling(hit: np.ndarray, weight: Floats) -> Iterator[int]:
+def _witnesses(hit: np.ndarray, weight: Floats) -> Iterator[int]:
     """A few events that between them touch every segment with weight that any event touches."""
     relevant = hit.any(axis=0) & (weight > 0)
     hit, left = hit[:, relevant], weight[relevant]
     while left.any():
         gain = hit @ left
-        # The middle one of a run of equal events is the likeliest to stay telling when the design shifts.
+        # The middle one of a run of equal events is the likeliest to stay a witness when the design shifts.
         best = np.flatnonzero(gain == gain.max())
         yield (event := int(best[len(best) // 2]))
         left = np.where(hit[event], 0.0, left)

@@ -14,16 +14,16 @@ from hydrocordon.basics.machine import cores
 from hydrocordon.basics.money import SAME_COST
 from hydrocordon.basics.phrases import amount
 from hydrocordon.basics.progress import tell
-from hydrocordon.model.prices import Devices, Prices
+from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import Budget
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.budget.bound import SensorBound
+from hydrocordon.optimize.budget.cooling import Annealer
 from hydrocordon.optimize.budget.program import MOST_PAIRS, BudgetProgram
 from hydrocordon.optimize.budget.sample import Sample
 from hydrocordon.optimize.budget.score import Scored, rescore
-from hydrocordon.optimize.budget.walkers import Terrain
 from hydrocordon.optimize.containment import contain
-from hydrocordon.optimize.formulation import INTERRUPTED, RISK_PROVED, Outcome
+from hydrocordon.optimize.formulation import INTERRUPTED, RISK_PROVED, Outcome, fixed_devices
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.spread.events import Events
 
@@ -41,8 +41,7 @@ class Search:
         self.seed = events.study.timing.seed
         self.pairs = len(events.study.sources) * events.study.network.links
         self.interrupted = self._loaded = False
-        for _ in events.map(events.reach_weight, events.study.sources, "Following each source with nothing shut"):
-            pass
+        list(events.map(events.reach_weight, events.study.sources, "Following each source with nothing shut"))
 
     @cached_property
     def sample(self) -> Sample:
@@ -53,14 +52,14 @@ class Search:
     def _sensor_bound(self) -> SensorBound:
         return SensorBound(self.events, Clock(0.1 * self.time_limit))
 
-    def terrain(self, study: Study[Budget], clock: Clock) -> Terrain:
-        terrain = Terrain(self.sample, study)
+    def annealer(self, study: Study[Budget], clock: Clock) -> Annealer:
+        annealer = Annealer(self.sample, study)
         if not self._loaded:
             tell("Loading the search (the first run compiles it)")
             with clock.paused():
-                terrain.estimate(bare(study))
+                annealer.estimate(fixed_devices(study))
             self._loaded = True
-        return terrain
+        return annealer
 
     def bound(self, study: Study[Budget], clock: Clock) -> float:
         # The bound must cover all that rounding lets a design spend.
@@ -69,10 +68,10 @@ class Search:
 
     def solve(self, study: Study[Budget], clock: Clock, starts: Sequence[Devices] = ()) -> Outcome:
         """`study` may narrow the sites or change the budget. `starts` are designs worth trying."""
-        watched, reason = self.with_deadline(study, clock)
-        if watched is None:
+        timely, reason = self.with_deadline(study, clock)
+        if timely is None:
             return Outcome(None, np.inf, proved=True, notices=(reason,))
-        run = _Run(self, study, watched, Clock(parent=clock))
+        run = _Run(self, study, timely, Clock(parent=clock))
         with ThreadPoolExecutor(_MOST_CHAINS + 1) as pool:
             try:
                 run.search(pool, [*starts])
@@ -118,25 +117,20 @@ class Search:
         )
 
 
-def bare(study: Study[Budget]) -> Devices:
-    return Devices(study.sensors.fixed, study.valves.fixed)
-
-
 def _fixing(study: Study[Budget], devices: Devices) -> Study:
-    sites = study.sensors
-    return replace(study, sensors=Prices(sites.cost, sites.permitted, devices.sensors, sites.existing))
+    return replace(study, sensors=replace(study.sensors, fixed=devices.sensors))
 
 
 class _Run:
-    """One budget's search. `walked` is the study that the chains use, in which more sensors may be fixed."""
+    """One budget's search. `annealed` is the study that the chains use, in which more sensors may be fixed."""
 
-    def __init__(self, search: Search, study: Study[Budget], walked: Study[Budget], clock: Clock) -> None:
-        self.parent, self.study, self.walked, self.clock = search, study, walked, clock
-        self.best = Scored(np.inf, bare(walked), study.cost(bare(walked)))
+    def __init__(self, search: Search, study: Study[Budget], annealed: Study[Budget], clock: Clock) -> None:
+        self.parent, self.study, self.annealed, self.clock = search, study, annealed, clock
+        self.best = Scored(np.inf, fixed_devices(annealed), study.cost(fixed_devices(annealed)))
         self.bound = 0.0
         self.program: BudgetProgram | None = None
         self.exact: Future[None] | None = None
-        self.terrain: Terrain | None = None
+        self.annealer: Annealer | None = None
         self.chains: list[Future[Devices]] = []
         self.scoring = 0.0  # seconds that the last scoring on all events took
 
@@ -146,36 +140,36 @@ class _Run:
             self._start_program(pool, None)
             if self._closed(patience=min(2.0, clock.left() / 2)):
                 return
-        terrain = self.terrain = search.terrain(self.walked, clock)
-        self._consider(bare(self.walked))
+        annealer = self.annealer = search.annealer(self.annealed, clock)
+        self._consider(fixed_devices(self.annealed))
         if self.exact is None and search.pairs <= MOST_PAIRS:
             # A fixed number of steps, so that a proved design never depends on the machine's speed.
-            steps = int(_STEPS_PER_DEVICE * terrain.devices / 2)
-            self._consider(terrain.cool(self.best.devices, 0.5, [search.seed], Clock(clock.left() / 4, clock), steps))
+            steps = int(_STEPS_PER_DEVICE * annealer.devices / 2)
+            self._consider(annealer.cool(self.best.devices, 0.5, [search.seed], Clock(clock.left() / 4, clock), steps))
             self._start_program(pool, self.best)
         for devices in starts:
-            joined = Devices(devices.sensors | self.walked.sensors.fixed, devices.valves)
+            joined = Devices(devices.sensors | self.annealed.sensors.fixed, devices.valves)
             if study.affordable(joined):
                 self._consider(joined)
         self.bound = search.bound(study, clock)
         span = clock.left()
-        for seconds, plans in self._cycles(terrain):
+        for seconds, plans in self._cycles(annealer):
             timer = Clock(seconds, clock)
-            self.chains = [pool.submit(terrain.cool, start, heat, seed, timer) for start, heat, seed in plans]
+            self.chains = [pool.submit(annealer.cool, start, heat, seed, timer) for start, heat, seed in plans]
             while wait(self.chains, timeout=0.2).not_done:
                 tell(f"Searching: risk {100 * self.best.risk:.3g}% so far", span - clock.left(), span)
                 if self._closed():
                     return
             self.collect()
 
-    def _cycles(self, terrain: Terrain) -> Iterator[tuple[float, list[tuple[Devices, float, list[int]]]]]:
+    def _cycles(self, annealer: Annealer) -> Iterator[tuple[float, list[tuple[Devices, float, list[int]]]]]:
         """Long warm coolings to explore, each followed by a short cold one to mend what the sample overlooked."""
         for cycle in count():
             left = self.clock.left() - 1.2 * self.scoring
             if left <= 0.01 or self._closed():
                 return
             turn, mending = divmod(cycle, 2)
-            natural = _STEPS_PER_DEVICE * terrain.devices * terrain.pace * 2 ** (turn % 3)
+            natural = _STEPS_PER_DEVICE * annealer.devices * annealer.pace * 2 ** (turn % 3)
             # The first cooling is brief, so that there is soon a design worth keeping.
             seconds = min(natural / 12, left / 2) if mending else min(natural, left * (0.7 if turn else 0.03))
             exploring = not mending and (not turn or seconds > natural / 8)
@@ -183,7 +177,7 @@ class _Run:
             plans = []
             for chain in range(int(np.clip(cores() - busy, 1, _MOST_CHAINS))):
                 if exploring and (turn + chain) % 2:
-                    start, heat = bare(self.walked), 0.8
+                    start, heat = fixed_devices(self.annealed), 0.8
                 else:
                     start, heat = self.best.devices, 0.5 if exploring else 0.12
                 plans.append((start, heat, [self.parent.seed, cycle, chain]))
@@ -210,14 +204,14 @@ class _Run:
             self.scoring = time.monotonic() - began
 
     def _consider(self, devices: Devices) -> None:
-        assert self.terrain is not None
-        sample, estimate = self.terrain.sample, self.terrain.estimate(devices)
-        candidate = Scored(self.terrain.overall(estimate), devices, self.study.cost(devices))
+        assert self.annealer is not None
+        sample, estimate = self.annealer.sample, self.annealer.estimate(devices)
+        candidate = Scored(self.annealer.overall(estimate), devices, self.study.cost(devices))
         # All events can only raise the risk, so a design that is no better on the sample needs no more work.
         if candidate.beats(self.best) and self.study.affordable(devices):
-            risk, lessons = rescore(self.parent.events, devices, sample.table.node.astype(int), estimate)
-            sample.learn(lessons)
-            if (scored := replace(candidate, risk=self.terrain.overall(risk))).beats(self.best):
+            risk, overlooked = rescore(self.parent.events, devices, sample.table.node.astype(int), estimate)
+            sample.add_events(overlooked)
+            if (scored := replace(candidate, risk=self.annealer.overall(risk))).beats(self.best):
                 self.best = scored
 
     def outcome(self) -> Outcome:
@@ -227,12 +221,10 @@ class _Run:
             if program.best and program.cheapest:
                 return Outcome(program.best.devices, program.bound, proved=True)
             bound = max(bound, program.bound)
-            if program.best and self.terrain:
+            if program.best and self.annealer:
                 self._consider(program.best.devices)
-            best = program.best if program.best and not self.terrain else self.best
-        notices = []
-        if self.parent.interrupted:
-            notices.append(INTERRUPTED)
+            best = program.best if program.best and not self.annealer else self.best
+        notices = [INTERRUPTED] if self.parent.interrupted else []
         if best.risk <= bound + RISK_PROVED:
             notices.append("Time ran out before a cheaper design of the same risk could be ruled out.")
         # The assessment decides whether the bound is met.

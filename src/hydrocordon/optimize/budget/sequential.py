@@ -12,9 +12,9 @@ from hydrocordon.model.question import TIE, Budget
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.budget.sample import NEVER, Sample
 from hydrocordon.optimize.budget.score import Scored, rescore
-from hydrocordon.optimize.budget.search import TINY_PAIRS, Search, bare
+from hydrocordon.optimize.budget.search import TINY_PAIRS, Search
 from hydrocordon.optimize.budget.spending import limit_spending
-from hydrocordon.optimize.formulation import INTERRUPTED, Formulation, Outcome, fixed_cost, make_chain
+from hydrocordon.optimize.formulation import INTERRUPTED, Formulation, Outcome, fixed_cost, fixed_devices, make_race
 from hydrocordon.optimize.highs import Clock, solve
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.hops import both_ways
@@ -25,30 +25,29 @@ _MEAN_OF = 288  # events of a source, where there is no grid
 
 
 def solve_sequentially(search: Search, study: Study[Budget], clock: Clock) -> Outcome:
-    watched, reason = search.with_deadline(study, clock)
-    if watched is None:
+    timely, reason = search.with_deadline(study, clock)
+    if timely is None:
         return Outcome(None, np.inf, proved=True, notices=(reason,))
-    bound, results = search.bound(study, clock), [Scored(np.inf, bare(watched), 0.0)]
+    bound, results = search.bound(study, clock), [Scored(np.inf, fixed_devices(timely), 0.0)]
     try:
         if search.pairs <= TINY_PAIRS:
-            found = (_exact_sensors(search.events, split, Clock(clock.left() / 4)) for split in _splits(watched))
+            found = (_exact_sensors(search.events, split, Clock(clock.left() / 4)) for split in _splits(timely))
             finalists = _distinct(list(found))
         else:
-            finalists = _screened(search, watched, clock)
+            finalists = _screened(search, timely, clock)
         for at, sensors in enumerate(finalists):
             share = Clock(clock.left() / (len(finalists) - at), clock)
             devices = search.solve(_with_sensors(study, sensors), share).found
             sources = study.sources if search.pairs <= TINY_PAIRS else search.sample.table.node.astype(int)
             risk, _ = rescore(search.events, devices, sources, np.zeros(len(sources)))
-            overall = study.risk(risk) if search.pairs <= TINY_PAIRS else search.terrain(study, clock).overall(risk)
+            overall = study.risk(risk) if search.pairs <= TINY_PAIRS else search.annealer(study, clock).overall(risk)
             results.append(Scored(overall, devices, study.cost(devices)))
             if search.interrupted:
                 break
     except KeyboardInterrupt:
         search.interrupted = True
     best = min(results, key=lambda result: (round(result.risk, 11), result.cost))
-    notices = (INTERRUPTED,) * search.interrupted
-    return Outcome(best.devices, bound, proved=False, notices=notices)
+    return Outcome(best.devices, bound, proved=False, notices=(INTERRUPTED,) * search.interrupted)
 
 
 def _with_sensors(study: Study[Budget], sensors: Mask) -> Study:
@@ -78,9 +77,9 @@ def _exact_sensors(events: Events, study: Study[Budget], clock: Clock) -> Mask:
     for source, likelihood in zip(study.sources.tolist(), study.likelihood, strict=True):
         which = events.sample(source, _MEAN_OF)
         for nodes, arrival, seen in events.trace(source, which):
-            chain, _ = make_chain(nodes, arrival, seen, study.sensors.permitted, -TIE)
-            u = model.undetected(chain.sites)
-            for node, guards in zip(chain.nodes, chain.guards, strict=True):
+            race, _ = make_race(nodes, arrival, seen, study.sensors.permitted, -TIE)
+            u = model.undetected(race.sites)
+            for node, guards in zip(race.nodes, race.guards, strict=True):
                 if (column := u[guards]) is not None:
                     model.builder.cost[column] += 1e4 * likelihood * study.weight[node] / len(which)
     limit_spending(model)
@@ -90,25 +89,25 @@ def _exact_sensors(events: Events, study: Study[Budget], clock: Clock) -> Mask:
 
 def _screened(search: Search, study: Study[Budget], clock: Clock) -> list[Mask]:
     """Give every split's sensors a short search for valves, and return the best few, improved by swaps."""
-    search.terrain(study, clock)
-    placer, splits, trials = _Placer(search.sample, study), list(_splits(study)), []
+    search.annealer(study, clock)
+    greedy, splits, trials = _SensorGreedy(search.sample, study), list(_splits(study)), []
     screening = Clock(0.4 * clock.left(), clock)
     for at, split in enumerate(splits):
         tell("Trying each split of the budget", at, len(splits))
-        placer.fill(split)
-        terrain = search.terrain(_with_sensors(study, placer.sensors), clock)
-        start = Devices(placer.sensors.copy(), study.valves.fixed)
-        found = terrain.cool(start, 0.3, [search.seed, at], Clock(screening.left() / (len(splits) - at)))
-        trials.append((terrain.overall(terrain.estimate(found)), at, start.sensors))
+        greedy.fill(split)
+        annealer = search.annealer(_with_sensors(study, greedy.sensors), clock)
+        start = Devices(greedy.sensors.copy(), study.valves.fixed)
+        found = annealer.cool(start, 0.3, [search.seed, at], Clock(screening.left() / (len(splits) - at)))
+        trials.append((annealer.overall(annealer.estimate(found)), at, start.sensors))
     swapping, finalists = Clock(0.2 * clock.left(), clock), []
     for _, at, sensors in sorted(trials, key=lambda trial: trial[:2])[:_FINALISTS]:
-        placer.place(sensors.copy())
-        placer.swap(splits[at], swapping)
-        finalists.append(placer.sensors.copy())
+        greedy.place(sensors.copy())
+        greedy.swap(splits[at], swapping)
+        finalists.append(greedy.sensors.copy())
     return _distinct(finalists)
 
 
-class _Placer:
+class _SensorGreedy:
     """Greedy choice and swaps of sensors for the least weight reached before the alarm, on the sample."""
 
     def __init__(self, sample: Sample, study: Study[Budget]) -> None:
@@ -131,9 +130,9 @@ class _Placer:
         first_alarms = np.repeat(self.whole[None], table.alarms + 1, axis=0)
         for sensor in np.flatnonzero(sensors).tolist():
             entries = slice(table.first[sensor], table.first[sensor + 1])
-            its = first_alarms[:, table.source[entries]]
-            its[-1] = self.before[entries]
-            first_alarms[:, table.source[entries]] = np.sort(its, axis=0)
+            ranked = first_alarms[:, table.source[entries]]
+            ranked[-1] = self.before[entries]
+            first_alarms[:, table.source[entries]] = np.sort(ranked, axis=0)
         exposed = first_alarms[table.alarms - 1]
         changed = np.flatnonzero((exposed != self.exposed).any(axis=1)[table.source])
         self.gain -= self._gains(changed)

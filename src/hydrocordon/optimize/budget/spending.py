@@ -17,10 +17,7 @@ def limit_spending(model: Formulation, at_most: Fraction | None = None) -> Float
     """Add the budget's rows, with `at_most` as a further limit on cost. Returns the price of each column."""
     study, budget, builder = model.study, model.study.question, model.builder
     price = np.zeros(len(builder.cost))
-    for columns, prices, most in (
-        (model.x, study.sensors, budget.sensors),
-        (model.z, study.valves, budget.valves),
-    ):
+    for columns, prices, most in ((model.x, study.sensors, budget.sensors), (model.z, study.valves, budget.valves)):
         free = {site: column for site, column in columns.items() if not prices.fixed[site]}
         price[list(free.values())] = prices.cost[list(free)]
         if most < np.inf:

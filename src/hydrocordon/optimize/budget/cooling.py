@@ -10,8 +10,8 @@ from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import Budget
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.budget import anneal, estimate
-from hydrocordon.optimize.budget.carve import make_ball
-from hydrocordon.optimize.budget.moves import DROP_SENSOR, Market
+from hydrocordon.optimize.budget.mincut import make_region
+from hydrocordon.optimize.budget.moves import DROP_SENSOR, Params
 from hydrocordon.optimize.budget.sample import Sample
 from hydrocordon.optimize.formulation import fixed_cost
 from hydrocordon.optimize.highs import Clock
@@ -23,63 +23,62 @@ _SLICE = 0.05  # seconds between looks at the clock
 _LARGEST_CUT = 25  # devices
 
 
-class Terrain:
+class Annealer:
     """What all chains share for one study: the sample, the links and the prices."""
 
     def __init__(self, sample: Sample, study: Study[Budget]) -> None:
         self.sample, self.study, network, budget = sample, study, study.network, study.question
-        self.pipes = estimate.make_pipes(network, study.weight)
-        sensors, valves = (its.permitted & ~its.fixed for its in (study.sensors, study.valves))
+        self.graph = estimate.make_graph(network, study.weight)
+        kinds = study.sensors, study.valves
+        sensors, valves = (sites.permitted & ~sites.fixed for sites in kinds)
         prices = np.append(study.sensors.cost[sensors], study.valves.cost[valves])
         unit = float(np.median(prices[prices > 0])) if prices.any() else 1.0
-        spent = (fixed_cost(study), *(int((its.fixed & ~its.existing).sum()) for its in (study.sensors, study.valves)))
+        spent = (fixed_cost(study), *(int((sites.fixed & ~sites.existing).sum()) for sites in kinds))
         limits = np.array([budget.cost, budget.sensors, budget.valves], float) - spent
         limits[0] /= unit
         # Under a limit on their number alone, every valve counts the same.
         cut_price = study.valves.cost / unit + 1e-3 if budget.cost < np.inf else np.ones(network.links)
         dearest = min(limits[0] if budget.cost < np.inf else limits[2], _LARGEST_CUT)
-        self.market = Market(
+        odds = _ODDS * ((np.arange(len(_ODDS)) > DROP_SENSOR) | sensors.any())
+        self.params = Params(
             sensor_price=study.sensors.cost / unit,
-            sensor_traded=sensors,
+            sensor_optional=sensors,
             valve_price=study.valves.cost / unit,
-            valve_traded=valves,
+            valve_optional=valves,
             cut_price=np.where(valves, cut_price, np.inf),
             dearest_cut=float(dearest) + 0.1,
             limits=limits,
             inflow=self._inflow(),
-            sells_sensors=bool(sensors.any()),
+            can_add_sensors=bool(sensors.any()),
+            odds=np.append(np.cumsum(odds / odds.sum())[:-1], 1.0),
+            worst=bool(budget.worst),
         )
         self.pace = 1e-3  # seconds a step, as last measured
-        odds = _ODDS * ((np.arange(len(_ODDS)) > DROP_SENSOR) | sensors.any())
-        self.odds = np.append(np.cumsum(odds / odds.sum())[:-1], 1.0)
         self.devices = float(np.clip(min(limits[0], limits[1:][np.isfinite(limits[1:])].sum() or np.inf), 1, 200))
 
     def _inflow(self) -> Floats:
-        flow, pipes = self.sample.events.flows[0].flow, self.pipes
+        flow, graph = self.sample.events.flows[0].flow, self.graph
         forward, backward = np.maximum(flow, 0).mean(axis=1), np.maximum(-flow, 0).mean(axis=1)
-        return np.where(pipes.other == pipes.start[pipes.link], forward[pipes.link], backward[pipes.link]).astype(float)
+        return np.where(graph.other == graph.start[graph.link], forward[graph.link], backward[graph.link]).astype(float)
 
     def estimate(self, devices: Devices) -> Floats:
         """Each sampled source's risk on its sampled events."""
-        walker = self._walker(devices, 1.0)
-        anneal.anneal(self.sample.table, self.pipes, self.market, walker, self.odds, False, 0.0, 0, 0)
-        return walker.trial_risk
+        chain = self._chain(devices, 1.0)
+        anneal.anneal(self.sample.table, self.graph, self.params, chain, 0.0, 0, 0)
+        return chain.trial_risk
 
     def overall(self, risk: Floats) -> float:
         return float(risk.max() if self.study.question.worst else risk @ self.sample.table.share)
 
-    def _walker(self, devices: Devices, price: float) -> anneal.Walker:
+    def _chain(self, devices: Devices, price: float) -> anneal.Chain:
         network, table = self.study.network, self.sample.table
-        cuts = [estimate.make_cut(network, devices.valves) for _ in range(3)]
-        watches = [estimate.make_watch(table, devices.sensors) for _ in range(3)]
-        return anneal.Walker(
-            cut=cuts[0],
-            watch=watches[0],
-            trial_cut=cuts[1],
-            trial_watch=watches[1],
-            best_cut=cuts[2],
-            best_watch=watches[2],
-            ball=make_ball(self.pipes),
+
+        def copy() -> tuple[estimate.ValveSet, estimate.SensorSet]:
+            return estimate.make_valve_set(network, devices.valves), estimate.make_sensor_set(table, devices.sensors)
+
+        return anneal.Chain(
+            *(*copy(), *copy(), *copy()),  # the present design, the trial and the best
+            region=make_region(self.graph),
             risk=np.zeros(len(table.node)),
             trial_risk=np.zeros(len(table.node)),
             counted=np.zeros((2, len(table.node)), np.uint32),
@@ -90,24 +89,16 @@ class Terrain:
     def cool(self, start: Devices, heat: float, seed: Sequence[int], clock: Clock, steps: int | None = None) -> Devices:
         """One chain, from `heat` down to cold: over `steps` if given, else over the time on the clock."""
         rng, table = np.random.default_rng(seed), self.sample.table
-        walker = self._walker(start, self.overall(table.reach) / (4 * self.devices) + 1e-9)
-        worst, began, span, done, batch = (
-            self.study.question.worst,
-            time.monotonic(),
-            clock.left(),
-            0,
-            100,
-        )
+        chain = self._chain(start, self.overall(table.reach) / (4 * self.devices) + 1e-9)
+        began, span, done, batch = time.monotonic(), clock.left(), 0, 100
         while clock.left() and (steps is None or done < steps):
             progress = (time.monotonic() - began) / span if steps is None else done / steps
             now, tick = heat * (_COLD / heat) ** min(progress, 1), time.monotonic()
-            anneal.anneal(
-                table, self.pipes, self.market, walker, self.odds, worst, now, batch, int(rng.integers(2**31))
-            )
+            anneal.anneal(table, self.graph, self.params, chain, now, batch, int(rng.integers(2**31)))
             done += batch
             if steps is None:
                 batch = int(np.clip(batch * min(_SLICE, span / 30) / (time.monotonic() - tick + 1e-6), 10, 2 * batch))
         if done:
             self.pace = (time.monotonic() - began) / done
-        cut, watch = walker.best_cut, walker.best_watch
-        return Devices(mask_of(watch.sensors[: watch.size[0]], len(start.sensors)), cut.shut.copy())
+        chosen = chain.best_sensors.nodes[: chain.best_sensors.size[0]]
+        return Devices(mask_of(chosen, len(start.sensors)), chain.best_valves.shut.copy())
