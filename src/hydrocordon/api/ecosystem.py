@@ -89,7 +89,7 @@ def chama_tables(
             harm, worst = (harm, reached[-1]) if impact == "demand" else (arrival, study.timing.horizon)
             sites = permitted[nodes]
             found = zip(network.node_names(nodes[sites]), arrival[sites].tolist(), harm[sites].tolist(), strict=True)
-            rows += [(name, *its) for its in found]
+            rows += [(name, *cells) for cells in found]
             scenarios.append((name, float(worst), likelihood / events.modelled))
         if len(rows) > _MOST_ROWS:
             raise InputError(f"That is over {_MOST_ROWS:,} rows. Use a longer start_step, or fewer sources or sites.")
@@ -102,4 +102,6 @@ def chama_tables(
         "sensor": DataFrame({"Sensor": network.node_names(permitted), "Cost": study.sensors.cost[permitted]}),
     }
     # Chama refuses the string type that pandas 3 gives these columns.
-    return {name: its.astype(dict.fromkeys({"Scenario", "Sensor"} & set(its), object)) for name, its in tables.items()}
+    return {
+        name: table.astype(dict.fromkeys({"Scenario", "Sensor"} & set(table), object)) for name, table in tables.items()
+    }

@@ -45,9 +45,9 @@ def count_escapes(events: Events, design: Design, excused: Mapping[int, Ints]) -
         escaped = mask_of(event[touched & guarded[traces.nodes]], len(which)) | np.isfinite(alarm)
         deciding = sensors[traces.nodes] & (np.abs(traces.arrival - traces.each(alarm)) <= TIE)
         for sensor in np.unique(traces.nodes[deciding]).tolist():
-            piece, its = pieces[sensor], mask_of(event[deciding & (traces.nodes == sensor)], len(which))
-            unsafe = touched & its[event] & mask_of(piece[guarded], network.nodes)[piece[traces.nodes]]
-            escaped &= ~its | mask_of(event[unsafe], len(which))
+            piece, alarmed = pieces[sensor], mask_of(event[deciding & (traces.nodes == sensor)], len(which))
+            unsafe = touched & alarmed[event] & mask_of(piece[guarded], network.nodes)[piece[traces.nodes]]
+            escaped &= ~alarmed | mask_of(event[unsafe], len(which))
             loose |= mask_of(piece[traces.nodes[unsafe]], network.nodes)[piece]
         loose &= guarded & escaped.any()
         # Where the flows with nothing shut take it to nobody, those after the closure may take it to anybody.

@@ -98,13 +98,13 @@ def _undetectable(events: Events, source: int, runs: list[tuple[int, int]]) -> I
         start, loading = events.when(source, first)
         listed = [events.when(source, event)[0] for event in events.listed(first, last)]
         by_loading[loading.scale, loading.draw].append((listed, (start, events.when(source, last)[0])))
-    for (scale, draw), its in by_loading.items():
+    for (scale, draw), found in by_loading.items():
         yield Undetectable(
             source=events.study.network.node_ids[source],
             demand_scale=scale,
             demand_draw=draw,
-            starts=tuple(start for listed, _ in its for start in listed),
-            spans=tuple(span for _, span in its if events.study.timing.every_second),
+            starts=tuple(start for listed, _ in found for start in listed),
+            spans=tuple(span for _, span in found if events.study.timing.every_second),
         )
 
 

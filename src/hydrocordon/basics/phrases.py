@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from hydrocordon.basics.errors import InputError
 
-_SECONDS = {
+TIME_UNITS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
@@ -19,8 +19,8 @@ def parse_duration(text: str, option: str) -> float:
     if clock := re.fullmatch(r"([0-9]{1,9}):([0-5][0-9])(?::([0-5][0-9]))?", word):
         return int(clock[1]) * 3600.0 + int(clock[2]) * 60 + int(clock[3] or 0)
     if amount := re.fullmatch(r"([0-9]+(?:\.[0-9]*)?|\.[0-9]+)\s*([a-z]*)", word):
-        if amount[2] in _SECONDS:
-            return float(amount[1]) * _SECONDS[amount[2]]
+        if amount[2] in TIME_UNITS:
+            return float(amount[1]) * TIME_UNITS[amount[2]]
         if not amount[2] and float(amount[1]) == 0:
             return 0.0
     raise InputError(f"{option}: {text!r} is not a duration. Write it with a unit: 90s, 10min, 2h or 1:30.")

@@ -1,6 +1,8 @@
 """The commands. Each imports what it needs when it runs, so that help is quick."""
 
 import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,9 +26,18 @@ _FORMS = (
 
 Network = Annotated[Path, typer.Argument(metavar="NETWORK", help="An EPANET .inp, or a CSV of directed links.")]
 Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="DIR", help="Write the result's files here.")]
+Folder = Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="Where the files go.")]
 Crs = Annotated[str | None, typer.Option(metavar="SYSTEM", help="Of the coordinates, for GeoJSON: EPSG:32643.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of the summary.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Of input files, where the guess is wrong.")]
+
+
+@contextmanager
+def _commands() -> Iterator[Any]:
+    with guarded():
+        from hydrocordon.cli import commands
+
+        yield commands
 
 
 def _version(asked: bool) -> None:
@@ -43,16 +54,9 @@ def _root(
 
 
 @app.command()
-def demo(
-    output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="DIR", help="Where the town and its report go.")
-    ] = Path("hydrocordon-demo"),
-    as_json: Json = False,
-) -> None:
+def demo(output: Folder = Path("hydrocordon-demo"), as_json: Json = False) -> None:
     """Design for a built-in town, and write the town out to experiment with."""
-    with guarded():
-        from hydrocordon.cli import commands
-
+    with _commands() as commands:
         commands.demo(output, as_json)
 
 
@@ -60,9 +64,7 @@ def demo(
 @with_options("vulnerable")
 def inspect(network: Network, as_json: Json = False, encoding: Encoding = None, **options: Any) -> None:
     """Show what was read from a network, and what looks wrong."""
-    with guarded():
-        from hydrocordon.cli import commands
-
+    with _commands() as commands:
         commands.inspect(network, encoding, options["vulnerable"], as_json)
 
 
@@ -78,9 +80,7 @@ def design(
     **options: Any,
 ) -> None:
     """Find the cheapest sensors and valves that contain every event, or the best for a budget."""
-    with guarded():
-        from hydrocordon.cli import commands
-
+    with _commands() as commands:
         commands.design(commands.Request(network, encoding, output, crs, as_json), options, verify)
 
 
@@ -101,9 +101,7 @@ def verify(
     **options: Any,
 ) -> None:
     """Carry a tracer through a design in EPANET. With -o DIR, an interrupted run resumes."""
-    with guarded():
-        from hydrocordon.cli import commands
-
+    with _commands() as commands:
         request = commands.Request(network, encoding, output, crs, as_json)
         commands.verify(request, saved, sensors, valves, allow_other_network, options)
 
@@ -120,9 +118,7 @@ def frontier(
     **options: Any,
 ) -> None:
     """Risk against cost, from nothing up to full containment or --budget. --time-limit is for all points."""
-    with guarded():
-        from hydrocordon.cli import commands
-
+    with _commands() as commands:
         commands.frontier(commands.Request(network, encoding, output, crs, as_json), options, points)
 
 
@@ -130,15 +126,13 @@ def frontier(
 def report(
     network: Network,
     saved: Annotated[Path, typer.Argument(metavar="DESIGN.json", help="A saved design, or a frontier.json.")],
-    output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="Where the files go.")],
+    output: Folder,
     replay: Annotated[Path | None, typer.Option(metavar="FILE", help="The verify.json of this design.")] = None,
     crs: Crs = None,
     encoding: Encoding = None,
 ) -> None:
     """Write the page, the tables and the GIS layers of a saved design."""
-    with guarded():
-        from hydrocordon.cli import commands
-
+    with _commands() as commands:
         commands.report(commands.Request(network, encoding, output, crs, as_json=False), saved, replay)
 
 

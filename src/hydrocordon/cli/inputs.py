@@ -20,7 +20,7 @@ from hydrocordon.model.problem import BOTH_VALVE_PRICES, Problem, option, split_
 from hydrocordon.model.replay import ReplayOptions
 from hydrocordon.model.study import make_study
 
-_REPLAY_FIELDS = [its.name for its in fields(ReplayOptions)]
+_REPLAY_FIELDS = [option_field.name for option_field in fields(ReplayOptions)]
 _METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0, "in": 0.0254}
 
 

@@ -105,7 +105,7 @@ def _network(project: Project, model: CleanModel) -> Network:
         else []
         for node, kind in zip(nodes, node_kind.tolist(), strict=True)
     ]
-    demand = np.array([sum(its) for its in bases], float)
+    demand = np.array([sum(categories) for categories in bases], float)
     hidden = _draws(project, bases, start, end, link_type) & (node_kind == JUNCTION) & (demand <= 0)
     status = project.links(Link.INITSTATUS)
     text = without_line_numbers(model.text)
@@ -164,11 +164,11 @@ def _draws(project: Project, bases: list[list[float]], start: Ints, end: Ints, l
     area, expansion = (np.array(project("getlinkvalues", what)) for what in (_LEAK_AREA, _LEAK_EXPANSION))
     leaks = ((area > 0) | (expansion > 0)) & (link_type < PUMP_LINK)
     draws[start[leaks]] = draws[end[leaks]] = True
-    for node, its in enumerate(bases):
-        if any(its) and sum(its) <= 0:
+    for node, categories in enumerate(bases):
+        if any(categories) and sum(categories) <= 0:
             draws[node] |= any(
                 base * factor > 0
-                for at, base in enumerate(its, 1)
+                for at, base in enumerate(categories, 1)
                 for factor in factors(project("getdemandpattern", node + 1, at))
             )
     return draws

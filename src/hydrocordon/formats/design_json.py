@@ -75,7 +75,9 @@ def load_result(path: PathLike) -> Design | Frontier:
     points = data["points"]
     if not (isinstance(points, list) and all(isinstance(point, dict) for point in points)):
         raise InputError(f"{Path(path).name}: damaged: its points are not a list of designs. {_REMEDY}")
-    return replace(_convert(path, data | {"points": []}, Frontier), points=tuple(_design(path, its) for its in points))
+    return replace(
+        _convert(path, data | {"points": []}, Frontier), points=tuple(_design(path, point) for point in points)
+    )
 
 
 def _design(path: PathLike, data: dict[str, Any]) -> Design:

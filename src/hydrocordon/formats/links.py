@@ -47,7 +47,7 @@ def read_links(*sheets: Text) -> Network:
     if timed is not None and any(table.cells(timed)):
         times = quantities.drop_bare_total(table, quantities.durations(table, timed), list(table.used)[:3])
         at["travel_time"] = timed
-    columns = {name: table.cells(its) for name, its in at.items()}
+    columns = {name: table.cells(column) for name, column in at.items()}
     spelling = _whole_numbers(table, {*columns["from"], *columns["to"]})
     links: list[Link] = []
     lines: dict[str, int] = {}

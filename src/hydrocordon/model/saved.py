@@ -91,6 +91,6 @@ def _is_whole(design: Design) -> bool:
         and all(0 <= segment < len(design.segments) for segment in source.segments)
         for source in design.sources
     )
-    seen = all(0 < len(its.nodes) == len(its.arrival) == len(its.seen) for its in design.observations)
+    seen = all(0 < len(event.nodes) == len(event.arrival) == len(event.seen) for event in design.observations)
     leaks = [result.leak for result in design.replay.results if result.leak] if design.replay else []
     return sources and seen and all(len(leak.nodes) == len(leak.times) for leak in leaks)

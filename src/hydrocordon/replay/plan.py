@@ -118,7 +118,7 @@ def _chosen_sources(
         return chosen, []
     chosen = [source for source in design.sources if is_promised(study, source)]
     shuts = any(alarm.valves for alarm in design.playbook)  # if not on an event's first alarm, then on a later one
-    sampled = [its for its in design.sources if not is_promised(study, its) and its.sensors and shuts]
+    sampled = [source for source in design.sources if not is_promised(study, source) and source.sensors and shuts]
     sampled = sorted(sampled, key=lambda source: known(source.risk))[:: -(-len(sampled) // _open_events(study)) or 1]
     if skipped := len(design.sources) - len(chosen) - len(sampled):
         notices.append(

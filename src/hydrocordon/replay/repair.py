@@ -46,7 +46,7 @@ def design_until_it_holds(solver: Solver, options: ReplayOptions, ensemble: Ense
         fresh = _watch(study, design, options, ensemble, lessons, turn)
         if not fresh:
             break
-        seen |= {_key(its): its for its in fresh}
+        seen |= {_key(event): event for event in fresh}
         before, design = design, solver_for(study, [seen[key] for key in sorted(seen)]).design(design)
         draw += (design.sensors, design.valves) != (before.sensors, before.valves)
     return replace(

@@ -29,7 +29,7 @@ def _underestimates(study: Study, design: Design, results: Iterable[EventResult]
             worst[result.source] = Underestimate(
                 source=result.source, start=result.start, estimate=estimates[result.source], measured=measured
             )
-    return tuple(sorted(worst.values(), key=lambda its: its.estimate - its.measured))
+    return tuple(sorted(worst.values(), key=lambda low: low.estimate - low.measured))
 
 
 def _alarm(result: EventResult) -> float:

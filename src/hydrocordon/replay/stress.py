@@ -19,7 +19,7 @@ def stress_test(study: Study, design: Design) -> Stress | None:
     """On the design's own terms, but for the demand and the margin. None if it promises no containment."""
     network = study.network
     spared = {network.node_index[source.id]: excused(study, design, source) for source in design.sources}
-    if not (promised := {source: its for source, its in spared.items() if its is not None}):
+    if not (promised := {source: nodes for source, nodes in spared.items() if nodes is not None}):
         return None
     terms = replace(study.timing, margin=0.0, max_detection_time=math.inf, demand_scale=(_STRESS,), demand_noise=0.0)
     stressed = replace(study, timing=terms)

@@ -38,7 +38,7 @@ def sheet_csv(sheet: tables.Sheet) -> str:
     for row in sheet.rows:
         parts = [_cells(cell) if isinstance(cell, tuple) else [cell] for cell in row]
         for at in range(max(map(len, parts))):
-            rows.append([parts[0][0], *(its[at] if at < len(its) else None for its in parts[1:])])
+            rows.append([parts[0][0], *(cells[at] if at < len(cells) else None for cells in parts[1:])])
     return csv_text(sheet.columns, rows)
 
 

@@ -1,6 +1,6 @@
 """A design as a matplotlib figure, in the manner of the paper's."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -43,17 +43,8 @@ def draw(study: Study, design: Design, axes: "Axes | None") -> "Figure":
     ):
         if len(points):
             width = 2 if label == "Sensor" else 0.8
-            axes.scatter(
-                points[:, 0],
-                points[:, 1],
-                s=size,
-                c=fill,
-                marker=marker,
-                edgecolors=edge,
-                linewidths=width,
-                label=label,
-                zorder=3,
-            )
+            look = {"marker": marker, "edgecolors": edge, "linewidths": width, "label": label, "zorder": 3}
+            axes.scatter(points[:, 0], points[:, 1], s=size, c=fill, **cast(dict[str, Any], look))
     # A dollar sign in a user's file name is not mathematics.
     axes.set_title(f"{network.name}: {len(design.sensors)} sensors, {len(design.valves)} valves", parse_math=False)
     axes.set_aspect("equal")

@@ -58,13 +58,13 @@ def _properties(sheet: tables.Sheet) -> Iterator[tuple[Any, dict[str, Any]]]:
 
 
 def _points(network: Network, sheet: tables.Sheet) -> list[Feature]:
-    return [("Point", [[network.xy[network.node_index[node]]]], its) for node, its in _properties(sheet)]
+    return [("Point", [[network.xy[network.node_index[node]]]], fields) for node, fields in _properties(sheet)]
 
 
 def _lines(network: Network, sheet: tables.Sheet) -> list[Feature]:
     return [
-        ("LineString", [layout.route(network, network.xy, network.link_index[link])], its)
-        for link, its in _properties(sheet)
+        ("LineString", [layout.route(network, network.xy, network.link_index[link])], fields)
+        for link, fields in _properties(sheet)
     ]
 
 

@@ -27,12 +27,9 @@ def render_page(study: Study, result: Design | Frontier, races: Races) -> str:
     shown = result.knee if isinstance(result, Frontier) else 0
     data = _network_data(study) | {"spreads": races.spreads, "shown": shown, "hops": verdict_of(designs[0]).counts_hops}
     data["designs"] = [_design_data(study, design, runs) for design, runs in zip(designs, races.runs, strict=True)]
+    loader = PackageLoader("hydrocordon.report", "assets")
     environment = Environment(
-        loader=PackageLoader("hydrocordon.report", "assets"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     return environment.get_template("report.html").render(
         network=network,
@@ -65,13 +62,8 @@ def _network_data(study: Study) -> dict[str, Any]:
     corner, size = xy.min(axis=0), max(float(np.ptp(xy, axis=0).max()), 1e-12)
 
     def on_grid(points: Any) -> list[int]:
-        return (
-            np.clip((np.array(points) - corner) * (_GRID / size), -9 * _GRID, 9 * _GRID)
-            .round()
-            .astype(int)
-            .ravel()
-            .tolist()
-        )
+        steps = np.clip((np.array(points) - corner) * (_GRID / size), -9 * _GRID, 9 * _GRID)
+        return steps.round().astype(int).ravel().tolist()
 
     routes = {link: layout.route(network, xy, link)[1:-1] for link in network.bends}
     return {

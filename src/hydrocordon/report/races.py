@@ -34,7 +34,7 @@ def make_races(study: Study, designs: Sequence[Design], trace: Trace) -> Races:
             users.setdefault(key, []).append((which, at))
     hops = verdict_of(designs[0]).counts_hops
     # Cordoned sources go first and may take more, since theirs are the races that the design promises to win.
-    promised = {key for key, its in users.items() if any(designs[which].sources[at].cordoned for which, at in its)}
+    promised = {key for key, uses in users.items() if any(designs[which].sources[at].cordoned for which, at in uses)}
     room, shares = _MOST_NODES, len(users) + 4 * len(promised)
     for key in sorted(users, key=lambda key: key not in promised):
         nodes, arrival, seen = trace(index[key[0]], *key[1:])

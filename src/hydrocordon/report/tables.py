@@ -1,8 +1,9 @@
 """A design as tables, shared by the terminal, the page and the CSV files."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from hydrocordon.basics.phrases import amount, clock, listing
 from hydrocordon.model.design import Design, Frontier, SourceResult, repeated_consumers
@@ -12,6 +13,7 @@ from hydrocordon.model.study import Study
 from hydrocordon.verdict import verdict_of
 
 Cell = str | float | tuple[str, ...] | None
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,11 @@ class Sheet:
     title: str
     columns: tuple[str, ...]
     rows: Sequence[tuple[Cell, ...]]
+
+    @classmethod
+    def of(cls, title: str, items: Iterable[Item], **columns: Callable[[Item], Cell]) -> "Sheet":
+        """A row for each item, with each column's name beside what it shows."""
+        return cls(title, tuple(columns), [tuple(cell(item) for cell in columns.values()) for item in items])
 
     @property
     def headings(self) -> list[str]:
@@ -32,11 +39,8 @@ class Sheet:
             for at, name in enumerate(self.columns)
             if name not in names and any(row[at] not in (None, "") for row in self.rows)
         ]
-        return Sheet(
-            self.title,
-            tuple(self.columns[at] for at in keep),
-            [tuple(row[at] for at in keep) for row in self.rows],
-        )
+        rows = [tuple(row[at] for at in keep) for row in self.rows]
+        return Sheet(self.title, tuple(self.columns[at] for at in keep), rows)
 
 
 def show(cell: Cell, most: int) -> str:
@@ -70,14 +74,7 @@ def sensor_sheet(study: Study, design: Design) -> Sheet:
         kind = NODE_KINDS[network.node_kind[node]] if network.model else None
         status = "existing" if study.sensors.existing[node] else "new"
         rows.append(
-            (
-                alarm.sensor,
-                kind,
-                status,
-                float(study.sensors.cost[node]),
-                alarm.sources,
-                *_place(network, node),
-            )
+            (alarm.sensor, kind, status, float(study.sensors.cost[node]), alarm.sources, *_place(network, node))
         )
     return Sheet("Sensors", ("sensor", "on", "status", "cost", "watches", "x", "y"), rows)
 
@@ -110,19 +107,10 @@ def valve_sheet(study: Study, design: Design) -> Sheet:
     for valve, fit_at in fitting_ends(network, design).items():
         link = network.link_index[valve]
         ends = int(network.start[link]), int(network.end[link])
-        rows.append(
-            (
-                valve,
-                LINK_KINDS[network.link_kind[link]] if network.model else None,
-                *(network.node_ids[end] for end in ends),
-                fit_at,
-                round(float(network.diameter[link]) * 1000) or None,
-                "existing" if study.valves.existing[link] else "new",
-                float(study.valves.cost[link]),
-                tuple(alarms[valve]),
-                *_place(network, *ends),
-            )
-        )
+        kind = LINK_KINDS[network.link_kind[link]] if network.model else None
+        pipe = (*(network.node_ids[end] for end in ends), fit_at, round(float(network.diameter[link]) * 1000) or None)
+        terms = "existing" if study.valves.existing[link] else "new", float(study.valves.cost[link])
+        rows.append((valve, kind, *pipe, *terms, tuple(alarms[valve]), *_place(network, *ends)))
     columns = ("valve", "on", "from", "to", "fit_at", "diameter_mm", "status", "cost", "shut_on_alarm", "x", "y")
     return Sheet("Valves", columns, rows)
 
@@ -153,74 +141,46 @@ def unavoidable_sheet(design: Design) -> Sheet:
 
 def playbook_sheet(design: Design) -> Sheet:
     repeats = {sensor: f"as for alarm {first}" for sensor, first in repeated_consumers(design.playbook).items()}
-    return Sheet(
+    return Sheet.of(
         "Playbook",
-        ("alarm", "possible_sources", "valves_to_shut", "consumers_inside", "consumers_cut_off"),
-        [
-            (
-                its.sensor,
-                its.sources,
-                its.valves,
-                repeats.get(its.sensor, its.inside),
-                repeats.get(its.sensor, its.cut_off),
-            )
-            for its in design.playbook
-        ],
+        design.playbook,
+        alarm=lambda row: row.sensor,
+        possible_sources=lambda row: row.sources,
+        valves_to_shut=lambda row: row.valves,
+        consumers_inside=lambda row: repeats.get(row.sensor, row.inside),
+        consumers_cut_off=lambda row: repeats.get(row.sensor, row.cut_off),
     )
 
 
 def frontier_sheet(frontier: Frontier) -> Sheet:
-    return Sheet(
+    return Sheet.of(
         "Risk against cost",
-        ("point", "cost", "sensors", "valves", "risk_percent", "bound_percent", "cordoned_sources", "status", "knee"),
-        [
-            (
-                at + 1,
-                point.cost,
-                len(point.sensors),
-                len(point.valves),
-                _percent(point.risk),
-                _percent(point.bound),
-                sum(source.cordoned for source in point.sources),
-                point.status,
-                "knee" if at == frontier.knee else "",
-            )
-            for at, point in enumerate(frontier.points)
-        ],
+        frontier.points,
+        point=lambda point: frontier.points.index(point) + 1,
+        cost=lambda point: point.cost,
+        sensors=lambda point: len(point.sensors),
+        valves=lambda point: len(point.valves),
+        risk_percent=lambda point: _percent(point.risk),
+        bound_percent=lambda point: _percent(point.bound),
+        cordoned_sources=lambda point: sum(source.cordoned for source in point.sources),
+        status=lambda point: point.status,
+        knee=lambda point: "knee" if point is frontier.points[frontier.knee] else "",
     )
 
 
 def replay_sheet(results: Sequence[EventResult]) -> Sheet:
-    order = {"leaked": 0, "inconclusive": 1, "contained": 2, "open": 3}
-    return Sheet(
+    return Sheet.of(
         "Replayed events",
-        (
-            "source",
-            "start",
-            "demand_scale",
-            "outcome",
-            "alarm",
-            "alarm_min",
-            "exposed",
-            "drunk_m3",
-            "unserved_m3",
-            "note",
-            "demand_draw",
-        ),
-        [
-            (
-                result.source,
-                clock(result.start),
-                result.demand_scale,
-                result.outcome,
-                result.sensor,
-                _minutes(result.alarm),
-                tuple(result.exposed),
-                round(result.drunk_m3, 2),
-                round(result.unserved_m3, 1),
-                result.note,
-                result.demand_draw or None,
-            )
-            for result in sorted(results, key=lambda result: order[result.outcome])
-        ],
+        sorted(results, key=lambda result: ("leaked", "inconclusive", "contained", "open").index(result.outcome)),
+        source=lambda result: result.source,
+        start=lambda result: clock(result.start),
+        demand_scale=lambda result: result.demand_scale,
+        outcome=lambda result: result.outcome,
+        alarm=lambda result: result.sensor,
+        alarm_min=lambda result: _minutes(result.alarm),
+        exposed=lambda result: tuple(result.exposed),
+        drunk_m3=lambda result: round(result.drunk_m3, 2),
+        unserved_m3=lambda result: round(result.unserved_m3, 1),
+        note=lambda result: result.note,
+        demand_draw=lambda result: result.demand_draw or None,
     )

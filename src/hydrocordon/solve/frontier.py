@@ -54,7 +54,7 @@ def trace_frontier(events: Events, points: int, to_containment: bool) -> Frontie
 def _budgets(study: Study, top: float, points: int) -> list[float]:
     least = fixed_cost(study)
     budgets = np.linspace(least, max(top, least), points)
-    prices = np.concatenate([its.cost[its.permitted] for its in (study.sensors, study.valves)])
+    prices = np.concatenate([sites.cost[sites.permitted] for sites in (study.sensors, study.valves)])
     if (prices % 1 == 0).all():  # nothing can be bought with a fraction
         budgets = np.floor(budgets * (1 + 1e-14))  # undoes the rounding of the steps, and overspends no budget
     return np.unique(budgets).tolist()

@@ -4,12 +4,9 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
-SECONDS = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
-    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
-    **dict.fromkeys(("d", "day", "days"), 86_400),
-}
+from hydrocordon.basics.phrases import TIME_UNITS
+
+SECONDS = {unit: seconds for unit, seconds in TIME_UNITS.items() if unit != "m"}  # in a table, m is metres
 CURRENCY = (
     r"(?:[A-Z]{1,2})?[$€£¥₹₩₪₺₽]|(?i:USD|EUR|GBP|CAD|AUD|NZD|CHF|INR|JPY|CNY|RMB|BRL|MXN|ZAR|SEK|NOK|DKK|PLN|CZK|SGD)"
     r"|Rs\.?|kr\.?|zł"

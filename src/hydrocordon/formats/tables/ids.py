@@ -58,7 +58,9 @@ def take_ids(table: Table, name: str, known: KnownIds, sure: Sequence[Column], o
     A header that fits `sure` says that it holds these ids, and the positions in `other` hold something else.
     """
     free = [
-        at for at, its in enumerate(table.headers) if at not in table.used and not ROW_NUMBER.fit(its) and its.words
+        at
+        for at, header in enumerate(table.headers)
+        if at not in table.used and not ROW_NUMBER.fit(header) and header.words
     ]
     free = [at for at in free if at not in other]
     cells = {at: [cell for cell in table.cells(at) if cell] for at in free}

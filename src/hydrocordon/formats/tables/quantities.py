@@ -55,10 +55,10 @@ def shares(table: Table, at: int) -> Values:
     cells, in_header = table.cells(at), table.units[at].lower() in ("%", "pct", "percent")
     values = _numbers(table, at, [cell.removesuffix("%").strip() or cell for cell in cells])
     marked = [cell.endswith("%") or in_header for cell in cells]
-    for (line, _), cell, value, its in zip(table.rows, cells, values, marked, strict=True):
-        if value and not its and any(marked):
+    for (line, _), cell, value, percent in zip(table.rows, cells, values, marked, strict=True):
+        if value and not percent and any(marked):
             table.fault(line, f"{cell!r} stands among percentages, and could be one or not. Write them all alike.")
-    return [value / 100 if value and its else value for value, its in zip(values, marked, strict=True)]
+    return [value / 100 if value and percent else value for value, percent in zip(values, marked, strict=True)]
 
 
 def durations(table: Table, at: int) -> Values:
@@ -97,12 +97,12 @@ def _numbers(table: Table, at: int, words: list[str]) -> Values:
     # One cell such as 1,200.50 or 1,200,000 shows what the column's separator is.
     for mark, decimal in (",.", ".,"):
         if any(
-            re.fullmatch(rf"-?[0-9]{{1,3}}[{mark}][0-9]{{3}}([{mark}][0-9]{{3}}.*|[{decimal}][0-9]+)", its)
-            for its in words
+            re.fullmatch(rf"-?[0-9]{{1,3}}[{mark}][0-9]{{3}}([{mark}][0-9]{{3}}.*|[{decimal}][0-9]+)", word)
+            for word in words
         ):
             words = [
-                its.replace(mark, "") if (found := _THOUSANDS.fullmatch(its)) and found[1] == mark else its
-                for its in words
+                word.replace(mark, "") if (found := _THOUSANDS.fullmatch(word)) and found[1] == mark else word
+                for word in words
             ]
     # Spreadsheets use semicolons where the decimal mark is a comma, so there 1.200 may be 1200.
     good, bad = read_numbers(words, shows_decimal_comma(words), point_may_group=table.delimiter == ";")

@@ -63,14 +63,14 @@ def _site_columns(table: Table, known: dict[str, KnownIds], either: KnownIds) ->
     columns = {}
     for name, ids, ours in (("node", known["sensor"], (NODE, AT_NODE)), ("link", known["valve"], (LINK, AT_LINK))):
         if any(map(table.fitting, ours)):
-            rest = [at for at in range(len(table.headers)) if not any(at in table.fitting(its) for its in ours)]
+            rest = [at for at in range(len(table.headers)) if not any(at in table.fitting(kind) for kind in ours)]
             columns[name] = take_ids(table, name, ids, ours, rest)
     # A column of the utility's own numbers for its hydrants or valves gives way to one of the model's ids.
     hollow = [name for name, at in columns.items() if at is None or not any(cell in either for cell in table.cells(at))]
     vague = [at for at in table.fitting(ANY_ID) if any(cell in either for cell in table.cells(at))]
     if len(hollow) < len(columns) or (vague and not all(counts_rows(table.cells(at)) for at in vague)):
         for name in hollow:
-            table.used = {at: its for at, its in table.used.items() if its != name}
+            table.used = {at: role for at, role in table.used.items() if role != name}
             del columns[name]
     if not columns or not all(counts_rows(table.cells(at)) for at in vague):
         columns["id"] = take_ids(table, "id", either, (), table.fitting(NODE) + table.fitting(LINK))

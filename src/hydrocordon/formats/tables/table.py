@@ -94,7 +94,7 @@ def repeats(file: str, names: Iterable[tuple[int, str]], outcome: str) -> list[s
     lines = defaultdict(list)
     for line, name in names:
         lines[name].append(str(line))
-    again = [f"{name} (lines {listing(its, 4)})" for name, its in lines.items() if len(its) > 1]
+    again = [f"{name} (lines {listing(its, 4)})" for name, found in lines.items() if len(found) > 1]
     return [f"{file}: some ids are repeated, and {outcome}: {listing(again)}."] if again else []
 
 
@@ -159,7 +159,7 @@ def table_under(text: Text, delimiter: str, header: Row, ids: Container[str]) ->
             table.fault(line, f"{len(cells)} cells under {len(titles)} headers. Remove the extra ones.{hint}")
         else:
             table.rows.append((line, cells + [""] * (len(titles) - len(cells))))
-    table.units = [its.unit or (table.units[at] if table.units else "") for at, its in enumerate(table.headers)]
+    table.units = [header.unit or (table.units[at] if table.units else "") for at, header in enumerate(table.headers)]
     for lines, what in ((above, "a title above the header"), (comments, "a comment"), (totals, "a total")):
         table.skip(lines, what)
     if not table.rows:
