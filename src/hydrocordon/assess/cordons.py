@@ -73,9 +73,9 @@ class Judge(ABC):
         """`overall` makes one risk of those of the sources."""
         results, faults = [], list(site_faults(self.study, self.devices))
         exposed = np.zeros(self.study.network.nodes, bool)
-        for result, its_faults, lost in self.events.map(self.source, self.study.sources, "Checking every event"):
+        for result, shortcomings, lost in self.events.map(self.source, self.study.sources, "Checking every event"):
             results.append(result)
-            faults += its_faults
+            faults += shortcomings
             exposed[lost] = True
         risk = overall(np.array([result.risk for result in results]))
         return Assessment(self.segments, tuple(results), risk, exposed, tuple(faults))

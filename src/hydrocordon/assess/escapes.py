@@ -55,6 +55,6 @@ def count_escapes(events: Events, design: Design, excused: Mapping[int, Ints]) -
         return len(which), int(escaped.sum()), usual if usual.any() else loose
 
     traced, escapes, exposed = 0, 0, np.zeros(network.nodes, bool)
-    for its_events, its_escapes, its_exposed in events.map(follow, excused, "Trying a higher demand"):
-        traced, escapes, exposed = traced + its_events, escapes + its_escapes, exposed | its_exposed
+    for sampled, escaped, reached in events.map(follow, excused, "Trying a higher demand"):
+        traced, escapes, exposed = traced + sampled, escapes + escaped, exposed | reached
     return traced, escapes, exposed

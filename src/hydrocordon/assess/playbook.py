@@ -50,13 +50,13 @@ def make_playbook(
     supply, rows = Supply(study, devices.valves), []
     # Alarms with the same cordons share one response, which on a large network can list 100,000 consumers.
     responses: dict[frozenset[tuple[int, ...]], Alarm] = {}
-    for sensor, its_sources in _sources_by_sensor(study, devices, sources).items():
-        cordons = frozenset({(), *(source.segments for source in its_sources)})
+    for sensor, watched in _sources_by_sensor(study, devices, sources).items():
+        cordons = frozenset({(), *(source.segments for source in watched)})
         if cordons not in responses:
             shut = np.unique(np.concatenate([segments.rim(np.array(cordon, int)) for cordon in cordons]))
             inside = segments.nodes(np.array([segment for cordon in cordons for segment in cordon], int))
             responses[cordons] = _response(study, supply, shut, inside)
-        rows.append(_row(responses[cordons], sensor, its_sources))
+        rows.append(_row(responses[cordons], sensor, watched))
     return tuple(rows)
 
 
@@ -66,7 +66,7 @@ def shutdown_playbook(
     """The paper has one response: any alarm shuts every valve."""
     common = _response(study, Supply(study, devices.valves), np.flatnonzero(devices.valves), dirty)
     return tuple(
-        _row(common, sensor, its_sources) for sensor, its_sources in _sources_by_sensor(study, devices, sources).items()
+        _row(common, sensor, watched) for sensor, watched in _sources_by_sensor(study, devices, sources).items()
     )
 
 

@@ -50,24 +50,24 @@ def find_unavoidable(events: Events) -> Unavoidable:
             which = np.union1d(events.deciding(source, focus, timed=timed), events.sample(source, samples))
         traces = events.trace(source, which, stop)
         alarm = traces.alarm(permitted, alarms)
-        its_alarm = traces.each(alarm)
+        alarm_time = traces.each(alarm)
         touched = events.touched(traces, alarm)
         hit = np.flatnonzero(touched & study.consumers[traces.nodes])
         hit = hit[np.argsort(traces.arrival[hit], kind="stable")]
         hit = hit[np.unique(traces.nodes[hit], return_index=True)[1]]
         # An undetectable event shuts nothing, so only what it really reaches is lost to it.
-        cordon = np.unique(segments.of[traces.nodes[touched & np.isfinite(its_alarm)]])
-        return which, alarm, traces.nodes[hit], traces.arrival[hit], its_alarm[hit], cordon
+        cordon = np.unique(segments.of[traces.nodes[touched & np.isfinite(alarm_time)]])
+        return which, alarm, traces.nodes[hit], traces.arrival[hit], alarm_time[hit], cordon
 
     losses: dict[int, _Loss] = {}
     claimed = np.full(segments.count, -1)
     undetectable: list[Undetectable] = []
     too_late = []
     found = events.map(examine, study.sources, "Finding what no design can protect")
-    for source, (which, alarm, nodes, arrivals, its_alarms, cordon) in zip(study.sources.tolist(), found, strict=True):
-        for node, arrival, its_alarm in zip(nodes.tolist(), arrivals.tolist(), its_alarms.tolist(), strict=True):
+    for source, (which, alarm, nodes, arrivals, alarm_times, cordon) in zip(study.sources.tolist(), found, strict=True):
+        for node, arrival, alarm_time in zip(nodes.tolist(), arrivals.tolist(), alarm_times.tolist(), strict=True):
             if node not in losses or arrival < losses[node].arrival:
-                losses[node] = _Loss(source, arrival, its_alarm)
+                losses[node] = _Loss(source, arrival, alarm_time)
         claimed[cordon[claimed[cordon] < 0]] = source
         if np.isinf(alarm).any():
             undetectable += _undetectable(events, source, events.runs(which, np.isinf(alarm)))

@@ -39,8 +39,8 @@ def run_window(study: Study) -> tuple[Study, list[Flows]]:
     if study.settings.start_window is None and network.model is not None:
         window, flows = _wanted(study), []
         for loading in study.timing.loadings:
-            window, its_flows = _run_on(study, loading, window)
-            flows.append(its_flows)
+            window, loaded = _run_on(study, loading, window)
+            flows.append(loaded)
         study = replace(study.changed(start_window=float(window.length)), window_cut_short=window.cut_short)
         _latest[network] = _needs(study.timing), flows
     until, loadings = needs = _needs(study.timing)

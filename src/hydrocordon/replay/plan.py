@@ -81,8 +81,8 @@ def plan_trials(
 def make_trials(
     study: Study, design: Design, source: SourceResult, events: Sequence[tuple[float, Loading]]
 ) -> list[Trial]:
-    node, its_excused = study.network.node_index[source.id], excused(study, design, source)
-    return [Trial(node, round(start), loading, its_excused) for start, loading in events]
+    node, spared = study.network.node_index[source.id], excused(study, design, source)
+    return [Trial(node, round(start), loading, spared) for start, loading in events]
 
 
 def excused(study: Study, design: Design, source: SourceResult) -> Ints | None:

@@ -21,7 +21,7 @@ def replay_findings(replay: Replay, cure: str) -> Iterator[tuple[str, str]]:
     """What the replay showed besides its outcome. `cure` is what a design needs to cover the stress."""
     if low := replay.underestimates:
         cases = "; ".join(
-            f"{case.source} at {clock(its.start)} exposed {share(its.measured)}, not {share(its.estimate)}"
+            f"{case.source} at {clock(case.start)} exposed {share(case.measured)}, not {share(case.estimate)}"
             for case in low[:3]
         )
         yield "Open sources", f"The estimate was too low for {count(len(low), 'source')}, most of all: {cases}."

@@ -49,8 +49,8 @@ def parse_sites(sheets: Sequence[Text], network: Network, faults: list[str], not
     ):
         named = {role: cells[at] for role, at in columns.items() if cells[at]}
         if site := _site(table, line, named, word.lower(), network, known):
-            its_status: Any = state.lower() or None
-            sites.append(Site(*site, price, its_status, table.place(line)))
+            terms: Any = state.lower() or None
+            sites.append(Site(*site, price, terms, table.place(line)))
             lines.append((line, " ".join(site)))
     table.note_repeats(lines, "count as one site")
     faults += table.messages()

@@ -94,7 +94,7 @@ def repeats(file: str, names: Iterable[tuple[int, str]], outcome: str) -> list[s
     lines = defaultdict(list)
     for line, name in names:
         lines[name].append(str(line))
-    again = [f"{name} (lines {listing(its, 4)})" for name, found in lines.items() if len(found) > 1]
+    again = [f"{name} (lines {listing(found, 4)})" for name, found in lines.items() if len(found) > 1]
     return [f"{file}: some ids are repeated, and {outcome}: {listing(again)}."] if again else []
 
 

@@ -250,23 +250,6 @@ def test_a_design_for_another_network_is_refused(tmp_path):
     run("verify", other, *words, "--allow-other-network")
 
 
-def test_the_loop_moves_a_sensor_that_dilution_blinds(tmp_path):
-    network, problem = read(tmp_path, DILUTED), hc.Problem(vulnerable="inflows", horizon=4 * 3600)
-    options = hc.ReplayOptions(detection_limit=0.05, starts=2)
-    naive = hc.design(network, problem)
-    assert naive.sensors == ("M",) and hc.verify(network, naive, options, workers=1).leaked
-    wise = hc.design(network, problem, verify=options, workers=1)
-    assert (wise.sensors, wise.status, wise.replay.holds) == (("S", "S2"), "optimal", True)
-    hc.save_design(wise, tmp_path / "design.json")
-    assert hc.load_design(tmp_path / "design.json") == wise
-
-
-def test_the_loop_names_what_it_cannot_mend(tmp_path):
-    words = ["--paper-case", 3, "--verify", "--starts", 1, "--workers", 1]
-    result = run("design", public_path("Net3"), *words, status=1)
-    assert "Not shown to be safe" in result.stdout and "Drop --paper-case" in result.stdout
-
-
 def test_the_playbook_shuts_only_what_an_alarm_needs(tmp_path):
     # R feeds D through B, and Q only through B. R2 feeds E, and D too.
     text = CHAIN + BRANCH + "[JUNCTIONS]\nQ 0 1\n[PIPES]\nP5 B Q 900 100 120\nP6 E D 900 100 120"

@@ -1,6 +1,6 @@
 """The replay's engine beside the plain model and the front, on seeded random networks and on public ones.
 
-`python tests/test_engine.py 200` compares on 200 random networks and on all public ones.
+`PYTHONPATH=tests python tests/engine/test_history.py 200` compares on 200 random networks and on all public ones.
 """
 
 import sys

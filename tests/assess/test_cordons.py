@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from playbook_oracle import Town
 from support import CHAIN, read
-from test_every_start import solver_of
+from towns import solver_of
 
 import hydrocordon as hc
 from hydrocordon.model.design import Observation

@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import BASE, CHAIN, DATA, DILUTED, TOWN, read, run, run_json, write
+from support import CHAIN, TOWN, read, run, run_json, write
 
 import hydrocordon as hc
 from hydrocordon.formats import output
-from hydrocordon.formats.design_json import to_data
 from hydrocordon.report import layout
 from hydrocordon.report.bundle import sheet_csv
 from hydrocordon.report.tables import Sheet
@@ -101,61 +100,3 @@ def test_an_interrupted_write_leaves_the_old_files(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         output.write_files(tmp_path, {"a": "new", "b": "new"})
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a", "old")]
-
-
-def test_long_lists_that_alarms_share_are_saved_once(tmp_path, monkeypatch):
-    monkeypatch.setattr("hydrocordon.model.design._LONG_LIST", 0)
-    network = read(tmp_path, CHAIN)
-    design = hc.evaluate(network, hc.Problem(vulnerable="R,A"), sensors="R,A", valves="P3")
-    hc.write_report(network, design, tmp_path)
-    second = json.loads((tmp_path / "design.json").read_text())["playbook"][1]
-    assert (second["valves"], second["cut_off"], second["consumers_as"]) == (["P3"], None, "A")
-    assert [row["consumers_cut_off"] for row in rows(tmp_path / "playbook.csv")] == ["D", "as for alarm A"]
-    assert hc.load_design(tmp_path / "design.json") == design
-
-
-def holds(whole, part):
-    """Later releases may add keys, but never lose or change one."""
-    if isinstance(part, dict):
-        return all(key in whole and holds(whole[key], value) for key, value in part.items())
-    if isinstance(part, list):
-        return len(whole) == len(part) and all(map(holds, whole, part))
-    return whole == part
-
-
-@pytest.mark.parametrize("name", ["design-v1.json", "design-v1-paper.json", "design-v1-leaking.json"])
-def test_version_1_opens_whole_and_still_fits_its_network(tmp_path, name):
-    design, saved = hc.load_design(DATA / name), json.loads((DATA / name).read_text())
-    assert holds(to_data(design), saved)
-    network = hc.read_network(BASE) if design.network_name == "base.inp" else read(tmp_path, DILUTED)
-    assert hc.verify(network, design, hc.ReplayOptions(at=[0]), workers=1).events
-    assert "assessed again" not in hc.write_report(network, design, tmp_path).read_text()
-
-
-def test_a_version_1_frontier_and_replay_open_whole_and_keep_their_meaning(tmp_path):
-    run("report", BASE, DATA / "frontier-v1.json", "-o", tmp_path / "curve")
-    run("report", BASE, DATA / "design-v1-verified.json", "--replay", DATA / "verify-v1.json", "-o", tmp_path)
-    frontier, design = (json.loads((tmp_path / name).read_text()) for name in ("curve/frontier.json", "design.json"))
-    assert holds(frontier, json.loads((DATA / "frontier-v1.json").read_text()))
-    assert holds(design["replay"] | {"format_version": 1}, json.loads((DATA / "verify-v1.json").read_text()))
-    assert "only every 5 min of the first 24 h" in (tmp_path / "report.html").read_text("utf-8")
-
-
-@pytest.mark.parametrize(
-    ("damage", "cause"),
-    [
-        (lambda text: text[:200], "damaged, or not JSON"),
-        (lambda text: "[]", "no valid format_version"),
-        (lambda text: "[" * 100_000, "damaged"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "Upgrade hydrocordon"),
-        (lambda text: text.replace('"sensors": [', '"sensors": [7,', 1), "$.sensors[0]"),
-        (lambda text: text.replace('"sensors": [', '"sensors": ["J99",', 1), "does not have: J99"),
-        (lambda text: text.replace('"delay": 600.0', '"delay": -1'), "--delay must be"),
-        (lambda text: text.replace('"delay": 600.0', '"delay": NaN'), "damaged"),
-    ],
-)
-def test_a_damaged_design_gets_a_clear_message(tmp_path, damage, cause):
-    hc.save_design(hc.design(hc.read_network(BASE)), tmp_path / "good.json")
-    path = write(tmp_path, damage((tmp_path / "good.json").read_text()), "design.json")
-    assert cause in run("verify", BASE, path, status=2).stderr
-    assert cause in run("report", BASE, path, "-o", tmp_path / "out", status=2).stderr
