@@ -10,7 +10,17 @@ from pathlib import Path
 import hydrocordon as hc
 
 SOURCE = Path(hc.__file__).parent
-LEVELS = {"basics": 0, "model": 1, "formats": 2, "verdict": 2, "engine": 3, "spread": 3, "optimize": 4, "assess": 4}
+LEVELS = {
+    "basics": 0,
+    "model": 1,
+    "workers": 1,
+    "formats": 2,
+    "verdict": 2,
+    "engine": 3,
+    "spread": 3,
+    "optimize": 4,
+    "assess": 4,
+}
 LEVELS |= {"solve": 5, "replay": 6, "report": 6, "api": 7, "cli": 8}
 # Later releases may add parameters after these, or by keyword.
 PROMISED = {

@@ -20,8 +20,8 @@ import hydrocordon as hc
 from hydrocordon.basics import machine
 from hydrocordon.cli import terminal
 from hydrocordon.formats import output
-from hydrocordon.replay import pool
-from hydrocordon.replay.ensemble import Ensemble
+from hydrocordon.workers import pool
+from hydrocordon.workers.ensemble import Ensemble
 
 posix = pytest.mark.skipif(os.name == "nt", reason="the stand-in needs POSIX")
 
@@ -184,7 +184,7 @@ def owner_of_workers(tmp_path, work, at_start):
     write(tmp_path, f"import os, sys, time\nif '--pipe' in sys.orig_argv:\n    {at_start}\n", "sitecustomize.py")
     script = f"""
 import ctypes, os, signal, time
-from hydrocordon.replay.ensemble import Ensemble
+from hydrocordon.workers.ensemble import Ensemble
 signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
     with Ensemble(workers=2) as ensemble:

@@ -1,19 +1,24 @@
 """Choosing devices, judging given ones, and replaying a design."""
 
+import functools
+import math
+from collections.abc import Iterator
 from concurrent.futures import Executor
+from contextlib import contextmanager
 from dataclasses import replace
 
+from hydrocordon.assess.supply import SupplyCheck
 from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.limits import MAX_PRICE
-from hydrocordon.engine.window import run_window
 from hydrocordon.formats.text import PathLike
 from hydrocordon.model.design import Design, Frontier
 from hydrocordon.model.network import Network
 from hydrocordon.model.problem import Ids, Problem
 from hydrocordon.model.replay import Replay, ReplayOptions
 from hydrocordon.model.saved import devices_of, find_devices, is_unedited, study_for
-from hydrocordon.replay.ensemble import Ensemble
+from hydrocordon.model.study import Study
 from hydrocordon.solve.route import solver_for, study_of
+from hydrocordon.workers.ensemble import Ensemble
 
 
 def design(
@@ -31,37 +36,45 @@ def design(
     """
     study = study_of(network, problem)
     if not verify:
-        if workers is not None or executor is not None:
-            raise InputError("--workers and --scheduler apply only to a replay. Add --verify, or drop them.")
-        return solver_for(study).design()
+        with _supply(study, workers, executor) as supply:
+            return solver_for(study, supply=supply).design()
     from hydrocordon.replay.repair import design_until_it_holds
 
     options = ReplayOptions() if verify is True else verify
     if (options.delay, options.horizon, options.demand_scale, options.demand_noise) != (None,) * 4:
         raise InputError("A design is replayed with its own delay, horizon and demands. Set them in Problem.")
     with _ensemble(network, workers, executor) as ensemble:
-        return design_until_it_holds(solver_for(study), options, ensemble)
+        return design_until_it_holds(study, options, ensemble)
 
 
 def evaluate(network: Network, problem: Problem | None = None, *, sensors: Ids, valves: Ids) -> Design:
     """Assess given devices. The status is `feasible` if they meet the problem; otherwise `reasons` says why."""
     study, devices = study_of(network, problem), find_devices(network, sensors, valves)
-    return solver_for(study).evaluate(devices)
+    with _supply(study, None, None) as supply:
+        return solver_for(study, supply=supply).evaluate(devices)
 
 
-def frontier(network: Network, problem: Problem | None = None, *, points: int = 11) -> Frontier:
+def frontier(
+    network: Network,
+    problem: Problem | None = None,
+    *,
+    points: int = 11,
+    workers: int | None = None,
+    executor: Executor | None = None,
+) -> Frontier:
     """The best design at each of up to `points` budgets, from nothing to the problem's budget.
 
     Without a budget the frontier ends at the cost of full containment. The time limit is for all points together.
+    `workers` and `executor` simulate supply, for `max_unserved`.
     """
     from hydrocordon.solve.frontier import trace_frontier
-    from hydrocordon.spread.events import Events
 
     problem = problem or Problem()
     if problem.paper_case or problem.strict or not 2 <= points <= 200:
         raise InputError("A frontier takes 2 to 200 --points, and neither --paper-case nor --strict.")
     study = study_of(network, problem if problem.budget is not None else replace(problem, budget=MAX_PRICE))
-    return trace_frontier(Events(*run_window(study)), points, to_containment=problem.budget is None)
+    with _supply(study, workers, executor) as supply:
+        return trace_frontier(solver_for(study, supply=supply), points, to_containment=problem.budget is None)
 
 
 def verify(
@@ -79,6 +92,7 @@ def verify(
     Finished events are kept in the folder `resume_in`, and a later call does not run them again.
     """
     from hydrocordon.replay.plan import plan_trials
+    from hydrocordon.replay.rows import with_rows
     from hydrocordon.replay.run import run_trials
     from hydrocordon.replay.stress import stress_test
 
@@ -96,7 +110,22 @@ def verify(
     trials = plan_trials(study, design, options, notices)
     with ensemble:
         replay = run_trials(study, design, options, trials, ensemble, notices, resume_in)
+        supply = SupplyCheck(study, ensemble)
+        solver = functools.partial(solver_for, study, design.observations, supply=supply)
+        replay = with_rows(replay, design, supply, solver, every=options.sources is None)
     return replace(replay, stress=stress_test(study, design))
+
+
+@contextmanager
+def _supply(study: Study, workers: int | None, executor: Executor | None) -> Iterator[SupplyCheck]:
+    """For a design without a replay, in which only --max-unserved runs EPANET on workers."""
+    capped = study.question.max_unserved < math.inf
+    if not capped and (workers is not None or executor is not None):
+        raise InputError(
+            "--workers and --scheduler apply only to a replay or to --max-unserved. Add one, or drop them."
+        )
+    with _ensemble(study.network, workers, executor) if capped else Ensemble(workers=1) as ensemble:
+        yield SupplyCheck(study, ensemble)
 
 
 def _ensemble(network: Network, workers: int | None, executor: Executor | None) -> Ensemble:

@@ -8,7 +8,7 @@ from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.progress import tell
 from hydrocordon.formats.output import write_files
 from hydrocordon.formats.text import PathLike
-from hydrocordon.model.design import Design, Frontier
+from hydrocordon.model.design import Design, Frontier, with_replay
 from hydrocordon.model.network import Network
 from hydrocordon.model.saved import devices_of, is_replay_of, is_unedited, study_for
 from hydrocordon.model.study import Study
@@ -55,10 +55,10 @@ def _current(study: Study, design: Design) -> Design:
     """A report must not repeat the claims of a design whose devices or network have changed since."""
     network, replay = study.network, design.replay
     if replay and not is_replay_of(replay, design, network.digest):
-        design = replace(design, replay=None)
+        design, replay = replace(design, replay=None), None
     if design.cost is None or (design.network_hash == network.digest and is_unedited(study, design)):
         return design
     fresh = solver_for(study).evaluate(devices_of(network, design))
     notice = "The devices or the network changed after the design was made, so it was assessed again."
-    kept = replace(fresh, replay=design.replay, window_cut_short=design.window_cut_short)
+    kept = replace(with_replay(fresh, replay) if replay else fresh, window_cut_short=design.window_cut_short)
     return replace(kept, notices=(notice, *fresh.notices))

@@ -15,7 +15,7 @@ from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import Study
 
 
-class Supply:
+class Paths:
     """Who has a path from a reservoir or tank. Water cannot come backwards through a pump or check valve."""
 
     def __init__(self, study: Study, valves: Mask) -> None:
@@ -47,7 +47,7 @@ class Supply:
 def make_playbook(
     study: Study, devices: Devices, segments: Segments, sources: Sequence[SourceResult]
 ) -> tuple[Alarm, ...]:
-    supply, rows = Supply(study, devices.valves), []
+    paths, rows = Paths(study, devices.valves), []
     # Alarms with the same cordons share one response, which on a large network can list 100,000 consumers.
     responses: dict[frozenset[tuple[int, ...]], Alarm] = {}
     for sensor, watched in _sources_by_sensor(study, devices, sources).items():
@@ -55,7 +55,7 @@ def make_playbook(
         if cordons not in responses:
             shut = np.unique(np.concatenate([segments.rim(np.array(cordon, int)) for cordon in cordons]))
             inside = segments.nodes(np.array([segment for cordon in cordons for segment in cordon], int))
-            responses[cordons] = _response(study, supply, shut, inside)
+            responses[cordons] = _response(study, paths, shut, inside)
         rows.append(_row(responses[cordons], sensor, watched))
     return tuple(rows)
 
@@ -64,7 +64,7 @@ def shutdown_playbook(
     study: Study, devices: Devices, dirty: Mask, sources: Sequence[SourceResult]
 ) -> tuple[Alarm, ...]:
     """The paper has one response: any alarm shuts every valve."""
-    common = _response(study, Supply(study, devices.valves), np.flatnonzero(devices.valves), dirty)
+    common = _response(study, Paths(study, devices.valves), np.flatnonzero(devices.valves), dirty)
     return tuple(
         _row(common, sensor, watched) for sensor, watched in _sources_by_sensor(study, devices, sources).items()
     )
@@ -80,8 +80,8 @@ def _sources_by_sensor(
     return {sensor: seen[sensor] for sensor in study.network.node_names(devices.sensors)}
 
 
-def _response(study: Study, supply: Supply, shut: Ints, inside: Mask) -> Alarm:
-    within, cut_off = map(study.network.node_names, supply.effect(inside, shut))
+def _response(study: Study, paths: Paths, shut: Ints, inside: Mask) -> Alarm:
+    within, cut_off = map(study.network.node_names, paths.effect(inside, shut))
     return Alarm(sensor="", sources=(), valves=study.network.link_names(shut), inside=within, cut_off=cut_off)
 
 

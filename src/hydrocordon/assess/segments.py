@@ -36,3 +36,8 @@ def find_segments(network: Network, valves: Mask) -> Segments:
     of = components(network.nodes, network.start[joined], network.end[joined])
     parting = np.flatnonzero(valves & ~network.closed & (of[network.start] != of[network.end]))
     return Segments(of, parting, of[np.stack([network.start[parting], network.end[parting]])])
+
+
+def rim_of(network: Network, cordon: Mask) -> tuple[str, ...]:
+    """The links that must shut to seal these nodes in."""
+    return network.link_names((cordon[network.start] != cordon[network.end]) & ~network.closed)

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from hydrocordon.basics.version import __version__
-from hydrocordon.cli.options import GROUPS, PROBLEM, REPLAY, with_options
+from hydrocordon.cli.options import GROUPS, PROBLEM, REPLAY, WORKERS, with_options
 from hydrocordon.cli.terminal import guarded, leave
 
 app = typer.Typer(
@@ -107,7 +107,7 @@ def verify(
 
 
 @app.command(epilog=_FORMS)
-@with_options(*PROBLEM, but=("strict", *GROUPS["The paper's cases"]))
+@with_options(*PROBLEM, *WORKERS, but=("strict", *GROUPS["The paper's cases"]))
 def frontier(
     network: Network,
     points: Annotated[int, typer.Option(metavar="N", help="How many budgets to try.")] = 11,

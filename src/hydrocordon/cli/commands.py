@@ -15,14 +15,14 @@ from hydrocordon.basics.errors import InputError, raise_faults
 from hydrocordon.basics.phrases import listing
 from hydrocordon.cli import summary
 from hydrocordon.cli.inputs import Inputs
-from hydrocordon.cli.options import REPLAY
+from hydrocordon.cli.options import REPLAY, WORKERS
 from hydrocordon.cli.terminal import FAILED, say, warn, working
 from hydrocordon.formats.design_json import load_design, load_replay, load_result, to_json
 from hydrocordon.formats.output import check_writable, write_files
-from hydrocordon.model.design import Design, Frontier
+from hydrocordon.model.design import Design, Frontier, with_replay
 from hydrocordon.model.problem import option
 from hydrocordon.model.saved import is_replay_of
-from hydrocordon.replay.cluster import dask_executor
+from hydrocordon.workers.cluster import dask_executor
 
 _DEMO_SOURCES = "reservoirs,tanks,tag:hydrant"
 _OWN_DEVICES_ONLY = ("vulnerable", "protect", "redundancy")
@@ -75,9 +75,10 @@ def demo(output: Path, as_json: bool) -> None:
             write_files(output, {town.name: text})
         elif copy.read_text("latin-1") != text:
             warn([f"{copy} has been changed, so it is left as it is. The demo uses its own town."])
-        design(Request(town, None, output, None, as_json), {"vulnerable": _DEMO_SOURCES}, replay=True)
+        options = {"vulnerable": _DEMO_SOURCES, "max_unserved": "10%"}
+        design(Request(town, None, output, None, as_json), options, replay=True)
     say(f"Open {output / 'report.html'} in a browser. Then try:")
-    say(f'  hydrocordon design "{copy}" --vulnerable {_DEMO_SOURCES} --delay 20min')
+    say(f'  hydrocordon design "{copy}" --vulnerable {_DEMO_SOURCES} --max-unserved 0.1 --delay 20min')
 
 
 def inspect(path: Path, encoding: str | None, vulnerable: str | None, as_json: bool) -> None:
@@ -94,7 +95,11 @@ def inspect(path: Path, encoding: str | None, vulnerable: str | None, as_json: b
 
 def design(request: Request, options: Mapping[str, Any], replay: bool) -> None:
     if not replay:
-        _refuse(options, REPLAY, "applies only to a replay. Add --verify, or drop it.")
+        _refuse(
+            options,
+            [name for name in REPLAY if name not in WORKERS or options.get("max_unserved") is None],
+            "applies only to a replay. Add --verify, or drop it.",
+        )
     with working():
         inputs = request.open()
         problem = inputs.problem(options)
@@ -147,7 +152,7 @@ def verify(
         )
     replay = replace(replay, notices=(*inputs.notices, *doubts, *replay.notices))
     warn([*(inputs.network.notices if saved else plan.notices), *replay.notices])
-    request.write(inputs, replace(plan, replay=replay), {"verify.json": to_json(replay)}, keep=saved)
+    request.write(inputs, with_replay(plan, replay), {"verify.json": to_json(replay)}, keep=saved)
     if request.as_json:
         print(to_json(replay), end="")
     else:
@@ -159,7 +164,11 @@ def verify(
 def frontier(request: Request, options: Mapping[str, Any], points: int) -> None:
     with working():
         inputs = request.open()
-        found = designing.frontier(inputs.network, inputs.problem(options), points=points)
+        problem = inputs.problem(options)
+        with _cluster(options) as executor:
+            found = designing.frontier(
+                inputs.network, problem, points=points, workers=options["workers"], executor=executor
+            )
     found = replace(found, points=tuple(map(inputs.noted, found.points)))
     warn(notice for point in found.points for notice in point.notices)
     request.write(inputs, found)
@@ -178,7 +187,7 @@ def report(request: Request, saved: Path, replayed: Path | None) -> None:
             replay = load_replay(replayed)
             if not isinstance(result, Design) or not is_replay_of(replay, result, result.network_hash):
                 raise InputError(f"{replayed} is the replay of other devices, sources or consumers. Run verify again.")
-            result = replace(result, replay=replay)
+            result = with_replay(result, replay)
     request.write(inputs, result, keep=saved)
 
 

@@ -40,6 +40,7 @@ GROUPS: dict[str, dict[str, Option]] = {
     "Requirements": {
         "strict": _flag("Unavoidable consumers make the problem infeasible."),
         "redundancy": Option(int, "K", "Hold when any K-1 sensors fail."),
+        "max_unserved": Option(str, "SHARE", "No alarm may lose more of a day's water, such as 10%."),
         "max_detection_time": _time("Every event must be detected within this time."),
     },
     "Budget": {
@@ -82,6 +83,7 @@ REPLAY: dict[str, Option] = {
     "workers": Option(int, "N", "Processes. Default: one for each core."),
     "scheduler": Option(str, "ADDRESS", "Run on this Dask cluster."),
 }
+WORKERS = ("workers", "scheduler")
 PROBLEM = tuple(name for group in GROUPS.values() for name in group)
 GROUPS["Replay"] = REPLAY
 OPTIONS = {name: option for group in GROUPS.values() for name, option in group.items()}

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterable
-from dataclasses import replace
 
 from rich import box
 from rich.console import Console
@@ -12,13 +11,14 @@ from rich.text import Text
 from hydrocordon.assess.checkup import Inspection
 from hydrocordon.basics.phrases import count, listing
 from hydrocordon.cli.terminal import harmless
-from hydrocordon.model.design import Design, Frontier
+from hydrocordon.model.design import Design, Frontier, with_replay
 from hydrocordon.model.network import Network
 from hydrocordon.model.replay import Replay
 from hydrocordon.model.study import make_study
 from hydrocordon.report import tables
 from hydrocordon.verdict import verdict_of
 from hydrocordon.verdict.replay import failure, replay_terms, replay_verdict
+from hydrocordon.verdict.supply import supply_verdict
 
 _MOST_ROWS = 100
 _MOST_DETAIL = 15
@@ -69,7 +69,7 @@ def print_design(network: Network, design: Design) -> None:
         sides = (("Dirty", design.dirty_side), ("Clean", design.clean_side))
         page.section("The cut", (f"{name} side, {count(len(ids), 'node')}: {listing(ids, 30)}" for name, ids in sides))
     page.sheet(tables.unavoidable_sheet(design), _MOST_DETAIL if len(design.exposures) > _MOST_ROWS else _MOST_ROWS)
-    page.sheet(tables.playbook_sheet(design), whole="valves_to_shut")
+    page.sheet(tables.playbook_sheet(design).without("supply_note"), whole="valves_to_shut")
     if design.replay:
         _failures(page, design.replay)
     page.heading(verdict.headline(), "bold green" if verdict.is_sound else "bold red")
@@ -102,10 +102,16 @@ def print_replay(design: Design, replay: Replay) -> None:
     page.line(replay_terms(replay))
     scaled = any(result.demand_scale != 1 for result in replay.results)
     page.sheet(tables.replay_sheet(replay.results).without("note", *(() if scaled else ("demand_scale",))), 40)
+    rows = tables.playbook_sheet(with_replay(design, replay))
+    page.sheet(rows.without("possible_sources", "consumers_inside", "consumers_cut_off", "supply_note"))
     _failures(page, replay)
     page.heading(replay_verdict(replay), "bold green" if replay.holds else "bold red")
-    verdict = verdict_of(replace(design, replay=replay))
-    for topic, text in (*[("The design assumed", verdict.terms())] * bool(verdict.terms()), *verdict.findings()):
+    verdict = verdict_of(with_replay(design, replay))
+    for topic, text in (
+        *[("The design assumed", verdict.terms())] * bool(verdict.terms()),
+        ("Supply", supply_verdict(verdict.design)),
+        *verdict.findings(),
+    ):
         page.line(f"  {topic}: {text}")
 
 

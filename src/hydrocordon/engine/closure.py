@@ -7,7 +7,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.engine.history import History, Step, advance, restart, solve
-from hydrocordon.engine.project import CV_PIPE, PLAIN_PIPE, EpanetError, Node, Project, Time
+from hydrocordon.engine.project import CV_PIPE, PLAIN_PIPE, UNBALANCED, EpanetError, Node, Project, Time
 from hydrocordon.engine.rigging import State, hold_shut, let_pressure_drive, read_state, restore_state
 
 # Two solutions of one step differ by about EPANET's accuracy, a thousandth of the flow unless the model says otherwise.
@@ -44,6 +44,16 @@ class Closure:
     def deficit(self) -> Floats:
         """The demand that the last solution leaves unmet at each node, in m3/s."""
         return self._project.nodes(Node.DEFICIT) * self._project.flow_units()[1]
+
+    def serve(self, nodes: Ints) -> tuple[Floats, Floats, bool]:
+        """Solve a step only for these nodes' met and unmet demand, in m3/s, and for whether it balanced."""
+        project = self._project
+        project("runH")
+        balanced, unit = project.warning != UNBALANCED, project.flow_units()[1]
+        met, unmet = (project.nodes(what)[nodes].clip(0) * unit for what in (Node.DELIVERED, Node.DEFICIT))
+        if not np.isfinite(met + unmet).all():
+            raise EpanetError(110)
+        return met, unmet, balanced
 
     def advance(self, until: int) -> int:
         """End the step at `until` at the latest, and return when it ended."""

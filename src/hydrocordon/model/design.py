@@ -1,11 +1,13 @@
 """The answer, in the user's ids. These classes are the schema of design.json."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from hydrocordon.model.problem import Problem
 from hydrocordon.model.replay import Replay
+from hydrocordon.model.supply import Supply
 
 _LONG_LIST = 20_000
 
@@ -16,6 +18,7 @@ class SourceResult:
 
     id: str
     cordoned: bool  # otherwise open: it has no cordon, and its risk is an estimate
+    open_for_supply: bool = False  # its cordon would take a row past --max-unserved
     risk: float | None = None
     sensors: tuple[str, ...] = ()  # those that can be first to see it; in the paper's cases, all it reaches
     detection_time: float | None = None  # the latest alarm among its detected events
@@ -48,12 +51,10 @@ class Undetectable:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Alarm:
+class Alarm(Supply):
     """One row of the playbook."""
 
-    sensor: str
     sources: tuple[str, ...]
-    valves: tuple[str, ...]
     inside: tuple[str, ...]
     cut_off: tuple[str, ...]
 
@@ -107,6 +108,7 @@ class Design:
     undetectable: tuple[Undetectable, ...] = ()
     sources: tuple[SourceResult, ...] = ()
     playbook: tuple[Alarm, ...] = ()
+    floors: Mapping[str, float] = field(default_factory=dict)  # by source, for some: the loss of its tightest cordon
     segments: tuple[tuple[str, ...], ...] = ()
     dirty_side: tuple[str, ...] = ()  # the paper's cases only
     clean_side: tuple[str, ...] = ()
@@ -136,3 +138,23 @@ def known(figure: float | None) -> float:
     """A figure that every design with devices has."""
     assert figure is not None
     return figure
+
+
+def with_supply(design: Design, rows: Iterable[Supply], floors: Mapping[str, float]) -> Design:
+    """The design with these simulations in those rows of its playbook that shut the same valves."""
+    found = {(row.sensor, row.valves): vars(row) for row in rows}
+    playbook = tuple(replace(row, **found.get((row.sensor, row.valves), {})) for row in design.playbook)
+    return replace(design, playbook=playbook, floors={**design.floors, **floors})
+
+
+def with_replay(design: Design, replay: Replay) -> Design:
+    return replace(with_supply(design, replay.supply, replay.floors), replay=replay)
+
+
+def source_losses(design: Design) -> dict[str, float]:
+    """By source: the largest loss of the rows that it can set off first. An unknown one counts as infinity."""
+    loss = {row.sensor: math.inf if row.unserved is None else row.unserved for row in design.playbook}
+    return {
+        source.id: max((loss.get(sensor, math.inf) for sensor in source.sensors), default=0.0)
+        for source in design.sources
+    }

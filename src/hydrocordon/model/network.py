@@ -112,6 +112,17 @@ class Flows:
         return cls(times=np.array([0.0, np.inf]), flow=flow.astype(np.float32).reshape(-1, 1))
 
     @cached_property
+    def mean_size(self) -> Floats:
+        """By link: the mean flow, whichever way it runs, over some hundred steps."""
+        return np.abs(self.flow[:, :: self.flow.shape[1] // 100 + 1]).mean(axis=1, dtype=float)
+
+    def traffic(self, network: Network) -> Floats:
+        """By node: the mean flow in all its links together."""
+        return np.bincount(np.append(network.start, network.end), np.tile(self.mean_size, 2), network.nodes).astype(
+            float
+        )
+
+    @cached_property
     def forward(self) -> Mask:
         return self.flow.max(axis=1) > 0
 

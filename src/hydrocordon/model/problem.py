@@ -14,7 +14,7 @@ Ids = str | Sequence[str]
 BOTH_VALVE_PRICES = "--valve-cost-by-diameter prices every valve, so drop --valve-cost."
 _ID_LISTS = ("vulnerable", "protect", "buffer", "sensors", "sensor_sites", "valve_sites")
 _TIMED_DEFAULTS = {"delay": 600.0, "margin": 60.0, "horizon": 86_400.0}
-_UNSTEADY = ("start_step", "start_window", "demand_scale", "demand_noise")
+_UNSTEADY = ("start_step", "start_window", "demand_scale", "demand_noise", "max_unserved")
 _BUDGETS = ("budget", "max_sensors", "max_valves")
 _PAPER_ONLY = ("cut", "buffer", "buffer_hops", "identify", "formulation")
 _TIMED_ONLY = ("horizon", *_UNSTEADY, "max_detection_time", *_BUDGETS)
@@ -95,6 +95,7 @@ class Problem:
     time_limit: float | None = None
 
     demand_noise: float | None = None
+    max_unserved: float | None = None
 
     def __post_init__(self) -> None:
         frozen: dict[str, Any] = {"sites": tuple(self.sites)}
@@ -128,7 +129,8 @@ class Problem:
                 yield f"{option(name)} must be {what}{unit} from {least:g} to {most:,.0f}, not {value!r}."
         if self.demand_scale is not None:
             yield from scale_faults(self.demand_scale)
-        yield from noise_faults(self.demand_noise)
+        for name in ("demand_noise", "max_unserved"):
+            yield from share_faults(name, getattr(self, name))
         if not all(size > 0 and 0 <= price <= MAX_PRICE for size, price in self.valve_cost_by_diameter):
             yield "--valve-cost-by-diameter needs diameters above 0 and prices of 0 or more."
         if len(dict(self.valve_cost_by_diameter)) < len(self.valve_cost_by_diameter):
@@ -157,6 +159,8 @@ class Problem:
             yield BOTH_VALVE_PRICES
         if self.objective == "worst":
             yield from refuse(["likelihoods"], "does not apply to --objective worst. Drop one.")
+        if self.max_unserved is not None:
+            yield from refuse(["sequential"], "does not apply with --max-unserved. Drop one.")
         if self.formulation == "big-m":
             yield from refuse(["sequential"], "does not apply to --formulation big-m. Drop one.")
 
@@ -176,9 +180,9 @@ def scale_faults(scales: Sequence[float]) -> Iterator[str]:
         yield "--demand-scale needs 1 to 20 factors above 0 and up to 100, such as 0.7,1,1.3."
 
 
-def noise_faults(noise: float | None) -> Iterator[str]:
-    if noise is not None and not (isinstance(noise, Real) and 0 <= float(noise) <= 1):
-        yield f"--demand-noise is a share of each demand, from 0 to 1, such as 20% or 0.2, not {noise!r}."
+def share_faults(name: str, share: float | None) -> Iterator[str]:
+    if share is not None and not (isinstance(share, Real) and 0 <= float(share) <= 1):
+        yield f"{option(name)} is a share from 0 to 1, such as 10% or 0.1, not {share!r}."
 
 
 def has_budget(problem: Problem) -> bool:

@@ -58,6 +58,7 @@ class Timing:
 class Question:
     detects_all: ClassVar[bool] = True  # whether it promises an alarm for every detectable event
     strict: bool = False  # whether an unavoidable consumer makes it infeasible
+    max_unserved: float = math.inf  # the share of a day's water that an alarm may lose
 
     def excused(self, design: Design, source: SourceResult) -> tuple[str, ...] | None:
         """The consumers whose exposure to a source is no leak. None if nothing is promised for it."""
@@ -78,6 +79,7 @@ class Budget(Question):
     sensors: float = math.inf  # new ones
     valves: float = math.inf
     worst: bool = False  # the risk is that of the worst source, and otherwise the mean
+    heaviest: float = math.inf  # steers the search, which takes a source with a heavier cordon to be open
 
     def excused(self, design: Design, source: SourceResult) -> tuple[str, ...] | None:
         return tuple(node for at in source.segments for node in design.segments[at]) if source.cordoned else None
@@ -110,6 +112,6 @@ def question_of(settings: Problem) -> Question:
         cut = {"both_ways": settings.cut == "both-ways", "big_m": settings.formulation == "big-m"}
         return PaperCase(**cut, **_given(settings, "identify", "buffer_hops", case="paper_case"))
     if has_budget(settings):
-        limits = _given(settings, cost="budget", sensors="max_sensors", valves="max_valves")
+        limits = _given(settings, "max_unserved", cost="budget", sensors="max_sensors", valves="max_valves")
         return Budget(**limits, worst=settings.objective == "worst")
-    return Containment(strict=settings.strict)
+    return Containment(**_given(settings, "strict", "max_unserved"))

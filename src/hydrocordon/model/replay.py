@@ -7,7 +7,8 @@ from typing import Literal
 
 from hydrocordon.basics.errors import raise_faults
 from hydrocordon.basics.limits import MAX_DURATION, MAX_REPLAYS
-from hydrocordon.model.problem import Ids, noise_faults, scale_faults
+from hydrocordon.model.problem import Ids, scale_faults, share_faults
+from hydrocordon.model.supply import Supply
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +44,7 @@ class ReplayOptions:
             yield "--quality-step must be whole seconds from 1s to 1h."
         if self.demand_scale is not None:
             yield from scale_faults(self.demand_scale)
-        yield from noise_faults(self.demand_noise)
+        yield from share_faults("demand_noise", self.demand_noise)
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -118,6 +119,8 @@ class Replay:
     results: tuple[EventResult, ...] = ()
     underestimates: tuple[Underestimate, ...] = ()
     stress: Stress | None = None
+    supply: tuple[Supply, ...] = ()
+    floors: Mapping[str, float] = field(default_factory=dict)  # of the sources that lose most
 
     def __repr__(self) -> str:
         counts = f"{self.contained} contained, {self.leaked} leaked, {self.inconclusive} inconclusive"

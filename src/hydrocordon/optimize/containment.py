@@ -4,8 +4,10 @@ The program holds only some events, so its optimum is a lower bound. Events that
 and it is solved again. A design that fails none is optimal for all of them.
 """
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,13 +16,24 @@ from hydrocordon.basics.graph import reachable
 from hydrocordon.basics.progress import tell
 from hydrocordon.model.prices import Devices
 from hydrocordon.optimize.blocks import BlockSolver
-from hydrocordon.optimize.formulation import Dirty, Formulation, Outcome, Race, fixed_cost, fixed_devices, make_race
+from hydrocordon.optimize.formulation import (
+    Change,
+    Dirty,
+    Formulation,
+    Outcome,
+    Race,
+    fixed_cost,
+    fixed_devices,
+    make_race,
+)
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.spread.events import Events
+from hydrocordon.spread.front import Stop
 from hydrocordon.spread.hops import both_ways
-from hydrocordon.spread.starts import make_focus
-from hydrocordon.spread.traces import Traces
+from hydrocordon.spread.starts import Focus, make_focus
 
+_SHARED = -1
+_SUPPLY_PENALTY = 10.0  # for taking a branch of the busiest main into a cordon; the latest sensor has 1
 _PER_SOURCE = 12  # failed events of one source that are added in one round
 _WAYS_OUT = 200  # unsafe nodes that one source's events touch; more add nothing to one round
 _DEPTH = 64  # nodes of an event that race at first; more do when it escapes further out
@@ -30,9 +43,10 @@ _PER_ROUND = 60_000  # nodes in all the events that are added in one round
 def contain(events: Events, protected: Mask, clock: Clock, penalty: Floats | None = None) -> Outcome:
     """Every consumer in `protected` must be one that can be protected.
 
-    Among equally cheap designs, sensors with less `penalty` are preferred: by default, the earlier ones.
+    Among equally cheap designs, it prefers cordons that take in few branches, since a closure there loses more
+    supply, and then sensors with less `penalty`: by default, the earlier ones.
     """
-    return _Containment(events, protected, clock, penalty).solve()
+    return ContainmentProgram(events, protected, clock, penalty).solve()
 
 
 def exposure_before(events: Events) -> Floats:
@@ -47,8 +61,21 @@ def exposure_before(events: Events) -> Floats:
     return np.where(times > 0, total / np.maximum(times, 1), 1.0)
 
 
-class _Containment:
-    def __init__(self, events: Events, protected: Mask, clock: Clock, penalty: Floats | None) -> None:
+class ContainmentProgram:
+    """`kept_out` has, for some sources, further nodes that their cordons must not hold. It can be solved again."""
+
+    def __init__(
+        self,
+        events: Events,
+        protected: Mask,
+        clock: Clock,
+        penalty: Floats | None = None,
+        kept_out: Mapping[int, Mask] = {},
+    ) -> None:
+        # Those sources each have a dirty side of their own. All others share that of _SHARED.
+        self.clean = {_SHARED: protected} | {source: protected | nodes for source, nodes in kept_out.items()}
+        self.changes: list[Change] = []
+        self.kept_out = kept_out
         self.events, self.study, self.protected, self.clock = events, events.study, protected, clock
         self.cut, self.penalty = both_ways(events.study.network), penalty
         self.races: dict[tuple[int, int], Race] = {}  # by source and event
@@ -59,11 +86,12 @@ class _Containment:
         solver, devices, bound = BlockSolver(self.clock), fixed_devices(study), fixed_cost(study)
         # A few events first: with no sensors yet, every event runs its full length.
         many = len(study.sources) * study.network.nodes > 10_000_000 and not self.protected.any()
+        again = bool(self.races or self.changes)
         for sample in (*([events.spaced(1)] if many else []), events.spaced(_PER_SOURCE), None):
-            while self._add_failures(devices, sample):
+            while again or self._add_failures(devices, sample):
                 tell("Choosing sensors and valves")
-                model = self._formulate()
-                solution = solver.solve(model.builder.program(), self._penalty(model))
+                (model, sides), again = self._formulate(), False
+                solution = solver.solve(model.builder.program(), self._penalty(model, sides))
                 bound = max(bound, solution.bound + fixed_cost(study))
                 if solution.bound == np.inf:
                     return Outcome(None, np.inf, proved=True)
@@ -73,22 +101,24 @@ class _Containment:
                     return self._fall_back(devices, bound)
         return Outcome(devices, bound, proved=True)
 
-    def _unsafe(self, valves: Mask) -> Mask:
-        unshut = ~valves[self.cut.link]
-        return reachable(self.protected, self.cut.tail[unshut], self.cut.head[unshut])
+    def _side(self, source: int) -> int:
+        return source if source in self.clean else _SHARED
 
     def _failures(self, devices: Devices, sample: Ints | None) -> Iterator[tuple[int, Ints, Ints, Ints]]:
         """Each source, the events of it that the devices fail, their lengths, and how deep each escapes."""
         study, events, alarms = self.study, self.events, self.study.redundancy
-        unsafe = self._unsafe(devices.valves)
         # Where sites are forbidden, only the whole of an event can show that it is undetectable.
         whole = not study.sensors.permitted.all() or alarms > 1
-        stop = events.stop(devices.sensors, self.protected if whole else unsafe)
+        everywhere, unshut = make_focus(study.sensors.permitted), ~devices.valves[self.cut.link]
 
-        ways_out = make_focus(devices.sensors, np.where(unsafe, np.arange(len(unsafe)), -1), weight=unsafe * 1.0)
-        everywhere = make_focus(study.sensors.permitted)
+        @functools.cache
+        def surroundings(side: int) -> tuple[Mask, Stop, Focus]:
+            unsafe = reachable(self.clean[side], self.cut.tail[unshut], self.cut.head[unshut])
+            ways_out = make_focus(devices.sensors, np.where(unsafe, np.arange(len(unsafe)), -1), weight=unsafe * 1.0)
+            return unsafe, events.stop(devices.sensors, self.clean[side] if whole else unsafe), ways_out
 
         def check(source: int) -> tuple[int, Ints, Ints, Ints]:
+            unsafe, stop, ways_out = surroundings(self._side(source))
             which = events.deciding(source, ways_out, enough=_WAYS_OUT) if sample is None else sample
             if whole and sample is None:  # an event is missed only if some permitted sites would see it
                 which = np.union1d(which, events.deciding(source, everywhere))
@@ -111,9 +141,9 @@ class _Containment:
                 picks = np.union1d(np.arange(_PER_SOURCE) * len(failed) // _PER_SOURCE, lengths.argmin())
                 found.append((int(lengths.min()), source, failed[picks], depths[picks]))
         # Short events go first. They are cheap, and their sensors often settle the long ones.
-        room, stop = _PER_ROUND + 200 * len(found), self.events.stop(self.study.sensors.fixed, self.protected)
+        room = _PER_ROUND + 200 * len(found)
         for _, source, failed, depths in sorted(found, key=lambda item: item[:2]):
-            races = self._races(self.events.trace(source, failed, stop))
+            races = self._races(source, failed)
             for event, depth, race in zip(failed.tolist(), depths.tolist(), races, strict=True):
                 if depth <= self.depths.get((source, event), -1):
                     raise RuntimeError("The solver returned a design that breaks its own constraints.")
@@ -124,28 +154,41 @@ class _Containment:
                 break
         return bool(found)
 
-    def _races(self, traces: Traces) -> Iterator[Race]:
-        study = self.study
-        for nodes, arrival, seen in traces:
+    def _races(self, source: int, which: Ints) -> Iterator[Race]:
+        study, clean = self.study, self.clean[self._side(source)]
+        for nodes, arrival, seen in self.events.trace(source, which, self.events.stop(study.sensors.fixed, clean)):
             race, alarms = make_race(nodes, arrival, seen, study.sensors.permitted, study.timing.response)
-            in_time = [race.guards[at] for at in np.flatnonzero(self.protected[nodes])[:1]]
+            in_time = [race.guards[at] for at in np.flatnonzero(clean[nodes])[:1]]
             sites = min([int(np.searchsorted(alarms, study.timing.deadline, "right")), *in_time])
             # An alarm is sure to come from these first sites, so the nodes that they all guard are safe.
             racing = [at for at, guards in enumerate(race.guards) if guards < sites]
             yield Race(race.sites[:sites], [race.nodes[at] for at in racing], [race.guards[at] for at in racing])
 
-    def _formulate(self) -> Formulation:
+    def _formulate(self) -> tuple[Formulation, list[Dirty]]:
         model = Formulation(self.study, self.cut)
-        dirty = Dirty(model)
-        for race in self.races.values():
+        sides = {side: Dirty(model) for side in self.clean}
+        for (source, _), race in self.races.items():
             model.detection(race.sites)
-            dirty.race(race)
-        model.isolation(dirty, self.protected)
-        return model
+            sides[self._side(source)].race(race)
+        for side, dirty in sides.items():
+            model.isolation(dirty, self.clean[side])
+        for change in self.changes:
+            model.differ(change)
+        return model, list(sides.values())
 
-    def _penalty(self, model: Formulation) -> Floats:
+    @cached_property
+    def _branching(self) -> Floats:
+        """By node, from 0 to 1: the flow in all but its two busiest links. A branch at rest counts a little."""
+        flow, tail, nodes = self.events.flows[0].mean_size[self.cut.link], self.cut.tail, self.cut.nodes
+        order = np.lexsort((-flow, tail))
+        lesser = order[np.arange(len(order)) - np.searchsorted(tail[order], tail[order]) >= 2]
+        return np.bincount(tail[lesser], flow[lesser] / max(flow.max(initial=0), 1e-30) + 0.2, nodes).clip(0, 1)
+
+    def _penalty(self, model: Formulation, sides: list[Dirty]) -> Floats:
         """An early sensor sees the plume before it is diluted. A free device should still have a use."""
         penalty = np.zeros(len(model.builder.cost))
+        for dirty in sides:
+            penalty[list(dirty.values())] = _SUPPLY_PENALTY * self._branching[list(dirty)]
         for race in self.races.values() if self.penalty is None else ():
             columns = [model.x[site] for site in race.sites]
             penalty[columns] = np.maximum(penalty[columns], np.arange(len(columns)) / max(len(columns), 1))
@@ -165,6 +208,7 @@ class _Containment:
                     race, _ = make_race(nodes, arrival, seen, study.sensors.permitted, study.timing.response)
                     sensors[race.sites[: study.redundancy]] = True
             devices = Devices(sensors.copy(), study.valves.permitted)
-        settled = contain(events.under(replace(study, sensors=study.sensors.only(sensors))), self.protected, Clock())
+        events = events.under(replace(study, sensors=study.sensors.only(sensors)))
+        settled = ContainmentProgram(events, self.protected, Clock(), kept_out=self.kept_out).solve()
         notice = "The time limit ended the search. The design contains every event, but a cheaper one may exist."
         return Outcome(settled.devices, bound, proved=False, notices=(notice,))

@@ -8,6 +8,7 @@ A column is made only when a row needs it, so the program's size follows the sou
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,13 @@ def make_race(nodes: Ints, arrival: Floats, seen: Floats, permitted: Mask, respo
     usable = usable[np.argsort(seen[usable], kind="stable")]
     guards = np.searchsorted(seen[usable] + response, arrival, side="left")
     return Race(nodes[usable].tolist(), nodes.tolist(), guards.tolist()), seen[usable]
+
+
+class Change(NamedTuple):
+    """A design must differ from `devices` at one of the `sites` at least."""
+
+    devices: Devices
+    sites: Devices
 
 
 class Sites(dict[int, int]):
@@ -109,6 +117,17 @@ class Formulation:
     def covers(self, columns: Sequence[int], u: int | None) -> None:
         """The sum of the columns >= u."""
         self.builder.at_least(float(u is None), columns, () if u is None else [u])
+
+    def differ(self, change: Change) -> None:
+        """The sum of the columns that were 0, and of 1 less those that were 1, >= 1."""
+        columns: tuple[list[int], list[int]] = [], []
+        for made, prices, chosen, sites in (
+            (self.x, self.study.sensors, change.devices.sensors, change.sites.sensors),
+            (self.z, self.study.valves, change.devices.valves, change.sites.valves),
+        ):
+            for site in np.flatnonzero(sites & prices.permitted & ~prices.fixed).tolist():
+                columns[int(chosen[site])].append(made[site])
+        self.builder.at_least(1 - len(columns[1]), *columns)
 
     def isolation(self, c: dict[int, int], clean: Mask) -> None:
         """z(l) >= c(a) - c(b) for each arc a -> b, outward from the nodes in `c` up to those that are clean.

@@ -1,1 +1,1 @@
-"""Many events in EPANET: which to run, where to run them, and what each one shows."""
+"""Many events in EPANET: which to run, what each one shows, and what a design learns from them."""

@@ -4,27 +4,31 @@ import functools
 from collections import defaultdict
 from dataclasses import replace
 
+from hydrocordon.assess.supply import SupplyCheck
 from hydrocordon.basics.phrases import count, listing
 from hydrocordon.basics.progress import tell
-from hydrocordon.model.design import Design, Observation
+from hydrocordon.model.design import Design, Observation, with_replay
 from hydrocordon.model.loading import Loading
 from hydrocordon.model.replay import EventResult, Replay, ReplayOptions
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.formulation import INTERRUPTED
-from hydrocordon.replay.ensemble import Ensemble
 from hydrocordon.replay.judging import Trial, observe
 from hydrocordon.replay.plan import is_promised, make_scene, make_trials, plan_trials
+from hydrocordon.replay.rows import with_rows
 from hydrocordon.replay.run import run_trials
 from hydrocordon.replay.stress import stress_test
 from hydrocordon.solve.route import solver_for
 from hydrocordon.solve.solver import Solver
+from hydrocordon.workers.ensemble import Ensemble
 
 Key = tuple[str, float, float, int]  # source, start, demand scale, draw
 _ROUNDS = 8
 _NEIGHBOURS = 6  # further starts of a failing source to watch: what fails at one hour often fails at others
 
 
-def design_until_it_holds(solver: Solver, options: ReplayOptions, ensemble: Ensemble) -> Design:
+def design_until_it_holds(study: Study, options: ReplayOptions, ensemble: Ensemble) -> Design:
+    supply = SupplyCheck(study, ensemble)
+    solver = solver_for(study, supply=supply)
     seen: dict[Key, Observation] = {}
     watched: set[Key] = set()
     study, first = solver.study, (design := solver.design())
@@ -47,11 +51,12 @@ def design_until_it_holds(solver: Solver, options: ReplayOptions, ensemble: Ense
         if not fresh:
             break
         seen |= {_key(event): event for event in fresh}
-        before, design = design, solver_for(study, [seen[key] for key in sorted(seen)]).design(design)
+        solver = solver_for(study, [seen[key] for key in sorted(seen)], supply=supply)
+        before, design = design, solver.design(design)
         draw += (design.sensors, design.valves) != (before.sensors, before.valves)
+    replay = with_rows(replay, design, supply, lambda: solver, every=True)
     return replace(
-        design,
-        replay=replace(replay, stress=stress_test(study, design)),
+        with_replay(design, replace(replay, stress=stress_test(study, design))),
         reasons=() if replay.holds else (_why_not(solver, replay, turn + 1),),
         notices=(*design.notices, *replay.notices, *_what_changed(first, design)),
     )

@@ -13,10 +13,10 @@ from hydrocordon.model.design import Design
 from hydrocordon.model.replay import EventResult, Replay, ReplayOptions, Underestimate
 from hydrocordon.model.saved import problem_hash
 from hydrocordon.model.study import SAME_RISK, Study
-from hydrocordon.replay.ensemble import Crash, Ensemble
 from hydrocordon.replay.journal import Journal
 from hydrocordon.replay.judging import Trial, failed, judge
 from hydrocordon.replay.plan import make_scene
+from hydrocordon.workers.ensemble import Crash, Ensemble
 
 
 def _underestimates(study: Study, design: Design, results: Iterable[EventResult]) -> tuple[Underestimate, ...]:

@@ -14,6 +14,7 @@ from hydrocordon.model.saved import devices_of
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.budget.search import Search
 from hydrocordon.optimize.budget.sequential import solve_sequentially
+from hydrocordon.optimize.containment import contain
 from hydrocordon.optimize.formulation import RISK_PROVED, Outcome
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.solve.solver import with_proof
@@ -45,9 +46,13 @@ class BudgetSolver(TimedSolver):
 
     def within(self, budget: float) -> "BudgetSolver":
         """The same events and the same unavoidable consumers, for another sum."""
-        other = BudgetSolver(self.events.under(self.study.changed(budget=budget)))
+        other = type(self)(self.events.under(self.study.changed(budget=budget)), self.supply)
         other.limits, other.blank = self.limits, replace(self.blank, settings=other.study.settings)
         return other
+
+    def containment(self) -> Devices:
+        """The devices at which a frontier ends."""
+        return contain(self.events, self.protected, Clock(self.study.time_limit)).found
 
     def assess(self, devices: Devices) -> Assessment:
         return assess_budget(self.events, devices)

@@ -10,16 +10,16 @@ from hydrocordon.model.design import Design, Frontier, known
 from hydrocordon.model.saved import devices_of
 from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.optimize.budget.search import Search
-from hydrocordon.optimize.containment import contain
 from hydrocordon.optimize.formulation import fixed_cost
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.solve.budget import BudgetSolver
-from hydrocordon.spread.events import Events
+from hydrocordon.solve.solver import Solver
 
 
-def trace_frontier(events: Events, points: int, to_containment: bool) -> Frontier:
+def trace_frontier(solver: Solver, points: int, to_containment: bool) -> Frontier:
     """The time limit is for all the searches together."""
-    solver, study, starts = BudgetSolver(events), events.study, []
+    assert isinstance(solver, BudgetSolver)
+    events, study, starts = solver.events, solver.study, []
     if solver.limits.too_late:
         raise InputError(*solver.limits.too_late)
     top = study.question.cost
@@ -28,7 +28,7 @@ def trace_frontier(events: Events, points: int, to_containment: bool) -> Frontie
             raise InputError(
                 "No consumer can be protected from every source, so the frontier needs --budget as its end."
             )
-        starts = [contain(events, solver.protected, Clock(study.time_limit)).found]
+        starts = [solver.containment()]
         top = study.cost(starts[0])
     search, budgets, left = Search(events), _budgets(study, top, points), study.time_limit
     designs: list[Design] = []

@@ -1,7 +1,9 @@
 """The route from a problem to its solver."""
 
+import math
 from collections.abc import Sequence
 
+from hydrocordon.assess.supply import SupplyCheck
 from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.progress import tell
 from hydrocordon.engine.hydraulics import DEFAULT_RUN, simulate
@@ -12,6 +14,7 @@ from hydrocordon.model.problem import Problem
 from hydrocordon.model.question import Budget, PaperCase
 from hydrocordon.model.study import Study, make_study
 from hydrocordon.solve.solver import Solver
+from hydrocordon.workers.ensemble import Ensemble
 
 
 def study_of(network: Network, problem: Problem | None) -> Study:
@@ -27,7 +30,12 @@ def study_of(network: Network, problem: Problem | None) -> Study:
         raise
 
 
-def solver_for(study: Study, observations: Sequence[Observation] = (), flows: Sequence[Flows] = ()) -> Solver:
+def solver_for(
+    study: Study,
+    observations: Sequence[Observation] = (),
+    flows: Sequence[Flows] = (),
+    supply: SupplyCheck | None = None,
+) -> Solver:
     """Run the hydraulics, unless `flows` stand in for them. Each solver is imported only when it is needed."""
     if isinstance(study.question, PaperCase):
         from hydrocordon.solve.paper import PaperSolver
@@ -35,11 +43,14 @@ def solver_for(study: Study, observations: Sequence[Observation] = (), flows: Se
         return PaperSolver(study)
     tell("Loading the front (the first run compiles it)")
     from hydrocordon.solve.containment import ContainmentSolver
+    from hydrocordon.solve.supply import SupplySolver
     from hydrocordon.spread.events import Events
 
     events = Events(*((study, flows) if flows else run_window(study)), observations)
+    supply, capped = supply or SupplyCheck(study, Ensemble(workers=1)), study.question.max_unserved < math.inf
     if isinstance(study.question, Budget):
         from hydrocordon.solve.budget import BudgetSolver
+        from hydrocordon.solve.budget_supply import SupplyBudgetSolver
 
-        return BudgetSolver(events)
-    return ContainmentSolver(events)
+        return (SupplyBudgetSolver if capped else BudgetSolver)(events, supply)
+    return (SupplySolver if capped else ContainmentSolver)(events, supply)

@@ -27,6 +27,10 @@ class Solver(ABC):
     def evaluate(self, devices: Devices) -> Design:
         """What these devices achieve, by the independent assessment."""
 
+    def floors_of(self, sources: Sequence[str]) -> dict[str, float]:
+        """What each source's tightest cordon loses in supply, where the question knows such a thing."""
+        return {}
+
     @abstractmethod
     def trace(self, source: int, start: float, scale: float, draw: int) -> tuple[Ints, Floats, Floats]:
         """One event with nothing shut: its nodes, when each is reached, and when a sensor there would alarm."""

@@ -1,13 +1,16 @@
 """What the questions with real travel times share: their events, what is unavoidable, and the assessed design."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from hydrocordon.assess.cordons import Assessment
+from hydrocordon.assess.floors import Floors
 from hydrocordon.assess.playbook import make_playbook
+from hydrocordon.assess.supply import SupplyCheck
 from hydrocordon.assess.unavoidable import Unavoidable, find_unavoidable
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.model.design import Design
@@ -17,8 +20,8 @@ from hydrocordon.spread.events import Events
 
 
 class TimedSolver(Solver):
-    def __init__(self, events: Events) -> None:
-        self.events, self.study = events, events.study
+    def __init__(self, events: Events, supply: SupplyCheck) -> None:
+        self.events, self.study, self.supply = events, events.study, supply
 
     @abstractmethod
     def optimise(self, before: Design | None) -> Design: ...
@@ -29,6 +32,13 @@ class TimedSolver(Solver):
     @cached_property
     def limits(self) -> Unavoidable:
         return find_unavoidable(self.events)
+
+    @cached_property
+    def floors(self) -> Floors:
+        return Floors(self.events, self.supply)
+
+    def floors_of(self, sources: Sequence[str]) -> dict[str, float]:
+        return self.floors.of(sources)
 
     @property
     def protected(self) -> Mask:

@@ -10,6 +10,7 @@ from hydrocordon.verdict.sentences import Figure, Verdict
 class BudgetVerdict(Verdict):
     unavoidable_topic = "Beyond any budget"
     idle_columns = ()
+    floor_terms = ""
     optimum = "no design within the budget has less risk"
     playbook_caution = (
         "An alarm may also come from an open source. Its row does not seal that in, so the contaminant may be "

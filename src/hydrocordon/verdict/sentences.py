@@ -9,6 +9,7 @@ from hydrocordon.model.design import Design, known
 from hydrocordon.model.loading import DESIGN_DRAWS
 from hydrocordon.model.question import timing_of
 from hydrocordon.verdict.replay import replay_findings, replay_verdict
+from hydrocordon.verdict.supply import supply_figure, supply_verdict
 
 Figure = tuple[str, str, bool]  # a value, what it is, and whether it is as one would wish
 _TIMES = ("latest_alarm_min", "spare_min")
@@ -17,7 +18,7 @@ LIMITS = (
     "Water mixes fully at junctions, and the contaminant neither decays nor sticks to pipes.",
     "Events are followed for the horizon only.",
     "A valve seals its whole link. Fit it at the end away from the cordon, or at both ends where two are listed.",
-    "A shut valve is tight. Surge, fire flow and pressure in the cut-off area are not assessed.",
+    "A shut valve is tight. Surge and fire flow are not assessed.",
     "The design is only as good as the hydraulic model.",
 )
 
@@ -28,6 +29,7 @@ class Verdict(ABC):
     source_columns: tuple[str, ...] = ("source", "state", "sensors", *_TIMES, "unseen_events", "risk_percent")
     idle_columns: tuple[str, ...] = ("risk_percent", "state")  # in the files, but not worth a reader's time
     playbook_caution = ""
+    floor_terms = ", or 2 points more than its source's floor"
     counts_hops = False  # whether its times are hops
     optimum = "nothing cheaper would do"
 
@@ -71,6 +73,7 @@ class Verdict(ABC):
         yield from self.own_figures()
         optimal = self.design.status == "optimal"
         yield ("Optimal", "proved by the solver", True) if optimal else ("Not proved", "to be optimal", False)
+        yield from supply_figure(self.design)
         if replay := self.design.replay:
             yield f"{replay.contained:,} of {replay.events - replay.open:,}", "events contained in EPANET", replay.holds
         else:
@@ -91,7 +94,7 @@ class Verdict(ABC):
             ("Assumed", self.terms()),
             (self.unavoidable_topic, self._unavoidable()),
             ("Undetectable", self._undetectable()),
-            ("Supply", self._supply()),
+            ("Supply", supply_verdict(design)),
             ("Optimality", self._optimality()),
             ("Cost", self._unpriced()),
         )
@@ -142,13 +145,6 @@ class Verdict(ABC):
             )
         return text
 
-    def _supply(self) -> str:
-        worst = max(self.design.playbook, key=lambda alarm: len(alarm.cut_off), default=None)
-        if not worst or not worst.cut_off:
-            return ""
-        cut_off = count(len(worst.cut_off), "consumer")
-        return f"At worst an alarm, at {worst.sensor}, leaves {cut_off} without any path to clean water."
-
     def _optimality(self) -> str:
         design = self.design
         if design.status == "optimal":
@@ -193,6 +189,8 @@ class Verdict(ABC):
             yield f"Any {count(settings.redundancy - 1, 'sensor')} may fail."
         if settings.max_detection_time is not None:
             yield f"Every event must be detected within {duration(settings.max_detection_time)}."
+        if settings.max_unserved is not None:
+            yield f"An alarm may lose {share(settings.max_unserved)} of a day's water{self.floor_terms}."
         if design.observations:
             yield f"It also holds for {count(len(design.observations), 'event')} as EPANET carried them."
 

@@ -28,7 +28,7 @@ class Annealer:
 
     def __init__(self, sample: Sample, study: Study[Budget]) -> None:
         self.sample, self.study, network, budget = sample, study, study.network, study.question
-        self.graph = estimate.make_graph(network, study.weight)
+        self.graph = estimate.make_graph(network, study.weight, budget.heaviest)
         kinds = study.sensors, study.valves
         sensors, valves = (sites.permitted & ~sites.fixed for sites in kinds)
         prices = np.append(study.sensors.cost[sensors], study.valves.cost[valves])

@@ -25,6 +25,7 @@ class Graph(NamedTuple):
     start: Ints
     end: Ints
     weight: Floats
+    heaviest: float  # a source whose cordon weighs more is open
 
 
 class ValveSet(NamedTuple):
@@ -45,12 +46,12 @@ class SensorSet(NamedTuple):
     alarms: Ints  # [which alarm, source x slot]; the last one decides
 
 
-def make_graph(network: Network, weight: Floats) -> Graph:
+def make_graph(network: Network, weight: Floats, heaviest: float) -> Graph:
     arcs = both_ways(network)
     order = np.argsort(arcs.tail, kind="stable")
     first = np.searchsorted(arcs.tail[order], np.arange(network.nodes + 1))
     indices = first, arcs.link[order], arcs.head[order], network.start, network.end
-    return Graph._make([*(index.astype(np.uint32) for index in indices), np.array(weight)])
+    return Graph._make([*(index.astype(np.uint32) for index in indices), np.array(weight), float(heaviest)])
 
 
 def _listed(chosen: Mask) -> tuple[Ints, Ints]:
@@ -155,4 +156,4 @@ def source_risks(
             last[which] += fresh * (here - last[which])
             risk[which] += fresh * weight
     for source in range(len(risk)):
-        risk[source] = min(risk[source], reach[source])
+        risk[source] = min(risk[source], reach[source]) if risk[source] <= graph.heaviest else reach[source]

@@ -5,6 +5,7 @@ Events are added when a solution overlooks them, so every bound on the way holds
 The solver only proposes: each solution is scored again, and one that owes its merit to a tolerance is cut off.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
@@ -18,7 +19,7 @@ from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.optimize.budget.score import Scored, rescore
 from hydrocordon.optimize.budget.spending import limit_spending
 from hydrocordon.optimize.cheapest import cheapest, meets
-from hydrocordon.optimize.formulation import RISK_PROVED, Dirty, Formulation, Race, fixed_cost, make_race
+from hydrocordon.optimize.formulation import RISK_PROVED, Change, Dirty, Formulation, Race, fixed_cost, make_race
 from hydrocordon.optimize.highs import Clock, Program, solve
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.hops import both_ways
@@ -49,8 +50,12 @@ def _silent(model: Formulation, race: Race) -> int:
 
 
 class BudgetProgram:
-    def __init__(self, events: Events, study: Study[Budget]) -> None:
-        self.events, self.study = events, study
+    """`true_risk` is for a requirement that the program does not know, and that can only raise a design's risk."""
+
+    def __init__(
+        self, events: Events, study: Study[Budget], true_risk: Callable[[Devices], float] | None = None
+    ) -> None:
+        self.events, self.study, self.true_risk = events, study, true_risk
         self.bound = 0.0
         self.best: Scored | None = None
         self.least_risk = self.cheapest = self.infeasible = False
@@ -115,11 +120,8 @@ class BudgetProgram:
 
     def _cut_off(self, devices: Devices) -> None:
         """Fewer valves never lower the risk, so a better design has other sensors, or a valve that this one lacks."""
-        model, study = self._model, self.study
-        more = [model.x[site] for site in np.flatnonzero(study.sensors.permitted & ~devices.sensors).tolist()]
-        more += [model.z[site] for site in np.flatnonzero(study.valves.permitted & ~devices.valves).tolist()]
-        fewer = [model.x[site] for site in np.flatnonzero(devices.sensors).tolist()]
-        model.builder.at_least(1 - len(fewer), more, fewer)
+        valves = ~devices.valves | (self.true_risk is not None)  # except that fewer valves may keep the supply
+        self._model.differ(Change(devices, Devices(np.ones(len(devices.sensors), bool), valves)))
 
     def _add_events(self, at: int, which: Ints) -> bool:
         study, known = self.study, self._races[at]
@@ -172,13 +174,15 @@ class BudgetProgram:
     def _consider(self, values: Floats) -> tuple[Scored, bool]:
         """Score a solution on all events, keep it if it is the best, and say whether it added events."""
         study, devices = self.study, self._model.devices(values)
-        risk, overlooked = rescore(self.events, devices, study.sources, np.zeros(len(study.sources)))
+        risk, overlooked = rescore(self.events, study, devices, study.sources, np.zeros(len(study.sources)))
         claimed = np.array([values[columns] @ shares for columns, shares in self._risks])
         late = [late_events(self.events, study, devices, source) for source in study.sources.tolist()]
         added = [self._add_events(at, which) for at, which in overlooked.items() if risk[at] > claimed[at] + SAME_RISK]
         added += [self._add_events(at, which[:: len(which) // 8 + 1]) for at, which in enumerate(late)]
         found = Scored(study.risk(risk), devices, study.cost(devices))
         sound = study.affordable(devices) and not any(map(len, late))
+        if sound and self.true_risk and (self.best is None or found.beats(self.best)):
+            found = replace(found, risk=self.true_risk(devices))
         if sound and (self.best is None or found.beats(self.best)):
             self.best = found
         return found, any(added)

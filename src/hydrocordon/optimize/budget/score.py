@@ -8,7 +8,8 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.basics.graph import components
 from hydrocordon.model.prices import Devices
-from hydrocordon.model.study import SAME_RISK
+from hydrocordon.model.question import Budget
+from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.starts import make_focus
 
@@ -25,12 +26,14 @@ class Scored:
         return self.cost < other.cost
 
 
-def rescore(events: Events, devices: Devices, sources: Ints, estimate: Floats) -> tuple[Floats, dict[int, Ints]]:
+def rescore(
+    events: Events, study: Study[Budget], devices: Devices, sources: Ints, estimate: Floats
+) -> tuple[Floats, dict[int, Ints]]:
     """Each source's true risk, given an estimate from some of its events, which can only be too low.
 
     For each source that was underestimated, also the events that show it, those that show most first.
     """
-    study, network = events.study, events.study.network
+    network = study.network
     joined = ~(devices.valves | network.closed)
     piece = components(network.nodes, network.start[joined], network.end[joined])
     weight = np.asarray(np.bincount(piece, study.weight), float)
@@ -46,7 +49,10 @@ def rescore(events: Events, devices: Devices, sources: Ints, estimate: Floats) -
         touched = events.touched(traces, traces.alarm(devices.sensors, study.redundancy))
         hit = np.zeros((len(traces.events), len(weight)), bool)
         hit[traces.each(np.arange(len(hit)))[touched], piece[traces.nodes[touched]]] = True
-        return min(float(weight[hit.any(axis=0)].sum()), reach), traces.events[list(_witnesses(hit, weight))]
+        cordon = float(weight[hit.any(axis=0)].sum())
+        return min(cordon, reach) if cordon <= study.question.heaviest else reach, traces.events[
+            list(_witnesses(hit, weight))
+        ]
 
     risk, overlooked = estimate.copy(), {}
     doubtful = [

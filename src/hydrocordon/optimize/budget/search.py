@@ -136,13 +136,15 @@ class _Run:
 
     def search(self, pool: ThreadPoolExecutor, starts: list[Devices]) -> None:
         search, study, clock = self.parent, self.study, self.clock
-        if search.pairs <= TINY_PAIRS:
+        # The program knows nothing of a limit on cordons.
+        pairs = search.pairs if study.question.heaviest == np.inf else np.inf
+        if pairs <= TINY_PAIRS:
             self._start_program(pool, None)
             if self._closed(patience=min(2.0, clock.left() / 2)):
                 return
         annealer = self.annealer = search.annealer(self.annealed, clock)
         self._consider(fixed_devices(self.annealed))
-        if self.exact is None and search.pairs <= MOST_PAIRS:
+        if self.exact is None and pairs <= MOST_PAIRS:
             # A fixed number of steps, so that a proved design never depends on the machine's speed.
             steps = int(_STEPS_PER_DEVICE * annealer.devices / 2)
             self._consider(annealer.cool(self.best.devices, 0.5, [search.seed], Clock(clock.left() / 4, clock), steps))
@@ -209,7 +211,7 @@ class _Run:
         candidate = Scored(self.annealer.overall(estimate), devices, self.study.cost(devices))
         # All events can only raise the risk, so a design that is no better on the sample needs no more work.
         if candidate.beats(self.best) and self.study.affordable(devices):
-            risk, overlooked = rescore(self.parent.events, devices, sample.table.node.astype(int), estimate)
+            risk, overlooked = rescore(self.parent.events, self.study, devices, sample.table.node.astype(int), estimate)
             sample.add_events(overlooked)
             if (scored := replace(candidate, risk=self.annealer.overall(risk))).beats(self.best):
                 self.best = scored

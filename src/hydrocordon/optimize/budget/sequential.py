@@ -39,7 +39,7 @@ def solve_sequentially(search: Search, study: Study[Budget], clock: Clock) -> Ou
             share = Clock(clock.left() / (len(finalists) - at), clock)
             devices = search.solve(_with_sensors(study, sensors), share).found
             sources = study.sources if search.pairs <= TINY_PAIRS else search.sample.table.node.astype(int)
-            risk, _ = rescore(search.events, devices, sources, np.zeros(len(sources)))
+            risk, _ = rescore(search.events, study, devices, sources, np.zeros(len(sources)))
             overall = study.risk(risk) if search.pairs <= TINY_PAIRS else search.annealer(study, clock).overall(risk)
             results.append(Scored(overall, devices, study.cost(devices)))
             if search.interrupted:

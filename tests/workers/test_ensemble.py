@@ -15,9 +15,9 @@ from support import CHAIN, TOWN, read, run, run_json, start
 
 import hydrocordon as hc
 from hydrocordon.basics.progress import listening
-from hydrocordon.replay import cluster
-from hydrocordon.replay.ensemble import Crash, Ensemble
 from hydrocordon.replay.journal import FILE_NAME
+from hydrocordon.workers import cluster
+from hydrocordon.workers.ensemble import Crash, Ensemble
 
 OPTIONS = hc.ReplayOptions(starts=8)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from hydrocordon.basics.machine import cores
-from hydrocordon.replay.pool import Pool
+from hydrocordon.workers.pool import Pool
 
 Task = TypeVar("Task")
 _ATTEMPTS = 3

@@ -1,0 +1,42 @@
+"""The tightest cordon that a source can have, whose loss of supply is its floor."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hydrocordon.assess.segments import find_segments
+from hydrocordon.assess.supply import SupplyCheck
+from hydrocordon.basics.arrays import Ints, Mask, mask_of
+from hydrocordon.spread.events import Events
+from hydrocordon.spread.starts import make_focus
+
+
+def touched_by(events: Events, sensors: Mask, source: int) -> Mask:
+    """The nodes that the source's events touch, of those events that these sensors see."""
+    nodes = events.study.network.nodes
+    which = events.deciding(source, make_focus(sensors, np.arange(nodes)))
+    traces = events.trace(source, which, events.stop(sensors))
+    alarm = traces.alarm(sensors, events.study.redundancy)
+    return mask_of(traces.nodes[events.touched(traces, alarm) & traces.each(np.isfinite(alarm))], nodes)
+
+
+class Floors:
+    def __init__(self, events: Events, supply: SupplyCheck) -> None:
+        self._events, self._supply, self._network = events, supply, events.study.network
+        self._segments = find_segments(self._network, events.study.valves.permitted)
+        self._cordons: dict[str, Ints] = {}
+
+    def _cordon(self, source: str) -> Ints:
+        if source not in self._cordons:
+            touched = touched_by(self._events, self._events.study.sensors.permitted, self._network.node_index[source])
+            self._cordons[source] = np.unique(self._segments.of[touched])
+        return self._cordons[source]
+
+    def tightest(self, source: str) -> Mask:
+        """Its cordon with every permitted site equipped. Every design's cordon holds this one."""
+        return self._segments.nodes(self._cordon(source))
+
+    def of(self, sources: Sequence[str]) -> dict[str, float]:
+        """A floor that could not be simulated is left out."""
+        rims = [self._network.link_names(self._segments.rim(self._cordon(source))) for source in sources]
+        return {source: loss for source, loss in zip(sources, self._supply.losses(rims), strict=True) if loss < np.inf}

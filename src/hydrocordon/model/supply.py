@@ -1,0 +1,22 @@
+"""What an alarm costs in supply."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+FLOOR_ALLOWANCE = 0.02  # a source may lose this much more than its tightest cordon does, whatever the cap
+NOTABLE_LOSS = 0.1  # without a cap: a loss this far above its floor is worth a second design
+CLOSURES = (0, 21_600, 43_200, 64_800)  # the model times at which each row is tried
+
+
+@dataclass(frozen=True, kw_only=True)
+class Supply:
+    """A day with one row's valves shut. Until it is simulated, or if that fails, `unserved` is None."""
+
+    sensor: str
+    valves: tuple[str, ...]
+    unserved: float | None = None  # the share of the day's water that consumers lose, at the worst closure
+    worst_closure: float | None = None
+    delivery: tuple[float, ...] = ()  # for each hour after that closure, as a share of the usual
+    holds_out: float | None = None  # seconds until the first of `runs_short` does; None if nobody does
+    runs_short: Mapping[str, float] = field(default_factory=dict)  # consumer outside the cordons: how soon at worst
+    supply_note: str = ""  # why it is unknown, or doubtful

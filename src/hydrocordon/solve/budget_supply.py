@@ -1,0 +1,98 @@
+"""The design of least risk for a budget whose every row keeps to --max-unserved.
+
+The best design without the cap gives the bound, since leaving sources open can only raise the risk. Then the search is
+steered away from the cordons that failed, or on a small network the exact program rules them out one by one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hydrocordon.assess.cordons import Assessment
+from hydrocordon.assess.opening import open_for_supply, tries_every_choice
+from hydrocordon.assess.segments import rim_of
+from hydrocordon.basics.arrays import Mask, mask_of
+from hydrocordon.model.design import Design, known, with_supply
+from hydrocordon.model.prices import Devices
+from hydrocordon.model.saved import devices_of
+from hydrocordon.model.study import SAME_RISK
+from hydrocordon.optimize.budget.program import BudgetProgram
+from hydrocordon.optimize.budget.score import Scored
+from hydrocordon.optimize.budget.search import Search
+from hydrocordon.optimize.formulation import INTERRUPTED, RISK_PROVED
+from hydrocordon.optimize.highs import Clock
+from hydrocordon.solve.budget import BudgetSolver
+from hydrocordon.solve.solver import with_proof
+from hydrocordon.solve.supply import SupplySolver
+
+_FIRST_SHARE = 0.4  # of the time, for the search without the cap
+_ROUNDS = 4
+
+
+class SupplyBudgetSolver(BudgetSolver):
+    def assess(self, devices: Devices) -> Assessment:
+        assessment = super().assess(devices)
+        self._cordons = assessment  # before any source is opened
+        return open_for_supply(self.events, devices, assessment, self.supply)
+
+    def evaluate(self, devices: Devices) -> Design:
+        design = super().evaluate(devices)
+        return with_supply(design, self.supply.of(design.playbook), {})
+
+    def containment(self) -> Devices:
+        events = self.events.under(self.study.changed(budget=None, max_sensors=None, max_valves=None))
+        return devices_of(self.study.network, SupplySolver(events, self.supply).design())
+
+    def search_with(self, search: Search, clock: Clock, starts: Sequence[Devices]) -> Design:
+        study = self.study
+        outcome = search.solve(study, Clock(_FIRST_SHARE * clock.left(), clock), starts)
+        if outcome.devices is None:
+            return replace(self.blank, reasons=outcome.notices)
+        vital = np.zeros(study.network.nodes, bool)
+        with clock.paused():
+            tried = [
+                self._tried(devices, vital) for devices in (outcome.devices, *filter(study.affordable, starts[-1:]))
+            ]
+        bound, exact = outcome.bound, tries_every_choice(study)
+        for left in range(_ROUNDS, 0, -1):
+            best = min(tried, key=lambda design: (round(known(design.risk), 11), known(design.cost)))
+            if known(best.risk) <= bound + RISK_PROVED or search.interrupted or not clock.left():
+                break
+            start = devices_of(study.network, best)
+            if exact:
+                program = BudgetProgram(self.events, study, lambda devices: self.assess(devices).risk)
+                program.solve(Clock(0.8 * clock.left(), clock), Scored(known(best.risk), start, known(best.cost)))
+                found, bound, exact = program.best.devices if program.best else start, max(bound, program.bound), False
+            else:
+                # A cordon that holds a vital node outweighs any reach, so the search takes its sources to be open.
+                question = replace(study.question, heaviest=study.question.max_unserved)
+                steered = replace(study, weight=study.weight + vital, question=question)
+                found = search.solve(steered, Clock(clock.left() / left, clock), [start]).found
+            with clock.paused():
+                tried.append(self._tried(found, vital))
+        best = min(tried, key=lambda design: (round(known(design.risk), 11), known(design.cost)))
+        notices = (INTERRUPTED,) * search.interrupted
+        return with_proof(best, replace(outcome, bound=bound, notices=notices), known(best.risk), RISK_PROVED)
+
+    def _tried(self, devices: Devices, vital: Mask) -> Design:
+        """The design without the devices that no row needs. Marks the busiest node of each cordon that failed alone."""
+        study, network, design = self.study, self.study.network, self.evaluate(devices)
+        opened = zip(design.sources, self._cordons.sources, strict=True)
+        cordons = [
+            self._cordons.segments.nodes(np.array(segments))
+            for segments in {before.segments for source, before in opened if source.open_for_supply}
+        ]
+        traffic = self.events.flows[0].traffic(network)
+        for cordon in cordons:
+            if self.supply.known_loss(rim_of(network, cordon)) > study.question.max_unserved:
+                vital[np.where(cordon, traffic, -1).argmax()] = True
+        needed = [
+            row for row in design.playbook if row.valves or study.timing.deadline < np.inf or study.redundancy > 1
+        ]
+        sensors = mask_of([network.node_index[row.sensor] for row in needed], network.nodes) | study.sensors.fixed
+        valves = mask_of([network.link_index[name] for row in needed for name in row.valves], network.links)
+        if not cordons or study.cost(fewer := Devices(sensors, valves | study.valves.fixed)) == design.cost:
+            return design
+        leaner = self.evaluate(fewer)
+        return leaner if not leaner.reasons and known(leaner.risk) <= known(design.risk) + SAME_RISK else design
