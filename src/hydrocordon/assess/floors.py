@@ -4,20 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hydrocordon.assess.influence import touched_by
 from hydrocordon.assess.segments import find_segments
 from hydrocordon.assess.supply import SupplyCheck
-from hydrocordon.basics.arrays import Ints, Mask, mask_of
+from hydrocordon.basics.arrays import Ints, Mask
 from hydrocordon.spread.events import Events
-from hydrocordon.spread.starts import make_focus
-
-
-def touched_by(events: Events, sensors: Mask, source: int) -> Mask:
-    """The nodes that the source's events touch, of those events that these sensors see."""
-    nodes = events.study.network.nodes
-    which = events.deciding(source, make_focus(sensors, np.arange(nodes)))
-    traces = events.trace(source, which, events.stop(sensors))
-    alarm = traces.alarm(sensors, events.study.redundancy)
-    return mask_of(traces.nodes[events.touched(traces, alarm) & traces.each(np.isfinite(alarm))], nodes)
 
 
 class Floors:
@@ -28,7 +19,9 @@ class Floors:
 
     def _cordon(self, source: str) -> Ints:
         if source not in self._cordons:
-            touched = touched_by(self._events, self._events.study.sensors.permitted, self._network.node_index[source])
+            touched = touched_by(
+                self._events, self._events.study.sensors.permitted, self._network.node_index[source], unseen=False
+            )
             self._cordons[source] = np.unique(self._segments.of[touched])
         return self._cordons[source]
 

@@ -4,12 +4,14 @@ The best design without the cap gives the bound, since leaving sources open can 
 steered away from the cordons that failed, or on a small network the exact program rules them out one by one.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from hydrocordon.assess.cordons import Assessment
+from hydrocordon.assess.influence import deciding_sites
 from hydrocordon.assess.opening import open_for_supply, tries_every_choice
 from hydrocordon.assess.segments import rim_of
 from hydrocordon.basics.arrays import Mask, mask_of
@@ -17,7 +19,7 @@ from hydrocordon.model.design import Design, known, with_supply
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.saved import devices_of
 from hydrocordon.model.study import SAME_RISK
-from hydrocordon.optimize.budget.program import BudgetProgram
+from hydrocordon.optimize.budget.program import BudgetProgram, Requirement
 from hydrocordon.optimize.budget.score import Scored
 from hydrocordon.optimize.budget.search import Search
 from hydrocordon.optimize.formulation import INTERRUPTED, RISK_PROVED
@@ -61,7 +63,10 @@ class SupplyBudgetSolver(BudgetSolver):
                 break
             start = devices_of(study.network, best)
             if exact:
-                program = BudgetProgram(self.events, study, lambda devices: self.assess(devices).risk)
+                sites = functools.partial(deciding_sites, self.events, sources=study.sources.tolist(), unseen=True)
+                program = BudgetProgram(
+                    self.events, study, Requirement(lambda devices: self.assess(devices).risk, sites)
+                )
                 program.solve(Clock(0.8 * clock.left(), clock), Scored(known(best.risk), start, known(best.cost)))
                 found, bound, exact = program.best.devices if program.best else start, max(bound, program.bound), False
             else:
@@ -71,6 +76,8 @@ class SupplyBudgetSolver(BudgetSolver):
                 found = search.solve(steered, Clock(clock.left() / left, clock), [start]).found
             with clock.paused():
                 tried.append(self._tried(found, vital))
+            if tried[-1] == tried[-2] and not tries_every_choice(study):
+                break
         best = min(tried, key=lambda design: (round(known(design.risk), 11), known(design.cost)))
         notices = (INTERRUPTED,) * search.interrupted
         return with_proof(best, replace(outcome, bound=bound, notices=notices), known(best.risk), RISK_PROVED)

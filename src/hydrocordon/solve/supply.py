@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hydrocordon.assess.floors import touched_by
+from hydrocordon.assess.influence import deciding_sites
 from hydrocordon.assess.segments import rim_of
 from hydrocordon.basics.arrays import Mask, mask_of
 from hydrocordon.basics.phrases import share
@@ -89,23 +89,12 @@ class SupplySolver(ContainmentSolver):
 
     def _change(self, design: Design, row: Alarm) -> Change:
         """Unless one of these sites changes, the row keeps its sources and its valves, and so its loss."""
-        network, devices = self.study.network, devices_of(self.study.network, design)
-        sensors, valves = (
-            np.zeros(network.nodes, bool),
-            mask_of([network.link_index[name] for name in row.valves], network.links),
-        )
-        upstream = self.events.upstream(mask_of([network.node_index[row.sensor]], network.nodes))
-        for result in design.sources:
-            source = network.node_index[result.id]
-            if upstream[source]:  # without its own sensors, it might set off this one
-                sensors[[network.node_index[name] for name in result.sensors]] = True
-            if result.id in row.sources:
-                touched, cordon = touched_by(self.events, devices.sensors, source), self._cordon(design, result.id)
-                if not (devices.sensors[source] and self.study.redundancy == 1):  # an alarm could come sooner
-                    sensors |= touched & ~devices.sensors
-                inside = cordon[network.start] & cordon[network.end] & ~(devices.valves | network.closed)
-                valves |= inside & ~(touched[network.start] & touched[network.end])
-        return Change(devices, Devices(sensors, valves))
+        index, devices = self.study.network.node_index, devices_of(self.study.network, design)
+        sites = deciding_sites(self.events, devices, [index[source] for source in row.sources], unseen=False)
+        # Without its own sensors, another source upstream might set off this one too.
+        upstream = self.events.upstream(mask_of([index[row.sensor]], len(index)))
+        others = [index[name] for source in design.sources if upstream[index[source.id]] for name in source.sensors]
+        return Change(devices, Devices(sites.sensors | mask_of(others, len(index)), sites.valves))
 
     def _cordon(self, design: Design, source: str) -> Mask:
         return mask_of(

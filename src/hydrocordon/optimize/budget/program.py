@@ -8,6 +8,7 @@ The solver only proposes: each solution is scored again, and one that owes its m
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,17 +50,20 @@ def _silent(model: Formulation, race: Race) -> int:
     return silent
 
 
-class BudgetProgram:
-    """`true_risk` is for a requirement that the program does not know, and that can only raise a design's risk."""
+class Requirement(NamedTuple):
+    """One that the program does not know, and that can only raise a design's risk."""
 
-    def __init__(
-        self, events: Events, study: Study[Budget], true_risk: Callable[[Devices], float] | None = None
-    ) -> None:
-        self.events, self.study, self.true_risk = events, study, true_risk
+    risk: Callable[[Devices], float]
+    sites: Callable[[Devices], Devices]  # unless one of these changes, that risk stays as it is
+
+
+class BudgetProgram:
+    def __init__(self, events: Events, study: Study[Budget], requirement: Requirement | None = None) -> None:
+        self.events, self.study, self.requirement = events, study, requirement
         self.bound = 0.0
         self.best: Scored | None = None
         self.least_risk = self.cheapest = self.infeasible = False
-        self._rejected: list[Devices] = []
+        self._rejected: list[Change] = []
         self._races: list[dict[int, tuple[Race, int, int]]] = [{} for _ in study.sources]
         for at in range(len(study.sources)):
             self._add_events(at, events.spaced(_FIRST_EVENTS))
@@ -111,17 +115,17 @@ class BudgetProgram:
         """Cut off a design that is late, or riskier than the solver thinks. False if that cannot help."""
         known = any(
             np.array_equal(devices.sensors, other.sensors) and np.array_equal(devices.valves, other.valves)
-            for other in self._rejected
+            for other, _ in self._rejected
         )
         if known or not self.study.affordable(devices):  # a part of a design that is too dear may be the optimum
             return False
-        self._rejected.append(devices)
+        self._rejected.append(self._change(devices))
         return True
 
-    def _cut_off(self, devices: Devices) -> None:
+    def _change(self, devices: Devices) -> Change:
         """Fewer valves never lower the risk, so a better design has other sensors, or a valve that this one lacks."""
-        valves = ~devices.valves | (self.true_risk is not None)  # except that fewer valves may keep the supply
-        self._model.differ(Change(devices, Devices(np.ones(len(devices.sensors), bool), valves)))
+        sites = Devices(np.ones(len(devices.sensors), bool), ~devices.valves)
+        return Change(devices, self.requirement.sites(devices) if self.requirement else sites)
 
     def _add_events(self, at: int, which: Ints) -> bool:
         study, known = self.study, self._races[at]
@@ -159,8 +163,8 @@ class BudgetProgram:
                     builder.cost[column] = _SCALE * likelihood * share
             else:
                 builder.weighted(0, [worst, *columns], [1.0, *(-_SCALE * shares).tolist()])
-        for devices in self._rejected:
-            self._cut_off(devices)
+        for change in self._rejected:
+            model.differ(change)
         price = limit_spending(model, at_most)
         return builder.program(), price
 
@@ -181,8 +185,8 @@ class BudgetProgram:
         added += [self._add_events(at, which[:: len(which) // 8 + 1]) for at, which in enumerate(late)]
         found = Scored(study.risk(risk), devices, study.cost(devices))
         sound = study.affordable(devices) and not any(map(len, late))
-        if sound and self.true_risk and (self.best is None or found.beats(self.best)):
-            found = replace(found, risk=self.true_risk(devices))
+        if sound and self.requirement and (self.best is None or found.beats(self.best)):
+            found = replace(found, risk=self.requirement.risk(devices))
         if sound and (self.best is None or found.beats(self.best)):
             self.best = found
         return found, any(added)

@@ -1,0 +1,104 @@
+"""What an alarm costs in supply: by hand on a tank that drains, and against separate measurements."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import pytest
+from support import CHAIN, TOWN, public, read, run, run_json, write
+
+import hydrocordon as hc
+from hydrocordon.assess import supply
+from hydrocordon.assess.supply import SupplyCheck
+from hydrocordon.engine.closure import Closure
+from hydrocordon.engine.project import EpanetError
+from hydrocordon.model.study import make_study
+from hydrocordon.verdict import verdict_of
+from hydrocordon.workers.ensemble import Ensemble
+
+# T rests behind a check valve until R is shut out. It holds 2 m x 78.54 m2 = 157.1 m3, or 15,708 s of D's 10 L/s.
+STANDBY = CHAIN + "[TANKS]\nT 30 2 0 4 10\n[PIPES]\nP5 T D 50 200 120 0 CV\n"
+ONE_EVENT = hc.ReplayOptions(at=[0], horizon=3600)
+
+
+def replayed(network, valves="P3", **options):
+    design = hc.evaluate(network, hc.Problem(vulnerable="R", start_window=1, **options), sensors="R", valves=valves)
+    return hc.verify(network, design, ONE_EVENT, workers=1)
+
+
+def test_a_tank_that_drains_by_hand(tmp_path):
+    (row,) = replayed(read(tmp_path, STANDBY)).supply
+    assert row.unserved == pytest.approx(1 - 15_708 / 86_400, abs=0.004)
+    assert row.holds_out == row.runs_short["D"] == pytest.approx(15_708, abs=300)
+    assert row.delivery == pytest.approx([1] * 4 + [0.363] + [0] * 19, abs=0.09)
+
+
+def test_the_worst_closure_counts(tmp_path):
+    # D draws only from 30 h to 36 h, so the closures at 12 h and 18 h lose 216 m3 less the tank, and the others nothing.
+    late = STANDBY.replace("D 0 10", "D 0 10 P") + "[TIMES]\nPattern Timestep 6\n[PATTERNS]\nP 0 0 0 0 0 1 0 0\n"
+    (row,) = replayed(read(tmp_path, late)).supply
+    assert row.unserved == pytest.approx(1 - 157.08 / 216, abs=0.015) and row.worst_closure in (43_200, 64_800)
+    assert row.holds_out == pytest.approx(12 * 3600 + 15_708, abs=300)
+
+
+def test_those_inside_lose_their_water_too_but_are_not_said_to_run_short(tmp_path):
+    fed = CHAIN.replace("B 0 0", "B 0 5").replace("R 50", "R 50\nR2 40") + "[PIPES]\nP5 R2 D 50 200 120 0 CV\n"
+    design = hc.evaluate(read(tmp_path, fed), hc.Problem(vulnerable="A", max_unserved=1), sensors="A", valves="P1,P4")
+    (row,) = design.playbook
+    assert (row.inside, row.runs_short, row.unserved) == (("B",), {}, pytest.approx(1 / 3, abs=1e-3))
+
+
+@pytest.mark.parametrize(
+    ("name", "source", "loss"), [("Net3", "River", 0.65), ("town", "H3", 0.31), ("town", "Works", 0.31)]
+)
+def test_known_losses(name, source, loss):
+    network = hc.read_network(TOWN) if name == "town" else public(name)
+    sources = "reservoirs,tanks" + ",tag:hydrant" * (name == "town")
+    design = hc.design(network, hc.Problem(vulnerable=sources, start_window=86_400))
+    rows = [row.valves for row in design.playbook if source in row.sources]
+    check = SupplyCheck(make_study(network, design.settings), Ensemble(workers=1))
+    assert max(check.losses(rows)) == pytest.approx(loss, abs=0.03)
+
+
+def test_a_failed_simulation_is_unknown_everywhere(tmp_path, monkeypatch):
+    def failing(self, nodes):
+        raise EpanetError(110)
+
+    monkeypatch.setattr(Closure, "serve", failing)
+    words = ["design", write(tmp_path, STANDBY), "--vulnerable", "R", "--workers", 1]
+    assert "The loss is unknown for the alarm at R" in run(*words, "--verify", "--starts", 0, "-o", tmp_path).stdout
+    assert hc.load_design(tmp_path / "design.json").playbook[0].unserved is None
+    assert ",unknown," in (tmp_path / "playbook.csv").read_text("utf-8")
+    reasons = run_json(*words, "--max-unserved", "100%", status=1)["reasons"]
+    assert "though one may exist" in reasons[0] and "is unknown" in reasons[1]
+
+
+def test_without_a_simulation_the_verdict_says_so(tmp_path):
+    design = hc.design(read(tmp_path, CHAIN.replace("A 0 0", "A 0 1")))
+    text = dict(verdict_of(design).lines())["Supply"]
+    assert design.playbook[0].unserved is None and "Pressure was not checked" in text
+    assert "1 consumer inside its cordons and cuts 1 more off" in text
+
+
+def test_a_needless_loss_is_pointed_out_in_every_output(tmp_path):
+    # T joins at C, so a valve on P4 shuts it out as well, and one on P2 does not.
+    path = write(tmp_path, STANDBY.replace("T 30 2 0 4 10", "T 30 2 0 4 30").replace("P5 T D", "P5 T C"))
+    own = ["--vulnerable", "R", "--sensors", "R", "--valves", "P4", "--starts", 0, "--workers", 1]
+    printed = run("verify", path, *own, "-o", tmp_path).stdout
+    assert "R (100%, against 0%). Design with --max-unserved 10%" in printed and "the first at once (D)" in printed
+    assert hc.load_design(tmp_path / "design.json").playbook[0].unserved == pytest.approx(1, abs=1e-3)
+    assert "unserved_percent" in (tmp_path / "playbook.csv").read_text("utf-8")
+
+
+def test_equal_rows_are_simulated_once_and_on_the_given_executor(tmp_path, monkeypatch):
+    class Counting(ThreadPoolExecutor):
+        def submit(self, work, task):
+            closures.extend([tuple(task[0])] if getattr(work, "func", None) is supply.deliver else [])
+            return super().submit(work, task)
+
+    network, closures = read(tmp_path, STANDBY), []
+    problem = hc.Problem(vulnerable="R,A", sensors="R,A", valve_sites="P4", start_window=1)
+    with Counting(1) as executor:
+        design = hc.design(
+            network, replace(problem, max_unserved=0.1), verify=hc.ReplayOptions(at=[0]), executor=executor
+        )
+    assert len(design.playbook) == 2 and sorted(closures) == [()] * 4 + [(3,)] * 4
