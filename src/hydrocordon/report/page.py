@@ -1,9 +1,10 @@
 """report.html: one file that works offline and sends nothing anywhere."""
 
 import json
+from collections import defaultdict
 from collections.abc import Sequence
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -11,14 +12,22 @@ from markupsafe import Markup
 
 from hydrocordon.basics import phrases
 from hydrocordon.basics.version import __version__
-from hydrocordon.model.design import Design, Frontier, repeated_consumers
+from hydrocordon.model.design import Alarm, Design, Frontier, repeated_consumers
+from hydrocordon.model.network import Network
 from hydrocordon.model.study import Study
 from hydrocordon.report import layout, tables
 from hydrocordon.report.races import Races
 from hydrocordon.verdict import replay, verdict_of
 from hydrocordon.verdict.sentences import LIMITS
+from hydrocordon.verdict.supply import percent
 
 _GRID = 200_000  # steps across the map: finer than any screen at the deepest useful zoom
+
+
+class _ShownSupply(NamedTuple):
+    text: str
+    delivery: tuple[int, ...]  # percent, by hour
+    short: tuple[tuple[int, tuple[int, ...]], ...]  # seconds, and the steps between the nodes that run short then
 
 
 def render_page(study: Study, result: Design | Frontier, races: Races) -> str:
@@ -26,7 +35,11 @@ def render_page(study: Study, result: Design | Frontier, races: Races) -> str:
     designs = result.points if isinstance(result, Frontier) else (result,)
     shown = result.knee if isinstance(result, Frontier) else 0
     data = _network_data(study) | {"spreads": races.spreads, "shown": shown, "hops": verdict_of(designs[0]).counts_hops}
-    data["designs"] = [_design_data(study, design, runs) for design, runs in zip(designs, races.runs, strict=True)]
+    supplies: dict[_ShownSupply, int] = {}
+    data["designs"] = [
+        _design_data(study, design, runs, supplies) for design, runs in zip(designs, races.runs, strict=True)
+    ]
+    data["supplies"] = [supply._asdict() for supply in supplies]
     loader = PackageLoader("hydrocordon.report", "assets")
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -45,9 +58,10 @@ def render_page(study: Study, result: Design | Frontier, races: Races) -> str:
         replay=replay,
         phrases=phrases,
         tables=tables,
+        playbook_sheet=_playbook_sheet,
         version=__version__,
         style=_asset("report.css"),
-        script=_asset("map.js") + _asset("page.js"),
+        script=_asset("map.js") + _asset("supply.js") + _asset("page.js"),
         # No id can end the script element or open a comment, because no "<" is left in the data.
         data=Markup(json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")),
     )
@@ -83,7 +97,10 @@ def _network_data(study: Study) -> dict[str, Any]:
     }
 
 
-def _design_data(study: Study, design: Design, runs: Sequence[Any]) -> dict[str, Any]:
+def _design_data(
+    study: Study, design: Design, runs: Sequence[Any], supplies: dict[_ShownSupply, int]
+) -> dict[str, Any]:
+    """Adds to `supplies`, so that equal rows share one entry, across a frontier's designs too."""
     network, repeats = study.network, repeated_consumers(design.playbook)
 
     def nodes(names: Sequence[str]) -> list[int]:
@@ -105,6 +122,7 @@ def _design_data(study: Study, design: Design, runs: Sequence[Any]) -> dict[str,
         "playbook": [
             {"sensor": network.node_index[alarm.sensor], "valves": links(alarm.valves)}
             | {"sources": nodes(alarm.sources)}
+            | {"supply": supplies.setdefault(_shown_supply(network, alarm), len(supplies))}
             | (
                 {"as": network.node_index[repeats[alarm.sensor]]}
                 if alarm.sensor in repeats
@@ -113,6 +131,52 @@ def _design_data(study: Study, design: Design, runs: Sequence[Any]) -> dict[str,
             for alarm in design.playbook
         ],
     }
+
+
+def _shown_supply(network: Network, row: Alarm) -> _ShownSupply:
+    by_time = defaultdict(list)
+    for consumer, time in row.runs_short.items():
+        by_time[round(time)].append(network.node_index[consumer])
+    short = tuple((time, tuple(np.diff(sorted(nodes), prepend=0).tolist())) for time, nodes in sorted(by_time.items()))
+    return _ShownSupply(_supply_text(row), tuple(round(100 * share) for share in row.delivery), short)
+
+
+def _supply_text(row: Alarm) -> str:
+    if not row.valves:
+        return "No valve is shut, so no water is lost."
+    if row.unserved is None and row.supply_note:
+        return f"The loss is unknown, because the simulation failed. {row.supply_note}"
+    if row.unserved is None:
+        return "Pressure was not checked, so many more may run short than those cut off. hydrocordon verify checks it."
+    loss = f"Consumers lose {percent(row.unserved)} of a day's water"
+    if row.unserved and row.worst_closure is not None:
+        loss += f" if the valves shut at {phrases.clock(row.worst_closure)} model time, the worst closure tried"
+    if row.holds_out is None:
+        short = "Outside the cordons, supply holds out for all 24 h."
+    else:
+        when = f"after {phrases.duration(row.holds_out)}" if row.holds_out else "at once"
+        who = phrases.count(len(row.runs_short), "consumer")
+        short = f"Outside the cordons, {who} can run short, the first {when}."
+    return f"{loss}. {short} {row.supply_note}".rstrip()
+
+
+def _playbook_sheet(design: Design) -> tables.Sheet:
+    """The CSV's table with its supply columns in words, where a blank could be taken for no loss."""
+    sheet = tables.playbook_sheet(design)
+    sheet = sheet.without("unserved_percent", "holds_out_min", "consumers_short", "supply_note")
+    if not any(row.supply_note or (row.valves and row.unserved is not None) for row in design.playbook):
+        return sheet
+    rows = [(*cells, *_supply_cells(row)) for cells, row in zip(sheet.rows, design.playbook, strict=True)]
+    return tables.Sheet(sheet.title, (*sheet.columns, "unserved", "holds_out", "consumers_short"), rows)
+
+
+def _supply_cells(row: Alarm) -> tuple[str, str, str]:
+    if row.unserved is None:
+        word = "unknown" if row.supply_note else "not checked"
+        return word, word, word
+    if row.holds_out is None:
+        return percent(row.unserved), "all day", "none"
+    return percent(row.unserved), phrases.duration(row.holds_out), phrases.listing(row.runs_short, 3)
 
 
 def _rounded(seconds: float | None) -> int | None:

@@ -22,6 +22,13 @@ function paint(pen, fill, stroke, width) {
   if (stroke) { pen.strokeStyle = stroke; pen.lineWidth = width; pen.stroke(); }
 }
 
+// Viridis, which runs from dark to light, so that its order survives colour blindness and a grey printer.
+const SHORT_SCALE = [
+  { symbol: "short0", before: 3600, colour: "#440154", label: "under 1 h" },
+  { symbol: "short1", before: 4 * 3600, colour: "#31688e", label: "1\u20134 h" },
+  { symbol: "short2", before: 12 * 3600, colour: "#35b779", label: "4\u201312 h" },
+  { symbol: "short3", before: Infinity, colour: "#fde725", label: "12\u201324 h" },
+];
 const BOW_TIE = [-7, -5.5, 7, 5.5, 7, -5.5, -7, 5.5];
 const SYMBOLS = {
   source: pen => polygon(pen, [0, -7, 6.3, 4.2, -6.3, 4.2], RED),
@@ -31,7 +38,8 @@ const SYMBOLS = {
   shut: pen => polygon(pen, BOW_TIE.map(value => 1.2 * value), INK),
   unavoidable: pen => polygon(pen, [0, -7.5, 6, 0, 0, 7.5, -6, 0], PINK),
   exposed: pen => { polygon(pen, [-4, -4, 4, 4], null, RED, 2); polygon(pen, [4, -4, -4, 4], null, RED, 2); },
-  cutOff: pen => polygon(pen, [-4, -4, 4, -4, 4, 4, -4, 4], "#fff", GREEN, 2),
+  cutOff: pen => polygon(pen, [-7, -7, 7, -7, 7, 7, -7, 7], "#fff", GREEN, 2),  // with room for a disc of the scale
+  ...Object.fromEntries(SHORT_SCALE.map(({ symbol, colour }) => [symbol, pen => disc(pen, 5, colour, INK, 0.7)])),
   consumer: pen => disc(pen, 2, "#6b7c88"),
   found: pen => { pen.setLineDash([4, 3]); disc(pen, 19, null, INK, 2); pen.setLineDash([]); },
 };
@@ -152,10 +160,10 @@ class NetworkMap {
   }
 
   stamp(pen, marks) {
-    for (const { symbol, places } of marks) {
+    for (const { symbol, places, among = places.length, room = symbol === "consumer" ? 30 : 90 } of marks) {
       // A crowd of symbols shrinks until there is room for it.
-      const crowd = Math.sqrt(this.width * this.height / places.length) * this.view.scale / this.wholeScale;
-      const size = Math.min(this.width < 600 ? 0.8 : 1, Math.max(symbol === "consumer" ? 0 : 0.3, crowd / (symbol === "consumer" ? 30 : 90)));
+      const crowd = Math.sqrt(this.width * this.height / among) * this.view.scale / this.wholeScale;
+      const size = Math.min(this.width < 600 ? 0.8 : 1, Math.max(symbol === "consumer" ? 0 : 0.3, crowd / room));
       if (size < 0.3) continue;
       for (const [mapX, mapY, angle] of places) {
         const [x, y] = this.toScreen(mapX, mapY);

@@ -13,7 +13,7 @@ const LEGEND = {
   exposed: "Exposed", cutOff: "Cut off", consumer: "Consumer",
 };
 const map = new NetworkMap($("map"), data, showTip, pickOnMap);
-let design, race = null, found = null, playing = 0, redrawOverlay = () => {};
+let design, race = null, runsShort = new Map(), found = null, playing = 0, redrawOverlay = () => {};
 
 const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 const atNode = node => [...map.point(node), 0, { node }];
@@ -48,6 +48,7 @@ function describe({ node, link }) {
     `${["Junction", "Reservoir", "Tank"][data.nodeKind[node]]} ${data.nodeIds[node]}`,
     data.sources.includes(node) && "Source", design.sensors.includes(node) && "Sensor", fate,
     race?.arrival.has(node) && `With nothing shut, reached after ${span(race.arrival.get(node))}`,
+    runsShort.has(node) && `Runs short ${runsShort.get(node) ? `after ${span(runsShort.get(node))}` : "at once"}`,
   ].filter(Boolean);
 }
 
@@ -67,25 +68,31 @@ function pickOnMap(thing, x, y) {
 }
 
 function showLegend(names) {
-  $("legend").replaceChildren(...Object.keys(LEGEND).filter(name => names.includes(name)).map(name => {
+  const entry = (name, label) => {
     const item = document.createElement("li"), swatch = document.createElement("canvas"), pen = swatch.getContext("2d");
     swatch.width = swatch.height = 52;
     const size = name === "alarm" ? 1.5 : 2;
     pen.setTransform(size, 0, 0, size, 26, 26);
     if (SYMBOLS[name]) SYMBOLS[name](pen);
     else { pen.beginPath(); pen.moveTo(name === "cordon" ? -6 : -11, 0); pen.lineTo(name === "cordon" ? 6 : 11, 0); strokeAs(pen, name); }
-    item.append(swatch, LEGEND[name]);
+    item.append(swatch, label);
     return item;
-  }));
+  };
+  $("legend").replaceChildren(...Object.keys(LEGEND).filter(name => names.includes(name)).map(name => entry(name, LEGEND[name])));
+  $("scale").replaceChildren($("scale").firstElementChild, ...SHORT_SCALE.map(band => entry(band.symbol, band.label)));
+  $("scale").hidden = !runsShort.size;
 }
 
 // What stays the same while the slider moves. Crowds go here too, since this layer is drawn least often.
 function setBase(cordon, sources, cutOff, legend) {
+  // These shrink as one crowd, or a rare colour would be drawn larger than a common one.
+  const dry = { among: Math.max(runsShort.size, cutOff.length), room: 55 };
   const marks = [
     ["consumer", data.nodeIds.map((_, node) => node).filter(node => data.consumer[node])],
-    ["cutOff", cutOff], ["exposed", design.exposed], ["source", sources.length > 150 ? sources : []],
+    ...[["cutOff", cutOff], ...shortMarks(runsShort)].map(mark => [...mark, dry]),
+    ["exposed", design.exposed], ["source", sources.length > 150 ? sources : []],
     ["unavoidable", design.unavoidable.length < data.consumer.reduce((a, b) => a + b) ? design.unavoidable : []],
-  ].filter(([, nodes]) => nodes.length).map(([symbol, nodes]) => ({ symbol, places: nodes.map(atNode) }));
+  ].filter(([, nodes]) => nodes.length).map(([symbol, nodes, crowd]) => ({ symbol, places: nodes.map(atNode), ...crowd }));
   map.show({ cordon, marks, lines: [], overlay: [], labels: [] });
   showLegend([...marks.map(mark => mark.symbol), ...legend, "source", "sensor", "valve", cordon.size && "cordon"]);
 }
@@ -109,9 +116,12 @@ function setOverlay({ sources, shut = [], alarms = [], lines = [] }) {
   map.show({ overlay, labels, lines }, true);
 }
 
-function reset(source = "", alarm = "") {
+function reset(source = "", alarm = "", supply = null) {
   stop();
   race = null;
+  runsShort = shortTimes(supply ?? {});
+  showSupply(supply);
+  map.resize();  // now, since the observer would come later and undo the caller's zoom
   $("race").hidden = source === "";
   $("source").value = source;
   $("alarm").value = alarm;
@@ -187,7 +197,7 @@ function chooseAlarm(sensor) {
   const rowOf = node => design.playbook.find(each => each.sensor === node), own = rowOf(sensor);
   if (!own) return showOverview();
   const row = { ...rowOf(own.as), ...own };  // long lists of consumers are kept once
-  reset("", sensor);
+  reset("", sensor, data.supplies[row.supply]);
   const possible = new Set(row.sources), cordon = cordonOf(design.sources.filter(([node]) => possible.has(node)).flatMap(source => source[1]));
   setBase(cordon, row.sources, row.cutOff, ["alarm", "shut"]);
   (redrawOverlay = () => setOverlay({ sources: row.sources, shut: row.valves, alarms: [sensor] }))();
@@ -195,7 +205,7 @@ function chooseAlarm(sensor) {
   $("status").textContent = `Sensor ${data.nodeIds[sensor]} alarms for ${named(row.sources, "possible source")}. `
     + (row.valves.length ? `Shut ${count(row.valves.length, "valve")}: ${listing(data.linkIds, row.valves, 40)}. ` : "No valve is to be shut. ")
     + `That seals in ${named(row.inside, "consumer")} and cuts off ${named(row.cutOff, "consumer")}.`;
-  map.fit([sensor, ...cordon.keys(), ...row.cutOff].map(node => map.point(node)).concat(row.valves.map(link => atLink(link).slice(0, 2))));
+  map.fit([sensor, ...cordon.keys(), ...row.cutOff, ...runsShort.keys()].map(node => map.point(node)).concat(row.valves.map(link => atLink(link).slice(0, 2))));
 }
 
 function locate(thing) {
