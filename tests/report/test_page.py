@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from dataclasses import replace
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -85,6 +86,72 @@ def test_alarm_search_hover_pan_and_zoom(show):
     assert len(pictures) == 3
     page.fill("#search", "no such id")
     assert "No node or link" in page.inner_text("#status")
+
+
+def with_rows(network, *changes):
+    """A design of the chain whose rows, for A, B and C, all shut P4 and have these supply figures."""
+    nodes = ("A", "B", "C")
+    design = hc.evaluate(network, hc.Problem(vulnerable=nodes, delay=0), sensors=nodes, valves="P4")
+    rows = (replace(row, **change) for row, change in zip(design.playbook, changes, strict=True))
+    return replace(design, playbook=tuple(rows))
+
+
+DRAINS = {
+    "unserved": 0.375,
+    "worst_closure": 21_600.0,
+    "delivery": (1.0,) * 6 + (0.5,) * 18,
+    "holds_out": 5400.0,
+    "runs_short": {"D": 5400.0, "C": 50_400.0},
+}
+
+
+def colour_at(page, x, y):
+    """Beneath the devices. From a copy, since Chromium warns when one canvas is read repeatedly."""
+    read_pixel = """([x, y]) => {
+        const pen = new OffscreenCanvas(1, 1).getContext("2d");
+        pen.drawImage(map.base, -Math.round(x), -Math.round(y));
+        return [...pen.getImageData(0, 0, 1, 1).data];
+    }"""
+    return bytes(page.evaluate(read_pixel, [x, y])[:3]).hex()
+
+
+def supply_cells(page, row):
+    return page.locator(".playbook tbody tr").nth(row).locator("td").all_inner_texts()[-3:]
+
+
+def test_who_runs_short_and_when(show, tmp_path):
+    network = read(tmp_path, CHAIN)
+    page = show(network, with_rows(network, DRAINS, DRAINS, DRAINS))
+    assert page.evaluate("data.supplies.length") == 1
+    page.select_option("#alarm", label="B")
+    for words in ("38% of a day's water", "6:00 model time", "the first after 90 min", "2 consumers"):
+        assert words in page.inner_text("#supply-text")
+    heights = page.eval_on_selector_all("#hours > div > div", "bars => bars.map(bar => bar.offsetHeight)")
+    assert [height / heights[0] for height in heights] == pytest.approx(DRAINS["delivery"], abs=0.01)
+    assert "Runs short after" in page.inner_text("#scale")
+    for node, when, colour in (("D", "90 min", "31688e"), ("C", "14 h", "fde725")):
+        x, y = page.evaluate("id => map.toScreen(...map.point(nodeOf.get(id)))", node)
+        page.hover("#map", position={"x": x, "y": y})
+        assert f"Runs short after {when}" in page.inner_text("#tip")
+        assert colour_at(page, x, y) == colour
+    assert supply_cells(page, 0) == ["38%", "90 min", "D, C"]
+    page.set_viewport_size({"width": 375, "height": 700})
+    assert page.eval_on_selector(".playbook .scroll", "box => box.scrollWidth <= box.clientWidth")
+    page.select_option("#source", label="A")
+    assert page.is_hidden("#supply") and page.is_hidden("#scale")
+
+
+def test_an_unknown_loss_is_never_shown_as_none(show, tmp_path):
+    network = read(tmp_path, CHAIN)
+    page = show(network, with_rows(network, DRAINS, {"supply_note": NASTY}, {}))
+    for row, sensor, word in ((1, "B", "unknown"), (2, "C", "not checked")):
+        page.select_option("#alarm", label="A")
+        page.select_option("#alarm", label=sensor)
+        text = page.inner_text("#supply-text")
+        assert word in text and "%" not in text and (NASTY in text) == (word == "unknown")
+        assert page.is_hidden("#delivery") and page.is_hidden("#scale")
+        assert supply_cells(page, row) == [word] * 3
+    assert NASTY in page.inner_text(".playbook")
 
 
 def test_users_text_stays_text(show, tmp_path):
