@@ -12,6 +12,7 @@ PARTS = {
     "paper": "the compact formulation beside the paper's big-M model",
     "front": "arrival times beside EPANET and WNTR: speed and agreement",
     "replay": "replay beside WNTR, on two cores, and over 10,000 events",
+    "supply": "the price and the time of --max-unserved",
     "scale": "a generated network of up to 125,000 nodes",
     "page": "the report's size and speed in Chromium",
     "budget": "risk under a budget, beside the plain program and the sequential design",

@@ -22,6 +22,8 @@ from hydrocordon.model.loading import AS_MODELLED
 from hydrocordon.model.network import RESERVOIR
 from hydrocordon.spread import front
 
+pytestmark = pytest.mark.usefixtures("without_supply")
+
 HOUR = 3600
 
 
@@ -177,6 +179,7 @@ def test_events_share_the_hydraulics_and_route_nothing_they_need_not(tmp_path, m
     network, calls, call = read(tmp_path, CHAIN.replace("D 0 10", "D 0 10.01")), [], Project.__call__
     design = hc.evaluate(network, sensors="R", valves="P3")
     monkeypatch.setattr(Project, "__call__", lambda self, *words: calls.append(words[0]) or call(self, *words))
+    monkeypatch.setattr("hydrocordon.replay.stress.stress_test", lambda *_: None)
     replay = hc.verify(network, design, hc.ReplayOptions(at=[140 * HOUR, 150 * HOUR]), workers=1)
     assert replay.contained == 2
     assert calls.count("runH") < 151 + 2 * 30 and calls.count("nextQ") == 2 * 60

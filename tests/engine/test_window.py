@@ -6,6 +6,8 @@ from support import CHAIN, DATA, default_design, public, read, run, run_json
 import hydrocordon as hc
 from hydrocordon.verdict import verdict_of
 
+pytestmark = pytest.mark.usefixtures("without_supply")
+
 HOUR, DAY = 3600, 86_400
 
 

@@ -9,6 +9,8 @@ from support import BASE, CHAIN, DATA, DILUTED, read, run, write
 import hydrocordon as hc
 from hydrocordon.formats.design_json import to_data
 
+pytestmark = pytest.mark.usefixtures("without_supply")
+
 
 def rows(path):
     return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))

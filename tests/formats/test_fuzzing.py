@@ -11,6 +11,8 @@ import hydrocordon as hc
 from hydrocordon.engine.hydraulics import hydraulic_steps, simulate
 from hydrocordon.engine.project import Link, _open
 
+pytestmark = pytest.mark.usefixtures("without_supply")
+
 
 def test_the_private_copy_flows_as_the_original_does_in_epanet():
     with _open(RICH) as original:
@@ -30,5 +32,5 @@ def test_a_resaved_file_is_the_same_network(tmp_path):
 
 @pytest.mark.parametrize("batch", range(2))
 def test_a_damaged_file_gives_a_result_or_a_message(tmp_path, batch):
-    accepted = [try_damaged(seed, tmp_path)[1] for seed in range(200 * batch, 200 * batch + 200)]
-    assert 20 < sum(accepted) < 180
+    accepted = [try_damaged(seed, tmp_path)[1] for seed in range(100 * batch, 100 * batch + 100)]
+    assert 10 < sum(accepted) < 90

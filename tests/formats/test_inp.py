@@ -7,7 +7,7 @@ import stat
 
 import numpy as np
 import pytest
-from support import BASE, CHAIN, DATA, EPYT, WNTR, read, run, run_json, start, write
+from support import BASE, CHAIN, DATA, EPYT, WNTR, default_design, public_path, read, run, run_json, start, write
 
 import hydrocordon as hc
 from hydrocordon.engine import hydraulics
@@ -256,4 +256,5 @@ def test_every_public_network(path):
     if path.stem in UNSOLVABLE:
         assert UNSOLVABLE[path.stem] in run("design", path, status=2).stderr
     else:
-        assert hc.design(hc.read_network(path)).status == "optimal"
+        design = default_design(path.stem) if path == public_path(path.stem) else hc.design(hc.read_network(path))
+        assert design.status == "optimal"

@@ -14,7 +14,7 @@ from hydrocordon.optimize.budget import program
 from hydrocordon.optimize.formulation import Outcome
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.solve.frontier import trace_frontier
-from hydrocordon.solve.solver import with_proof
+from hydrocordon.solve.solver import with_cost_proof
 
 PRICES = {
     "tenths": lambda rng: F(rng.randint(1, 3), 10),
@@ -162,5 +162,5 @@ def test_a_solver_that_understates_risk_proves_nothing_false(monkeypatch):
 
 def test_a_bound_a_cent_short_in_millions_is_no_proof():
     design = replace(Case.random(0)[0].solver().design(), cost=5_000_000.01)
-    proved = with_proof(design, Outcome(None, 5_000_000.0, proved=True))
+    proved = with_cost_proof(design, Outcome(None, 5_000_000.0, proved=True))
     assert (proved.status, proved.bound) == ("feasible", 5_000_000.0)

@@ -15,6 +15,8 @@ from hydrocordon.replay.journal import Journal
 from hydrocordon.replay.judging import Trial, judge, observe
 from hydrocordon.replay.plan import make_scene
 
+pytestmark = pytest.mark.usefixtures("without_supply")
+
 FAULTS = DATA / "faults"
 SMEARED = (FAULTS / "smeared_edge.inp").read_text()
 HOUR = 3600

@@ -1,8 +1,11 @@
 """Designing again with what EPANET showed."""
 
+import pytest
 from support import DILUTED, public_path, read, run
 
 import hydrocordon as hc
+
+pytestmark = pytest.mark.usefixtures("without_supply")
 
 
 def test_the_loop_moves_a_sensor_that_dilution_blinds(tmp_path):

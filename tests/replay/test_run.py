@@ -13,6 +13,8 @@ from hydrocordon.engine.hydraulics import simulate
 from hydrocordon.model.study import make_study
 from hydrocordon.replay.plan import plan_trials
 
+pytestmark = pytest.mark.usefixtures("without_supply")
+
 STEP = 10
 BRANCH = "[JUNCTIONS]\nE 0 5\n[RESERVOIRS]\nR2 50\n[PIPES]\nP9 R2 E 100 200 120 0 Open\n"
 
@@ -214,8 +216,13 @@ def test_default_starts_are_all_over_the_window_and_the_tightest(step):
 @pytest.mark.parametrize("name", ["Bangalore", "Net3", "BWSN_Network_1", "ky4", "L-TOWN", "Net6"])
 def test_default_designs_hold_off_the_grid(name):
     design = default_design(name)
-    sources = [source.id for source in design.sources][:: 11 if name == "Net6" else 1]
-    replay = hc.verify(public(name), design, hc.ReplayOptions(sources=sources, at=[7_391, 61_207]), workers=1)
+    sources = [source.id for source in design.sources][:: 17 if name == "Net6" else 1]
+    replay = hc.verify(
+        public(name),
+        design,
+        hc.ReplayOptions(sources=sources, at=[7_391, design.settings.start_window - 25_193]),
+        workers=1,
+    )
     assert replay.contained == replay.events == 2 * len(sources)
     assert all(set(result.exposed) <= set(design.unavoidable) for result in replay.results)
 

@@ -11,6 +11,8 @@ from hydrocordon.engine.hydraulics import simulate
 from hydrocordon.model.loading import Loading
 from hydrocordon.verdict import verdict_of
 
+pytestmark = pytest.mark.usefixtures("without_supply")
+
 QUICK = ["--starts", 1, "--horizon", "3h", "--workers", 1]
 
 
@@ -112,6 +114,7 @@ def test_an_open_source_is_sampled_though_only_a_later_alarm_shuts_valves():
 
 def test_one_working_sensor_of_two_can_cause_a_leak():
     words = ["--vulnerable", "S,Z", "--redundancy", 2, "--sensor-sites", "Z,Y", "--valve-sites", "P3"]
+    words += ["--horizon", "1h", "--start-window", "1h"]
     printed = run(
         "design", DATA / "faults" / "lone_alarm.inp", *words, "--verify", "--starts", 0, "--workers", 1, status=1
     )

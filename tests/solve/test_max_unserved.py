@@ -109,6 +109,16 @@ def compare_under_a_budget(seed, folder):
     return design.risk > expected.solver.design().risk + 1e-9
 
 
+@pytest.mark.parametrize("seed", [5, 7])
+def test_the_cheapest_design_equals_enumeration(tmp_path, seed):
+    assert compare(seed, tmp_path)
+
+
+@pytest.mark.parametrize("seed", [5, 8, 9])
+def test_the_least_risk_equals_enumeration(tmp_path, seed):
+    assert compare_under_a_budget(seed, tmp_path)
+
+
 # A sensor at X and a valve on c seal in both sources, and leave D dry. Each source alone leaves the other to feed it.
 TWO_WORKS = """\
 [JUNCTIONS]

@@ -19,6 +19,8 @@ from hydrocordon.replay.journal import FILE_NAME
 from hydrocordon.workers import cluster
 from hydrocordon.workers.ensemble import Crash, Ensemble
 
+pytestmark = pytest.mark.usefixtures("without_supply")
+
 OPTIONS = hc.ReplayOptions(starts=8)
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.engine.history import History, Step, advance, restart, solve
-from hydrocordon.engine.project import CV_PIPE, PLAIN_PIPE, UNBALANCED, EpanetError, Node, Project, Time
+from hydrocordon.engine.project import CV_PIPE, PLAIN_PIPE, UNBALANCED, Count, EpanetError, Node, Project, Time
 from hydrocordon.engine.rigging import State, hold_shut, let_pressure_drive, read_state, restore_state
+from hydrocordon.model.network import TANK
 
 # Two solutions of one step differ by about EPANET's accuracy, a thousandth of the flow unless the model says otherwise.
 _FLOW_TOLERANCE = 0.03  # of a link's own flow plus the mean flow
@@ -19,6 +20,14 @@ class Closure:
         self._project = project
         self.usual_step = project("gettimeparam", Time.HYDSTEP)
         self._report_step = project("gettimeparam", Time.REPORTSTEP)
+
+    @property
+    def is_memoryless(self) -> bool:
+        """Without tanks, controls and rules, flows change only with the patterns, however short the steps."""
+        project = self._project
+        stores = range(project("getcount", Count.NODES), 0, -1)[: project("getcount", Count.STORES)]
+        tanks = any(project("getnodetype", node) == TANK for node in stores)
+        return not (tanks or project("getcount", Count.CONTROLS) or project("getcount", Count.RULES))
 
     @property
     def time(self) -> int:

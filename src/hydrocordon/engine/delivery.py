@@ -35,13 +35,14 @@ def deliver(model: str, consumers: Ints, task: tuple[Ints, int, Floats]) -> Deli
     try:
         with open_closure(history, history.step_at(start)[0], start) as closure:
             closure.shut(valves)
+            step = _HOUR if closure.is_memoryless else _STEP
             for _ in range(_MOST_STEPS):
                 met, unmet, balanced = closure.serve(consumers)
                 share = np.divide(met, met + unmet, out=np.ones(len(met)), where=unmet > 0)
                 if balanced:
                     np.minimum(least, share, out=least)
                     short[(share < _SHORT * usual) & (short == np.inf)] = time - start
-                begin, time = time, closure.advance(time + _STEP - (time - start) % _STEP)
+                begin, time = time, closure.advance(time + step - (time - start) % step)
                 hourly[(begin - start) // _HOUR] += met.sum() * (time - begin)
                 if (unbalanced := unbalanced + (time - begin) * (not balanced)) > _MOST_UNBALANCED:
                     return f"the hydraulics did not balance for over {duration(_MOST_UNBALANCED)}, by {clock(time)}"

@@ -150,7 +150,9 @@ def playbook_sheet(design: Design) -> Sheet:
         consumers_inside=lambda row: repeats.get(row.sensor, row.inside),
         consumers_cut_off=lambda row: repeats.get(row.sensor, row.cut_off),
         unserved_percent=lambda row: "unknown" if row.unserved is None and row.supply_note else _percent(row.unserved),
-        holds_out_min=lambda row: _minutes(row.holds_out),
+        holds_out_min=lambda row: (
+            "all day" if row.holds_out is None and row.unserved is not None else _minutes(row.holds_out)
+        ),
         consumers_short=lambda row: None if row.unserved is None else tuple(row.runs_short),
         supply_note=lambda row: row.supply_note,
     )

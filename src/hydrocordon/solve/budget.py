@@ -32,7 +32,7 @@ class BudgetSolver(TimedSolver):
             # Another search would move many devices and bring new surprises. Wider cordons mend a small one.
             kept = self.evaluate(starts[0])
             if not kept.reasons and (risk := known(kept.risk)) <= (1 + _TOLERATED) * known(before.risk):
-                outcome = Outcome(starts[0], min(known(before.bound), risk), proved=False)
+                outcome = Outcome(starts[0], 0.0 if before.bound is None else min(before.bound, risk), proved=False)
                 return with_proof(kept, outcome, risk, RISK_PROVED)
         return self.search_with(Search(self.events), Clock(self.study.time_limit), starts)
 

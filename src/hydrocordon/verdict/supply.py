@@ -1,6 +1,7 @@
 """What a design's alarms cost in supply, in plain sentences."""
 
 import math
+import statistics
 from collections.abc import Iterator
 
 from hydrocordon.basics.phrases import count, duration, listing, share
@@ -47,7 +48,9 @@ def _worst(row: Alarm) -> str:
         return f"{text} No consumer outside its cordons runs short."
     when = f"after {duration(row.holds_out)}" if row.holds_out else "at once"
     first = listing((consumer for consumer, time in row.runs_short.items() if time == row.holds_out), 3)
-    return f"{text} Consumers outside its cordons who run short: {len(row.runs_short):,}, the first {when} ({first})."
+    half = statistics.median_low(row.runs_short.values())
+    later = f", and half of them within {duration(half)}" * (half > row.holds_out)
+    return f"{text} Outside its cordons, {count(len(row.runs_short), 'consumer')} can run short: the first {when} ({first}){later}."
 
 
 def _floors(design: Design) -> Iterator[str]:
