@@ -194,7 +194,7 @@ def main(seconds, first=0):
             if (began := time.monotonic()) > end:
                 break
             print(f"\rseed {seed}", end="", flush=True)
-            faulthandler.dump_traceback_later(30, exit=True)
+            faulthandler.dump_traceback_later(120, exit=True)
             tally[try_damaged(seed, Path(folder))] += 1
             slowest = max(slowest, time.monotonic() - began)
     print(f"\n{tally.total()} files, no crash; the slowest took {slowest:.1f} s. (kind, accepted): {dict(tally)}")

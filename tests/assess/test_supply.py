@@ -33,7 +33,7 @@ def test_a_tank_that_drains_by_hand(tmp_path):
 
 
 def test_the_worst_closure_counts(tmp_path):
-    # D draws only from 30 h to 36 h, so the closures at 12 h and 18 h lose 216 m3 less the tank, and the others nothing.
+    # D draws only from 30 h to 36 h, so the closures at 12 h and 18 h lose 216 m3 less the tank.
     late = STANDBY.replace("D 0 10", "D 0 10 P") + "[TIMES]\nPattern Timestep 6\n[PATTERNS]\nP 0 0 0 0 0 1 0 0\n"
     (row,) = replayed(read(tmp_path, late)).supply
     assert row.unserved == pytest.approx(1 - 157.08 / 216, abs=0.015) and row.worst_closure in (43_200, 64_800)

@@ -10,7 +10,6 @@ _WORK = 15_000_000  # links x trials, a few seconds of solving. Time itself woul
 _LEAST_STEPS = 6  # to judge a pace by
 _SETTLING = 2  # steps in which a tank returns to its dead band after a jump
 _USUAL_TRIALS = 10  # an estimate, since the binding's getstatistic crashes
-_TRIALS = 0  # the toolkit's code for the option
 
 
 @dataclass
@@ -42,7 +41,7 @@ class Burst:
             self._began, self._first = time, read_state(project)
         else:
             self.steps += 1
-            failed = int(project("getoption", _TRIALS)) if warning else 0  # any warning may hide "unstable"
+            failed = int(project("getoption", Option.TRIALS)) if warning else 0  # any warning may hide "unstable"
             self._work += self.links * (_USUAL_TRIALS + failed)
         self._time = time
 

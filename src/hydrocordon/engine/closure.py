@@ -13,11 +13,13 @@ from hydrocordon.model.network import TANK
 
 # Two solutions of one step differ by about EPANET's accuracy, a thousandth of the flow unless the model says otherwise.
 _FLOW_TOLERANCE = 0.03  # of a link's own flow plus the mean flow
+# Check valves beside a zone without pressure keep switching. Damped trials settle them, but are slower.
+_DAMPING = {Option.TRIALS: 200, Option.CHECKFREQ: 5, Option.MAXCHECK: 200, Option.DAMPLIMIT: 100}
 
 
 class Closure:
     def __init__(self, project: Project) -> None:
-        self._project = project
+        self._project, self._damped = project, False
         self.usual_step = project("gettimeparam", Time.HYDSTEP)
         self._report_step = project("gettimeparam", Time.REPORTSTEP)
 
@@ -58,6 +60,11 @@ class Closure:
         """Solve a step only for these nodes' met and unmet demand, in m3/s, and for whether it balanced."""
         project = self._project
         project("runH")
+        if project.warning == UNBALANCED and not self._damped:
+            self._damped = True
+            for option, value in _DAMPING.items():
+                project("setoption", option, max(value, project("getoption", option)))
+            project("runH")
         balanced, unit = project.warning != UNBALANCED, project.flow_units()[1]
         met, unmet = (project.nodes(what)[nodes].clip(0) * unit for what in (Node.DELIVERED, Node.DEFICIT))
         if not np.isfinite(met + unmet).all():

@@ -16,7 +16,9 @@ _STEP = 300  # seconds. At longer steps, a tank that empties within one seems to
 _HOUR = 3600
 _SHORT = 0.9  # a consumer runs short below this share of the least that it gets with nothing shut
 _MOST_STEPS = 10_000
-_MOST_UNBALANCED = 1800  # seconds of the day, which can move the loss by about 2 points
+_MOST_UNBALANCED = (
+    3600  # seconds of the day. Such steps are typically a tenth off, which moves the loss by under a point
+)
 
 
 @dataclass(frozen=True, eq=False)

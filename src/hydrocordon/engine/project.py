@@ -66,8 +66,12 @@ class Count(IntEnum):
 
 
 class Option(IntEnum):
+    TRIALS = 0
     TOLERANCE = 2
     DEMANDMULT = 4
+    CHECKFREQ = 15
+    MAXCHECK = 16
+    DAMPLIMIT = 17
     PRESSURE_UNITS = 25
 
 

@@ -50,7 +50,8 @@ def _worst(row: Alarm) -> str:
     first = listing((consumer for consumer, time in row.runs_short.items() if time == row.holds_out), 3)
     half = statistics.median_low(row.runs_short.values())
     later = f", and half of them within {duration(half)}" * (half > row.holds_out)
-    return f"{text} Outside its cordons, {count(len(row.runs_short), 'consumer')} can run short: the first {when} ({first}){later}."
+    short = count(len(row.runs_short), "consumer")
+    return f"{text} Outside its cordons, {short} can run short: the first {when} ({first}){later}."
 
 
 def _floors(design: Design) -> Iterator[str]:
