@@ -244,3 +244,60 @@ def test_a_damaged_workbook_gets_a_message(tmp_path):
     data = workbook(tmp_path / "book.xlsx", Ids=[["J2"]]).read_bytes()
     for damaged in (data[: len(data) // 2], data.replace(b"xl/workbook.xml", b"xl/workbook.bin")):
         assert "Save the sheet" in run("inspect", write(tmp_path, damaged, "bad.xlsx"), status=2).stderr
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,Customers,population\n1,5,100\n2,4,200\n",
+        "node,Meters,population\n1,20,100\n2,3,200\n",
+        "address,node,population\n#12 Main St,1,100\nTotal Fitness,2,200\nTotal,,300\n",
+        "node,population,notes\n1,100,\n2,200,\nTotal,300,as of May\n",
+    ],
+)
+def test_other_columns_do_not_pass_for_ids_comments_or_totals(saved, text):
+    assert values(saved(text), NUMBERED)[0] == {"1": 100, "2": 200}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "type,id,cost,Nearest node\nvalve,P2,100,J3\n",
+        "Label,Start Node,Stop Node,Cost\nP2,J2,J3,100\n",
+        "Pipe ID,Type,Cost\nP2,PVC,100\n",
+    ],
+)
+def test_a_pipes_attributes_are_not_its_site(saved, text):
+    assert sites(saved(text), NAMED)[0] == [("valve", "P2", 100, None)]
+
+
+@pytest.mark.parametrize(
+    ("reader", "text", "cause"),
+    [
+        (sites, "type,id,cost,Nearest node\nvalve,1,100,5\nvalve,2,200,6\n", "'id' and 'Nearest node' could each"),
+        (sites, "node,cost\n1,1.200 €\n2,950 €\n", "ambiguous"),
+        (values, "node,Population served,Value\n1,200,350000\n", "could each be the weight"),
+        (values, "name,node,weight\nMill,1,2\nTotal,1,2\n", "could mark a total"),
+        (values, "node,Weight (%)\n1,80%\n2,0.5\n", "among percentages"),
+    ],
+)
+def test_what_could_be_a_thousand_times_off_or_another_column_is_refused(saved, reader, text, cause):
+    with pytest.raises(hc.InputError, match=cause):
+        reader(saved(text), NUMBERED)
+
+
+def test_links_with_odd_names_and_a_repeated_row(saved):
+    network = hc.read_network(saved("FACILITYID,US Node,DS Node,Min travel time\nSUM-1,A,B,30\n#2,B,C,5\n#2,B,C,5\n"))
+    assert (network.link_ids, network.volume.tolist()) == (("SUM-1", "#2"), [30, 5])
+    assert "repeated, and count once: #2" in " ".join(network.notices)
+
+
+def test_a_unit_in_a_cells_format_counts(tmp_path):
+    path = workbook(tmp_path / "book.xlsx", {"D2": '0 "min"'}, Links=[["link", "from", "to", "time"], ["a", 1, 2, 30]])
+    assert hc.read_network(path).volume.tolist() == [1800]
+    prices = [["id", "cost"], ["J1", 1.125], ["J2", 1200]]
+    workbook(path, {"B2": "[$$-409]#,##0", "B3": '"$"#,##0.00'}, Sites=prices)
+    assert [site[2] for site in sites(path, NAMED)[0]] == [1.125, 1200]
+    workbook(path, {"B2": "[$$-409]#,##0", "B3": "[$€-2] #,##0"}, Sites=prices)
+    with pytest.raises(hc.InputError, match="the prices are in"):
+        sites(path, NAMED)

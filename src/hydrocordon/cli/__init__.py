@@ -1,1 +1,1 @@
-"""The command line: parsing and printing only."""
+"""The command line: from its words and files to a public call, and printing the result."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from hydrocordon.engine.project import EpanetError, Project
+from hydrocordon.engine.project import EpanetError, Option, Project
 from hydrocordon.engine.rigging import State, read_state, restore_state
 
 _SHORT = 30  # seconds; a longer step ends a burst

@@ -7,7 +7,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.engine.history import History, Step, advance, restart, solve
-from hydrocordon.engine.project import CV_PIPE, PLAIN_PIPE, UNBALANCED, Count, EpanetError, Node, Project, Time
+from hydrocordon.engine.project import CV_PIPE, PLAIN_PIPE, UNBALANCED, Count, EpanetError, Node, Option, Project, Time
 from hydrocordon.engine.rigging import State, hold_shut, let_pressure_drive, read_state, restore_state
 from hydrocordon.model.network import TANK
 

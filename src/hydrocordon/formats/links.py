@@ -24,25 +24,23 @@ from hydrocordon.model.network import Network
 
 Link = tuple[str, str, str, float | None]  # id, from, to, travel time
 _LINK = Column("link linkid pipe edge", "link pipe edge", f"{ENDS} {ATTRIBUTES}")
-_ID, _LABEL = Column("id"), Column("label name")
-_FROM = Column("from fromnode start startnode node1", "from start upstream source", ATTRIBUTES)
-_TO = Column("to tonode end endnode node2", "to end stop downstream target", ATTRIBUTES)
+_ID, _LABEL = Column("id"), Column("label name facilityid assetid muid")
+_FROM = Column("from fromnode start startnode node1", "from start upstream us source", ATTRIBUTES)
+_TO = Column("to tonode end endnode node2", "to end stop downstream ds target", ATTRIBUTES)
 _TIME = Column(
-    "traveltime traveltimes traveltimesec traveltimeseconds time", "travel traveltime transit", "distance speed"
+    "traveltime traveltimes traveltimesec traveltimeseconds",
+    "travel traveltime transit",
+    "distance speed",
+    vague="time",
 )
 
 
-class _Anything:
-    """Any word may name a link here. Only a cell that reads as a note is taken for one."""
-
-    def __contains__(self, cell: object) -> bool:
-        return isinstance(cell, str) and re.fullmatch(r"#\S+", cell) is not None
-
-
 def read_links(*sheets: Text) -> Network:
-    table = read_table(sheets, [(_LINK, _ID, _LABEL), (_FROM,), (_TO,)], "link,from,to,travel_time", _Anything())
+    table = read_table(sheets, [(_LINK, _ID, _LABEL), (_FROM,), (_TO,)], "link,from,to,travel_time", ())
     at = {"from": table.take("from", _FROM), "to": table.take("to", _TO), "link": _link_column(table)}
     timed = table.take("travel_time", _TIME)
+    ends = list(table.used)[:2]
+    table.settle(lambda cells: all(cells[end] for end in ends) and not cells[0].startswith(("# ", "//")))
     times: quantities.Values = [None] * len(table.rows)
     if timed is not None and any(table.cells(timed)):
         times = quantities.drop_bare_total(table, quantities.durations(table, timed), list(table.used)[:3])
@@ -51,16 +49,20 @@ def read_links(*sheets: Text) -> Network:
     spelling = _whole_numbers(table, {*columns["from"], *columns["to"]})
     links: list[Link] = []
     lines: dict[str, int] = {}
+    rows: dict[str, dict[str, str]] = {}
     for number, ((line, _), time) in enumerate(zip(table.rows, times, strict=True)):
         row = {name: cells[number] for name, cells in columns.items()}
         if empty := [name for name, cell in row.items() if not cell]:
             table.fault(line, f"{' and '.join(empty)} left empty. Fill it in, or remove the row.")
+        elif rows.setdefault(row["link"], row) is not row and rows[row["link"]] == row:
+            continue
         elif lines.setdefault(row["link"], line) != line:
             table.fault(line, f"link {row['link']!r} is also on line {lines[row['link']]}. Rename one.")
         if time is not None and time < 0:
             table.fault(line, "travel_time is negative. Swap from and to if the water runs the other way.")
         links.append((row["link"], spelling.get(row["from"], row["from"]), spelling.get(row["to"], row["to"]), time))
     raise_faults(table.messages())
+    table.note_repeats(zip((line for line, _ in table.rows), columns["link"], strict=True), "count once")
     nodes = list(dict.fromkeys(node for link in links for node in link[1:3]))
     return _steady(table.name, nodes, links, [*table.finish(), *_look_alikes(nodes)])
 

@@ -1,1 +1,1 @@
-"""Results for people: the words, the tables, the page and the figures."""
+"""A design for people and for other programs: tables, the page, GIS layers and the figure."""

@@ -60,11 +60,14 @@ class Column:
     names: str  # whole headers that mean it, without their spaces and unit
     keywords: str = ""  # words that make a longer header mean it
     unless: str = ""  # words that make such a header mean something else
+    vague: str = ""  # whole headers that mean it no more surely than such a word does
     values: str = ""  # all that its cells may hold, if they are keywords
 
     def fit(self, header: Header) -> int:
         if {plain(header.text), "".join(header.words)} & set(self.names.split()):
             return EXACT
+        if "".join(header.words) in self.vague.split():
+            return LOOSE
         words = {form for word in header.words for form in (word, word.removesuffix("s"))}
         return LOOSE if words & set(self.keywords.split()) and not words & set(self.unless.split()) else NO_MATCH
 
@@ -73,8 +76,8 @@ ENDS = "from to start end stop upstream downstream us ds 1 2"
 # What a GIS or a modelling program says about an element. Such a column holds ids only by chance.
 ATTRIBUTES = (
     "x y z lat lon long latitude longitude easting northing elevation elev demand pressure head diameter dia size "
-    "length roughness material zone district dma street address year date age priority rank count type kind status "
-    "state cost price weight population likelihood probability flow time note comment"
+    "length roughness material zone class district dma street address year date age priority rank count type kind "
+    "status state cost price weight population likelihood probability flow time note comment"
 )
 _NOT_AN_ID = f"{ENDS} {ATTRIBUTES} row object feature global fid oid objectid index"
 NODE = Column("node nodeid nodes junction junctionid", "node junction", _NOT_AN_ID)

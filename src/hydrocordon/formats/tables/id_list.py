@@ -71,6 +71,7 @@ def _column(text: Text, delimiter: str, header: Row, known: KnownIds, links: boo
     kind = "link" if links else "node"
     if (at := take_ids(table, kind, known, ours, table.fitting(other))) is None:
         raise table.refuse(f"no column holds ids of the network's {kind}s. Call the one that should {kind}.")
+    table.settle(lambda cells: cells[at] in known)
     raise_faults(table.messages())
     table.skip([line for line, cells in table.rows if not cells[at]], f"a row with no {kind}")
     notices += table.finish()

@@ -7,7 +7,17 @@ from decimal import Decimal
 from functools import cached_property
 
 from hydrocordon.basics.phrases import listing
-from hydrocordon.formats.tables.headers import ANY_ID, ATTRIBUTES, ROW_NUMBER, Column
+from hydrocordon.formats.tables.headers import (
+    ANY_ID,
+    ATTRIBUTES,
+    ENDS,
+    EXACT,
+    LOOSE,
+    NO_MATCH,
+    ROW_NUMBER,
+    Column,
+    Header,
+)
 from hydrocordon.formats.tables.table import Table
 
 _NUMBER = re.compile(r"[0-9]{1,30}(?:\.[0-9]{1,30}|,0{1,2})?(?:[eE]\+?[0-9]{1,2})?")
@@ -65,14 +75,11 @@ def take_ids(table: Table, name: str, known: KnownIds, sure: Sequence[Column], o
     free = [at for at in free if at not in other]
     cells = {at: [cell for cell in table.cells(at) if cell] for at in free}
     hits = {at: sum(cell in known for cell in cells[at]) for at in free}
-    named = [at for at in free if any(column.fit(table.headers[at]) for column in sure)]
+    # Under a header that does not say so, a column needs most of its cells to be ids.
+    likely = [at for at in free if 2 * hits[at] > len(cells[at]) and not _describes(table, at, cells[at])]
+    named = [at for at in free if _says_so(table.headers[at], sure, cells[at])]
     vague = [at for at in free if at not in named and ANY_ID.fit(table.headers[at])]
-    # Under any other header, a column needs most of its cells to be ids.
-    unnamed = [
-        at
-        for at in free
-        if at not in named + vague and 2 * hits[at] > len(cells[at]) and not _describes(table, at, cells[at])
-    ]
+    unnamed = [at for at in likely if at not in named + vague]
     rivals = [at for at in named if hits[at]]
     rivals += [at for at in vague if hits[at] and not (rivals and counts_rows(table.cells(at)))]
     rivals += unnamed if not set(rivals) & set(named) else []
@@ -82,9 +89,7 @@ def take_ids(table: Table, name: str, known: KnownIds, sure: Sequence[Column], o
         rivals += [at for at in named or vague if cells[at]]
     rivals = sorted({tuple(map(known.meant, table.cells(at))): at for at in reversed(rivals)}.values())
     if len(rivals) > 1:
-        raise table.refuse(
-            f"the columns {table.titles(rivals)} could each hold the {name} ids. Remove the one that does not."
-        )
+        raise table.refuse(f"the columns {table.titles(rivals)} could each hold the ids. Remove the one that does not.")
     chosen = next(iter(rivals or named or vague), None)
     if chosen is not None:
         table.used[chosen] = name
@@ -95,7 +100,16 @@ def take_ids(table: Table, name: str, known: KnownIds, sure: Sequence[Column], o
     return chosen
 
 
+def _says_so(header: Header, sure: Sequence[Column], cells: list[str]) -> bool:
+    """A header such as Customers or Pipe class names the kind too, so above numbers it must be more exact."""
+    fit = max((column.fit(header) for column in sure), default=NO_MATCH)
+    ends_well = header.words[-1] in ("node", "junction", "link", "pipe")
+    return fit == EXACT or (fit == LOOSE and (ends_well or not all(map(_NUMBER.fullmatch, cells))))
+
+
 def _describes(table: Table, at: int, cells: list[str]) -> bool:
-    """Whether a column holds numbers that its header explains, such as elevations."""
-    explained = table.units[at] or Column("", ATTRIBUTES).fit(table.headers[at])
-    return bool(explained) and all(map(_NUMBER.fullmatch, cells))
+    """Whether its header explains a column as something else: a link's end, a count, or a measure."""
+    header = table.headers[at]
+    counts = header.words[-1] in ("customers", "consumers", "meters", "valves", "hydrants", "sensors", "connections")
+    explained = table.units[at] or counts or Column("", ATTRIBUTES).fit(header)
+    return bool(Column("", ENDS).fit(header)) or (bool(explained) and all(map(_NUMBER.fullmatch, cells)))

@@ -27,7 +27,8 @@ def prices(table: Table, at: int) -> Values:
     ):
         raise table.refuse(f"the column {header.text!r} is a rate. Give the price of one device.")
     if re.search(
-        rf"000|(?i:thousand|mill|mio|lakh|crore)|\b[kKM] ?(?:{CURRENCY})|(?:{CURRENCY}) ?[kKmM]\b", header.text + unit
+        rf"000|(?i:thousand|mill|mio|lakh|crore)|\b[kKM] ?(?:{CURRENCY})|(?:{CURRENCY}) ?[kKmM]\b",
+        f"{header.text} {unit}",
     ):
         table.notices.append(
             f"{table.name}: the prices under {header.text!r} were taken as written, and not multiplied. Give "
@@ -47,12 +48,13 @@ def prices(table: Table, at: int) -> Values:
         words.append(parts[1] + word)
     if len(currencies) > 1:
         table.fault(max(currencies.values()), f"the prices are in {' and '.join(currencies)}. Convert them to one.")
-    return _numbers(table, at, words)
+    return _numbers(table, at, words, money=bool(currencies) or has_money(table, at))
 
 
 def shares(table: Table, at: int) -> Values:
     """Plain numbers, or percentages, of which 80% is 0.8."""
-    cells, in_header = table.cells(at), table.units[at].lower() in ("%", "pct", "percent")
+    cells, title = table.cells(at), f"{table.headers[at].text} {table.units[at]}"
+    in_header = bool(re.search(r"(?i)%|pct\b|percent", title)) and not any(cell.endswith("%") for cell in cells)
     values = _numbers(table, at, [cell.removesuffix("%").strip() or cell for cell in cells])
     marked = [cell.endswith("%") or in_header for cell in cells]
     for (line, _), cell, value, percent in zip(table.rows, cells, values, marked, strict=True):
@@ -64,7 +66,7 @@ def shares(table: Table, at: int) -> Values:
 def durations(table: Table, at: int) -> Values:
     """Seconds. A cell's own unit counts before the column's."""
     header, unit = table.headers[at], table.units[at].lower()
-    unit = unit or next((word for word in header.words if word in SECONDS), "")
+    unit = unit or next((word for word in header.words[1:] if word in SECONDS), "")
     if unit and unit not in SECONDS and ":" not in unit:
         raise table.refuse(f"the unit {unit!r} of {header.text!r} is unknown. Write s, min, h or d.")
     words, factors = [], []
@@ -93,7 +95,7 @@ def drop_bare_total(table: Table, values: Values, names: Sequence[int]) -> Value
     return values[:-1]
 
 
-def _numbers(table: Table, at: int, words: list[str]) -> Values:
+def _numbers(table: Table, at: int, words: list[str], money: bool = False) -> Values:
     # One cell such as 1,200.50 or 1,200,000 shows what the column's separator is.
     for mark, decimal in (",.", ".,"):
         if any(
@@ -104,8 +106,8 @@ def _numbers(table: Table, at: int, words: list[str]) -> Values:
                 word.replace(mark, "") if (found := _THOUSANDS.fullmatch(word)) and found[1] == mark else word
                 for word in words
             ]
-    # Spreadsheets use semicolons where the decimal mark is a comma, so there 1.200 may be 1200.
-    good, bad = read_numbers(words, shows_decimal_comma(words), point_may_group=table.delimiter == ";")
+    # Spreadsheets use semicolons where the decimal mark is a comma, so there 1.200 may be 1200. So may a price.
+    good, bad = read_numbers(words, shows_decimal_comma(words), point_may_group=money or table.delimiter == ";")
     for (line, _), word in zip(table.rows, words, strict=True):
         if word == "#UNCALCULATED!":
             table.fault(line, "a formula here has no saved result. Open the workbook in Excel, and save it.")

@@ -5,7 +5,7 @@ from typing import Any
 
 from hydrocordon.basics.errors import raise_faults, suggest
 from hydrocordon.formats.tables import quantities
-from hydrocordon.formats.tables.headers import ANY_ID, AT_LINK, AT_NODE, LINK, NODE, Column
+from hydrocordon.formats.tables.headers import ANY_ID, AT_LINK, AT_NODE, EXACT, LINK, NODE, Column
 from hydrocordon.formats.tables.ids import KnownIds, counts_rows, take_ids
 from hydrocordon.formats.tables.table import Table, read_table
 from hydrocordon.formats.text import Text
@@ -16,14 +16,20 @@ _KINDS = {
     **dict.fromkeys(("sensor", "node", "junction", "tank", "reservoir"), "sensor"),
     **dict.fromkeys(("valve", "link", "pipe", "pump"), "valve"),
 }
+_KINDS_OF_ID = (NODE, LINK, AT_NODE, AT_LINK)
 _TYPE = Column("type kind device element", "type kind device", values=" ".join(_KINDS))
 _STATUS = Column("status state", "status", values="existing required forbidden")
 _COST = Column("cost costs price unitcost unitprice", "cost price capex", "centre center code id year date type basis")
 _VALUES = {
     "weight": Column(
-        "weight weights population value", "weight population pop people persons resident inhabitant", "density growth"
+        "weight weights population",
+        "weight population pop people persons resident inhabitant",
+        "density growth",
+        vague="value",
     ),
-    "likelihood": Column("likelihood likelihoods probability weight value", "likelihood probability prob chance"),
+    "likelihood": Column(
+        "likelihood likelihoods probability", "likelihood probability prob chance", vague="weight value"
+    ),
 }
 
 
@@ -31,10 +37,14 @@ def parse_sites(sheets: Sequence[Text], network: Network, faults: list[str], not
     """Faults of form are added to `faults`. Those of content are found, by line, when the sites are priced."""
     known = {"sensor": KnownIds(network.node_index), "valve": KnownIds(network.link_index)}
     either = KnownIds({*network.node_ids, *network.link_ids})
-    required = [(ANY_ID, NODE, LINK, AT_NODE, AT_LINK), (_COST, _STATUS)]
+    required = [(ANY_ID, *_KINDS_OF_ID), (_COST, _STATUS)]
     table = read_table(sheets, required, "type,id,cost,status", either)
     cost, status, kind = table.take("cost", _COST), table.take("status", _STATUS), table.take("type", _TYPE)
-    columns = _site_columns(table, known, either)
+    if kind is not None and not _KINDS.keys() & set(map(str.lower, table.cells(kind))):  # the utility's own types
+        del table.used[kind]
+        kind = None
+    columns = _site_columns(table, known, either, typed=kind is not None)
+    table.settle(lambda cells: any(cells[at] in either for at in columns.values()))
     unread = [at for at in range(len(table.headers)) if at not in table.used and quantities.has_money(table, at)]
     if cost is None and unread:
         raise table.refuse(f"{table.titles(unread)} holds money. If it is the price, call it cost; if not, remove it.")
@@ -58,7 +68,7 @@ def parse_sites(sheets: Sequence[Text], network: Network, faults: list[str], not
     return sites
 
 
-def _site_columns(table: Table, known: dict[str, KnownIds], either: KnownIds) -> dict[str, int]:
+def _site_columns(table: Table, known: dict[str, KnownIds], either: KnownIds, typed: bool) -> dict[str, int]:
     """The positions of `node`, `link` and `id`. Each row fills one of them, or is a row of a WNTR valve layer."""
     columns = {}
     for name, ids, ours in (("node", known["sensor"], (NODE, AT_NODE)), ("link", known["valve"], (LINK, AT_LINK))):
@@ -68,12 +78,25 @@ def _site_columns(table: Table, known: dict[str, KnownIds], either: KnownIds) ->
     # A column of the utility's own numbers for its hydrants or valves gives way to one of the model's ids.
     hollow = [name for name, at in columns.items() if at is None or not any(cell in either for cell in table.cells(at))]
     vague = [at for at in table.fitting(ANY_ID) if any(cell in either for cell in table.cells(at))]
+    # So does one such as Nearest node, unless the ids beside it may be row numbers.
+    whole = [at for at in vague if all(cell in either for cell in table.cells(at))]
+    for name, at in columns.items():
+        if (
+            at is not None
+            and whole
+            and name not in hollow
+            and not any(kind.fit(table.headers[at]) == EXACT for kind in _KINDS_OF_ID)
+        ):
+            if not counts_rows(table.cells(whole[0])):
+                hollow.append(name)
+            elif typed:
+                raise table.refuse(f"the columns {table.titles([whole[0], at])} could each hold the ids. Keep one.")
     if len(hollow) < len(columns) or (vague and not all(counts_rows(table.cells(at)) for at in vague)):
         for name in hollow:
             table.used = {at: role for at, role in table.used.items() if role != name}
             del columns[name]
     if not columns or not all(counts_rows(table.cells(at)) for at in vague):
-        columns["id"] = take_ids(table, "id", either, (), table.fitting(NODE) + table.fitting(LINK))
+        columns["id"] = take_ids(table, "id", either, (), [at for kind in _KINDS_OF_ID for at in table.fitting(kind)])
     return {name: at for name, at in columns.items() if at is not None}
 
 
@@ -111,6 +134,7 @@ def parse_values(sheets: Sequence[Text], network: Network, column: str, notices:
     ids = take_ids(table, "node", known, (NODE, AT_NODE), table.fitting(LINK))
     if at is None or ids is None:
         raise table.refuse(f"one column must hold nodes, and another their {column}. Call them node and {column}.")
+    table.settle(lambda cells: cells[ids] in known)
     numbers = quantities.drop_bare_total(table, quantities.shares(table, at), [ids])
     values: dict[str, float] = {}
     lines: dict[str, int] = {}

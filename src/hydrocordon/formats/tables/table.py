@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import islice
@@ -14,7 +14,8 @@ from hydrocordon.formats.tables.rows import Row, is_comment, read_rows
 from hydrocordon.formats.text import Text
 
 _HEADER_WITHIN = 50  # rows
-_TOTAL = re.compile(r"(?i)(grand |sub-? ?)?(totals?|sum|summe|gesamt|totaal|totale)\b.*|.* total:?")
+_BARE_TOTAL = re.compile(r"(?i:(grand |sub-? ?)?(totals?|sum|summe|gesamt|totaal|totale):?)")
+_TOTAL = re.compile(rf"{_BARE_TOTAL.pattern}(?![\w-]).*|.* (?i:total):?")
 
 
 @dataclass
@@ -28,6 +29,7 @@ class Table:
     units: list[str] = field(default_factory=list)
     used: dict[int, str] = field(default_factory=dict)  # position: what it was read as
     faults: list[tuple[int, str]] = field(default_factory=list)
+    suspects: dict[int, str] = field(default_factory=dict)  # by line: a comment or a total, until the ids are known
 
     def place(self, line: int) -> str:
         return f"{self.name}, line {line}"
@@ -43,7 +45,22 @@ class Table:
         return [message for _, message in sorted(self.faults)]
 
     def cells(self, at: int | None) -> list[str]:
-        return ["" if at is None else cells[at] for _, cells in self.rows]
+        rows = [row for row in self.rows if row[0] not in self.suspects] or self.rows
+        return ["" if at is None else cells[at] for _, cells in rows]
+
+    def settle(self, is_data: Callable[[list[str]], bool]) -> None:
+        """Skip the comments and totals. An address may begin with # and a shop be called Total, so the ids decide."""
+        suspects, self.suspects = self.suspects, {}
+        for line, cells in self.rows:
+            if line in suspects and is_data(cells):
+                if _BARE_TOTAL.fullmatch(label := next(filter(None, cells))):
+                    self.fault(line, f"{label!r} could mark a total or name a place. Remove the row, or reword it.")
+                del suspects[line]
+        for what in ("a comment", "a total"):
+            self.skip([line for line, kind in suspects.items() if kind == what], what)
+        if not self.rows:
+            raise_faults(self.messages())
+            raise InputError(f"{self.name}: there are no rows under the header. Check that the export is complete.")
 
     def titles(self, positions: Iterable[int]) -> str:
         return " and ".join(repr(self.headers[at].text) for at in positions)
@@ -142,38 +159,30 @@ def _find_header(text: Text, required: Sequence[Sequence[Column]]) -> tuple[str,
 def table_under(text: Text, delimiter: str, header: Row, ids: Container[str]) -> Table:
     header_line, titles = header
     table = Table(text.name, header_line, [Header(cell) for cell in titles], delimiter, list(text.notices))
-    comments, totals, above = [], [], []
+    above = []
     for line, cells in read_rows(text, delimiter):
         named, label = any(cell in ids for cell in cells), next(filter(None, cells))
+        comment = is_comment(cells[0]) and cells[0] not in ids
         if line <= header_line or list(map(plain, cells)) == list(map(plain, titles)):
             above += [line] * (line < header_line and named)
-        elif is_comment(cells[0]) and cells[0] not in ids:
-            comments.append(line)
-        elif _is_total(label, cells, ids):
-            totals.append(line)
-        elif not (table.rows or table.units or named) and all(is_unit(cell) for cell in cells if cell):
+            continue
+        if comment or is_total(label, ids):
+            table.suspects[line] = "a comment" if comment else "a total"
+        first = not (table.units or named) and all(earlier in table.suspects for earlier, _ in table.rows)
+        if first and all(is_unit(cell) for cell in cells if cell):
             table.units = [cell.strip("()[]-\u2013\u2014") for cell in cells] + [""] * len(titles)
             table.skip([line], "a row of units")
-        elif len(cells) > len(titles):
+        elif len(cells) <= len(titles):
+            table.rows.append((line, cells + [""] * (len(titles) - len(cells))))
+        elif not comment:
             hint = " A decimal comma needs quotes, or semicolons between cells." * (delimiter == ",")
             table.fault(line, f"{len(cells)} cells under {len(titles)} headers. Remove the extra ones.{hint}")
-        else:
-            table.rows.append((line, cells + [""] * (len(titles) - len(cells))))
     table.units = [header.unit or (table.units[at] if table.units else "") for at, header in enumerate(table.headers)]
-    for lines, what in ((above, "a title above the header"), (comments, "a comment"), (totals, "a total")):
-        table.skip(lines, what)
+    table.skip(above, "a title above the header")
     if not table.rows:
-        raise_faults(table.messages())
-        raise InputError(f"{text.name}: there are no rows under the header. Check that the export is complete.")
+        table.settle(bool)
     return table
 
 
 def is_total(label: str, ids: Container[str]) -> bool:
     return label not in ids and _TOTAL.fullmatch(label) is not None
-
-
-def _is_total(label: str, cells: list[str], ids: Container[str]) -> bool:
-    """A street may be called Total too, so a row that has an id is data. The total itself may look like one."""
-    rest = [cell for cell in cells if cell and cell != label]
-    numbers = all(re.search("[0-9]", cell) and not re.search("[a-z]{2}", cell) for cell in rest)
-    return is_total(label, ids) and numbers and not any(cell in ids and re.search("[^0-9.]", cell) for cell in rest)

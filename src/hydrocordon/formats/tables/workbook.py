@@ -12,6 +12,7 @@ from typing import Any
 from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.limits import MAX_FILE_BYTES, MAX_SHEET_CELLS
 from hydrocordon.basics.phrases import listing
+from hydrocordon.formats.tables.headers import CURRENCY, SECONDS
 from hydrocordon.formats.text import PathLike, Text, decode, read_bytes
 
 WORKBOOKS = (".xlsx", ".xlsm")
@@ -64,7 +65,7 @@ def _as_text(file: str, sheet: Any, formulas: Any) -> Text:
 
 
 def _shown(value: object, form: str) -> str:
-    """The whole value. Its format adds only what it means, or the zeros of an id such as 007 or 1.10."""
+    """The whole value. Its format adds only what it means, a unit, or the zeros of an id such as 007 or 1.10."""
     if isinstance(value, datetime.time):
         value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
     if isinstance(value, datetime.timedelta):
@@ -78,4 +79,12 @@ def _shown(value: object, form: str) -> str:
         padded = f"{value:0{len(form)}.{len(zeros[1] or '')}f}"
         if float(padded) == value:
             return padded
-    return f"{value:.15g}"
+    literals = [
+        word.strip()
+        for found in re.findall(r'\[\$([^\]-]+)|"([^"]*)"|([$€£¥₹])', re.sub(r"\[\$-", "[", form))
+        for word in found
+    ]
+    unit = next((word for word in literals if word.lower() in SECONDS or re.fullmatch(CURRENCY, word)), "")
+    if unit and re.fullmatch(r"[0-9]{1,3}\.[0-9]{3}", f"{value:.15g}"):
+        return f"{value:.4f} {unit}"  # a third decimal would pass for thousands
+    return f"{value:.15g} {unit}".strip()
