@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import count
 
 import pytest
 from support import CHAIN, TOWN, public, read, run, run_json, write
@@ -102,3 +103,11 @@ def test_equal_rows_are_simulated_once_and_on_the_given_executor(tmp_path, monke
             network, replace(problem, max_unserved=0.1), verify=hc.ReplayOptions(at=[0]), executor=executor
         )
     assert len(design.playbook) == 2 and sorted(closures) == [()] * 4 + [(3,)] * 4
+
+
+@pytest.mark.parametrize(("every", "known"), [(50, True), (3, False)])
+def test_unbalanced_steps_are_noted_and_many_make_the_loss_unknown(tmp_path, monkeypatch, every, known):
+    serve, steps = Closure.serve, count(1)
+    monkeypatch.setattr(Closure, "serve", lambda *words: (*serve(*words)[:2], next(steps) % every > 0))
+    (row,) = replayed(read(tmp_path, STANDBY)).supply
+    assert (row.unserved is not None) == known and "did not balance" in row.supply_note
