@@ -19,7 +19,7 @@ _DAMPING = {Option.TRIALS: 200, Option.CHECKFREQ: 5, Option.MAXCHECK: 200, Optio
 
 class Closure:
     def __init__(self, project: Project) -> None:
-        self._project, self._damped = project, False
+        self._project = project
         self.usual_step = project("gettimeparam", Time.HYDSTEP)
         self._report_step = project("gettimeparam", Time.REPORTSTEP)
 
@@ -60,8 +60,7 @@ class Closure:
         """Solve a step only for these nodes' met and unmet demand, in m3/s, and for whether it balanced."""
         project = self._project
         project("runH")
-        if project.warning == UNBALANCED and not self._damped:
-            self._damped = True
+        if project.warning == UNBALANCED:  # the trials go on from where they stopped
             for option, value in _DAMPING.items():
                 project("setoption", option, max(value, project("getoption", option)))
             project("runH")

@@ -16,9 +16,9 @@ _STEP = 300  # seconds. At longer steps, a tank that empties within one seems to
 _HOUR = 3600
 _SHORT = 0.9  # a consumer runs short below this share of the least that it gets with nothing shut
 _MOST_STEPS = 10_000
-# An unbalanced step is taken to be off by as much as it differs from the last balanced one, and by a fifth at least.
-_LEAST_DOUBT = 0.2
-_MOST_DOUBT = 0.02  # of the day's demand
+_MOST_UNBALANCED = (
+    7200  # seconds of the day. Such steps were seen up to a quarter off, which moves the loss by 2 points
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,6 @@ def deliver(model: str, consumers: Ints, task: tuple[Ints, int, Floats]) -> Deli
     valves, start, usual = task
     hourly, least, short = np.zeros(DAY // _HOUR), np.ones(len(consumers)), np.full(len(consumers), np.inf)
     history, time, unbalanced = history_of(model, AS_MODELLED), start, 0
-    demand, doubt, sound = 0.0, 0.0, np.inf
     try:
         with open_closure(history, history.step_at(start)[0], start) as closure:
             closure.shut(valves)
@@ -45,16 +44,11 @@ def deliver(model: str, consumers: Ints, task: tuple[Ints, int, Floats]) -> Deli
                 if balanced:
                     np.minimum(least, share, out=least)
                     short[(share < _SHORT * usual) & (short == np.inf)] = time - start
-                    sound = met.sum()
                 begin, time = time, closure.advance(time + step - (time - start) % step)
                 hourly[(begin - start) // _HOUR] += met.sum() * (time - begin)
-                demand += (met + unmet).sum() * (time - begin)
-                if not balanced:
-                    unbalanced += time - begin
-                    doubt += max(_LEAST_DOUBT * met.sum(), abs(met.sum() - sound)) * (time - begin)
+                if (unbalanced := unbalanced + (time - begin) * (not balanced)) > _MOST_UNBALANCED:
+                    return f"the hydraulics did not balance for over {duration(_MOST_UNBALANCED)}, by {clock(time)}"
                 if time >= start + DAY:
-                    if doubt > _MOST_DOUBT * demand:
-                        return f"the hydraulics did not balance for {duration(unbalanced)} of the day"
                     return Delivery(hourly, least, short, unbalanced)
     except EpanetError as error:
         return f"{error}, at {clock(time)}"
