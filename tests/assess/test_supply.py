@@ -10,7 +10,7 @@ from support import CHAIN, TOWN, public, read, run, run_json, write
 import hydrocordon as hc
 from hydrocordon.assess import supply
 from hydrocordon.assess.supply import SupplyCheck
-from hydrocordon.engine.closure import Closure
+from hydrocordon.engine.delivery import Taps
 from hydrocordon.engine.project import EpanetError
 from hydrocordon.model.study import make_study
 from hydrocordon.verdict import verdict_of
@@ -61,10 +61,10 @@ def test_known_losses(name, source, loss):
 
 
 def test_a_failed_simulation_is_unknown_everywhere(tmp_path, monkeypatch):
-    def failing(self, nodes):
+    def failing(self):
         raise EpanetError(110)
 
-    monkeypatch.setattr(Closure, "serve", failing)
+    monkeypatch.setattr(Taps, "solve", failing)
     words = ["design", write(tmp_path, STANDBY), "--vulnerable", "R", "--workers", 1]
     assert "The loss is unknown for the alarm at R" in run(*words, "--verify", "--starts", 0, "-o", tmp_path).stdout
     assert hc.load_design(tmp_path / "design.json").playbook[0].unserved is None
@@ -107,7 +107,38 @@ def test_equal_rows_are_simulated_once_and_on_the_given_executor(tmp_path, monke
 
 @pytest.mark.parametrize(("every", "known"), [(50, True), (3, False)])
 def test_unbalanced_steps_are_noted_and_many_make_the_loss_unknown(tmp_path, monkeypatch, every, known):
-    serve, steps = Closure.serve, count(1)
-    monkeypatch.setattr(Closure, "serve", lambda *words: (*serve(*words)[:2], next(steps) % every > 0))
+    solve, steps = Taps.solve, count(1)
+    monkeypatch.setattr(Taps, "solve", lambda taps: (*solve(taps)[:2], next(steps) % every > 0))
     (row,) = replayed(read(tmp_path, STANDBY)).supply
     assert (row.unserved is not None) == known and "did not balance" in row.supply_note
+
+
+def loss_of(network, source, valves):
+    problem = hc.Problem(vulnerable=source, start_window=1, delay=0, max_unserved=1)
+    (row,) = hc.evaluate(network, problem, sensors=source, valves=valves).playbook
+    return row
+
+
+@pytest.mark.parametrize("inside", [0, 4])
+def test_a_sealed_in_well_serves_only_those_inside(tmp_path, inside):
+    well = STANDBY.replace("[RESERVOIRS]\nR 50", f"R 0 -{10 + inside}").replace("A 0 0", f"A 0 {inside}")
+    row = loss_of(read(tmp_path, well), "R", "P2")
+    assert row.unserved == pytest.approx((1 - 15_708 / 86_400) * 10 / (10 + inside), abs=0.005)
+
+
+def test_an_emitter_is_no_source_of_water(tmp_path):
+    high = CHAIN.replace("C 0 0", "C 30 0") + "[EMITTERS]\nC 3\n"
+    assert loss_of(read(tmp_path, high), "R", "P2").unserved == pytest.approx(1, abs=1e-3)
+
+
+def test_a_dry_hour_with_nothing_shut_does_not_hide_the_others(tmp_path):
+    dry = CHAIN.replace("R 50", "R 50 H") + "[PATTERNS]\nH 1 1 1 1 1 -1 1 1\n"
+    assert loss_of(read(tmp_path, dry), "R", "P2").runs_short == {"D": 0}
+
+
+def test_an_edited_row_keeps_neither_its_loss_nor_its_proof(tmp_path):
+    network = read(tmp_path, STANDBY)
+    design = hc.evaluate(network, hc.Problem(vulnerable="R", max_unserved=1), sensors="R", valves="P2,P5")
+    hc.write_report(network, replace(design, playbook=(replace(design.playbook[0], valves=("P2", "P5")),)), tmp_path)
+    saved = hc.load_design(tmp_path / "design.json")
+    assert (saved.status, saved.playbook[0].unserved) == ("infeasible", None) and "was edited" in saved.reasons[0]

@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hydrocordon.basics.errors import InputError
+from hydrocordon.basics.phrases import listing
 from hydrocordon.basics.progress import tell
 from hydrocordon.formats.output import write_files
 from hydrocordon.formats.text import PathLike
-from hydrocordon.model.design import Design, Frontier, with_replay
+from hydrocordon.model.design import Design, Frontier, with_replay, without_supply
 from hydrocordon.model.network import Network
-from hydrocordon.model.saved import devices_of, is_replay_of, is_unedited, study_for
+from hydrocordon.model.saved import devices_of, edited_rows, is_replay_of, is_unedited, study_for
 from hydrocordon.model.study import Study
 from hydrocordon.report.bundle import result_files
 from hydrocordon.report.figure import draw
@@ -56,8 +57,16 @@ def _current(study: Study, design: Design) -> Design:
     network, replay = study.network, design.replay
     if replay and not is_replay_of(replay, design, network.digest):
         design, replay = replace(design, replay=None), None
-    if design.cost is None or (design.network_hash == network.digest and is_unedited(study, design)):
+    if design.cost is None:
         return design
+    if design.network_hash == network.digest and is_unedited(study, design):
+        if not (edited := edited_rows(network, design)):
+            return design
+        reason = (
+            f"The playbook's row for {listing(edited)} was edited, so the model shows nothing of it. Only a replay can."
+        )
+        design = replace(without_supply(design, edited), status="infeasible", reasons=(reason,), bound=None, gap=None)
+        return with_replay(design, replay) if replay else design
     fresh = solver_for(study).evaluate(devices_of(network, design))
     notice = "The devices or the network changed after the design was made, so it was assessed again."
     kept = replace(with_replay(fresh, replay) if replay else fresh, window_cut_short=design.window_cut_short)

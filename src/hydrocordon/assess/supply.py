@@ -49,7 +49,7 @@ class SupplyCheck:
                     self._days[row, start] = f"with nothing shut, {usual}"
                 else:
                     days.append((row, start))
-                    least = np.zeros(len(self._consumers)) if usual is None else usual.least
+                    least = None if usual is None else usual.least
                     tasks.append((np.array([index[valve] for valve in row], int), start, least))
             for done, (at, day) in enumerate(self._ensemble.run(work, tasks)):
                 tell("Simulating what the alarms cost in supply", done, len(tasks))

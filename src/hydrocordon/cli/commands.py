@@ -19,7 +19,7 @@ from hydrocordon.cli.options import REPLAY, WORKERS
 from hydrocordon.cli.terminal import FAILED, say, warn, working
 from hydrocordon.formats.design_json import load_design, load_replay, load_result, to_json
 from hydrocordon.formats.output import check_writable, write_files
-from hydrocordon.model.design import Design, Frontier, with_replay
+from hydrocordon.model.design import Design, Frontier, with_replay, without_supply
 from hydrocordon.model.problem import option
 from hydrocordon.model.saved import is_replay_of
 from hydrocordon.workers.cluster import dask_executor
@@ -156,7 +156,7 @@ def verify(
     if request.as_json:
         print(to_json(replay), end="")
     else:
-        summary.print_replay(plan, replay)
+        summary.print_replay(without_supply(plan, plan.sensors), replay)
     if not replay.holds:
         raise typer.Exit(FAILED)
 

@@ -33,6 +33,7 @@ class Node(IntEnum):
     MAXLEVEL = 21
     DEFICIT = 27
     DELIVERED = 31
+    FULL_DEMAND = 32
 
 
 class Link(IntEnum):
@@ -72,6 +73,7 @@ class Option(IntEnum):
     CHECKFREQ = 15
     MAXCHECK = 16
     DAMPLIMIT = 17
+    EMITTER_BACKFLOW = 24
     PRESSURE_UNITS = 25
 
 

@@ -94,7 +94,8 @@ def hold_shut(project: Project, links: Ints) -> None:
 
 
 def let_pressure_drive(project: Project) -> None:
-    """Otherwise cut-off nodes go on drawing their whole demand through the shut links."""
+    """Otherwise cut-off nodes go on drawing their whole demand through the shut links, or through their emitters."""
+    project("setoption", Option.EMITTER_BACKFLOW, 0)
     if project("getdemandmodel")[0] != PRESSURE_DRIVEN:
         per_metre = _PER_METRE[int(project("getoption", Option.PRESSURE_UNITS))]
         project("setdemandmodel", PRESSURE_DRIVEN, 0.0, _FULL_SERVICE * per_metre, 0.5)

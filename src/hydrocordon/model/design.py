@@ -1,7 +1,7 @@
 """The answer, in the user's ids. These classes are the schema of design.json."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -145,6 +145,12 @@ def with_supply(design: Design, rows: Iterable[Supply], floors: Mapping[str, flo
     found = {(row.sensor, row.valves): vars(row) for row in rows}
     playbook = tuple(replace(row, **found.get((row.sensor, row.valves), {})) for row in design.playbook)
     return replace(design, playbook=playbook, floors={**design.floors, **floors})
+
+
+def without_supply(design: Design, sensors: Container[str]) -> Design:
+    """The design with these sensors' rows as they are before any simulation."""
+    blank = (Supply(sensor=row.sensor, valves=row.valves) for row in design.playbook if row.sensor in sensors)
+    return with_supply(design, blank, {})
 
 
 def with_replay(design: Design, replay: Replay) -> Design:

@@ -84,6 +84,29 @@ def is_unedited(study: Study, design: Design) -> bool:
     )
 
 
+def edited_rows(network: Network, design: Design) -> list[str]:
+    """The sensors whose rows do not shut the rims of their sources' cordons."""
+    if design.dirty_side:  # the paper has one response
+        return [row.sensor for row in design.playbook if row.valves != design.valves]
+    segment = {node: at for at, nodes in enumerate(design.segments) for node in nodes}
+    links = {valve: network.link_index[valve] for valve in design.valves}
+    sides = {
+        valve: [segment.get(network.node_ids[ends[link]]) for ends in (network.start, network.end)]
+        for valve, link in links.items()
+        if not network.closed[link]
+    }
+    cordons = {source.id: source.segments for source in design.sources}
+    rims = {
+        cordon: {valve for valve, (a, b) in sides.items() if (a in cordon) != (b in cordon)}
+        for cordon in set(cordons.values())
+    }
+    return [
+        row.sensor
+        for row in design.playbook
+        if set(row.valves) != set().union(*(rims[cordons[source]] for source in row.sources if source in cordons))
+    ]
+
+
 def _is_whole(design: Design) -> bool:
     sources = all(
         0 <= source.tightest_start <= MAX_DURATION
