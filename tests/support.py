@@ -88,6 +88,11 @@ def default_design(name):
     return hc.design(public(name), public_problem(name))
 
 
+def skip_supply(monkeypatch):
+    """A replay also simulates four days for each row, which tests of its events need not wait for."""
+    monkeypatch.setattr("hydrocordon.assess.supply.SupplyCheck.of", lambda self, playbook: ())
+
+
 def write(folder, text, name="net.inp"):
     path = folder / name
     path.write_bytes(text if isinstance(text, bytes) else text.encode())

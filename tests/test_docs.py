@@ -35,6 +35,7 @@ def test_the_examples(tmp_path, monkeypatch):
             for program, *words in map(shlex.split, body.splitlines()) if kind == "sh" else ():
                 assert program == "hydrocordon"
                 ran += run(*words).exit_code == 0
+    assert (tmp_path / "town" / "town.inp").read_text() == TOWN.read_text()  # as the demo wrote it
     assert ran > 10 and names["design"].status == "optimal"
 
 

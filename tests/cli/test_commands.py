@@ -115,13 +115,11 @@ def test_the_town_is_sound():
     assert [finding.kind for finding in hc.inspect(town).findings] == ["reversing"]
 
 
-def test_the_demo_writes_its_town_and_keeps_an_edited_one(tmp_path):
-    design = run_json("demo", "-o", tmp_path)
-    assert design["status"] == "optimal"
-    assert len(design["sensors"]) < len(design["sources"])
-    assert (tmp_path / "town.inp").read_text() == TOWN.read_text()
+def test_the_demo_keeps_the_supply_and_an_edited_town(tmp_path):
     write(tmp_path, "mine", "town.inp")
-    run("demo", "-o", tmp_path)
+    design = run_json("demo", "-o", tmp_path)
+    assert design["bound"] <= design["cost"] <= 24
+    assert [row["unserved"] < 0.1 for row in design["playbook"] if "H3" in row["sources"]] == [True]
     assert (tmp_path / "town.inp").read_text() == "mine"
 
 

@@ -136,7 +136,7 @@ def test_shutting_a_check_valve_is_shutting_a_pipe(tmp_path, seed):
     time, flows = history.step_at(14 * HOUR)[0].time, []
     for links in ([8, 9], []):
         with closure.open_closure(history, history.step_at(time)[0], time) as resumed:
-            project: Project = resumed._project
+            project: Project = resumed.project
             assert project("getlinktype", 9) == CV_PIPE
             resumed.shut(np.array(links, int))
             if not links:  # the same in effect, and with no restart

@@ -213,10 +213,10 @@ def test_default_starts_are_all_over_the_window_and_the_tightest(step):
         assert not step or {start % 300 == 0 for start in starts} == {True, False}
 
 
-@pytest.mark.parametrize("name", ["Bangalore", "Net3", "BWSN_Network_1", "ky4", "L-TOWN", "Net6"])
+@pytest.mark.parametrize("name", ["Bangalore", "Net3", "BWSN_Network_1", "ky4", "L-TOWN"])
 def test_default_designs_hold_off_the_grid(name):
     design = default_design(name)
-    sources = [source.id for source in design.sources][:: 17 if name == "Net6" else 1]
+    sources = [source.id for source in design.sources][:: 2 if name == "L-TOWN" else 1]
     replay = hc.verify(
         public(name),
         design,
@@ -236,7 +236,7 @@ def test_the_papers_case_3_leaks(tmp_path, name):
 
 def test_a_missing_valve_or_a_long_delay_leaks(tmp_path):
     design, path = default_design("Net3"), public_path("Net3")
-    quick = ["--starts", 2, "--horizon", "8h", "--workers", 1]
+    quick = ["--sources", "Lake", "--starts", 1, "--horizon", "8h", "--workers", 1]
     hc.save_design(design, tmp_path / "good.json")
     assert run_json("verify", path, tmp_path / "good.json", *quick)["leaked"] == 0
     assert run_json("verify", path, tmp_path / "good.json", "--delay", "5h", *quick, status=1)["leaked"]

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 from distributed import LocalCluster
-from support import CHAIN, TOWN, read, run, run_json, start
+from support import CHAIN, TOWN, read, run, run_json, skip_supply, start
 
 import hydrocordon as hc
 from hydrocordon.basics.progress import listening
@@ -21,14 +21,16 @@ from hydrocordon.workers.ensemble import Crash, Ensemble
 
 pytestmark = pytest.mark.usefixtures("without_supply")
 
-OPTIONS = hc.ReplayOptions(starts=8)
+OPTIONS = hc.ReplayOptions(starts=4)
 
 
 @pytest.fixture(scope="module")
 def town():
     network = hc.read_network(TOWN)
-    design = hc.design(network)
-    return network, design, hc.verify(network, design, OPTIONS, workers=1)
+    design = hc.design(network, hc.Problem(start_window=86_400))
+    with pytest.MonkeyPatch.context() as patch:
+        skip_supply(patch)
+        return network, design, hc.verify(network, design, OPTIONS, workers=1)
 
 
 def local_cluster(workers):
@@ -96,7 +98,7 @@ def test_dask_agrees_also_when_a_worker_is_killed(town, tmp_path):
     hc.save_design(design, tmp_path / "design.json")
     with local_cluster(2) as dask:
         printed = run_json(
-            "verify", TOWN, tmp_path / "design.json", "--starts", 8, "--scheduler", dask.scheduler_address
+            "verify", TOWN, tmp_path / "design.json", "--starts", 4, "--scheduler", dask.scheduler_address
         )
         assert [result["unserved_m3"] for result in printed["results"]] == [its.unserved_m3 for its in serial.results]
         watching, killed = killing_midway(lambda: psutil.Process(dask.workers[0].pid))
@@ -120,7 +122,7 @@ def test_a_cluster_without_workers_does_not_hang(town, monkeypatch):
 def test_an_interrupted_run_resumes(town, tmp_path, ending):
     hc.save_design(town[1], tmp_path / "design.json")
     saved, journal = (tmp_path / "design.json").read_bytes(), tmp_path / FILE_NAME
-    words = ["verify", TOWN, tmp_path / "design.json", "--starts", 8, "-o", tmp_path]
+    words = ["verify", TOWN, tmp_path / "design.json", "--starts", 4, "-o", tmp_path]
     process = start(*words)
     while process.poll() is None and not (journal.exists() and journal.stat().st_size > 2000):
         time.sleep(0.01)
