@@ -96,10 +96,12 @@ class Case:
             **self.options | more,
         )
 
+    def flows(self):
+        return Flows(times=np.array(TIMES, float), flow=np.array([link[3] for link in self.links], np.float32))
+
     def solver(self, **more):
         """The product's view of the case, with these flows in place of EPANET's."""
-        flows = Flows(times=np.array(TIMES, float), flow=np.array([link[3] for link in self.links], np.float32))
-        return solver_for(make_study(replace(self.network(), model=""), self.problem(**more)), flows=[flows])
+        return solver_for(make_study(replace(self.network(), model=""), self.problem(**more)), flows=[self.flows()])
 
     def choices(self, kind):
         """Every permitted set of devices of one kind, with its cost and how many are new."""
@@ -132,6 +134,28 @@ class Case:
                     if both_ways:
                         joined[end] |= joined[start]
         return joined
+
+
+def budget_case(seed, deadline=True):
+    case, rng = Case.random(seed)
+    if rng.random() < 0.5:
+        case.add_sites(rng)
+    if rng.random() < 0.3:
+        case.sources = list(range(case.nodes))
+    _, sensors_cost, sensors = next(case.choices("sensor"))
+    _, valves_cost, valves = next(case.choices("valve"))
+    limits = {
+        "budget": sensors_cost + valves_cost + rng.choice([0, 1, 2, 2.5, 3, 4, 6]),
+        "max_sensors": sensors + rng.randint(0, 2),
+        "max_valves": valves + rng.randint(0, 3),
+    }
+    case.options |= {name: limits[name] for name in rng.sample(list(limits), rng.choice([1, 1, 2, 3]))}
+    case.options |= rng.choice(
+        [{}, {"objective": "worst"}, {"likelihoods": {f"n{node}": rng.randint(node == 0, 4) for node in case.sources}}]
+    )
+    extras = {"redundancy": 2} | ({"max_detection_time": rng.choice([2, 5, 9])} if deadline else {})
+    case.options |= {name: value for name, value in extras.items() if rng.random() < 0.2}
+    return case
 
 
 def closure(joined, nodes):

@@ -7,39 +7,17 @@ from math import inf
 
 import numpy as np
 import pytest
-from oracle import Case, Timed
+from oracle import Case, Timed, budget_case
 from support import DILUTED, TOWN, public, public_path, public_problem, read, run, run_json, start
 
 import hydrocordon as hc
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import make_study
 from hydrocordon.optimize.budget import search
-from hydrocordon.optimize.budget.bound import SensorBound
+from hydrocordon.optimize.formulation import fixed_devices
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.solve.frontier import trace_frontier
 from hydrocordon.solve.route import solver_for
-
-
-def budget_case(seed, deadline=True):
-    case, rng = Case.random(seed)
-    if rng.random() < 0.5:
-        case.add_sites(rng)
-    if rng.random() < 0.3:
-        case.sources = list(range(case.nodes))
-    _, sensors_cost, sensors = next(case.choices("sensor"))
-    _, valves_cost, valves = next(case.choices("valve"))
-    limits = {
-        "budget": sensors_cost + valves_cost + rng.choice([0, 1, 2, 2.5, 3, 4, 6]),
-        "max_sensors": sensors + rng.randint(0, 2),
-        "max_valves": valves + rng.randint(0, 3),
-    }
-    case.options |= {name: limits[name] for name in rng.sample(list(limits), rng.choice([1, 1, 2, 3]))}
-    case.options |= rng.choice(
-        [{}, {"objective": "worst"}, {"likelihoods": {f"n{node}": rng.randint(node == 0, 4) for node in case.sources}}]
-    )
-    extras = {"redundancy": 2} | ({"max_detection_time": rng.choice([2, 5, 9])} if deadline else {})
-    case.options |= {name: value for name, value in extras.items() if rng.random() < 0.2}
-    return case
 
 
 @pytest.mark.parametrize("batch", range(8))
@@ -56,15 +34,14 @@ def test_least_risk_then_least_cost_equal_enumeration(batch):
 
 
 @pytest.mark.parametrize("batch", range(2))
-def test_the_search_alone_finds_the_optimum_and_its_bound_is_valid(batch):
+def test_the_search_alone_finds_the_optimum(batch):
     missed = 0
     for seed in range(60 * batch, 60 * batch + 60):
         case = budget_case(seed, deadline=False)
         best, solver = float(min(risk for risk, _, _ in Timed(case).risks())), case.solver()
         study, engine = solver.events.study, search.Search(solver.events)
-        assert SensorBound(solver.events, Clock()).at(study, Clock()) <= best + 1e-12, seed
         annealer = engine.annealer(study, Clock())
-        found = annealer.cool(search.fixed_devices(study), 0.8, [seed], Clock(), steps=10_000)
+        found = annealer.cool(fixed_devices(study), 0.8, [seed], Clock(), steps=10_000)
         design = solver.evaluate(found)
         assert not design.reasons and design.risk >= best - 1e-12, seed
         missed += design.risk > best + 1e-9

@@ -63,6 +63,7 @@ GROUPS: dict[str, dict[str, Option]] = {
     "Search": {
         "sequential": _flag("The baseline: choose sensors first, then valves."),
         "time_limit": _time("For the search. Default: 60s under a budget, otherwise none."),
+        "gap": Option(str, "SHARE", "Under a budget, stop this near to the bound, such as 5%."),
         "seed": Option(int, "N", "For the search under a budget, and for --demand-noise. Default: 0."),
     },
     "The paper's cases": {

@@ -96,6 +96,7 @@ class Problem:
 
     demand_noise: float | None = None
     max_unserved: float | None = None
+    gap: float | None = None
 
     def __post_init__(self) -> None:
         frozen: dict[str, Any] = {"sites": tuple(self.sites)}
@@ -129,7 +130,7 @@ class Problem:
                 yield f"{option(name)} must be {what}{unit} from {least:g} to {most:,.0f}, not {value!r}."
         if self.demand_scale is not None:
             yield from scale_faults(self.demand_scale)
-        for name in ("demand_noise", "max_unserved"):
+        for name in ("demand_noise", "max_unserved", "gap"):
             yield from share_faults(name, getattr(self, name))
         if not all(size > 0 and 0 <= price <= MAX_PRICE for size, price in self.valve_cost_by_diameter):
             yield "--valve-cost-by-diameter needs diameters above 0 and prices of 0 or more."
@@ -207,7 +208,7 @@ def with_defaults(problem: Problem, steady: bool) -> Problem:
     # Not on construction, because a frontier takes these and supplies the budgets itself.
     raise_faults(
         f"{option(name)} needs --budget, --max-sensors or --max-valves."
-        for name in ("objective", "seed")
+        for name in ("objective", "seed", "gap")
         if getattr(problem, name) is not None and not has_budget(problem) and not (name == "seed" and noisy)
     )
     if problem.paper_case:

@@ -79,6 +79,7 @@ class Budget(Question):
     sensors: float = math.inf  # new ones
     valves: float = math.inf
     worst: bool = False  # the risk is that of the worst source, and otherwise the mean
+    gap: float = 0.0  # the search may stop this near to its bound
     heaviest: float = math.inf  # steers the search, which takes a source with a heavier cordon to be open
 
     def excused(self, design: Design, source: SourceResult) -> tuple[str, ...] | None:
@@ -112,6 +113,6 @@ def question_of(settings: Problem) -> Question:
         cut = {"both_ways": settings.cut == "both-ways", "big_m": settings.formulation == "big-m"}
         return PaperCase(**cut, **_given(settings, "identify", "buffer_hops", case="paper_case"))
     if has_budget(settings):
-        limits = _given(settings, "max_unserved", cost="budget", sensors="max_sensors", valves="max_valves")
+        limits = _given(settings, "max_unserved", "gap", cost="budget", sensors="max_sensors", valves="max_valves")
         return Budget(**limits, worst=settings.objective == "worst")
     return Containment(**_given(settings, "strict", "max_unserved"))

@@ -43,7 +43,7 @@ class SupplyBudgetSolver(BudgetSolver):
         return with_supply(design, self.supply.of(design.playbook), {})
 
     def containment(self) -> Devices:
-        events = self.events.under(self.study.changed(budget=None, max_sensors=None, max_valves=None))
+        events = self.events.under(self.study.changed(budget=None, max_sensors=None, max_valves=None, gap=None))
         return devices_of(self.study.network, SupplySolver(events, self.supply).design())
 
     def search_with(self, search: Search, clock: Clock, starts: Sequence[Devices]) -> Design:

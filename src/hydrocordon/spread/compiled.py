@@ -15,6 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Gives an argument the one integer type. Each other type, and each literal, would compile the callee again.
 whole = cast(Callable[[Any], int], np.int64)
+truth = cast(Callable[[Any], bool], np.bool_)  # likewise
 
 
 def kernel(function: Function) -> Function:

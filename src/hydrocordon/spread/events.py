@@ -46,9 +46,9 @@ class Events:
     ) -> None:
         self.study, self.flows, self.observations = study, tuple(flows), tuple(observations)
         network, timing = study.network, study.timing
-        self._arcs = [front.make_arcs(network, loading, within) for loading in flows]
+        self.arcs = [front.make_arcs(network, loading, within) for loading in flows]
         self._starts, self._step, self._loadings = timing.starts, float(timing.start_step), timing.loadings
-        self.modelled = len(self._arcs) * self._starts
+        self.modelled = len(self.arcs) * self._starts
         self._observed: dict[int, list[Observation]] = defaultdict(list)
         for observation in observations:
             self._observed[network.node_index[observation.source]].append(observation)
@@ -107,7 +107,7 @@ class Events:
         memory, known, found = self._memory(), np.zeros(len(focus.weight), bool), [self.observed(source)]
         known[0] = True
         for scan in scans:
-            for loading, arcs in enumerate(self._arcs):
+            for loading, arcs in enumerate(self.arcs):
                 if (left := enough - focus.weight[known].sum()) > 0:
                     count = scan_starts(arcs, memory, focus, scan._replace(enough=float(left)), source, known)
                     found.append(loading * self._starts + memory.deciding[:count])
@@ -142,7 +142,7 @@ class Events:
     def trace(self, source: int, events: Ints, stop: Stop | None = None) -> Traces:
         """Some of a source's events, given in rising order. Without a stop, to the horizon."""
         parts, stop = list[Traces](), stop or self._never
-        for loading, arcs in enumerate(self._arcs):
+        for loading, arcs in enumerate(self.arcs):
             mine = events[events // self._starts == loading]
             parts += self._follow(arcs, source, mine, mine % self._starts * self._step, stop)
         parts += [self._recorded(source, event, stop.limit) for event in events[events >= self.modelled].tolist()]
@@ -192,7 +192,7 @@ class Events:
         # Sparse starts go first: the more is marked, the further the dense ones can skip.
         for stride in (_SPARSE_STEP, 1) if self.study.timing.every_second else (1,):
             step, starts = stride * self._step, -(-self._starts // stride)
-            for arcs in self._arcs:
+            for arcs in self.arcs:
                 front.mark_reach(arcs, scratch, source, step, starts, stop, nodes, arrival)
         for event in self.observed(source).tolist():
             marks[self._recorded(source, event, self.study.timing.horizon).nodes] = 0
@@ -214,8 +214,8 @@ class Events:
 
     def upstream(self, nodes: Mask) -> Mask:
         """The nodes from which water can ever get to these."""
-        tails = [np.repeat(np.arange(len(nodes)), np.diff(arcs.first)) for arcs in self._arcs]
-        return reachable(nodes, np.concatenate([arcs.head for arcs in self._arcs]), np.concatenate(tails))
+        tails = [np.repeat(np.arange(len(nodes)), np.diff(arcs.first)) for arcs in self.arcs]
+        return reachable(nodes, np.concatenate([arcs.head for arcs in self.arcs]), np.concatenate(tails))
 
     def under(self, study: Study) -> "Events":
         """The same events, for a study that differs only in its sites or its budget."""

@@ -9,11 +9,12 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.optimize.budget import moves
-from hydrocordon.optimize.budget.estimate import Graph, SensorSet, ValveSet, label_segments, source_risks, time_alarms
+from hydrocordon.optimize.budget.alarms import SensorSet, Touches, accept_sensors, time_alarms
+from hydrocordon.optimize.budget.estimate import Graph, ValveSet, label_segments, source_risks
 from hydrocordon.optimize.budget.mincut import Region, uniform
 from hydrocordon.optimize.budget.moves import SENSORS, VALVES, Params, Trial
 from hydrocordon.optimize.budget.sample import ArrivalTable
-from hydrocordon.spread.compiled import inner, kernel, whole
+from hydrocordon.spread.compiled import inner, kernel, truth, whole
 
 RISK, COST, PRICE = range(3)  # places in Chain.figures: of the best design, and the going price of a device
 # A device over the budget costs twice the going price, and one within it this much. At 1 the walk would
@@ -35,7 +36,7 @@ class Chain(NamedTuple):
     region: Region
     risk: Floats
     trial_risk: Floats
-    counted: Ints
+    touches: Touches
     stack: Ints
     figures: Floats
 
@@ -125,6 +126,9 @@ def anneal(table: ArrivalTable, graph: Graph, params: Params, chain: Chain, heat
     valves, sensors, new_valves, new_sensors = chain.valves, chain.sensors, chain.trial_valves, chain.trial_sensors
     risk, new_risk, figures = chain.risk, chain.trial_risk, chain.figures
     energy = used = over = np.inf
+    touches = chain.touches
+    time_alarms(table, new_sensors, sensors, touches, truth(1))
+    touches.epoch[0] += 1
     for step in range(steps + 1):
         _copy_valves(valves, new_valves)
         _copy_sensors(sensors, new_sensors)
@@ -132,17 +136,20 @@ def anneal(table: ArrivalTable, graph: Graph, params: Params, chain: Chain, heat
         while chance > params.odds[move]:
             move += 1
         if step:
-            changed = _propose(move, table, graph, params, valves, Trial(new_valves, new_sensors, chain.region), risk)
+            changed = _propose(
+                move, table, graph, params, valves, Trial(new_valves, new_sensors, chain.region, sensors, touches), risk
+            )
         if not changed:
             continue
         if changed & VALVES:
             label_segments(graph, new_valves, chain.stack)
             moves.open_between(graph, params.valve_optional, new_valves, new_valves, whole(-1), whole(-1))
-        if changed & SENSORS:
-            time_alarms(table, new_sensors)
+        moved = changed & SENSORS != 0
+        if moved:
+            time_alarms(table, sensors, new_sensors, touches, truth(0))
         tried_valves = new_valves if changed & VALVES else valves
-        tried_sensors = new_sensors if changed & SENSORS else sensors
-        source_risks(table, graph, tried_valves, tried_sensors, new_risk, chain.counted, chain.stack)
+        tried_sensors = new_sensors if moved else sensors
+        ends = source_risks(table, graph, tried_valves, sensors, new_sensors, moved, touches, new_risk, chain.stack)
         total, new_energy = _overall(table.share, new_risk, params.worst)
         cost, new_used, new_over = _spending(params, tried_valves, tried_sensors)
         if new_over == 0 and total < figures[RISK] + (_SAME if cost < figures[COST] else -_SAME):
@@ -155,8 +162,9 @@ def anneal(table: ArrivalTable, graph: Graph, params: Params, chain: Chain, heat
             risk, new_risk = new_risk, risk
             if changed & VALVES:
                 valves, new_valves = new_valves, valves
-            if changed & SENSORS:
+            if moved:
                 sensors, new_sensors = new_sensors, sensors
+                accept_sensors(touches, chain.stack, ends)
         figures[PRICE] = min(max(figures[PRICE] * (1 + _ADAPT if over > 0 else 1 - _ADAPT), 1e-9), 1.0)
     # The two buffers may have changed places, so both are left holding the present design.
     _copy_valves(valves, new_valves)

@@ -9,7 +9,7 @@ from hydrocordon.basics.arrays import Floats, mask_of
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import Budget
 from hydrocordon.model.study import Study
-from hydrocordon.optimize.budget import anneal, estimate
+from hydrocordon.optimize.budget import alarms, anneal, estimate
 from hydrocordon.optimize.budget.mincut import make_region
 from hydrocordon.optimize.budget.moves import DROP_SENSOR, Params
 from hydrocordon.optimize.budget.sample import Sample
@@ -20,6 +20,8 @@ from hydrocordon.optimize.highs import Clock
 _ODDS = np.array([18.0, 12, 3, 4, 35, 12, 16])
 _COLD = 0.05  # the last temperature, in devices
 _SLICE = 0.05  # seconds between looks at the clock
+_STEERING = 0.8
+_DISCOUNT = 0.6  # on a fractional valve of 1, in choosing among cuts
 _LARGEST_CUT = 25  # devices
 
 
@@ -52,9 +54,23 @@ class Annealer:
             can_add_sensors=bool(sensors.any()),
             odds=np.append(np.cumsum(odds / odds.sum())[:-1], 1.0),
             worst=bool(budget.worst),
+            sensor_hint=np.zeros(network.nodes),
+            valve_hint=np.zeros(network.links),
+            steering=0.0,
         )
+        self._cut_price = self.params.cut_price
         self.pace = 1e-3  # seconds a step, as last measured
         self.devices = float(np.clip(min(limits[0], limits[1:][np.isfinite(limits[1:])].sum() or np.inf), 1, 200))
+
+    def steer(self, fractions: Floats) -> None:
+        """Follow a fractional design: its sensors, and then its valves."""
+        sensors, valves = np.split(fractions, [self.study.network.nodes])
+        self.params = self.params._replace(
+            sensor_hint=np.cumsum(sensors * self.params.sensor_optional),
+            valve_hint=valves * self.params.valve_optional,
+            cut_price=self._cut_price * (1 - _DISCOUNT * np.sqrt(valves)),
+            steering=_STEERING,
+        )
 
     def _inflow(self) -> Floats:
         flow, graph = self.sample.events.flows[0].flow, self.graph
@@ -73,15 +89,15 @@ class Annealer:
     def _chain(self, devices: Devices, price: float) -> anneal.Chain:
         network, table = self.study.network, self.sample.table
 
-        def copy() -> tuple[estimate.ValveSet, estimate.SensorSet]:
-            return estimate.make_valve_set(network, devices.valves), estimate.make_sensor_set(table, devices.sensors)
+        def copy() -> tuple[estimate.ValveSet, alarms.SensorSet]:
+            return estimate.make_valve_set(network, devices.valves), alarms.make_sensor_set(table, devices.sensors)
 
         return anneal.Chain(
             *(*copy(), *copy(), *copy()),  # the present design, the trial and the best
             region=make_region(self.graph),
             risk=np.zeros(len(table.node)),
             trial_risk=np.zeros(len(table.node)),
-            counted=np.zeros((2, len(table.node)), np.uint32),
+            touches=alarms.make_touches(table),
             stack=np.zeros(network.nodes + 2 * network.links, np.uint32),
             figures=np.array([np.inf, np.inf, price]),
         )

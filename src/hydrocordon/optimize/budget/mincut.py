@@ -38,8 +38,11 @@ def uniform() -> float:
 
 
 @inner
-def grow(graph: Graph, shut: Mask, region: Region, size: int, target: int, role: int) -> int:
-    """Add neighbours of the first `size` members until there are about `target`. Returns how many there are."""
+def grow(graph: Graph, shut: Mask, region: Region, size: int, target: int, role: int, hint: Floats, wall: float) -> int:
+    """Add neighbours of the first `size` members until there are about `target`. Returns how many there are.
+
+    Links whose hint is above `wall` are not crossed.
+    """
     members, at = region.members, 0
     while at < size < target:
         # Some disorder gives the same start many shapes.
@@ -47,7 +50,8 @@ def grow(graph: Graph, shut: Mask, region: Region, size: int, target: int, role:
         members[at], members[pick] = members[pick], members[at]
         node = members[at]
         for arc in range(graph.first[node], graph.first[node + 1]):
-            if region.role[graph.other[arc]] == OUTSIDE and not shut[graph.link[arc]]:
+            link = graph.link[arc]
+            if region.role[graph.other[arc]] == OUTSIDE and not shut[link] and hint[link] <= wall:
                 region.role[graph.other[arc]], members[size] = role, graph.other[arc]
                 size += 1
         at += 1
@@ -55,27 +59,17 @@ def grow(graph: Graph, shut: Mask, region: Region, size: int, target: int, role:
 
 
 @inlined
-def _find_path(graph: Graph, shut: Mask, price: Floats, region: Region, size: int) -> tuple[int, int, int]:
-    """Breadth first from the core. Returns how many nodes it queued, and the node and link of a way out, or -1."""
-    role, members, flow, queue, came_by = region
-    reached = at = 0
+def _queue_border(graph: Graph, shut: Mask, region: Region, size: int) -> int:
+    """Queue the core's nodes that have a neighbour outside it, where all paths begin. Returns how many there are."""
+    border = 0
     for place in range(size):
-        if role[members[place]] == CORE:
-            came_by[members[place]], queue[reached] = len(flow), members[place]  # by no link
-            reached += 1
-    while at < reached:
-        node = queue[at]
-        at += 1
-        for arc in range(graph.first[node], graph.first[node + 1]):
-            link, other = graph.link[arc], graph.other[arc]
-            used = flow[link] if graph.start[link] == node else -flow[link]
-            if came_by[other] >= 0 or shut[link] or price[link] - used <= _SLACK:
-                continue
-            if role[other] == OUTSIDE:
-                return reached, whole(node), whole(link)
-            came_by[other], queue[reached] = link, other
-            reached += 1
-    return reached, -1, -1
+        node, outward = region.members[place], False
+        if region.role[node] == CORE:
+            for arc in range(graph.first[node], graph.first[node + 1]):
+                outward |= region.role[graph.other[arc]] != CORE and not shut[graph.link[arc]]
+            region.queue[border] = node
+            border += outward
+    return border
 
 
 @inlined
@@ -83,16 +77,40 @@ def _augment(graph: Graph, price: Floats, region: Region, exit_from: int, exit_b
     """Follow the path back twice: to find how much of `push` it can carry, and to send that. Returns the amount."""
     for pushing in range(2):
         tail, way = exit_from, exit_by
-        while 0 <= way < len(region.flow):
+        while push > _SLACK:
             sign = 1.0 if graph.start[way] == tail else -1.0
             if pushing:
                 region.flow[way] += sign * push
             else:
                 push = min(push, price[way] - sign * region.flow[way])
+            if region.role[tail] == CORE:
+                break
             way = region.came_by[tail]
-            if way < len(region.flow):
-                tail = whole(graph.start[way]) + whole(graph.end[way]) - tail
-    return push
+            tail = whole(graph.start[way]) + whole(graph.end[way]) - tail
+    return push if push > _SLACK else 0.0
+
+
+@inlined
+def _send_outward(
+    graph: Graph, shut: Mask, price: Floats, region: Region, border: int, most: float
+) -> tuple[int, float]:
+    """Breadth first from the border, sending flow by each way out. Returns how many nodes it queued, and the flow."""
+    role, _, flow, queue, came_by = region
+    reached, at, sent = border, 0, 0.0
+    while at < reached and sent <= most:
+        node = queue[at]
+        at += 1
+        for arc in range(graph.first[node], graph.first[node + 1]):
+            link, other = graph.link[arc], graph.other[arc]
+            used = flow[link] if graph.start[link] == node else -flow[link]
+            if came_by[other] >= 0 or role[other] == CORE or shut[link] or price[link] - used <= _SLACK:
+                continue
+            if role[other] == OUTSIDE:
+                sent += _augment(graph, price, region, whole(node), whole(link), most + 1.0)
+            else:
+                came_by[other], queue[reached] = link, other
+                reached += 1
+    return reached, sent
 
 
 @inner
@@ -101,16 +119,18 @@ def cheapest_cut(graph: Graph, shut: Mask, price: Floats, region: Region, size: 
 
     Augmenting paths suit this: the region is small, and an affordable cut has few links.
     """
-    total = 0.0
-    while True:
-        reached, exit_from, exit_by = _find_path(graph, shut, price, region, size)
-        total += _augment(graph, price, region, exit_from, exit_by, most + 1.0)
-        for place in range(reached):
+    border, sent, left = _queue_border(graph, shut, region, size), 1.0, most + _SLACK
+    while sent > 0 and left >= 0:
+        reached, sent = _send_outward(graph, shut, price, region, border, left)
+        left -= sent
+        for place in range(border, reached):
             region.came_by[region.queue[place]] = -1
-            if exit_by < 0:
+            if sent == 0:
                 region.role[region.queue[place]] = ENCLOSED
-        if exit_by < 0 or total > most + _SLACK:
-            return exit_by < 0
+    for place in range(size * (left >= 0)):
+        if region.role[region.members[place]] == CORE:
+            region.role[region.members[place]] = ENCLOSED
+    return left >= 0
 
 
 @inner

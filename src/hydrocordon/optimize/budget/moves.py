@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 from hydrocordon.basics.arrays import Floats, Mask
 from hydrocordon.optimize.budget import mincut
-from hydrocordon.optimize.budget.estimate import Graph, SensorSet, ValveSet, is_touched, time_alarms
+from hydrocordon.optimize.budget.alarms import SensorSet, Touches, is_touched, time_alarms
+from hydrocordon.optimize.budget.estimate import Graph, ValveSet
 from hydrocordon.optimize.budget.mincut import CORE, ENCLOSED, FRINGE, OUTSIDE, Region, uniform
 from hydrocordon.optimize.budget.sample import ArrivalTable
-from hydrocordon.spread.compiled import inner, whole
+from hydrocordon.spread.compiled import inner, truth, whole
 
 MOVE_SENSOR, ADD_SENSOR, DROP_SENSOR, MERGE, SHIFT, CORDON, ZONE = range(7)
 SENSORS, VALVES = 1, 2  # bits: what a move changed
@@ -28,6 +29,9 @@ class Params(NamedTuple):
     can_add_sensors: bool
     odds: Floats  # the cumulative chances of the moves
     worst: bool  # whether the risk is that of the worst source
+    sensor_hint: Floats  # the relaxation's fractional sensors, summed up node by node
+    valve_hint: Floats  # its fractional valves
+    steering: float  # the chance that a move follows those hints
 
 
 class Trial(NamedTuple):
@@ -36,6 +40,8 @@ class Trial(NamedTuple):
     valves: ValveSet
     sensors: SensorSet
     region: Region
+    present: SensorSet  # the sensors before the move
+    touches: Touches
 
 
 @inner
@@ -147,7 +153,7 @@ def _enclose(graph: Graph, params: Params, valves: ValveSet, trial: Trial, size:
     Half of the time the valves inside the piece go. New valves are the last in the trial's list.
     """
     new, region = trial.valves, trial.region
-    size = mincut.grow(graph, valves.shut, region, size, int(size * room), whole(FRINGE))
+    size = mincut.grow(graph, valves.shut, region, size, int(size * room), whole(FRINGE), params.valve_hint, 2.0)
     found = mincut.cheapest_cut(graph, valves.shut, params.cut_price, region, size, params.dearest_cut)
     if found:
         new.size[0], dissolve = 0, uniform() < 0.5
@@ -171,10 +177,23 @@ def _enclose(graph: Graph, params: Params, valves: ValveSet, trial: Trial, size:
 
 
 @inner
+def _hinted_sensor(summed: Floats) -> int:
+    """A node, with a chance in proportion to its fractional sensor."""
+    drawn, node = uniform() * summed[-1], 0
+    for bit in range(20, -1, -1):
+        if node + (1 << bit) < len(summed) and summed[node + (1 << bit) - 1] < drawn:
+            node += 1 << bit
+    return node
+
+
+@inner
 def change_sensors(move: int, graph: Graph, params: Params, trial: SensorSet, home: int, valve_end: int) -> int:
     if move == ADD_SENSOR:
         if uniform() < 0.5:
             drop_sensor(params.sensor_optional, trial)
+        if uniform() < params.steering:
+            add_sensor(graph, params, trial, _hinted_sensor(params.sensor_hint), 0.0, 0.0)
+            return SENSORS
         # Some way upstream of a valve is where a sensor can have it shut in time.
         guards = valve_end >= 0 and uniform() < 0.7
         steps = 25 ** uniform() - 0.5 if guards else 4 * uniform()
@@ -195,7 +214,7 @@ def cordon_source(
     home = whole(table.node[source])
     for _ in range(table.alarms * (params.can_add_sensors and uniform() < 0.7)):
         add_sensor(graph, params, trial.sensors, home, 0.0, 0.0)
-    time_alarms(table, trial.sensors)
+    time_alarms(table, trial.present, trial.sensors, trial.touches, truth(0))
     size = _touched_core(table, trial, whole(0), source)
     if uniform() < 0.3:
         size = _touched_core(table, trial, size, any_source(table.share, risk))
@@ -209,8 +228,11 @@ def enclose_zone(graph: Graph, params: Params, valves: ValveSet, trial: Trial, a
     """Enclose a patch of random size. With `joins` it is small, and shifts a boundary instead of making a zone."""
     trial.region.role[around], trial.region.members[0] = CORE, around
     most = 40.0 if joins >= 0 else len(valves.segment) / 2 + 2
-    size = mincut.grow(graph, valves.shut, trial.region, whole(1), int(most ** uniform()), whole(CORE))
-    room = (1 + 2 / size) * (4 if joins >= 0 else 12) ** uniform() if uniform() < 0.9 else 1.0
+    target, wall = int(most ** uniform()), 2.0
+    if joins < 0 and uniform() < params.steering:  # a district of the fractional design
+        target, wall = int(most), 0.6 * uniform() * uniform()
+    size = mincut.grow(graph, valves.shut, trial.region, whole(1), target, whole(CORE), params.valve_hint, wall)
+    room = (1 + 2 / size) * (4 if joins >= 0 else 12 if wall > 1 else 1.5) ** uniform() if uniform() < 0.9 else 1.0
     if not _enclose(graph, params, valves, trial, size, joins, room):
         return 0
     added = trial.valves.size[0] - valves.size[0]

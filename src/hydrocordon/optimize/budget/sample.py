@@ -23,7 +23,8 @@ class ArrivalTable(NamedTuple):
     share: Floats  # by sampled source: how much of all likelihood it stands for
     reach: Floats
     first: Ints  # by node: its first entry
-    source: Ints  # by entry
+    source: Ints  # by entry, rising within a node
+    reaching: Ints  # [node, word]: a bit for each source that has an entry there
     arrival: Ints  # [entry, slot]
     seen: Ints  # [entry, slot]: when an alarm from this node would have the valves shut
     own_first: Ints  # by sampled source: its first place in `own` and `own_node`
@@ -54,12 +55,16 @@ class Sample:
         own = np.empty(len(order), np.int32)
         own[order] = np.arange(len(order))
         arrival = np.empty((len(order), slots), np.uint16)
+        reaching = np.zeros((study.network.nodes, -(-len(sources) // 64)), np.uint64)
+        for at, nodes in enumerate(reached):
+            reaching[nodes, at // 64] |= np.uint64(1 << at % 64)
         self.table = ArrivalTable(
             node=sources.astype(np.uint32),
             share=study.likelihood[chosen] / chance,
             reach=reach[chosen],
             first=np.searchsorted(own_node[order], np.arange(study.network.nodes + 1)),
             source=np.repeat(np.arange(len(sources), dtype=np.uint32), size[chosen])[order],
+            reaching=reaching.view(np.int64),
             arrival=arrival,
             seen=np.empty_like(arrival),
             own_first=own_first,

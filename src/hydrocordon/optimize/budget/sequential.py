@@ -10,9 +10,10 @@ from hydrocordon.basics.progress import tell
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import TIE, Budget
 from hydrocordon.model.study import Study
+from hydrocordon.optimize.budget.run import TINY_PAIRS
 from hydrocordon.optimize.budget.sample import NEVER, Sample
 from hydrocordon.optimize.budget.score import Scored, rescore
-from hydrocordon.optimize.budget.search import TINY_PAIRS, Search
+from hydrocordon.optimize.budget.search import Search
 from hydrocordon.optimize.budget.spending import limit_spending
 from hydrocordon.optimize.formulation import INTERRUPTED, Formulation, Outcome, fixed_cost, fixed_devices, make_race
 from hydrocordon.optimize.highs import Clock, solve

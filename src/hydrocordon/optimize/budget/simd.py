@@ -1,6 +1,6 @@
-"""Two operations on 16 times at once, which LLVM does not find by itself in loops this short.
+"""Processor instructions that LLVM does not find by itself in loops this short.
 
-Each takes two contiguous uint16 arrays and a flat position in each.
+Those on 16 times at once each take two contiguous uint16 arrays and a flat position in each.
 """
 
 from typing import Any
@@ -23,14 +23,29 @@ def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[A
     return addresses[0], first, second
 
 
-@intrinsic
-def any_at_most(_: Any, first: Any, at: Any, second: Any, other_at: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _, left, right = _load(context, builder, signature, arguments)
-        bits = builder.bitcast(builder.icmp_unsigned("<=", left, right), ir.IntType(LANES))
-        return builder.icmp_unsigned("!=", bits, ir.Constant(bits.type, 0))
+def _any(comparison: str) -> Any:
+    def compare(_: Any, first: Any, at: Any, second: Any, other_at: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            _, left, right = _load(context, builder, signature, arguments)
+            bits = builder.bitcast(builder.icmp_unsigned(comparison, left, right), ir.IntType(LANES))
+            return builder.icmp_unsigned("!=", bits, ir.Constant(bits.type, 0))
 
-    return types.boolean(first, types.int64, second, types.int64), emit
+        return types.boolean(first, types.int64, second, types.int64), emit
+
+    return intrinsic(compare)
+
+
+any_at_most, any_below = _any("<="), _any("<")
+
+
+@intrinsic
+def copy_times(_: Any, target: Any, at: Any, other: Any, other_at: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, _, right = _load(context, builder, signature, arguments)
+        builder.store(right, address, align=2)
+        return context.get_dummy_value()
+
+    return types.void(target, types.int64, other, types.int64), emit
 
 
 @intrinsic
@@ -41,3 +56,21 @@ def keep_least(_: Any, target: Any, at: Any, other: Any, other_at: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(target, types.int64, other, types.int64), emit
+
+
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """The position of the lowest 1 in a word that is not 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.Constant(ir.IntType(1), 1))
+
+    return types.int64(types.int64), emit
+
+
+@intrinsic
+def count_bits(_: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.int64), emit

@@ -1,0 +1,211 @@
+"""The exact program's linear relaxation, solved by multiplicative steps and without a solver.
+
+Each pass over the sources gives a plane that lies under the risk of every design. So does any average of such planes,
+and its lowest point within the budget is a bound. The fractional design shows the search where to look.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from hydrocordon.basics.arrays import Floats, Ints, mask_of
+from hydrocordon.basics.money import SAME_COST
+from hydrocordon.model.prices import Devices
+from hydrocordon.model.question import Budget
+from hydrocordon.model.study import Study
+from hydrocordon.optimize.budget import tangents
+from hydrocordon.optimize.budget.estimate import make_graph
+from hydrocordon.optimize.formulation import RISK_PROVED, fixed_cost
+from hydrocordon.optimize.highs import Clock, Program, solve
+from hydrocordon.spread.events import Events
+from hydrocordon.spread.front import make_scratch
+
+_SLOTS = 8  # events of each source
+_MOST_ENTRIES = 30_000_000  # nodes in all slots together; an event that is cut short still gives a bound
+_REFILL = 3  # passes between one source's new events
+_SMALLEST = 1e-3  # of a site's fraction, in units of the mean, so that it can grow again
+_BATCH, _MOST_BATCHES = 60, 16  # sources between two steps, and steps in a pass
+_FIRST_STEP = 0.5
+_LEAST_PASSES = 300
+_GAIN = 0.003  # of the bound, in the last third of the passes
+_ROUNDING = 1e-11  # of a plane's terms, which are sums of many loads
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """risk >= height - slope @ sites, for the sensors and then the valves of any design."""
+
+    height: float
+    slope: Floats
+
+
+class Knapsack:
+    """The budget's limits on the optional sites: on cost, on sensors and on valves."""
+
+    def __init__(self, study: Study[Budget]) -> None:
+        budget, kinds = study.question, (study.sensors, study.valves)
+        self.fixed = np.concatenate([sites.fixed for sites in kinds])
+        self.optional = np.concatenate([sites.permitted for sites in kinds]) & ~self.fixed
+        is_sensor = np.arange(len(self.fixed)) < study.network.nodes
+        uses = np.array([np.concatenate([sites.cost for sites in kinds]), is_sensor, ~is_sensor])
+        spent = fixed_cost(study), *((sites.fixed & ~sites.existing).sum() for sites in kinds)
+        # The bound must cover all that rounding lets a design spend.
+        limits = np.maximum(np.array([budget.cost * (1 + SAME_COST), budget.sensors, budget.valves]) - spent, 0)
+        self.optional &= (uses <= limits[:, None]).all(axis=0)
+        limited = np.isfinite(limits) & (uses[:, self.optional] > 0).any(axis=1)
+        self.uses, self.limits = uses[limited][:, self.optional], limits[limited]
+
+    def prices(self, gain: Floats) -> Floats:
+        """A multiplier for each limit. Any give a valid bound, and these about the best."""
+        prices = np.zeros(len(self.limits))
+        if len(prices) > 1:
+            few = np.unique([np.argsort(-gain / (use + 1e-300) * (use > 0))[:2000] for use in self.uses])
+            scale, rows = max(gain.max(), 1e-300), -self.uses[:, few] / self.limits[:, None]
+            ones = np.ones(len(few))
+            program = Program(
+                -gain[few] / scale, 0 * ones, ones, ones < 0, sparse.csr_array(rows), -np.ones(len(prices))
+            )
+            if (duals := solve(program, Clock(), relaxed=True).duals) is not None:
+                prices = np.maximum(duals, 0) * scale / self.limits
+        elif len(prices):
+            use = self.uses[0]
+            worth = gain[use > 0] / use[use > 0]
+            order = np.argsort(-worth)
+            bought = np.searchsorted(np.cumsum(use[use > 0][order]), self.limits[0], "right")
+            prices[0] = worth[order[bought]] if bought < len(order) else 0.0
+        return prices
+
+    def lowest(self, plane: Plane) -> tuple[float, Floats]:
+        """A bound on the plane within the limits, and how much buying each optional site adds to that."""
+        gain = plane.slope[self.optional]
+        prices = self.prices(gain)
+        surplus = gain - prices @ self.uses
+        drop = plane.slope[self.fixed].sum() + prices @ self.limits + surplus.clip(0).sum()
+        return float(plane.height - drop - _ROUNDING * (plane.height + drop)), (-surplus).clip(0)
+
+
+class Relaxation:
+    """Serves any number of budgets on the same events, one at a time."""
+
+    def __init__(self, events: Events, seed: int) -> None:
+        study, network = events.study, events.study.network
+        self._events, self._rng = events, np.random.default_rng(seed)
+        self._graph = make_graph(network, study.weight, np.inf)
+        sizes = np.array([events.reach_size(source) for source in study.sources.tolist()])
+        most = min(int(sizes.max()), 65_535)
+        while most > 1 and np.minimum(sizes, most).sum() * _SLOTS > _MOST_ENTRIES:
+            most = most * 9 // 10
+        room, sources = np.minimum(sizes, most), len(sizes)
+        self._races = tangents.Races(
+            source=study.sources.astype(np.int64),
+            reach=np.array([events.reach_weight(source) for source in study.sources.tolist()]),
+            first=(np.cumsum(room) - room) * _SLOTS,
+            room=room,
+            length=np.zeros((sources, _SLOTS), np.int64),
+            merit=np.zeros((sources, _SLOTS)),
+            radius=np.ones(sources),
+            nodes=np.empty(room.sum() * _SLOTS, np.uint32),
+            guards=np.empty(room.sum() * _SLOTS, np.uint16),
+        )
+        self._tree = tangents.make_tree(network.nodes, len(self._graph.link), _SLOTS, most)
+        self._scratch = make_scratch(network), np.empty(network.nodes, np.intp), np.empty(network.nodes)
+        self._filled = 0
+
+    def _refill(self, which: Ints) -> None:
+        timing, (scratch, nodes, arrival) = self._events.study.timing, self._scratch
+        arcs = self._events.arcs[self._filled % len(self._events.arcs)]
+        # Steps of the golden ratio cover the window evenly, however many are taken.
+        starts = (self._filled * 0.6180339887 + which * 0.7548776662) % 1 * timing.starts // 1 * timing.start_step
+        stop = self._events.stop()._replace(limit=float(timing.horizon))
+        tangents.refill(self._races, arcs, scratch, stop, which, starts, nodes, arrival)
+        self._filled += 1
+
+    def descend(self, study: Study[Budget]) -> Iterator["Relaxed"]:
+        """The state after each pass over the sources, until the bound has stopped rising."""
+        knapsack, sources = Knapsack(study), len(study.sources)
+        optional, uses, limits = knapsack.optional, knapsack.uses, knapsack.limits
+        while self._filled < 3:
+            self._refill(np.arange(sources))
+        # A node is safe once K sensors guard it, so each counts for 1 / K.
+        counts = np.where(np.arange(len(optional)) < study.network.nodes, 1 / study.redundancy, 1.0)
+        point, free = knapsack.fixed.astype(float), ~uses.any(axis=0)
+        chosen = np.where(free, 1.0, (limits / uses.sum(axis=1)).min(initial=1.0))
+        smallest, share, risk = _SMALLEST * chosen, study.likelihood.copy(), np.zeros(sources)
+        prices = np.full(len(limits), share @ self._races.reach + 1e-12) / limits / len(limits)
+        batches = int(np.clip(sources // _BATCH, 1, _MOST_BATCHES))
+        planes = [Plane(0.0, np.zeros(len(point))) for _ in range(2)]
+        mean, bound, extra = chosen.copy(), 0.0, np.zeros(len(chosen))
+        bounds: list[float] = []
+        for done in count():
+            step = _FIRST_STEP / np.sqrt((1 + done / 20) * batches)
+            order, height, slope = self._rng.permutation(sources), 0.0, np.zeros(len(point))
+            self._refill(np.arange(done % _REFILL, sources, _REFILL))
+            for batch in range(batches):
+                point[optional], part = chosen, np.zeros(len(point))
+                height += tangents.add_tangents(
+                    self._races,
+                    self._graph,
+                    self._tree,
+                    np.sort(order[batch::batches]),
+                    share,
+                    point * counts,
+                    part,
+                    risk,
+                )
+                slope += (part := part * counts)
+                paid = prices @ uses + 1e-300
+                chosen *= np.exp(np.minimum(step * (batches * part[optional] / paid - 1), 1.0))
+                chosen = np.where(free, 1.0, chosen.clip(smallest, 1))
+                excess = np.log(uses @ chosen / limits)
+                chosen = (chosen * np.exp(-(prices * excess) @ uses / paid)).clip(0, 1)
+                prices = prices * np.exp((0.2 * excess / step).clip(-0.3, 0.3))
+                prices = np.maximum(prices, 1e-6 * (prices @ limits) / limits)
+            # Early planes are poor, so the averages forget them, one sooner than the other.
+            for at, memory in enumerate((3, 6)):
+                new, old = min(memory / (done + 1), 1.0), planes[at]
+                planes[at] = Plane(old.height + new * (height - old.height), old.slope + new * (slope - old.slope))
+                if done % 4 == 0 and (lowest := knapsack.lowest(planes[at]))[0] > bound:
+                    bound, extra = lowest
+            mean += (chosen - mean) * min(8 / (done + 1), 1.0)
+            if study.question.worst:  # the worst source is at least as bad as any weighted mean of them
+                share = share * np.exp(4 * step * (risk / max(risk.max(), 1e-300) - 1)) + 1e-9 / sources
+                share /= share.sum()
+            fractions, ruled_out = knapsack.fixed.astype(float), np.zeros(len(optional))
+            fractions[optional], ruled_out[optional] = mean, extra
+            yield Relaxed(done + 1, bound, float(risk @ share), fractions, ruled_out)
+            bounds.append(bound)
+            if done > _LEAST_PASSES and bound <= (1 + _GAIN) * bounds[done * 2 // 3]:
+                return
+
+
+class Relaxed(NamedTuple):
+    """The relaxation so far. Arrays hold the sensor sites and then the valve sites."""
+
+    passes: int
+    bound: float
+    risk: float  # of the latest fractional design, which the bound can only approach
+    fractions: Floats
+    extra: Floats  # a design that buys the site has at least this much more risk than the bound
+
+    def rounded(self, study: Study[Budget]) -> Devices:
+        """As many of the largest fractions as they add up to. It may be over the budget."""
+        devices = []
+        for fractions, sites in zip(
+            np.split(self.fractions, [study.network.nodes]), (study.sensors, study.valves), strict=True
+        ):
+            largest = np.argsort(-fractions, kind="stable")[: min(round(fractions.sum()), (fractions > 0.1).sum())]
+            devices.append((mask_of(largest, len(fractions)) & sites.permitted) | sites.fixed)
+        return Devices(*devices)
+
+    def narrowed(self, study: Study[Budget], risk: float) -> Study[Budget]:
+        """Without the sites that no design of this risk or less can have."""
+        sensors, valves = np.split(self.bound + self.extra <= risk + 2 * RISK_PROVED, [study.network.nodes])
+        return replace(
+            study,
+            sensors=replace(study.sensors, permitted=(study.sensors.permitted & sensors) | study.sensors.fixed),
+            valves=replace(study.valves, permitted=(study.valves.permitted & valves) | study.valves.fixed),
+        )
