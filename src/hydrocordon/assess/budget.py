@@ -35,6 +35,7 @@ class _BudgetJudge(Judge):
             alarms = self.alarms(events, source, which)
             cordon = np.unique(self.segments.of[alarms.traces.nodes[events.touched(alarms.traces, alarms.alarm)]])
             if (weight := float(self.weight[cordon].sum())) < reach - SAME_RISK:
-                return self.cordoned(alarms, source, cordon, weight), alarms.faults, nobody
+                result = self.cordoned(alarms, source, cordon, weight)
+                return replace(result, baseline_risk=reach), alarms.faults, nobody
         alarms = self.alarms(self.to_sensors, source, self.to_sensors.deciding(source, self.alarms_only, timed=True))
-        return replace(alarms.result, risk=reach), alarms.faults, nobody
+        return replace(alarms.result, risk=reach, baseline_risk=reach), alarms.faults, nobody

@@ -20,6 +20,7 @@ class SourceResult:
     cordoned: bool  # otherwise open: it has no cordon, and its risk is an estimate
     open_for_supply: bool = False  # its cordon would take a row past --max-unserved
     risk: float | None = None
+    baseline_risk: float | None = None  # with nothing shut; given under a budget
     sensors: tuple[str, ...] = ()  # those that can be first to see it; in the paper's cases, all it reaches
     detection_time: float | None = None  # the latest alarm among its detected events
     undetected: int = 0  # events that raise no alarm within the horizon, counted as Undetectable.starts are
