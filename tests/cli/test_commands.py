@@ -12,6 +12,7 @@ from support import BASE, CHAIN, SIX, TOWN, public_path, run, run_json, start, w
 
 import hydrocordon as hc
 from hydrocordon.basics.phrases import parse_duration
+from hydrocordon.cli.summary import print_design
 from hydrocordon.engine.hydraulics import hydraulic_steps
 from hydrocordon.engine.project import Node, open_project
 
@@ -38,6 +39,20 @@ def test_the_summary_can_be_acted_on():
     ):
         assert part in text
     assert all(name in text for name in design["sensors"] + design["valves"] + design["unavoidable"])
+
+
+def test_a_budget_design_lists_its_ten_riskiest_sources(capsys):
+    town = hc.read_network(TOWN)
+    problem = hc.Problem(vulnerable=town.node_ids, budget=99, delay=0)
+    design = hc.evaluate(town, problem, sensors=town.node_ids, valves=town.link_ids[::3])
+    print_design(town, design)
+    lines = capsys.readouterr().out.split("Sources of highest risk")[1].split("... and")[0].splitlines()
+    rows = [words for words in map(str.split, lines) if words[1:2] in (["open"], ["cordoned"])]
+    sources = {source.id: source for source in design.sources}
+    highest = sorted((100 * source.risk for source in design.sources), reverse=True)[:10]
+    assert [float(row[3]) for row in rows] == pytest.approx(highest, abs=0.006)
+    for name, _, before, *_ in rows:
+        assert float(before) == pytest.approx(100 * sources[name].baseline_risk, abs=0.006)
 
 
 def test_infeasible_is_status_1():

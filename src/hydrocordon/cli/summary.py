@@ -22,6 +22,7 @@ from hydrocordon.verdict.supply import supply_verdict
 
 _MOST_ROWS = 100
 _MOST_DETAIL = 15
+_RISKIEST = 10
 
 
 class _Page:
@@ -63,8 +64,11 @@ def print_design(network: Network, design: Design) -> None:
     page.section("Assumed", verdict.assumptions())
     page.sheet(tables.sensor_sheet(study, design).without(*tables.clutter(study)))
     page.sheet(tables.valve_sheet(study, design).without(*tables.clutter(study)))
-    sources = tables.source_sheet(design).without(*verdict.idle_columns)
-    page.sheet(sources, _MOST_DETAIL if len(design.sources) > _MOST_ROWS else _MOST_ROWS)
+    if design.baseline_risk is None:
+        sources = tables.source_sheet(design).without(*verdict.idle_columns)
+        page.sheet(sources, _MOST_DETAIL if len(design.sources) > _MOST_ROWS else _MOST_ROWS)
+    else:
+        page.sheet(tables.riskiest_sheet(design).without(), _RISKIEST)
     if design.dirty_side:
         sides = (("Dirty", design.dirty_side), ("Clean", design.clean_side))
         page.section("The cut", (f"{name} side, {count(len(ids), 'node')}: {listing(ids, 30)}" for name, ids in sides))

@@ -131,6 +131,26 @@ def source_sheet(design: Design) -> Sheet:
     return Sheet("Sources", columns, [tuple(cells[name](source) for name in columns) for source in by_risk])
 
 
+def risk_before(source: SourceResult) -> float | None:
+    """Older files lack it, but an open source's risk is that with nothing shut."""
+    return source.risk if source.baseline_risk is None and not source.cordoned else source.baseline_risk
+
+
+def riskiest_sheet(design: Design) -> Sheet:
+    """The sources that a budget leaves with most risk."""
+    ranked = sorted(design.sources, key=lambda source: (-(source.risk or 0), -(risk_before(source) or 0)))
+    return Sheet.of(
+        "Sources of highest risk",
+        ranked,
+        source=lambda source: source.id,
+        state=lambda source: "cordoned" if source.cordoned else "open",
+        risk_before_percent=lambda source: "not saved" if (risk := risk_before(source)) is None else _percent(risk),
+        risk_after_percent=lambda source: _percent(source.risk),
+        sensors=lambda source: source.sensors,
+        latest_alarm_min=lambda source: _minutes(source.detection_time),
+    )
+
+
 def unavoidable_sheet(design: Design) -> Sheet:
     rows = [
         (lost.consumer, lost.source, "no valve site" if lost.arrival is None else _minutes(lost.arrival))
