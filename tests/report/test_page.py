@@ -9,6 +9,7 @@ from playwright.sync_api import sync_playwright
 from support import BASE, CHAIN, DATA, TOWN, read
 
 import hydrocordon as hc
+from hydrocordon.model.design import Frontier
 
 NASTY = "</script><img/src=x/onerror=alert(1)>"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -163,6 +164,63 @@ def test_users_text_stays_text(show, tmp_path):
     assert NASTY in page.inner_text("#status") and NASTY in page.inner_text(".playbook")
     assert "{{7*7}}" in page.inner_text(".playbook")
     assert page.locator("img").count() == 0
+
+
+def budget_design(network, budget=2, **devices):
+    return hc.evaluate(network, hc.Problem(vulnerable=("R", "C"), budget=budget), **devices)
+
+
+def point_at(page, node):
+    """The tooltip and the colour there."""
+    x, y = page.evaluate("id => map.toScreen(...map.point(nodeOf.get(id)))", node)
+    page.hover("#map", position={"x": x, "y": y})
+    return page.inner_text("#tip"), colour_at(page, x, y)
+
+
+def test_neighbouring_districts_differ_in_colour(show):
+    town = hc.read_network(TOWN)
+    problem = hc.Problem(vulnerable=town.node_ids, budget=99, delay=0)
+    design = hc.evaluate(town, problem, sensors=town.node_ids, valves=town.link_ids[::2])
+    of, colours = show(town, design).evaluate("[[...districts.of], districts.colours]")
+    assert design.segments
+    for segment in design.segments:
+        district = of[town.node_index[segment[0]]]
+        assert set(segment) == {name for name, at in zip(town.node_ids, of, strict=True) if at == district}
+    for start, end in zip(town.start, town.end, strict=True):
+        assert (of[start] == of[end]) == (colours[of[start]] == colours[of[end]])
+
+
+@pytest.mark.parametrize("saved", [True, False])
+def test_risk_before_and_after(show, tmp_path, saved):
+    network = read(tmp_path, CHAIN)
+    design = budget_design(network, sensors="A", valves="P3")
+    if not saved:
+        design = replace(design, sources=tuple(replace(source, baseline_risk=None) for source in design.sources))
+    page, before = show(network, design), "100%" if saved else "not saved"
+    assert "2 districts" in page.inner_text("#status") and page.is_hidden("#risk-scale")
+    for view, colour in (("before", "1d1147" if saved else "dfe5e9"), ("after", "fcf4b6")):
+        page.click(f"#views [value={view}]")
+        tip, shade = point_at(page, "R")
+        assert f"Risk before: {before}\nRisk after: 0% (cordoned)" in tip and shade == colour
+        tip, shade = point_at(page, "C")
+        assert "Risk before: 100%\nRisk after: 100% (open)" in tip and shade == "1d1147"
+        assert "50% or more" in page.inner_text("#risk-scale")
+
+
+def test_the_band_claims_only_what_is_proved(show, tmp_path):
+    network = read(tmp_path, CHAIN)
+    bare = replace(budget_design(network, 1, sensors=(), valves=()), bound=0.9, gap=0.1)
+    best = replace(budget_design(network, 3, sensors="A", valves="P3"), bound=0.4, gap=0.2)
+    page = show(network, Frontier(points=(bare, best), knee=1))
+    covers = "([x, y]) => [...document.querySelectorAll('.band')].some(band => band.isPointInFill({x, y}))"
+    for cost, risk, inside in (
+        (0.1, 0.92, True),
+        (0.1, 0.88, False),
+        (0.9, 0.8, False),
+        (1.1, 0.42, True),
+        (1.1, 0.38, False),
+    ):
+        assert page.evaluate(covers, [cost / 2, 1 - risk]) == inside
 
 
 def test_choosing_a_point_of_the_frontier(show):

@@ -12,10 +12,10 @@ from markupsafe import Markup
 
 from hydrocordon.basics import phrases
 from hydrocordon.basics.version import __version__
-from hydrocordon.model.design import Alarm, Design, Frontier, repeated_consumers
+from hydrocordon.model.design import Alarm, Design, Frontier, SourceResult, repeated_consumers
 from hydrocordon.model.network import Network
 from hydrocordon.model.study import Study
-from hydrocordon.report import layout, tables
+from hydrocordon.report import curve, layout, tables
 from hydrocordon.report.races import Races
 from hydrocordon.verdict import replay, verdict_of
 from hydrocordon.verdict.sentences import LIMITS
@@ -50,7 +50,7 @@ def render_page(study: Study, result: Design | Frontier, races: Races) -> str:
         designs=designs,
         shown=shown,
         frontier=result if isinstance(result, Frontier) else None,
-        curve=_curve(designs) if isinstance(result, Frontier) else None,
+        curve=curve.chart(designs) if isinstance(result, Frontier) else None,
         own_coordinates=layout.has_coordinates(network),
         placed=int(np.isnan(network.xy[:, 0]).sum()),
         verdict_of=verdict_of,
@@ -61,7 +61,7 @@ def render_page(study: Study, result: Design | Frontier, races: Races) -> str:
         playbook_sheet=_playbook_sheet,
         version=__version__,
         style=_asset("report.css"),
-        script=_asset("map.js") + _asset("supply.js") + _asset("page.js"),
+        script=_asset("map.js") + _asset("supply.js") + _asset("budget.js") + _asset("page.js"),
         # No id can end the script element or open a comment, because no "<" is left in the data.
         data=Markup(json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")),
     )
@@ -119,6 +119,7 @@ def _design_data(
             [network.node_index[source.id], source.segments, source.tightest_start, _rounded(source.spare_time), *run]
             for source, run in zip(design.sources, runs, strict=True)
         ],
+        "risks": None if design.baseline_risk is None else [_risks(source) for source in design.sources],
         "playbook": [
             {"sensor": network.node_index[alarm.sensor], "valves": links(alarm.valves)}
             | {"sources": nodes(alarm.sources)}
@@ -131,6 +132,11 @@ def _design_data(
             for alarm in design.playbook
         ],
     }
+
+
+def _risks(source: SourceResult) -> list[float | None]:
+    """Before and after, in percent, with the digits that the verdict gives."""
+    return [None if risk is None else float(f"{100 * risk:.3g}") for risk in (tables.risk_before(source), source.risk)]
 
 
 def _shown_supply(network: Network, row: Alarm) -> _ShownSupply:
@@ -181,21 +187,3 @@ def _supply_cells(row: Alarm) -> tuple[str, str, str]:
 
 def _rounded(seconds: float | None) -> int | None:
     return None if seconds is None else round(seconds)
-
-
-def _curve(designs: Sequence[Design]) -> dict[str, Any]:
-    """The frontier's points and ticks, as shares of the chart's width and height."""
-    points = np.array([(design.cost, design.risk) for design in designs], float)
-    cost, risk = map(_ticks, points.max(axis=0))
-    return {
-        "points": (points / (cost[-1], risk[-1])).tolist(),
-        "costs": [(tick / cost[-1], phrases.amount(tick)) for tick in cost],
-        "risks": [(tick / risk[-1], phrases.share(tick)) for tick in risk],
-    }
-
-
-def _ticks(top: float) -> list[float]:
-    top = top or 1.0
-    power = 10 ** np.floor(np.log10(top / 5))
-    step = float(next(size * power for size in (1, 2, 5, 10) if top <= 5 * size * power * (1 + 1e-9)))
-    return [step * at for at in range(int(np.ceil(top / step - 1e-9)) + 1)]

@@ -29,6 +29,17 @@ const SHORT_SCALE = [
   { symbol: "short2", before: 12 * 3600, colour: "#35b779", label: "4\u201312 h" },
   { symbol: "short3", before: Infinity, colour: "#fde725", label: "12\u201324 h" },
 ];
+// Magma, from light to dark. The limits are fixed, so that before, after and every design share one scale.
+const RISK_SCALE = [
+  { symbol: "risk0", below: 1, colour: "#fcf4b6", label: "under 1%" },
+  { symbol: "risk1", below: 3, colour: "#febb81", label: "1\u20133%" },
+  { symbol: "risk2", below: 10, colour: "#f8765c", label: "3\u201310%" },
+  { symbol: "risk3", below: 25, colour: "#c03a76", label: "10\u201325%" },
+  { symbol: "risk4", below: 50, colour: "#721f81", label: "25\u201350%" },
+  { symbol: "risk5", below: Infinity, colour: "#1d1147", label: "50% or more" },
+];
+// Paul Tol's light colours, made for colour-blind readers and for dark marks on top.
+const DISTRICT_COLOURS = ["#77aadd", "#ee8866", "#eedd88", "#44bb99", "#ffaabb", "#99ddff", "#aaaa00"];
 const BOW_TIE = [-7, -5.5, 7, 5.5, 7, -5.5, -7, 5.5];
 const SYMBOLS = {
   source: pen => polygon(pen, [0, -7, 6.3, 4.2, -6.3, 4.2], RED),
@@ -40,6 +51,9 @@ const SYMBOLS = {
   exposed: pen => { polygon(pen, [-4, -4, 4, 4], null, RED, 2); polygon(pen, [4, -4, -4, 4], null, RED, 2); },
   cutOff: pen => polygon(pen, [-7, -7, 7, -7, 7, 7, -7, 7], "#fff", GREEN, 2),  // with room for a disc of the scale
   ...Object.fromEntries(SHORT_SCALE.map(({ symbol, colour }) => [symbol, pen => disc(pen, 5, colour, INK, 0.7)])),
+  ...Object.fromEntries(RISK_SCALE.map(({ symbol, colour }) => [symbol, pen => disc(pen, 6, colour, "#55646f", 0.6)])),
+  unsaved: pen => polygon(pen, [-4, -4, 4, -4, 4, 4, -4, 4], "#dfe5e9", "#7d8e9b", 0.8),
+  district: pen => DISTRICT_COLOURS.slice(0, 3).forEach((colour, at) => { pen.fillStyle = colour; pen.fillRect(8 * at - 12, -6, 8, 12); }),
   consumer: pen => disc(pen, 2, "#6b7c88"),
   found: pen => { pen.setLineDash([4, 3]); disc(pen, 19, null, INK, 2); pen.setLineDash([]); },
 };
@@ -47,6 +61,7 @@ const LINES = {
   pipe: { colour: "#9fadb8", width: 1 },
   main: { colour: "#7d8e9b", width: 2 },
   cordon: { colour: "#f7d58a", width: 13 },
+  ...Object.fromEntries(DISTRICT_COLOURS.map((colour, at) => [`district${at}`, { colour, width: 13 }])),
   front: { colour: RED, width: 4 },
   averted: { colour: RED, width: 2, dash: [3, 5] },
 };
@@ -69,7 +84,7 @@ class NetworkMap {
     const wide = Math.max(sizes[Math.floor(0.85 * sizes.length)], sizes[sizes.length >> 1] + 1);
     this.isMain = data.diameter.map(size => size >= wide);
     this.base = document.createElement("canvas");
-    this.scene = { cordon: null, marks: [], lines: [], overlay: [], labels: [] };
+    this.scene = { areas: [], marks: [], lines: [], overlay: [], labels: [] };
     this.listen();
     this.resize();
     new ResizeObserver(() => this.resize()).observe(canvas);
@@ -178,15 +193,15 @@ class NetworkMap {
 
   redraw() {
     if (!this.view) return;
-    const began = performance.now(), pen = this.base.getContext("2d"), { cordon, marks } = this.scene, { start, end } = this.data;
+    const began = performance.now(), pen = this.base.getContext("2d"), { areas, marks } = this.scene, { start, end } = this.data;
     pen.setTransform(this.ratio, 0, 0, this.ratio, 0, 0);
     pen.clearRect(0, 0, this.width, this.height);
-    if (cordon) {
-      const crowded = cordon.size > 300 && this.view.scale < 3 * this.wholeScale;
-      this.strokeLinks(pen, "cordon", link => {
-        const a = cordon.get(start[link]), b = cordon.get(end[link]);
-        if (a === undefined && b === undefined) return null;
-        return a !== undefined && b !== undefined ? this.routes[link] : this.along(link, 0.5, a === undefined).path;
+    const crowded = areas.reduce((sum, { nodes }) => sum + nodes.size, 0) > 300 && this.view.scale < 3 * this.wholeScale;
+    for (const { name, nodes } of areas) {
+      this.strokeLinks(pen, name, link => {
+        const a = nodes.has(start[link]), b = nodes.has(end[link]);
+        if (!a && !b) return null;
+        return a && b ? this.routes[link] : this.along(link, 0.5, b).path;
       }, crowded ? 0.5 : 1);
     }
     const weight = this.routes.length > 3000 && this.view.scale < 3 * this.wholeScale ? 0.7 : 1;

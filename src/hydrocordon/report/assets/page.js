@@ -8,12 +8,12 @@ const linksAt = data.nodeIds.map(() => []);
 const closed = new Set(data.closed);
 data.start.forEach((start, link) => { if (!closed.has(link)) { linksAt[start].push(link); linksAt[data.end[link]].push(link); } });
 const LEGEND = {
-  source: "Source", sensor: "Sensor", alarm: "Alarm", valve: "Valve", shut: "Valve shut", cordon: "Cordon",
+  source: "Source", sensor: "Sensor", alarm: "Alarm", valve: "Valve", shut: "Valve shut", cordon: "Cordon", district: "Districts",
   front: "Contaminant", averted: "Where it would have gone", unavoidable: "Cannot be protected",
-  exposed: "Exposed", cutOff: "Cut off", consumer: "Consumer",
+  exposed: "Exposed", cutOff: "Cut off", consumer: "Consumer", unsaved: "Risk not saved",
 };
 const map = new NetworkMap($("map"), data, showTip, pickOnMap);
-let design, race = null, runsShort = new Map(), found = null, playing = 0, redrawOverlay = () => {};
+let design, districts = null, risks = new Map(), race = null, runsShort = new Map(), found = null, playing = 0, redrawOverlay = () => {};
 
 const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 const atNode = node => [...map.point(node), 0, { node }];
@@ -47,6 +47,9 @@ function describe({ node, link }) {
   return [
     `${["Junction", "Reservoir", "Tank"][data.nodeKind[node]]} ${data.nodeIds[node]}`,
     data.sources.includes(node) && "Source", design.sensors.includes(node) && "Sensor", fate,
+    risks.has(node) && `Risk before: ${riskText(risks.get(node).before)}`,
+    risks.has(node) && `Risk after: ${riskText(risks.get(node).after)} (${risks.get(node).open ? "open" : "cordoned"})`,
+    districts && `In a district of ${count(districts.sizes[districts.of[node]], "node")}`,
     race?.arrival.has(node) && `With nothing shut, reached after ${span(race.arrival.get(node))}`,
     runsShort.has(node) && `Runs short ${runsShort.get(node) ? `after ${span(runsShort.get(node))}` : "at once"}`,
   ].filter(Boolean);
@@ -81,6 +84,8 @@ function showLegend(names) {
   $("legend").replaceChildren(...Object.keys(LEGEND).filter(name => names.includes(name)).map(name => entry(name, LEGEND[name])));
   $("scale").replaceChildren($("scale").firstElementChild, ...SHORT_SCALE.map(band => entry(band.symbol, band.label)));
   $("scale").hidden = !runsShort.size;
+  $("risk-scale").replaceChildren($("risk-scale").firstElementChild, ...RISK_SCALE.map(band => entry(band.symbol, band.label)));
+  $("risk-scale").hidden = !names.includes("risk");
 }
 
 // What stays the same while the slider moves. Crowds go here too, since this layer is drawn least often.
@@ -93,16 +98,16 @@ function setBase(cordon, sources, cutOff, legend) {
     ["exposed", design.exposed], ["source", sources.length > 150 ? sources : []],
     ["unavoidable", design.unavoidable.length < data.consumer.reduce((a, b) => a + b) ? design.unavoidable : []],
   ].filter(([, nodes]) => nodes.length).map(([symbol, nodes, crowd]) => ({ symbol, places: nodes.map(atNode), ...crowd }));
-  map.show({ cordon, marks, lines: [], overlay: [], labels: [] });
+  map.show({ areas: [{ name: "cordon", nodes: cordon }], marks, lines: [], overlay: [], labels: [] });
   showLegend([...marks.map(mark => mark.symbol), ...legend, "source", "sensor", "valve", cordon.size && "cordon"]);
 }
 
-function setOverlay({ sources, shut = [], alarms = [], lines = [] }) {
+function setOverlay({ sources, shut = [], alarms = [], lines = [], devices = design }) {
   const isShut = new Set(shut), few = sources.length <= 150 ? sources : [];
   const spot = found && (found.link === undefined ? atNode(found.node) : atLink(found.link));
   const overlay = [
-    ["valve", design.valves.filter(link => !isShut.has(link)).map(atLink)], ["shut", shut.map(atLink)],
-    ["sensor", design.sensors.map(atNode)], ["alarm", alarms.map(atNode)], ["source", few.map(atNode)],
+    ["valve", devices.valves.filter(link => !isShut.has(link)).map(atLink)], ["shut", shut.map(atLink)],
+    ["sensor", devices.sensors.map(atNode)], ["alarm", alarms.map(atNode)], ["source", few.map(atNode)],
     ["found", spot ? [spot] : []],
   ].map(([symbol, places]) => ({ symbol, places }));
   const label = (place, text, colour) => ({ place, text, colour });
@@ -111,7 +116,7 @@ function setOverlay({ sources, shut = [], alarms = [], lines = [] }) {
     ...alarms.map(node => label(atNode(node), data.nodeIds[node], BLUE)),
     ...(few.length <= 40 ? few : []).map(node => label(atNode(node), data.nodeIds[node], "#a84a00")),
     ...shut.slice(0, 60).map(link => label(atLink(link), data.linkIds[link], INK)),
-    ...design.sensors.slice(0, 60).map(node => label(atNode(node), data.nodeIds[node], BLUE)),
+    ...devices.sensors.slice(0, 60).map(node => label(atNode(node), data.nodeIds[node], BLUE)),
   ];
   map.show({ overlay, labels, lines }, true);
 }
@@ -125,10 +130,45 @@ function reset(source = "", alarm = "", supply = null) {
   $("race").hidden = source === "";
   $("source").value = source;
   $("alarm").value = alarm;
+  pressView(null);
   showTip(null);
 }
 
+function pressView(name) {
+  for (const button of $("views").querySelectorAll("button")) button.setAttribute("aria-pressed", button.value === name);
+}
+
+function showDistricts() {
+  const areas = DISTRICT_COLOURS.map((_, at) => ({ name: `district${at}`, nodes: new Set() }));
+  districts.of.forEach((district, node) => areas[districts.colours[district]].nodes.add(node));
+  const sources = data.sources.length <= 40 ? data.sources : [];  // more would hide the colours
+  const lost = sources.length ? design.unavoidable : [];
+  map.show({ areas, marks: lost.length ? [{ symbol: "unavoidable", places: lost.map(atNode) }] : [] });
+  showLegend(["district", "sensor", "valve", sources.length && "source", lost.length && "unavoidable"]);
+  (redrawOverlay = () => setOverlay({ sources }))();
+  $("status").textContent = `The valves make ${count(districts.sizes.length, "district")}. Colour only tells neighbours apart. `
+    + "A source's cordon is one or more districts: choose a source or an alarm above, or click one on the map.";
+}
+
+function showRisks(when) {
+  const marks = riskMarks(risks, when).map(([symbol, nodes]) => ({ symbol, places: nodes.map(atNode), among: risks.size, room: 40 }));
+  const unsaved = marks[0].places.length, after = when === "after";
+  map.show({ areas: [], marks });
+  showLegend(["risk", unsaved && "unsaved", ...(after ? ["sensor", "valve"] : [])]);
+  (redrawOverlay = () => setOverlay({ sources: [], devices: after ? design : { sensors: [], valves: [] } }))();
+  $("status").textContent = `Each dot is a source, shaded by its risk ${after ? "with these devices" : "with nothing shut"}. Point at one for its figures.`
+    + (unsaved ? ` This figure was not saved for ${count(unsaved, "cordoned source")}: evaluate the devices again to get it.` : "");
+}
+
+// The map stays where it is, so that before and after can be compared.
+function chooseView(name) {
+  reset();
+  pressView(name);
+  if (name === "districts") showDistricts(); else showRisks(name);
+}
+
 function showOverview() {
+  if (districts) { chooseView("districts"); return map.fit(); }
   reset();
   const cordoned = design.sources.filter(source => source[1].length), crowd = data.sources.length > 150;
   const sources = crowd && design.sources.length ? cordoned.map(([node]) => node) : data.sources;
@@ -249,6 +289,10 @@ function play() {
 
 function chooseDesign(number) {
   design = data.designs[number];
+  const view = $("views").querySelector("[aria-pressed=true]")?.value;
+  districts = design.risks && findDistricts(data, linksAt, design.valves);
+  risks = new Map((design.risks ?? []).map(([before, after], at) => [design.sources[at][0], { before, after, open: !design.sources[at][1].length }]));
+  $("views").hidden = !districts;
   for (const part of document.querySelectorAll("[data-design]")) part.hidden = +part.dataset.design !== number;
   for (const point of document.querySelectorAll("[data-point]")) point.setAttribute("aria-pressed", +point.dataset.point === number);
   const fill = (select, first, options) => {
@@ -260,7 +304,7 @@ function chooseDesign(number) {
   const sources = [...design.sources].sort((a, b) => !a[1].length - !b[1].length);
   fill($("source"), "Choose a source", sources.map(([node, cordon]) => [data.nodeIds[node] + (cordon.length ? "" : " (open)"), node]));
   fill($("alarm"), "Choose an alarm", design.playbook.map(row => [data.nodeIds[row.sensor], row.sensor]));
-  showOverview();
+  if (districts && view) chooseView(view); else showOverview();
 }
 
 const chosen = select => (select.value === "" ? -1 : +select.value);
@@ -269,6 +313,7 @@ $("alarm").addEventListener("change", () => chooseAlarm(chosen($("alarm"))));
 $("time").addEventListener("input", () => { stop(); if (race) showRace(); });
 $("search").addEventListener("input", () => search(false));
 $("search").addEventListener("keydown", event => event.key === "Enter" && search(true));
+$("views").addEventListener("click", ({ target }) => target.value && chooseView(target.value));
 $("play").addEventListener("click", play);
 $("zoom-in").addEventListener("click", () => map.zoom(1.6));
 $("zoom-out").addEventListener("click", () => map.zoom(1 / 1.6));
