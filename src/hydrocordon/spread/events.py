@@ -21,6 +21,7 @@ from hydrocordon.model.question import TIE
 from hydrocordon.model.study import Study
 from hydrocordon.spread import front
 from hydrocordon.spread.front import Stop
+from hydrocordon.spread.reach import make_sweep, mark_reach, unreached
 from hydrocordon.spread.starts import ALARMED, Focus, Memory, Terms, make_memory, scan_starts
 from hydrocordon.spread.traces import Traces
 
@@ -28,7 +29,7 @@ Result = TypeVar("Result")
 _REACH_BYTES = 1 << 28  # for remembering which nodes each source reaches
 _LISTED_STEP, _SPARSE_STEP = 300, 7_200  # seconds
 _WORTH_THREADS = 2_000_000  # events x nodes; below this, starting threads costs more than they save
-_ROOM = 1 << 20  # nodes that one call of the front may return, beyond one whole network
+_ROOM = 1 << 20  # nodes that one call of the front may return, beyond two whole networks
 
 
 class Events:
@@ -155,7 +156,7 @@ class Events:
 
     def _memory(self) -> Memory:
         if not hasattr(self._local, "memory"):
-            room, scratch = self.study.network.nodes + _ROOM, front.make_scratch(self.study.network)
+            room, scratch = 2 * self.study.network.nodes + _ROOM, front.make_scratch(self.study.network)
             self._local.memory = make_memory(scratch, np.empty(room, np.intp), np.empty(room), self._starts)
         return self._local.memory
 
@@ -187,15 +188,14 @@ class Events:
         if source in self._reached:
             return np.unpackbits(self._reached[source], count=self.study.network.nodes).view(bool)
         scratch, nodes, arrival = self._memory()[:3]
-        marks = np.full(self.study.network.nodes, front.BARRIER, np.uint8)
-        stop = Stop(marks, 0, 0.0, float(self.study.timing.horizon))
+        marks, horizon = unreached(self.study.network.nodes), self.study.timing.horizon
         # Sparse starts go first: the more is marked, the further the dense ones can skip.
         for stride in (_SPARSE_STEP, 1) if self.study.timing.every_second else (1,):
             step, starts = stride * self._step, -(-self._starts // stride)
             for arcs in self.arcs:
-                front.mark_reach(arcs, scratch, source, step, starts, stop, nodes, arrival)
+                mark_reach(arcs, scratch, make_sweep(marks, horizon, step), source, starts, nodes, arrival)
         for event in self.observed(source).tolist():
-            marks[self._recorded(source, event, self.study.timing.horizon).nodes] = 0
+            marks[self._recorded(source, event, horizon).nodes] = 0
         if len(self._reached) * len(marks) < 8 * _REACH_BYTES:
             self._reached[source] = np.packbits(marks == 0)
         return marks == 0

@@ -111,7 +111,7 @@ def _pop(heap_time: Floats, heap_node: Ints, size: int) -> int:
 
 
 @inlined
-def _cross(arcs: Arcs, arc: int, start: float, time: float, step: int, until: float) -> tuple[float, int]:
+def cross(arcs: Arcs, arc: int, start: float, time: float, step: int, until: float) -> tuple[float, int]:
     """When, and in which step, a front that enters the arc at `time` has filled it. It is given up after `until`."""
     link, sign, full = arcs.link[arc], arcs.sign[arc], arcs.volume[arc]
     empty = full
@@ -154,7 +154,7 @@ def spread(arcs: Arcs, scratch: Scratch, source: int, start: float, stop: Stop, 
         for arc in range(arcs.first[node], arcs.first[node + 1]):
             target = arcs.head[arc]
             if best[target] > now:
-                time, step = _cross(arcs, arc, start, now, whole(step_of[node]), min(limit, best[target]))
+                time, step = cross(arcs, arc, start, now, whole(step_of[node]), min(limit, best[target]))
                 if time <= limit and time < best[target]:
                     best[target], step_of[target] = time, step
                     size = _push(heap_time, heap_node, size, time, target)
@@ -187,25 +187,3 @@ def trace_events(
         counts[event] = spread(arcs, scratch, sources[event], starts[event], stop, nodes[used:], arrival[used:])
         used += counts[event]
     return len(sources)
-
-
-@kernel
-def mark_reach(
-    arcs: Arcs, scratch: Scratch, source: int, step: float, starts: int, stop: Stop, nodes: Ints, arrival: Floats
-) -> None:
-    """Clear the BARRIER mark of every node that one of the starts, `step` apart, reaches within the stop's limit.
-
-    Each event runs on past its horizon to the first node that is still marked. No later start gets there
-    sooner, so the starts whose horizons end before that moment add nothing, and are skipped.
-    """
-    start, last, marks, horizon = 0.0, (starts - 1) * step, stop.marks, stop.limit
-    while start <= last:
-        onward = Stop(marks, whole(0), 0.0, last + horizon - start + 1e-3, horizon + 1e-3)
-        found = spread(arcs, scratch, source, start, onward, nodes, arrival)
-        wanted = np.inf
-        for at in range(found):
-            if arrival[at] <= horizon:
-                marks[nodes[at]] = 0
-            elif marks[nodes[at]]:
-                wanted = min(wanted, start + arrival[at])
-        start = max(np.rint(start / step) + 1, np.ceil((wanted - horizon - 1e-3) / step)) * step
