@@ -31,7 +31,7 @@ _SMALLEST = 1e-3  # of a site's fraction, in units of the mean, so that it can g
 _BATCH, _MOST_BATCHES = 60, 16  # sources between two steps, and steps in a pass
 _FIRST_STEP = 0.5
 _LEAST_PASSES = 300
-_GAIN = 0.003  # of the bound, in the last third of the passes
+_GAIN = 0.001  # of the bound, in the last third of the passes
 _ROUNDING = 1e-11  # of a plane's terms, which are sums of many loads
 
 

@@ -131,7 +131,7 @@ class Run:
                 return
             natural = _STEPS_PER_DEVICE * annealer.devices * annealer.pace * 2 ** (turn % 3) / 2
             # The first cooling is brief, so that there is soon a design worth keeping.
-            seconds = min(natural / 12, left / 2) if mending else min(natural, left * (0.6 if turn else 0.08))
+            seconds = min(natural / 12, left / 2) if mending else min(natural, left * (0.4 if turn else 0.08))
             exploring = not mending and (not turn or seconds > natural / 8)
             fresh = fixed_devices(self.annealed)
             if relaxed := self.relaxed:
