@@ -213,7 +213,8 @@ def cordon_source(
     source = any_source(table.share, risk)
     home = whole(table.node[source])
     for _ in range(table.alarms * (params.can_add_sensors and uniform() < 0.7)):
-        add_sensor(graph, params, trial.sensors, home, 0.0, 0.0)
+        # One that is further on can serve other sources too.
+        add_sensor(graph, params, trial.sensors, home, 100 ** uniform() * (uniform() < 0.25), 0.0)
     time_alarms(table, trial.present, trial.sensors, trial.touches, truth(0))
     size = _touched_core(table, trial, whole(0), source)
     if uniform() < 0.3:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrocordon.basics.arrays import Floats, Ints
+from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.basics.money import SAME_COST, exact
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import Budget
@@ -29,6 +29,7 @@ from hydrocordon.spread.starts import make_focus
 _SCALE = 1e4  # risk in a row, so that the solver's tolerance of 1e-6 is a tenth of RISK_PROVED
 _FINER = 100.0  # and further in the objective, so that the margin on a bound is a hundredth of it
 _FIRST_EVENTS = 4
+_WORTH_MENDING = 300  # columns; a smaller program is solved as quickly whole
 MOST_PAIRS = 60_000  # sources x links; beyond this the root relaxation alone outlasts any usual time limit
 
 
@@ -84,6 +85,8 @@ class BudgetProgram:
             if self.best and self._rejected:  # the solver's bound does not cover what was cut off
                 bound = min(bound, self.best.risk - SAME_RISK)
             found, added = (None, False) if solution.values is None else self._consider(solution.values)
+            if found and added and add_events and len(program.cost) > _WORTH_MENDING:
+                self._mend(found.devices.valves, clock)
             if self.best and bound > self.best.risk + RISK_PROVED:
                 return  # a known design refutes the solver, whose word then proves nothing
             self.infeasible, self.bound = bound == np.inf, max(self.bound, bound)
@@ -92,6 +95,16 @@ class BudgetProgram:
             if self.least_risk or found is None or not solution.proved or not add_events:
                 return
             if not added and not self._reject(found.devices):
+                return
+
+    def _mend(self, valves: Mask, clock: Clock) -> None:
+        """The best sensors for these valves. It is quick, and finds events that would each cost a whole solve."""
+        while True:
+            program, _ = self._formulate()
+            lower, upper, columns = program.lower.copy(), program.upper.copy(), list(self._model.z.values())
+            lower[columns] = upper[columns] = valves[list(self._model.z)]
+            values = solve(replace(program, lower=lower, upper=upper), clock).values
+            if values is None or not self._consider(values)[1]:
                 return
 
     def _minimise_cost(self, clock: Clock) -> None:
