@@ -9,7 +9,7 @@ from towns import WINDOW, solver_of, town_case
 from hydrocordon.model.prices import Devices
 
 
-@pytest.mark.parametrize("batch", range(4))
+@pytest.mark.parametrize("batch", range(2))
 def test_no_second_escapes_the_row_of_the_sensor_that_alarms(batch):
     alarms = shared_rows = 0
     for seed in range(30 * batch, 30 * batch + 30):

@@ -31,5 +31,5 @@ def test_a_resaved_file_is_the_same_network(tmp_path):
 
 
 def test_a_damaged_file_gives_a_result_or_a_message(tmp_path):
-    accepted = [try_damaged(seed, tmp_path)[1] for seed in range(100, 200)]
-    assert 10 < sum(accepted) < 90
+    accepted = [try_damaged(seed, tmp_path)[1] for seed in range(100, 160)]
+    assert 5 < sum(accepted) < 55

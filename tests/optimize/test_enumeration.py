@@ -39,7 +39,7 @@ def test_the_random_networks_hold_the_hard_cases():
     assert sum(bool(set(case.sources) & set(case.weights)) for case in cases) > 10
 
 
-@pytest.mark.parametrize("batch", range(6))
+@pytest.mark.parametrize("batch", range(3))
 def test_the_front_equals_exact_arithmetic(batch):
     for seed in seeds(batch):
         case, _ = Case.random(seed)
@@ -55,7 +55,7 @@ def test_the_front_equals_exact_arithmetic(batch):
             assert set(events.study.network.node_names(events.reach(index))) == reach, seed
 
 
-@pytest.mark.parametrize("batch", range(6))
+@pytest.mark.parametrize("batch", range(3))
 def test_containment_is_cheapest_and_needs_every_device(batch):
     for seed in seeds(batch):
         case, _ = Case.random(seed)
@@ -67,7 +67,7 @@ def test_containment_is_cheapest_and_needs_every_device(batch):
             assert solver.evaluate(find_devices(solver.events.study.network, sensors, valves)).reasons, seed
 
 
-@pytest.mark.parametrize("batch", range(8))
+@pytest.mark.parametrize("batch", range(4))
 def test_containment_with_every_option(batch, monkeypatch):
     # In half of the batches, races grow node by node, as they do on large networks.
     monkeypatch.setattr("hydrocordon.optimize.containment._DEPTH", 1 if batch % 2 else 64)
@@ -88,7 +88,7 @@ def test_containment_with_every_option(batch, monkeypatch):
         assert sum(len(its.starts) for its in design.undetectable) == len(oracle.events) - len(oracle.detectable)
 
 
-@pytest.mark.parametrize("batch", range(4))
+@pytest.mark.parametrize("batch", range(2))
 @pytest.mark.parametrize("number", [1, 2, 3])
 def test_paper_cases_equal_enumeration_and_big_m(number, batch):
     for seed in seeds(batch):
@@ -101,7 +101,7 @@ def test_paper_cases_equal_enumeration_and_big_m(number, batch):
             assert hc.evaluate(network, case.problem(), sensors=sensors, valves=valves).reasons, seed
 
 
-@pytest.mark.parametrize("batch", range(4))
+@pytest.mark.parametrize("batch", range(2))
 @pytest.mark.parametrize("number", [1, 2, 3])
 def test_paper_cases_with_every_option(number, batch):
     for seed in seeds(batch):

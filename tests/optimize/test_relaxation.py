@@ -49,5 +49,6 @@ def test_the_gap_option_ends_the_search():
 
 
 def test_a_sensor_far_from_its_source_is_found_and_proved():
-    design = hc.design(public("BWSN_Network_1"), hc.Problem(budget=4, start_window=86_400))
+    sites = [f"LINK-{number}" for number in (0, 7, 15, 35, 40, 66, 72, 164)]  # with every site the proof takes 20 s
+    design = hc.design(public("BWSN_Network_1"), hc.Problem(budget=4, start_window=86_400, valve_sites=sites))
     assert (design.status, round(design.risk, 4)) == ("optimal", 0.3166)

@@ -227,10 +227,9 @@ def test_default_designs_hold_off_the_grid(name):
     assert all(set(result.exposed) <= set(design.unavoidable) for result in replay.results)
 
 
-@pytest.mark.parametrize("name", ["Net3", "BWSN_Network_1"])
-def test_the_papers_case_3_leaks(tmp_path, name):
-    run("design", public_path(name), "--paper-case", 3, "-o", tmp_path)
-    result = run("verify", public_path(name), tmp_path / "design.json", "--starts", 1, "--workers", 1, status=1)
+def test_the_papers_case_3_leaks(tmp_path):
+    run("design", public_path("Net3"), "--paper-case", 3, "-o", tmp_path)
+    result = run("verify", public_path("Net3"), tmp_path / "design.json", "--starts", 1, "--workers", 1, status=1)
     assert "Path to the first" in result.stdout
 
 

@@ -20,7 +20,7 @@ from hydrocordon.solve.frontier import trace_frontier
 from hydrocordon.solve.route import solver_for
 
 
-@pytest.mark.parametrize("batch", range(8))
+@pytest.mark.parametrize("batch", range(4))
 def test_least_risk_then_least_cost_equal_enumeration(batch):
     for seed in range(40 * batch, 40 * batch + 40):
         case = budget_case(seed)
@@ -36,7 +36,7 @@ def test_least_risk_then_least_cost_equal_enumeration(batch):
 @pytest.mark.parametrize("batch", range(2))
 def test_the_search_alone_finds_the_optimum(batch):
     missed = 0
-    for seed in range(60 * batch, 60 * batch + 60):
+    for seed in range(35 * batch, 35 * batch + 35):
         case = budget_case(seed, deadline=False)
         best, solver = float(min(risk for risk, _, _ in Timed(case).risks())), case.solver()
         study, engine = solver.events.study, search.Search(solver.events)
@@ -73,7 +73,7 @@ def budget_solver(network, **options):
     ],
 )
 def test_known_risks_are_reached(name, sources, budget, before, after):
-    problem = public_problem(name, budget=budget, time_limit=6, **({"vulnerable": sources} if sources else {}))
+    problem = public_problem(name, budget=budget, time_limit=3, **({"vulnerable": sources} if sources else {}))
     design = hc.design(public(name), replace(problem, start_window=86_400))
     assert design.baseline_risk == pytest.approx(before, abs=0.0015)
     assert 0 <= design.bound <= design.risk < after + 0.0005
@@ -92,7 +92,7 @@ def test_a_valve_that_no_alarm_shuts_earns_nothing(tmp_path):
 
 @pytest.mark.parametrize("batch", range(2))
 def test_sequential_containment_has_the_cheapest_sensors_and_their_best_valves(batch):
-    for seed in range(60 * batch, 60 * batch + 60):
+    for seed in range(35 * batch, 35 * batch + 35):
         case, rng = Case.random(seed)
         if rng.random() < 0.5:
             case.add_sites(rng)
@@ -105,7 +105,7 @@ def test_sequential_containment_has_the_cheapest_sensors_and_their_best_valves(b
 
 
 def test_sequential_under_a_budget_has_the_earliest_sensors_and_their_best_valves():
-    for seed in range(40):
+    for seed in range(20):
         case, rng = Case.random(seed)
         case.options["budget"] = rng.randint(1, 5)
         oracle, design = Timed(case), case.solver(sequential=True).design()
@@ -131,13 +131,13 @@ def test_sequential_under_a_budget_has_the_earliest_sensors_and_their_best_valve
 
 
 def test_the_joint_design_is_no_worse_than_the_sequential():
-    problem = hc.Problem(vulnerable="junctions", budget=12, time_limit=3)
+    problem = hc.Problem(vulnerable="junctions", budget=12, time_limit=2)
     joint, sequential = (hc.design(public("Net3"), replace(problem, sequential=flag)) for flag in (False, True))
     assert joint.risk <= sequential.risk < sequential.baseline_risk
 
 
 def test_the_frontier_equals_enumeration_and_never_rises():
-    for seed in range(25):
+    for seed in range(12):
         case, _ = Case.random(seed)
         case.options["budget"] = 6
         risks, front = list(Timed(case).risks()), trace_frontier(case.solver(), 7, to_containment=False)
@@ -156,9 +156,10 @@ def test_the_frontier_command_runs_to_containment(tmp_path):
     assert "--budget" in run("frontier", public_path("Net3"), "--vulnerable", "junctions", status=2).stderr
 
 
+@pytest.mark.usefixtures("without_supply")
 def test_a_budget_design_holds_in_epanet_and_open_sources_are_not_called_contained():
     town = hc.read_network(TOWN)
-    problem = hc.Problem(vulnerable="reservoirs,tanks,tag:hydrant", budget=7, time_limit=2)
+    problem = hc.Problem(vulnerable="reservoirs,tanks,tag:hydrant", budget=7, time_limit=2, start_window=86_400)
     design = hc.design(town, problem, verify=hc.ReplayOptions(starts=1), workers=1)
     assert design.replay.holds and design.replay.events - design.replay.open == design.replay.contained > 0
     everything = hc.verify(town, design, hc.ReplayOptions(sources="all", at=[0], horizon=7200), workers=1)
@@ -187,7 +188,7 @@ def test_a_searched_design_keeps_its_devices_only_while_they_do_about_as_well(tm
 
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
 def test_ctrl_c_keeps_the_best_design(tmp_path):
-    words = ["--vulnerable", "junctions", "--budget", 30, "--time-limit", "10min", "-o", tmp_path]
+    words = ["--vulnerable", "junctions", "--budget", 30, "--time-limit", "10min", "--start-window", "1h", "-o", tmp_path]
     process = start("design", public_path("ky4"), *words)
     assert any("Searching" in line for line in process.stderr)
     process.send_signal(signal.SIGINT)

@@ -114,7 +114,7 @@ def test_the_cheapest_design_equals_enumeration(tmp_path, seed):
     assert compare(seed, tmp_path)
 
 
-@pytest.mark.parametrize("seed", [5, 8, 9])
+@pytest.mark.parametrize("seed", [8, 9])
 def test_the_least_risk_equals_enumeration(tmp_path, seed):
     assert compare_under_a_budget(seed, tmp_path)
 

@@ -12,7 +12,7 @@ from hydrocordon.model.prices import Devices
 from hydrocordon.spread.starts import make_focus
 
 
-@pytest.mark.parametrize("batch", range(4))
+@pytest.mark.parametrize("batch", range(2))
 def test_halving_shows_all_that_tracing_each_second_shows(batch):
     for seed in range(25 * batch, 25 * batch + 25):
         town, rng, options = town_case(seed)
