@@ -27,8 +27,9 @@ class SupplyCheck:
 
     def losses(self, rows: Sequence[Valves], enough: float = np.inf) -> list[float]:
         """Each row's `unserved`, or infinity if that is unknown. Above `enough` it may be too low, to save time."""
-        for starts in [CLOSURES] if enough == np.inf else [[start] for start in CLOSURES]:
-            self._simulate([row for row in rows if row and self._worst(row)[0] <= enough], starts)
+        # A day that fails is the slowest, and leaves its row unknown whatever the other days give.
+        for starts in [CLOSURES[:1], CLOSURES[1:]] if enough == np.inf else [[start] for start in CLOSURES]:
+            self._simulate([row for row in rows if row and self._worst(row)[0] <= min(enough, 1.0)], starts)
         return [self._worst(row)[0] for row in rows]
 
     def known_loss(self, row: Valves) -> float:
