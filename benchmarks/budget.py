@@ -40,7 +40,9 @@ def beside_the_plain_program(sources, budget, seconds=6):
 
 def main():
     command("design", path_of("Net3"), "--budget", 5, "--time-limit", "1s")  # compiles, if this is the first run
-    heading("Network", "Sources", "Budget", "No devices", "Joint", "Bound", "Sequential", "Gap", "Whole (s)", "Peak (MB)")
+    heading(
+        "Network", "Sources", "Budget", "No devices", "Joint", "Bound", "Sequential", "Gap", "Whole (s)", "Peak (MB)"
+    )
     for case in [("Bangalore", NINE, 6)] * ("HYDROCORDON_BANGALORE" in os.environ) + SMALL:
         compare(*case, "--time-limit", "20s")
     for case in LARGE:

@@ -19,7 +19,9 @@ def main():
         path = Path(folder, "city.inp")
         for nodes, sources, starts in SIZES:
             path.write_text(city(nodes, sources))
-            run = python("-m", "benchmarks.phases", path, json.dumps({"start_step": 86_400 / starts}))
+            run = python(
+                "-m", "benchmarks.phases", path, json.dumps({"start_window": 86_400, "start_step": 86_400 / starts})
+            )
             assert run.json["status"] == "optimal"
             phases = (run.json["phases"][name][0] for name in PHASES)
             row(f"{nodes:,}", f"{sources:,}", f"{starts:,}", run.seconds, run.megabytes, *phases, run.json["cost"])

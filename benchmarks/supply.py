@@ -13,8 +13,10 @@ def main(names=NETWORKS):
     for name in names:
         town = [files("hydrocordon") / "data" / "town.inp", "--vulnerable", "reservoirs,tanks,tag:hydrant"]
         words = ["design", *(town if name == "town" else [path_of(name)]), "--json"]
-        plain, run = command(*words).json, command(*words, "--max-unserved", "10%")
-        kept = run.json
+        plain, run = command(*words).json, command(*words, "--max-unserved", "10%", statuses=(0, 1))
+        if (kept := run.json)["status"] == "infeasible":
+            row(name, plain["cost"], "none found", "", "", "", run.seconds)
+            continue
         worst = max(alarm["unserved"] for alarm in kept["playbook"])
         above = f"{sum(floor > 0.1 for floor in kept['floors'].values())} of {len(kept['sources'])}"
         row(name, plain["cost"], kept["cost"], kept["bound"], f"{worst:.0%}", above, run.seconds)

@@ -188,7 +188,18 @@ def test_a_searched_design_keeps_its_devices_only_while_they_do_about_as_well(tm
 
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
 def test_ctrl_c_keeps_the_best_design(tmp_path):
-    words = ["--vulnerable", "junctions", "--budget", 30, "--time-limit", "10min", "--start-window", "1h", "-o", tmp_path]
+    words = [
+        "--vulnerable",
+        "junctions",
+        "--budget",
+        30,
+        "--time-limit",
+        "10min",
+        "--start-window",
+        "1h",
+        "-o",
+        tmp_path,
+    ]
     process = start("design", public_path("ky4"), *words)
     assert any("Searching" in line for line in process.stderr)
     process.send_signal(signal.SIGINT)
