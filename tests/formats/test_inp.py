@@ -7,7 +7,7 @@ import stat
 
 import numpy as np
 import pytest
-from support import BASE, CHAIN, DATA, EPYT, WNTR, default_design, public_path, read, run, run_json, start, write
+from support import BASE, CHAIN, DATA, EPYT, WNTR, read, run, run_json, start, write
 
 import hydrocordon as hc
 from hydrocordon.engine import hydraulics

@@ -4,7 +4,6 @@ import random
 from dataclasses import replace
 from itertools import islice
 
-import pytest
 from oracle import Timed, budget_case
 from support import public, public_path, run, run_json
 
