@@ -4,13 +4,14 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import count
 
+import numpy as np
 import pytest
 from support import CHAIN, TOWN, public, read, run, run_json, write
 
 import hydrocordon as hc
 from hydrocordon.assess import supply
 from hydrocordon.assess.supply import SupplyCheck
-from hydrocordon.engine.delivery import Taps
+from hydrocordon.engine.delivery import Taps, deliver
 from hydrocordon.engine.project import EpanetError
 from hydrocordon.model.study import make_study
 from hydrocordon.verdict import verdict_of
@@ -58,6 +59,15 @@ def test_known_losses(name, source, loss):
     rows = [row.valves for row in design.playbook if source in row.sources]
     check = SupplyCheck(make_study(network, design.settings), Ensemble(workers=1))
     assert max(check.losses(rows)) == pytest.approx(loss, abs=0.03)
+
+
+def test_a_town_that_runs_dry_has_a_loss_though_epanet_cannot_balance_it():
+    network = public("ky4")
+    valves = np.array([network.link_index[name] for name in ("P-365", "P-529", "P-740")])
+    day = deliver(network.model, np.flatnonzero(network.demand > 0), (valves, 0, None))
+    # With the reservoir shut out, consumers get what the tanks hold above their least levels: feet, from the file.
+    held = sum(np.pi / 4 * across**2 * depth for across, depth in ((58, 5), (44, 12), (70, 25))) * 0.3048**3
+    assert day.hourly.sum() == pytest.approx(held, rel=0.02)
 
 
 def test_a_failed_simulation_is_unknown_everywhere(tmp_path, monkeypatch):

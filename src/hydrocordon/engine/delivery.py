@@ -24,6 +24,7 @@ _MOST_UNBALANCED = (
 )
 # Check valves beside a zone without pressure keep switching. Damped trials settle them, but are slower.
 _DAMPING = {Option.TRIALS: 200, Option.CHECKFREQ: 5, Option.MAXCHECK: 200, Option.DAMPLIMIT: 100}
+_DRY = 0.02  # of the demand; shut links leak a little in EPANET
 _FORCED = 5_000.0  # metres or feet of head above a node, which only water that is forced through a shut link has
 
 
@@ -96,14 +97,21 @@ class Taps:
         )
 
     def _solve(self) -> tuple[Floats, Floats, bool]:
+        met, unmet, balanced = self._run_trials()
+        if not balanced:  # the trials go on from where they stopped
+            for option, value in _DAMPING.items():
+                self._project("setoption", option, max(value, self._project("getoption", option)))
+            return self._run_trials()
+        return met, unmet, balanced
+
+    def _run_trials(self) -> tuple[Floats, Floats, bool]:
         project = self._project
         project("runH")
-        if project.warning == UNBALANCED:  # the trials go on from where they stopped
-            for option, value in _DAMPING.items():
-                project("setoption", option, max(value, project("getoption", option)))
-            project("runH")
         balanced = project.warning != UNBALANCED
         met, unmet = (project.nodes(what)[self._consumers].clip(0) for what in (Node.DELIVERED, Node.DEFICIT))
+        if not balanced:  # a town that has run dry never balances, yet what it gets is in no doubt
+            supplied = -project.nodes(Node.DEMAND)[self._junctions :].clip(max=0).sum()
+            balanced = bool(max(met.sum(), supplied) < _DRY * (met + unmet).sum())
         return met, unmet, balanced
 
     @contextmanager
