@@ -35,7 +35,10 @@ def test_the_examples(tmp_path, monkeypatch):
                 exec(body, names)
             for program, *words in map(shlex.split, body.splitlines()) if kind == "sh" else ():
                 assert program == "hydrocordon"
-                ran += run(*words).exit_code == 0
+                with monkeypatch.context() as patch:
+                    if words[0] == "demo":  # its design has a test of its own, and the examples need only its town
+                        patch.setattr("hydrocordon.cli.commands.design", lambda *given, **named: None)
+                    ran += run(*words).exit_code == 0
     assert (tmp_path / "town" / "town.inp").read_text() == TOWN.read_text()  # as the demo wrote it
     assert ran > 10 and names["design"].status == "optimal"
 

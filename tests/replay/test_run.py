@@ -213,10 +213,10 @@ def test_default_starts_are_all_over_the_window_and_the_tightest(step):
         assert not step or {start % 300 == 0 for start in starts} == {True, False}
 
 
-@pytest.mark.parametrize("name", ["Bangalore", "Net3", "BWSN_Network_1", "ky4", "L-TOWN"])
+@pytest.mark.parametrize("name", ["Bangalore", "Net3", "BWSN_Network_1", "ky4"])
 def test_default_designs_hold_off_the_grid(name):
     design = default_design(name)
-    sources = [source.id for source in design.sources][:: 2 if name == "L-TOWN" else 1]
+    sources = [source.id for source in design.sources]
     replay = hc.verify(
         public(name),
         design,

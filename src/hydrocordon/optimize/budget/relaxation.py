@@ -138,7 +138,8 @@ class Relaxation:
         prices = np.full(len(limits), share @ self._races.reach + 1e-12) / limits / len(limits)
         batches = int(np.clip(sources // _BATCH, 1, _MOST_BATCHES))
         planes = [Plane(0.0, np.zeros(len(point))) for _ in range(2)]
-        mean, bound, extra = chosen.copy(), 0.0, np.zeros(len(chosen))
+        mean, bound = chosen.copy(), 0.0
+        extra: Floats = np.zeros(len(chosen))
         bounds: list[float] = []
         for done in count():
             step = _FIRST_STEP / np.sqrt((1 + done / 20) * batches)
