@@ -54,9 +54,8 @@ def test_the_deciding_events_alone_show_each_node_each_silence_and_a_late_alarm(
         assert shown[0] == shown[1] and len(deciding) < WINDOW / 10, seed
 
 
-@pytest.mark.parametrize("batch", range(1))
-def test_designs_for_every_second_equal_enumeration(batch):
-    for seed in range(30 * batch, 30 * batch + 30):
+def test_designs_for_every_second_equal_enumeration():
+    for seed in range(30):
         case, rng = Case.random(seed)
         if rng.random() < 0.5:
             case.add_sites(rng)
