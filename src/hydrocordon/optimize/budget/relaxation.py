@@ -177,7 +177,7 @@ class Relaxation:
                 share /= share.sum()
             fractions, ruled_out = knapsack.fixed.astype(float), np.zeros(len(optional))
             fractions[optional], ruled_out[optional] = mean, extra
-            yield Relaxed(done + 1, bound, float(risk @ share), fractions, ruled_out)
+            yield Relaxed(bound, fractions, ruled_out)
             bounds.append(bound)
             if done > _LEAST_PASSES and bound <= (1 + _GAIN) * bounds[done * 2 // 3]:
                 return
@@ -186,9 +186,7 @@ class Relaxation:
 class Relaxed(NamedTuple):
     """The relaxation so far. Arrays hold the sensor sites and then the valve sites."""
 
-    passes: int
     bound: float
-    risk: float  # of the latest fractional design, which the bound can only approach
     fractions: Floats
     extra: Floats  # a design that buys the site has at least this much more risk than the bound
 
