@@ -12,6 +12,7 @@ import hydrocordon as hc
 from hydrocordon.assess import supply
 from hydrocordon.assess.supply import SupplyCheck
 from hydrocordon.engine.delivery import Taps, deliver
+from hydrocordon.engine.hydraulics import simulate
 from hydrocordon.engine.project import EpanetError
 from hydrocordon.model.study import make_study
 from hydrocordon.verdict import verdict_of
@@ -68,6 +69,21 @@ def test_a_town_that_runs_dry_has_a_loss_though_epanet_cannot_balance_it():
     # With the reservoir shut out, consumers get what the tanks hold above their least levels: feet, from the file.
     held = sum(np.pi / 4 * across**2 * depth for across, depth in ((58, 5), (44, 12), (70, 25))) * 0.3048**3
     assert day.hourly.sum() == pytest.approx(held, rel=0.02)
+
+
+def test_pumps_that_work_against_a_sealed_tank_lose_no_water():
+    network = public("Net6")
+    valves = np.array([network.link_index[f"LINK-{number}"] for number in (1877, 2943, 2995, 3023)])
+    day = deliver(network.model, np.flatnonzero(network.demand > 0), (valves, 0, None))
+    # The model's own run, in which demand is always met, gives the day's water.
+    assert day.unbalanced == 0 and day.hourly.sum() == pytest.approx(simulate(network, 86_400).consumed, rel=0.01)
+
+
+def test_a_dry_zone_has_water_again_when_its_pump_starts(tmp_path):
+    pumped = CHAIN.replace("R 50", "R 50\nR2 0") + "[PUMPS]\nU R2 D HEAD K\n[CURVES]\nK 10 30\n[STATUS]\nU Closed\n"
+    network = read(tmp_path, pumped + "[CONTROLS]\nLINK U OPEN AT TIME 6\n")
+    day = deliver(network.model, np.flatnonzero(network.demand > 0), (np.array([network.link_index["P2"]]), 0, None))
+    assert day.hourly == pytest.approx([0] * 6 + [36] * 18, abs=0.05)
 
 
 def test_a_failed_simulation_is_unknown_everywhere(tmp_path, monkeypatch):

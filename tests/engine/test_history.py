@@ -16,7 +16,7 @@ from hydrocordon.engine import closure
 from hydrocordon.engine.carrier import Carrier
 from hydrocordon.engine.history import History
 from hydrocordon.engine.hydraulics import simulate
-from hydrocordon.engine.project import CV_PIPE, Project
+from hydrocordon.engine.project import LinkType, Project
 from hydrocordon.engine.tracer import Pace, Rig, run_event
 from hydrocordon.model.loading import AS_MODELLED
 from hydrocordon.model.network import RESERVOIR
@@ -137,7 +137,7 @@ def test_shutting_a_check_valve_is_shutting_a_pipe(tmp_path, seed):
     for links in ([8, 9], []):
         with closure.open_closure(history, history.step_at(time)[0], time) as resumed:
             project: Project = resumed.project
-            assert project("getlinktype", 9) == CV_PIPE
+            assert project("getlinktype", 9) == LinkType.CHECK_VALVE
             resumed.shut(np.array(links, int))
             if not links:  # the same in effect, and with no restart
                 for link in (9, 10):

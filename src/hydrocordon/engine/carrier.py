@@ -12,19 +12,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats
 from hydrocordon.engine.history import Step
-from hydrocordon.engine.project import (
-    CV_PIPE,
-    FOOT,
-    PLAIN_PIPE,
-    PUMP_LINK,
-    Count,
-    Node,
-    Option,
-    Project,
-    Time,
-    open_project,
-    scratch_folder,
-)
+from hydrocordon.engine.project import FOOT, Count, LinkType, Node, Option, Project, Time, open_project, scratch_folder
 from hydrocordon.engine.rigging import set_levels
 
 _STRENGTH = 1000.0
@@ -82,9 +70,9 @@ def open_carrier(model: str, source: int, levels: Floats) -> Iterator[Carrier]:
         file = stack.enter_context(path.open("wb"))
         project = stack.enter_context(open_project(model))
         nodes, links, stores = (project("getcount", what) for what in (Count.NODES, Count.LINKS, Count.STORES))
-        kinds = np.array([project("getlinktype", link) for link in range(1, links + 1)])
-        for link in np.flatnonzero(kinds == CV_PIPE).tolist():  # EPANET gives these no travel time
-            project("setlinktype", link + 1, PLAIN_PIPE, 0)
+        kinds = project.link_types()
+        for link in np.flatnonzero(kinds == LinkType.CHECK_VALVE).tolist():  # EPANET gives these no travel time
+            project("setlinktype", link + 1, LinkType.PIPE, 0)
         set_levels(project, levels)
         project("setqualtype", _CHEMICAL, "tracer", "mg/L", "")
         project("setoption", Option.TOLERANCE, _TOLERANCE)
@@ -93,7 +81,7 @@ def open_carrier(model: str, source: int, levels: Floats) -> Iterator[Carrier]:
         project("settimeparam", Time.DURATION, _ENDLESS)
         for what in (Time.PATTERNSTEP, Time.REPORTSTEP, Time.HYDSTEP, Time.QUALSTEP):  # each is capped by those before
             project("settimeparam", what, _LONGEST_STEP)
-        pumps, valves = np.count_nonzero(kinds == PUMP_LINK), np.count_nonzero(kinds > PUMP_LINK)
+        pumps, valves = np.count_nonzero(kinds == LinkType.PUMP), np.count_nonzero(kinds > LinkType.PUMP)
         file.write(_whole(_MAGIC, _FILE_VERSION, nodes, links, stores, int(pumps), int(valves), _ENDLESS))
         file.flush()
         project.use_hydraulics(path)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.engine.history import History, Step, advance, restart, solve
-from hydrocordon.engine.project import CV_PIPE, PLAIN_PIPE, EpanetError, Node, Project, Time
+from hydrocordon.engine.project import EpanetError, LinkType, Node, Project, Time
 from hydrocordon.engine.rigging import State, hold_shut, let_pressure_drive, read_state, restore_state
 
 # Two solutions of one step differ by about EPANET's accuracy, a thousandth of the flow unless the model says otherwise.
@@ -26,17 +26,23 @@ class Closure:
 
     def shut(self, links: Ints) -> None:
         project = self.project
-        checks = [link + 1 for link in links.tolist() if project("getlinktype", link + 1) == CV_PIPE]
+        checks = [link + 1 for link in links.tolist() if project("getlinktype", link + 1) == LinkType.CHECK_VALVE]
         if checks:
             # EPANET will not shut a check valve, nor make it a plain pipe while the solver is open.
-            time, state = self.time, read_state(project)
-            project.close_solvers()
-            for link in checks:
-                project("setlinktype", link, PLAIN_PIPE, 0)
-            restart(project)
-            restore_state(project, state, time)
+            with self.reopened():
+                for link in checks:
+                    project("setlinktype", link, LinkType.PIPE, 0)
         hold_shut(project, links)
         let_pressure_drive(project)
+
+    @contextlib.contextmanager
+    def reopened(self) -> Iterator[None]:
+        """Around changes that need the solver to be closed."""
+        time, state = self.time, read_state(self.project)
+        self.project.close_solvers()
+        yield
+        restart(self.project)
+        restore_state(self.project, state, time)
 
     def solve(self) -> Step:
         return solve(self.project)

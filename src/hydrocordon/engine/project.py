@@ -1,6 +1,7 @@
 """One open EPANET project, with the binding's traps fenced off."""
 
 import contextlib
+import ctypes
 import functools
 import locale
 import os
@@ -47,6 +48,7 @@ class Link(IntEnum):
     PATTERN = 15
     STATE = 16  # meant for pumps, but gives the solver's own status of any link
     POWER = 18
+    HEAD_CURVE = 19
 
 
 class Time(IntEnum):
@@ -68,6 +70,7 @@ class Count(IntEnum):
 
 class Option(IntEnum):
     TRIALS = 0
+    ACCURACY = 1
     TOLERANCE = 2
     DEMANDMULT = 4
     CHECKFREQ = 15
@@ -77,13 +80,18 @@ class Option(IntEnum):
     PRESSURE_UNITS = 25
 
 
-CV_PIPE, PLAIN_PIPE, PUMP_LINK, PRV, PSV = range(5)
-GPV = 8
+class LinkType(IntEnum):
+    CHECK_VALVE, PIPE, PUMP, PRV, PSV = range(5)
+    GPV = 8
+
+
+CLOSED, ACTIVE = 2, 4  # of Link.STATE. Lower values are closed only for now, by a full tank or too high a lift
 UNBALANCED, UNSTABLE = 1, 2  # warnings of runH
 RULE_CLOSES = 2
 PRESSURE_DRIVEN = 1
 NO_SETTING = -1e10
 FOOT = 0.3048
+_RELATIVE_ERROR = 1
 _KILOWATTS_PER_HP = 0.7457
 # In the order of EPANET's codes, with its own factors: how many of each unit make a cubic foot a second.
 _PER_CFS = {
@@ -102,6 +110,15 @@ class EpanetError(Exception):
     def __str__(self) -> str:
         text = re.sub(r"^Error \d+: ", "", epanet.EN_geterror(self.code)[1])
         return f"EPANET error {self.code}: {text}"
+
+
+@functools.cache
+def _exported(function: str) -> Any:
+    """The toolkit's own function inside the binding, or None where a build does not export it."""
+    try:
+        return getattr(ctypes.PyDLL(epanet.__file__), "EN_" + function)
+    except (OSError, AttributeError):
+        return None
 
 
 class Project:
@@ -140,17 +157,36 @@ class Project:
     @functools.cached_property
     def devices(self) -> Ints:
         """The pumps and valves, from 0."""
-        kinds = [self("getlinktype", link + 1) for link in range(self("getcount", Count.LINKS))]
-        return np.flatnonzero(np.array(kinds) >= PUMP_LINK)
+        return np.flatnonzero(self.link_types() >= LinkType.PUMP)
 
-    # The binding's NumPy getters leak every array, so these go through lists.
+    def link_types(self) -> Ints:
+        return np.array([self("getlinktype", link + 1) for link in range(self("getcount", Count.LINKS))])
+
+    def link_ends(self) -> Ints:
+        """The start nodes and the end nodes, from 0."""
+        return (
+            np.array([self("getlinknodes", link + 1) for link in range(self("getcount", Count.LINKS))], np.int32).T - 1
+        )
+
+    def flow_error(self) -> float:
+        """By what share the last trial changed the flows; infinity if unknown. The binding's own getter crashes."""
+        error, direct = ctypes.c_double(np.inf), _exported("getstatistic")
+        if direct is not None:
+            direct(ctypes.c_void_p(self._handle), _RELATIVE_ERROR, ctypes.byref(error))
+        return error.value
+
     def nodes(self, what: Node) -> Floats:
-        values = self("getnodevalues", what)
-        return np.fromiter(values, float, len(values))
+        return self._values("getnodevalues", Count.NODES, what)
 
     def links(self, what: Link) -> Floats:
-        values = self("getlinkvalues", what)
-        return np.fromiter(values, float, len(values))
+        return self._values("getlinkvalues", Count.LINKS, what)
+
+    def _values(self, function: str, count: Count, what: int) -> Floats:
+        """The binding's NumPy getters leak every array, and its lists take as long as solving a step."""
+        values, direct = np.empty(self("getcount", count)), _exported(function)
+        if direct is None or direct(ctypes.c_void_p(self._handle), int(what), ctypes.c_void_p(values.ctypes.data)):
+            values[:] = self(function, what)
+        return values
 
     def flow_units(self) -> tuple[str, float]:
         """Their name, and one of them in m3/s. Never ask EPANET to convert: it misreads pump power."""

@@ -13,16 +13,13 @@ import numpy as np
 from hydrocordon.basics.arrays import Ints, Mask
 from hydrocordon.basics.errors import InputError
 from hydrocordon.engine.project import (
-    CV_PIPE,
     FOOT,
     NO_SETTING,
-    PRV,
-    PSV,
-    PUMP_LINK,
     RULE_CLOSES,
     Count,
     EpanetError,
     Link,
+    LinkType,
     Project,
     open_project,
 )
@@ -94,8 +91,7 @@ def _network(project: Project, model: CleanModel) -> Network:
     if (project("getcount", Count.NODES), project("getcount", Count.LINKS)) != (len(nodes), len(links)):
         raise InputError(f"{model.name}: EPANET skipped part of the model. Save it again from EPANET.")
     node_kind = np.array([project("getnodetype", node) for node in nodes], np.int8)
-    link_type = np.array([project("getlinktype", link) for link in links])
-    start, end = np.array([project("getlinknodes", link) for link in links], np.int32).T - 1
+    link_type, (start, end) = project.link_types(), project.link_ends()
     flow_units, flow_unit = project.flow_units()
     length = project.links(Link.LENGTH) * (FOOT if project.customary() else 1.0)
     diameter = project.links(Link.DIAMETER) * (FOOT / 12 if project.customary() else 0.001)
@@ -110,7 +106,9 @@ def _network(project: Project, model: CleanModel) -> Network:
     status = project.links(Link.INITSTATUS)
     text = without_line_numbers(model.text)
     # One that is fixed open passes both ways, until it is given a setting.
-    regulating = np.isin(link_type, (PRV, PSV)) & ((status != 1) | _gets_setting(project, text, node_kind))
+    regulating = np.isin(link_type, (LinkType.PRV, LinkType.PSV)) & (
+        (status != 1) | _gets_setting(project, text, node_kind)
+    )
     content = (
         text,
         model.node_ids,
@@ -124,7 +122,7 @@ def _network(project: Project, model: CleanModel) -> Network:
         node_ids=model.node_ids,
         link_ids=model.link_ids,
         node_kind=node_kind,
-        link_kind=np.select([link_type < PUMP_LINK, link_type == PUMP_LINK], [PIPE, PUMP], VALVE),
+        link_kind=np.select([link_type < LinkType.PUMP, link_type == LinkType.PUMP], [PIPE, PUMP], VALVE),
         start=start,
         end=end,
         volume=np.pi / 4 * diameter**2 * length,
@@ -132,7 +130,7 @@ def _network(project: Project, model: CleanModel) -> Network:
         diameter=diameter,
         demand=demand * flow_unit,
         closed=(status == 0) & ~_can_open(project, link_type),
-        one_way=np.isin(link_type, (CV_PIPE, PUMP_LINK)) | regulating,
+        one_way=np.isin(link_type, (LinkType.CHECK_VALVE, LinkType.PUMP)) | regulating,
         xy=model.xy,
         bends=model.bends,
         node_tags=model.node_tags,
@@ -162,7 +160,7 @@ def _draws(project: Project, bases: list[list[float]], start: Ints, end: Ints, l
 
     draws = np.array(project("getnodevalues", _EMITTER)) > 0
     area, expansion = (np.array(project("getlinkvalues", what)) for what in (_LEAK_AREA, _LEAK_EXPANSION))
-    leaks = ((area > 0) | (expansion > 0)) & (link_type < PUMP_LINK)
+    leaks = ((area > 0) | (expansion > 0)) & (link_type < LinkType.PUMP)
     draws[start[leaks]] = draws[end[leaks]] = True
     for node, categories in enumerate(bases):
         if any(categories) and sum(categories) <= 0:
@@ -220,7 +218,7 @@ def _can_open(project: Project, link_type: Ints) -> Mask:
     opens = project.links(Link.PATTERN) > 0
     for control in range(1, project("getcount", Count.CONTROLS) + 1):
         _, link, setting, _, _ = project("getcontrol", control)
-        closes = setting == NO_SETTING or (setting == 0 and link_type[link - 1] <= PUMP_LINK)
+        closes = setting == NO_SETTING or (setting == 0 and link_type[link - 1] <= LinkType.PUMP)
         opens[link - 1] |= not closes
     for _, _, _, link, status in project.actions():
         opens[link - 1] |= status != RULE_CLOSES

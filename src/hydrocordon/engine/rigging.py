@@ -6,14 +6,14 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.engine.project import (
-    CV_PIPE,
-    GPV,
+    ACTIVE,
+    CLOSED,
     NO_SETTING,
     PRESSURE_DRIVEN,
-    PUMP_LINK,
     RULE_CLOSES,
     Count,
     Link,
+    LinkType,
     Node,
     Option,
     Project,
@@ -21,9 +21,10 @@ from hydrocordon.engine.project import (
 )
 from hydrocordon.model.network import TANK
 
-_CLOSED, _ACTIVE = 2, 4  # of Link.STATE. Lower values are closed only for now, by a full tank or too high a lift
 _INSIDE = 1e-9  # EPANET refuses a level that rounding has put outside the tank
 _FULL_SERVICE = 10.0  # metres of pressure at which demand is met in full, unless the model has its own
+_POWER_FUNCTION = 1  # the type of a pump whose curve EPANET fits to one or three points
+_HEAD_LOST = np.linspace(0, 1, 15) ** 2  # shares of the shut-off head; between these a line is within 0.3% of it
 _PER_METRE = (1.4216, 9.8018, 1.0, 0.098018, 3.2808)  # psi, kPa, m, bar, ft
 
 
@@ -55,13 +56,13 @@ def restore_state(project: Project, state: State, time: int) -> None:
     changed[state.devices[state.settings != fresh.settings]] = True
     for link in np.flatnonzero(changed).tolist():
         kind, status, setting = project("getlinktype", link + 1), state.status[link], settings.get(link, 0.0)
-        if kind == CV_PIPE:
+        if kind == LinkType.CHECK_VALVE:
             continue
         # A valve that is fixed open or closed reports a setting of 0. Any other finds its own status again.
-        if kind != GPV and (setting or status == _ACTIVE) and (kind, status) != (PUMP_LINK, _CLOSED):
+        if kind != LinkType.GPV and (setting or status == ACTIVE) and (kind, status) != (LinkType.PUMP, CLOSED):
             project("setlinkvalue", link + 1, Link.SETTING, setting)
         else:
-            project("setlinkvalue", link + 1, Link.STATUS, int(status != _CLOSED))
+            project("setlinkvalue", link + 1, Link.STATUS, int(status != CLOSED))
     project("settimeparam", Time.HTIME, time)
 
 
@@ -99,3 +100,28 @@ def let_pressure_drive(project: Project) -> None:
     if project("getdemandmodel")[0] != PRESSURE_DRIVEN:
         per_metre = _PER_METRE[int(project("getoption", Option.PRESSURE_UNITS))]
         project("setdemandmodel", PRESSURE_DRIVEN, 0.0, _FULL_SERVICE * per_metre, 0.5)
+
+
+def steady_pumps(project: Project) -> None:
+    """For a day in which pumps may work against shut valves. The solver must be closed.
+
+    A fitted curve is flat at zero flow, where the trials then swing wildly, so it gets straight pieces. Statuses are
+    checked early, and the trials go on until such small flows are right, or a pump is shut for too high a lift.
+    """
+    pumps = (np.flatnonzero(project.link_types() == LinkType.PUMP) + 1).tolist()
+    for pump in (pump for pump in pumps if project("getpumptype", pump) == _POWER_FUNCTION):
+        curve = project("getheadcurveindex", pump)
+        points = [project("getcurvevalue", curve, at + 1) for at in range(project("getcurvelen", curve))]
+        if len(points) == 1:  # as EPANET completes it
+            points = [(0.0, 1.33334 * points[0][1]), points[0], (2 * points[0][0], 0.0)]
+        (_, top), (flow, head), (further, lower) = points
+        power = np.log((top - lower) / (top - head)) / np.log(further / flow)
+        flows = flow * (_HEAD_LOST * top / (top - head)) ** (1 / power)
+        project("addcurve", f"steady{pump}")
+        curve = project("getcurveindex", f"steady{pump}")
+        project("setcurve", curve, flows.tolist(), (top * (1 - _HEAD_LOST)).tolist(), len(flows))
+        project("setlinkvalue", pump, Link.HEAD_CURVE, curve)  # the binding's setheadcurveindex is broken
+    if pumps:
+        project("setoption", Option.ACCURACY, min(project("getoption", Option.ACCURACY), 1e-4))
+        project("setoption", Option.CHECKFREQ, 1)
+        project("setoption", Option.MAXCHECK, 4)

@@ -1,0 +1,95 @@
+"""What consumers get in one pressure-driven step, without the water that EPANET would invent."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.engine.dry import DryZones
+from hydrocordon.engine.project import UNBALANCED, Count, EpanetError, Node, Option, Project
+
+# Check valves beside a zone without pressure keep switching. Damped trials settle them, but are slower.
+_DAMPING = {Option.TRIALS: 200, Option.CHECKFREQ: 5, Option.MAXCHECK: 200, Option.DAMPLIMIT: 100}
+_DRY = 0.01  # of the demand; shut links leak a little in EPANET
+_SETTLED = 0.01  # of the flows. Near zero pressure a demand may never meet EPANET's own test, though nothing moves
+_FORCED = 5_000.0  # metres or feet of head above a node, which only water that is forced through a shut link has
+_TURNS = 3  # solutions of one step, while they change which zones are dry
+
+
+class Taps:
+    def __init__(self, project: Project, consumers: Ints, shut: Ints, inflows: bool) -> None:
+        """`inflows` is false if the model has no negative number, and so no junction where water enters."""
+        self._project, self._consumers, self._unit = project, consumers, project.flow_units()[1]
+        self._junctions = project("getcount", Count.NODES) - project("getcount", Count.STORES)
+        self._elevation = project.nodes(Node.ELEVATION) if inflows else None
+        self._dry = DryZones(project, shut)
+        self._asked = 0.0  # the highest demand so far, since that of dry zones is turned down
+        # Without tanks, controls and rules, flows change only with the patterns, however short the steps.
+        self.steady = not (len(self._dry.tanks) or any(project("getcount", at) for at in (Count.CONTROLS, Count.RULES)))
+
+    def solve(self) -> tuple[float, Floats, bool]:
+        """The m3/s that consumers get, each one's share of its demand, and whether the step balanced."""
+        met, unmet, balanced = self._solve()
+        if self._elevation is not None:
+            forced = self._project.nodes(Node.HEAD) - self._elevation > _FORCED
+            if forced.any():
+                met = np.minimum(met, self._project.nodes(Node.FULL_DEMAND)[self._consumers].clip(0))
+                # A well that is sealed in serves those who are in there with it, and nobody else.
+                with self._without_inflows(forced):
+                    others, their_unmet, balanced = self._solve()
+                inside = forced[self._consumers]
+                met, unmet = np.where(inside, met, others), np.where(inside, unmet, their_unmet)
+        if not np.isfinite(met + unmet).all():
+            raise EpanetError(110)
+        share = np.divide(met, met + unmet, out=np.ones(len(met)), where=unmet > 0)
+        return float(met.sum()) * self._unit, share, balanced
+
+    def _solve(self) -> tuple[Floats, Floats, bool]:
+        project = self._project
+        met, unmet, balanced = self._run_trials()
+        for _ in range(_TURNS):
+            inflows = (
+                np.zeros(len(self._dry.nodes), bool) if self._elevation is None else project.nodes(Node.DEMAND) < 0
+            )
+            inflows[self._junctions :] = False
+            if not self._dry.update(project.nodes(Node.HEAD), inflows):
+                break
+            met, unmet, balanced = self._run_trials()
+        if not balanced:
+            with self._damped():
+                met, unmet, balanced = self._run_trials()
+        dry = self._dry.nodes[self._consumers]
+        return np.where(dry, 0.0, met), np.where(dry, met + unmet, unmet), balanced
+
+    def _run_trials(self) -> tuple[Floats, Floats, bool]:
+        project = self._project
+        project("runH")
+        balanced = project.warning != UNBALANCED or project.flow_error() < _SETTLED
+        met, unmet = (project.nodes(what)[self._consumers].clip(0) for what in (Node.DELIVERED, Node.DEFICIT))
+        self._asked = max(self._asked, float((met + unmet).sum()))
+        if not balanced:  # a town that has run dry never balances, yet what it gets is in no doubt
+            supplied = -project.nodes(Node.DEMAND)[self._junctions :].clip(max=0).sum()
+            balanced = bool(max(met.sum(), supplied) < _DRY * self._asked)
+        return met, unmet, balanced
+
+    @contextmanager
+    def _damped(self) -> Iterator[None]:
+        usual = {option: self._project("getoption", option) for option in _DAMPING}
+        for option, value in _DAMPING.items():
+            self._project("setoption", option, max(value, usual[option]))
+        yield
+        for option, value in usual.items():
+            self._project("setoption", option, value)
+
+    @contextmanager
+    def _without_inflows(self, among: Mask) -> Iterator[None]:
+        project = self._project
+        wells = (np.flatnonzero((among & (project.nodes(Node.DEMAND) < 0))[: self._junctions]) + 1).tolist()
+        demands = [(node, at + 1) for node in wells for at in range(project("getnumdemands", node))]
+        bases = [project("getbasedemand", *demand) for demand in demands]
+        for demand in demands:
+            project("setbasedemand", *demand, 0.0)
+        yield
+        for demand, base in zip(demands, bases, strict=True):
+            project("setbasedemand", *demand, base)
