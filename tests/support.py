@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 
 import hydrocordon as hc
 from hydrocordon.cli.app import app
+from hydrocordon.engine.hydraulics import start_hydraulics
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -121,3 +122,14 @@ def start(*words, **options):
     if os.name != "nt":  # a test run started in the background passes on an ignored Ctrl-C
         options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+
+def hydraulic_steps(project, until):
+    """Each step's time and warning, while its flows can be read; then the time at which the last ends."""
+    start_hydraulics(project, until)
+    time = 0
+    while time < until:
+        project("runH")
+        yield time, project.warning
+        time += project.advance()
+    yield time, 0

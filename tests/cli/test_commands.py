@@ -8,12 +8,11 @@ import sys
 
 import numpy as np
 import pytest
-from support import BASE, CHAIN, SIX, TOWN, public_path, run, run_json, start, write
+from support import BASE, CHAIN, SIX, TOWN, hydraulic_steps, public_path, run, run_json, start, write
 
 import hydrocordon as hc
 from hydrocordon.basics.phrases import parse_duration
 from hydrocordon.cli.summary import print_design
-from hydrocordon.engine.hydraulics import hydraulic_steps
 from hydrocordon.engine.project import Node, open_project
 
 

@@ -5,10 +5,10 @@ import random
 import numpy as np
 import pytest
 from fuzzing import RICH, resaved, try_damaged
-from support import DATA, read
+from support import DATA, hydraulic_steps, read
 
 import hydrocordon as hc
-from hydrocordon.engine.hydraulics import hydraulic_steps, simulate
+from hydrocordon.engine.hydraulics import simulate
 from hydrocordon.engine.project import Link, _open
 
 pytestmark = pytest.mark.usefixtures("without_supply")

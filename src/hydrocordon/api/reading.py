@@ -2,7 +2,6 @@
 
 import os
 import re
-import tempfile
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,6 +15,7 @@ from hydrocordon.assess.checkup import Inspection, check_up
 from hydrocordon.basics.errors import InputError, raise_faults
 from hydrocordon.basics.progress import tell
 from hydrocordon.engine.hydraulics import DEFAULT_RUN, simulate
+from hydrocordon.engine.project import scratch_folder
 from hydrocordon.engine.reading import read_model
 from hydrocordon.formats import links
 from hydrocordon.formats.inp.clean import clean_model
@@ -64,7 +64,7 @@ def read_network(source: Any, *, encoding: str | None = None, node_ids: Sequence
 def _wntr_text(model: Any) -> Text:
     from wntr.epanet import InpFile
 
-    with tempfile.TemporaryDirectory(prefix="hydrocordon-", ignore_cleanup_errors=True) as folder:
+    with scratch_folder() as folder:
         path = Path(folder, "model.inp")
         InpFile().write(str(path), model, units=model.options.hydraulic.inpfile_units, force_coordinates=True)
         return replace(read_text(path), name=Path(str(model.name or "WNTR model")).name)

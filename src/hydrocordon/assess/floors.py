@@ -19,9 +19,8 @@ class Floors:
 
     def _cordon(self, source: str) -> Ints:
         if source not in self._cordons:
-            touched = touched_by(
-                self._events, self._events.study.sensors.permitted, self._network.node_index[source], unseen=False
-            )
+            sensors, node = self._events.study.sensors.permitted, self._network.node_index[source]
+            touched = touched_by(self._events, sensors, node, unseen=False)
             self._cordons[source] = np.unique(self._segments.of[touched])
         return self._cordons[source]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
-from hydrocordon.engine.history import History, Step, advance, restart, solve
+from hydrocordon.engine.history import History, Step, restart, solve
 from hydrocordon.engine.project import EpanetError, LinkType, Node, Project, Time
 from hydrocordon.engine.rigging import State, hold_shut, let_pressure_drive, read_state, restore_state
 
@@ -57,7 +57,7 @@ class Closure:
         # EPANET ends a step at each report time, but loses count of them when its clock is set.
         longest = min(self.usual_step, until - time, self._report_step - time % self._report_step)
         self.project("settimeparam", Time.HYDSTEP, longest)
-        return time + advance(self.project)
+        return time + self.project.advance()
 
     def run_to(self, time: int) -> None:
         """Go on from a solved step, with nothing shut."""
@@ -81,7 +81,7 @@ def open_closure(history: History, step: Step, time: int) -> Iterator[Closure]:
     with history.open() as project:
         closure = Closure(project)
         while project("runH") < step.time:
-            advance(project)
+            project.advance()
         closure.run_to(time)
         yield closure
 

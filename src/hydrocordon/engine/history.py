@@ -58,14 +58,6 @@ def solve(project: Project) -> Step:
     )
 
 
-def advance(project: Project) -> int:
-    """Go on to the next step, and return how long the last one was."""
-    lasted = int(project("nextH"))
-    if lasted <= 0:
-        raise EpanetError(110)
-    return lasted
-
-
 class History:
     """The steps are solved as far as some event has needed them."""
 
@@ -122,7 +114,7 @@ def _steps(opening: contextlib.AbstractContextManager[Project]) -> Iterator[tupl
     with opening as project:
         for _ in range(MAX_STEPS):
             step, state = solve(project), read_state(project)  # before nextH, in which rules change link statuses
-            yield step, state, step.time + advance(project)
+            yield step, state, step.time + project.advance()
     raise EpanetError(110)
 
 

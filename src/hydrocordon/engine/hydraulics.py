@@ -11,7 +11,6 @@ from hydrocordon.basics.phrases import clock, duration, listing
 from hydrocordon.basics.progress import tell
 from hydrocordon.engine.chatter import Burst
 from hydrocordon.engine.project import (
-    PRESSURE_DRIVEN,
     STAGNANT,
     UNBALANCED,
     UNSTABLE,
@@ -19,6 +18,7 @@ from hydrocordon.engine.project import (
     EpanetError,
     Link,
     Node,
+    Option,
     Project,
     Time,
     open_project,
@@ -29,7 +29,6 @@ from hydrocordon.model.network import JUNCTION, Flows, Network
 DEFAULT_RUN = 2 * DAY  # what the shortest default window needs: a day of starts, and a day of horizon
 _PACE_STEPS = 1_000  # steps over which the pace of a run is judged
 _DRY = 9  # times as much demand unmet as met
-_RULE_STEP = 7  # the toolkit's code
 _MOST_RULE_STEPS = 1_000_000  # in one hydraulic step, which nothing can interrupt
 
 
@@ -77,15 +76,16 @@ class Run:
         with open_project(network.model) as project:
             apply_loading(project, self.loading)
             try:
-                for time, warning in hydraulic_steps(project, until):
+                start_hydraulics(project, until)
+                self._times.append(time := 0)
+                while time < until:
                     tell("Running hydraulics", time, until)
-                    self._times.append(time)
-                    if time >= until:
-                        break
-                    self._record(project, time, warning)
+                    project("runH")
+                    self._record(project, time, warning := project.warning)  # before nextH, in which rules act
                     burst.add(project, time, warning)
                     self._check_pace(project, burst, until)
                     yield time
+                    self._times.append(time := time + project.advance())
             except EpanetError as error:
                 loading = describe(self.loading.scale, self.loading.draw)
                 time = project("gettimeparam", Time.HTIME)
@@ -108,7 +108,7 @@ class Run:
             if warning:  # any other warning hides the one for negative pressure
                 self.low |= (project.nodes(Node.PRESSURE) < 0) & (demand > 0)
         self.dry |= self.low
-        if project("getdemandmodel")[0] == PRESSURE_DRIVEN:
+        if project.pressure_driven():
             self.dry |= project.nodes(Node.DEFICIT) > _DRY * project.nodes(Node.DELIVERED).clip(0)
 
     def _check_pace(self, project: Project, burst: Burst, until: float) -> None:
@@ -153,7 +153,7 @@ class Run:
 
 
 def apply_loading(project: Project, loading: Loading) -> None:
-    project.scale_demand(loading.scale)
+    project("setoption", Option.DEMANDMULT, project("getoption", Option.DEMANDMULT) * loading.scale)
     if loading.noise:
         junctions = project("getcount", Count.NODES) - project("getcount", Count.STORES)
         for node, factor in enumerate(loading.errors(junctions).tolist(), 1):
@@ -165,28 +165,16 @@ def apply_loading(project: Project, loading: Loading) -> None:
 def start_hydraulics(project: Project, until: float) -> None:
     if project("getcount", Count.RULES):
         # The default is a tenth of the hydraulic step, rounded down, and EPANET divides by it.
-        if not project("gettimeparam", _RULE_STEP):
-            project("settimeparam", _RULE_STEP, 1)
-        if project("gettimeparam", Time.HYDSTEP) > (longest := project("gettimeparam", _RULE_STEP) * _MOST_RULE_STEPS):
+        if not project("gettimeparam", Time.RULESTEP):
+            project("settimeparam", Time.RULESTEP, 1)
+        if project("gettimeparam", Time.HYDSTEP) > (
+            longest := project("gettimeparam", Time.RULESTEP) * _MOST_RULE_STEPS
+        ):
             project("settimeparam", Time.HYDSTEP, longest)
     # The run is ended by the caller. A duration beyond it keeps EPANET from treating any step as the last.
     project("settimeparam", Time.DURATION, int(until) + project("gettimeparam", Time.HYDSTEP) + 2)
     project.open_solver("H")
     project("initH", 0)
-
-
-def hydraulic_steps(project: Project, until: float) -> Iterator[tuple[int, int]]:
-    """Each step's time and warning, while its flows can be read; then the time at which the last ends."""
-    start_hydraulics(project, until)
-    time = 0
-    while time < until:
-        project("runH")
-        yield time, project.warning  # before nextH, in which rules change link statuses
-        step = project("nextH")
-        if step <= 0:
-            raise EpanetError(110)
-        time += step
-    yield time, 0
 
 
 def _flows(project: Project, network: Network, time: float) -> Floats:

@@ -40,7 +40,6 @@ class Node(IntEnum):
 class Link(IntEnum):
     DIAMETER = 0
     LENGTH = 1
-    ROUGHNESS = 2
     INITSTATUS = 4
     FLOW = 8
     STATUS = 11
@@ -57,6 +56,7 @@ class Time(IntEnum):
     QUALSTEP = 2
     PATTERNSTEP = 3
     REPORTSTEP = 5
+    RULESTEP = 7
     HTIME = 11
 
 
@@ -88,7 +88,6 @@ class LinkType(IntEnum):
 CLOSED, ACTIVE = 2, 4  # of Link.STATE. Lower values are closed only for now, by a full tank or too high a lift
 UNBALANCED, UNSTABLE = 1, 2  # warnings of runH
 RULE_CLOSES = 2
-PRESSURE_DRIVEN = 1
 NO_SETTING = -1e10
 FOOT = 0.3048
 _RELATIVE_ERROR = 1
@@ -135,6 +134,12 @@ class Project:
             raise EpanetError(code)
         self.warning = code
         return results[0] if len(results) == 1 else results
+
+    def advance(self) -> int:
+        """Go on to the next hydraulic step, and return how long the last one was."""
+        if (lasted := self("nextH")) <= 0:
+            raise EpanetError(110)
+        return lasted
 
     def open_solver(self, which: str) -> None:
         """Open hydraulics ("H") or quality ("Q")."""
@@ -196,8 +201,8 @@ class Project:
     def customary(self) -> bool:
         return self("getflowunits") < list(_PER_CFS).index("LPS")
 
-    def scale_demand(self, scale: float) -> None:
-        self("setoption", Option.DEMANDMULT, self("getoption", Option.DEMANDMULT) * scale)
+    def pressure_driven(self) -> bool:
+        return bool(self("getdemandmodel")[0])
 
     def actions(self) -> Iterator[tuple[int, str, int, int, int]]:
         """Every action of every rule: rule, "then" or "else", position, link, status."""

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import hashlib
 import re
-import tempfile
 from collections import defaultdict
 from pathlib import Path
 
@@ -22,6 +21,7 @@ from hydrocordon.engine.project import (
     LinkType,
     Project,
     open_project,
+    scratch_folder,
 )
 from hydrocordon.formats.inp.clean import CleanModel, without_line_numbers
 from hydrocordon.model.network import JUNCTION, PIPE, PUMP, VALVE, Network
@@ -60,7 +60,7 @@ def read_model(model: CleanModel) -> Network:
 def _complaints(model: CleanModel) -> list[tuple[int, str]]:
     """EPANET gives its reasons only in the report file, and only once that is closed."""
     failure = None
-    with tempfile.TemporaryDirectory(prefix="hydrocordon-", ignore_cleanup_errors=True) as folder:
+    with scratch_folder() as folder:
         report = Path(folder, "model.rpt")
         try:
             with open_project(model.text, report) as project:

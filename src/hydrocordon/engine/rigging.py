@@ -9,7 +9,6 @@ from hydrocordon.engine.project import (
     ACTIVE,
     CLOSED,
     NO_SETTING,
-    PRESSURE_DRIVEN,
     RULE_CLOSES,
     Count,
     Link,
@@ -97,9 +96,9 @@ def hold_shut(project: Project, links: Ints) -> None:
 def let_pressure_drive(project: Project) -> None:
     """Otherwise cut-off nodes go on drawing their whole demand through the shut links, or through their emitters."""
     project("setoption", Option.EMITTER_BACKFLOW, 0)
-    if project("getdemandmodel")[0] != PRESSURE_DRIVEN:
+    if not project.pressure_driven():
         per_metre = _PER_METRE[int(project("getoption", Option.PRESSURE_UNITS))]
-        project("setdemandmodel", PRESSURE_DRIVEN, 0.0, _FULL_SERVICE * per_metre, 0.5)
+        project("setdemandmodel", True, 0.0, _FULL_SERVICE * per_metre, 0.5)
 
 
 def steady_pumps(project: Project) -> None:

@@ -118,9 +118,8 @@ class Flows:
 
     def traffic(self, network: Network) -> Floats:
         """By node: the mean flow in all its links together."""
-        return np.bincount(np.append(network.start, network.end), np.tile(self.mean_size, 2), network.nodes).astype(
-            float
-        )
+        ends = np.append(network.start, network.end)
+        return np.asarray(np.bincount(ends, np.tile(self.mean_size, 2), network.nodes), float)
 
     @cached_property
     def forward(self) -> Mask:

@@ -10,9 +10,7 @@ from hydrocordon.model.design import Design, SourceResult
 from hydrocordon.model.study import Study
 from hydrocordon.verdict import verdict_of
 
-Trace = Callable[
-    [int, float, float, int], tuple[Ints, Floats, Floats]
-]  # source, start, scale, draw: nodes, arrival, seen
+Trace = Callable[[int, float, float, int], tuple[Ints, Floats, Floats]]  # as Solver.trace
 _MOST_NODES = 1_200_000  # in all races together; about ten bytes of the page each
 
 

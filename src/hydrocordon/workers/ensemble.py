@@ -3,6 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -22,16 +23,13 @@ class Crash:
 
 
 @dataclass
-class Ensemble:
+class Ensemble(AbstractContextManager["Ensemble"]):
     """Runs on `executor`, or else on `workers` processes of its own; one worker means this process."""
 
     executor: Executor | None = None
     workers: int | None = None
     notices: list[str] = field(default_factory=list)
     _pool: Pool | None = None
-
-    def __enter__(self) -> "Ensemble":
-        return self
 
     def __exit__(self, *_: object) -> None:
         self._discard_pool()

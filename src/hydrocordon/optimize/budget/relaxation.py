@@ -94,7 +94,6 @@ class Relaxation:
     def __init__(self, events: Events, seed: int) -> None:
         study, network = events.study, events.study.network
         self._events, self._rng = events, np.random.default_rng(seed)
-        self._graph = make_graph(network, study.weight, np.inf)
         sizes = np.array([events.reach_size(source) for source in study.sources.tolist()])
         most = min(int(sizes.max()), 65_535)
         while most > 1 and np.minimum(sizes, most).sum() * _SLOTS > _MOST_ENTRIES:
@@ -111,7 +110,8 @@ class Relaxation:
             nodes=np.empty(room.sum() * _SLOTS, np.uint32),
             guards=np.empty(room.sum() * _SLOTS, np.uint16),
         )
-        self._tree = tangents.make_tree(network.nodes, len(self._graph.link), _SLOTS, most)
+        graph = make_graph(network, study.weight, np.inf)
+        self._memory = self._races, graph, tangents.make_tree(network.nodes, len(graph.link), _SLOTS, most)
         self._scratch = make_scratch(network), np.empty(network.nodes, np.intp), np.empty(network.nodes)
         self._filled = 0
 
@@ -146,17 +146,8 @@ class Relaxation:
             order, height, slope = self._rng.permutation(sources), 0.0, np.zeros(len(point))
             self._refill(np.arange(done % _REFILL, sources, _REFILL))
             for batch in range(batches):
-                point[optional], part = chosen, np.zeros(len(point))
-                height += tangents.add_tangents(
-                    self._races,
-                    self._graph,
-                    self._tree,
-                    np.sort(order[batch::batches]),
-                    share,
-                    point * counts,
-                    part,
-                    risk,
-                )
+                point[optional], part, mine = chosen, np.zeros(len(point)), np.sort(order[batch::batches])
+                height += tangents.add_tangents(*self._memory, mine, share, point * counts, part, risk)
                 slope += (part := part * counts)
                 paid = prices @ uses + 1e-300
                 chosen *= np.exp(np.minimum(step * (batches * part[optional] / paid - 1), 1.0))

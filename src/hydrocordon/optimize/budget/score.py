@@ -50,9 +50,8 @@ def rescore(
         hit = np.zeros((len(traces.events), len(weight)), bool)
         hit[traces.each(np.arange(len(hit)))[touched], piece[traces.nodes[touched]]] = True
         cordon = float(weight[hit.any(axis=0)].sum())
-        return min(cordon, reach) if cordon <= study.question.heaviest else reach, traces.events[
-            list(_witnesses(hit, weight))
-        ]
+        risk = min(cordon, reach) if cordon <= study.question.heaviest else reach
+        return risk, traces.events[list(_witnesses(hit, weight))]
 
     risk, overlooked = estimate.copy(), {}
     doubtful = [

@@ -54,13 +54,7 @@ class Tree(NamedTuple):
 
 def make_tree(nodes: int, arcs: int, slots: int, room: int) -> Tree:
     return Tree(
-        *(
-            np.full(nodes, np.inf),
-            np.empty(nodes),
-            np.empty(nodes, np.int32),
-            np.empty(nodes, np.int32),
-            np.empty(nodes),
-        ),
+        *(np.full(nodes, np.inf), np.empty(nodes), *np.empty((2, nodes), np.int32), np.empty(nodes)),
         *(np.empty(nodes, np.uint32), np.empty(nodes, np.uint32), np.full(_BUCKETS, -1, np.int32)),
         *(np.empty(nodes + arcs, np.uint32), np.empty(nodes + arcs, np.int32)),
         *(np.zeros((slots, room + 1)), np.zeros(slots, np.int64)),
