@@ -136,6 +136,15 @@ def test_the_joint_design_is_no_worse_than_the_sequential():
     assert joint.risk <= sequential.risk < sequential.baseline_risk
 
 
+def test_a_joint_search_that_finds_nothing_still_gives_the_sequential_design(monkeypatch):
+    problem = hc.Problem(vulnerable="junctions", budget=12, time_limit=1, start_window=86_400)
+    sequential = hc.design(public("Net3"), replace(problem, sequential=True))
+    monkeypatch.setattr("hydrocordon.optimize.budget.run.Run._cycles", lambda *_: iter(()))
+    monkeypatch.setattr("hydrocordon.optimize.budget.run.MOST_PAIRS", 0)
+    joint = hc.design(public("Net3"), problem)
+    assert (joint.sensors, joint.valves) == (sequential.sensors, sequential.valves) and joint.valves
+
+
 def test_the_frontier_equals_enumeration_and_never_rises():
     for seed in range(12):
         case, _ = Case.random(seed)

@@ -13,7 +13,7 @@ from hydrocordon.model.question import Budget
 from hydrocordon.model.saved import devices_of
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.budget.search import Search
-from hydrocordon.optimize.budget.sequential import solve_sequentially
+from hydrocordon.optimize.budget.sequential import sequential_rival, solve_sequentially
 from hydrocordon.optimize.containment import contain
 from hydrocordon.optimize.formulation import RISK_PROVED, Outcome
 from hydrocordon.optimize.highs import Clock
@@ -42,6 +42,9 @@ class BudgetSolver(TimedSolver):
         if outcome.devices is None:
             return replace(self.blank, reasons=outcome.notices)
         design = self.evaluate(outcome.devices)
+        unproved = not study.sequential and (risk := known(design.risk)) > outcome.bound + RISK_PROVED
+        if unproved and (rival := sequential_rival(search, study, risk)):
+            design = min(design, self.evaluate(rival), key=lambda one: known(one.risk))
         return with_proof(design, outcome, known(design.risk), RISK_PROVED)
 
     def within(self, budget: float) -> "BudgetSolver":

@@ -30,7 +30,8 @@ def trace_frontier(solver: Solver, points: int, to_containment: bool) -> Frontie
             )
         starts = [solver.containment()]
         top = study.cost(starts[0])
-    search, budgets, left = Search(events), _budgets(study, top, points), study.time_limit
+    budgets, left = _budgets(study, top, points), study.time_limit
+    search = Search(events, len(budgets))
     designs: list[Design] = []
     for at, budget in enumerate(budgets):
         clock = Clock(left / (len(budgets) - at))

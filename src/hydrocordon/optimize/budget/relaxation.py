@@ -31,7 +31,7 @@ _SMALLEST = 1e-3  # of a site's fraction, in units of the mean, so that it can g
 _BATCH, _MOST_BATCHES = 60, 16  # sources between two steps, and steps in a pass
 _FIRST_STEP = 0.5
 _LEAST_PASSES = 300
-_GAIN = 0.001  # of the bound, in the last third of the passes
+_GAIN = 0.003  # of the bound, in the last third of the passes
 _ROUNDING = 1e-11  # of a plane's terms, which are sums of many loads
 
 
@@ -124,6 +124,12 @@ class Relaxation:
         tangents.refill(self._races, arcs, scratch, stop, which, starts, nodes, arrival)
         self._filled += 1
 
+    def floor(self, study: Study[Budget], devices: Devices) -> float:
+        """The least risk that these devices can have, from a few events of every source."""
+        point, risk = np.append(devices.sensors / study.redundancy, devices.valves), np.zeros(len(study.sources))
+        tangents.add_tangents(*self._memory, np.arange(len(risk)), study.likelihood.copy(), point, 0 * point, risk)
+        return study.risk(risk)
+
     def descend(self, study: Study[Budget]) -> Iterator["Relaxed"]:
         """The state after each pass over the sources, until the bound has stopped rising."""
         knapsack, sources = Knapsack(study), len(study.sources)
@@ -172,6 +178,14 @@ class Relaxation:
             bounds.append(bound)
             if done > _LEAST_PASSES and bound <= (1 + _GAIN) * bounds[done * 2 // 3]:
                 return
+
+
+def until(clock: Clock, descent: Iterator["Relaxed"]) -> Iterator["Relaxed"]:
+    """At least one pass, and more while there is time."""
+    for relaxed in descent:
+        yield relaxed
+        if not clock.left():
+            return
 
 
 class Relaxed(NamedTuple):

@@ -18,7 +18,7 @@ from hydrocordon.model.question import Budget
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.budget.cooling import Annealer
 from hydrocordon.optimize.budget.program import MOST_PAIRS, BudgetProgram
-from hydrocordon.optimize.budget.relaxation import Relaxed
+from hydrocordon.optimize.budget.relaxation import Relaxed, until
 from hydrocordon.optimize.budget.score import Scored, rescore
 from hydrocordon.optimize.formulation import INTERRUPTED, RISK_PROVED, Outcome, fixed_devices
 from hydrocordon.optimize.highs import Clock
@@ -43,6 +43,8 @@ class Shared(Protocol):
     interrupted: bool
 
     def annealer(self, study: Study[Budget], clock: Clock) -> Annealer: ...
+
+    def baseline(self, study: Study[Budget], clock: Clock) -> Devices: ...
 
     def descend(self, study: Study[Budget], clock: Clock) -> Iterator[Relaxed]: ...
 
@@ -75,14 +77,18 @@ class Run:
             if self._closed(patience=min(2.0, clock.left() / 2)):
                 return
         annealer = self.annealer = search.annealer(self.annealed, clock)
+        descent = search.descend(study, clock) if self.bounded else None
+        if descent and search.pairs > MOST_PAIRS:  # the chains gain little until it has had some time
+            self._start_relaxing(pool, descent)
+        if search.pairs > TINY_PAIRS and study.question.max_unserved == np.inf:
+            search.baseline(self.annealed, clock)
         self._consider(fixed_devices(self.annealed))
         for devices in starts:
             self._consider(Devices(devices.sensors | self.annealed.sensors.fixed, devices.valves))
-        if self.bounded:
-            descent = search.descend(study, clock)
-            if self.exact is None and search.pairs <= MOST_PAIRS:
+        if descent and not self.relaxing:
+            if self.exact is None:
                 self._prepare_program(pool, annealer, descent)
-            self.relaxing = pool.submit(self._relax, descent, Clock(_RELAXATION_SHARE * clock.left(), clock))
+            self._start_relaxing(pool, descent)
         span = clock.left()
         for seconds, plans in self._cycles(annealer):
             timer = Clock(seconds, clock)
@@ -101,10 +107,12 @@ class Run:
         risk, bound = self.best.risk, min(self.bound, self.best.risk)
         return f"Searching: risk {share(risk)}, bound {share(bound)}, gap {share(1 - bound / risk if risk else 0)}"
 
+    def _start_relaxing(self, pool: ThreadPoolExecutor, descent: Iterator[Relaxed]) -> None:
+        self.relaxing = pool.submit(self._relax, descent, Clock(_RELAXATION_SHARE * self.clock.left(), self.clock))
+
     def _relax(self, descent: Iterator[Relaxed], clock: Clock) -> None:
-        for self.relaxed in descent:
-            if not clock.left():
-                return
+        for relaxed in until(clock, descent):
+            self.relaxed = relaxed
 
     def _prepare_program(self, pool: ThreadPoolExecutor, annealer: Annealer, descent: Iterator[Relaxed]) -> None:
         """Fixed numbers of passes and steps, so that a proved design never depends on the machine's speed."""
@@ -159,8 +167,9 @@ class Run:
         """Score what the chains found."""
         began, found = time.monotonic(), [chain.result() for chain in self.chains]
         self.chains = []
-        if found and not self._closed():
-            for devices in found:
+        if found and (annealer := self.annealer) and not self._closed():
+            # The most promising first, since the other then seldom needs all events.
+            for devices in sorted(found, key=lambda devices: annealer.overall(annealer.estimate(devices))):
                 self._consider(devices)
             self.scoring = time.monotonic() - began
 

@@ -15,9 +15,10 @@ from hydrocordon.basics.progress import tell
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import Budget
 from hydrocordon.model.study import Study
+from hydrocordon.optimize.budget.baseline import load_kernel, sensors_first
 from hydrocordon.optimize.budget.cooling import Annealer
 from hydrocordon.optimize.budget.program import MOST_PAIRS, BudgetProgram
-from hydrocordon.optimize.budget.relaxation import Relaxation, Relaxed
+from hydrocordon.optimize.budget.relaxation import Relaxation, Relaxed, until
 from hydrocordon.optimize.budget.run import MOST_CHAINS, Run
 from hydrocordon.optimize.budget.sample import Sample
 from hydrocordon.optimize.containment import contain
@@ -31,8 +32,9 @@ _CELLS_PER_SECOND = 800_000  # of the time limit, so that sampling takes a small
 class Search:
     """Serves any number of budgets on the same events, which share the sample and the bound's data."""
 
-    def __init__(self, events: Events) -> None:
-        self.events, self.time_limit = events, events.study.time_limit
+    def __init__(self, events: Events, budgets: int = 1) -> None:
+        self.events, self.time_limit, self._budgets = events, events.study.time_limit, budgets
+        self.usual: Devices | None = None  # the last budget's sequential design
         self.seed = events.study.timing.seed
         self.pairs = len(events.study.sources) * events.study.network.links
         self.interrupted = self._loaded = False
@@ -53,8 +55,15 @@ class Search:
             tell("Loading the search (the first run compiles it)")
             with clock.paused():
                 annealer.estimate(fixed_devices(study))
+                load_kernel(self.sample)
             self._loaded = True
         return annealer
+
+    def baseline(self, study: Study[Budget], clock: Clock) -> Devices:
+        """It must come before any event is added to the sample."""
+        self.annealer(study, clock)
+        self.usual = sensors_first(self.sample, study, self.time_limit / self._budgets)
+        return self.usual
 
     def descend(self, study: Study[Budget], clock: Clock) -> Iterator[Relaxed]:
         """The relaxation, pass by pass, until it is about solved."""
@@ -65,12 +74,7 @@ class Search:
         return chain([first], descent)
 
     def bound(self, study: Study[Budget], clock: Clock) -> float:
-        bound, descent, timer = 0.0, self.descend(study, clock), Clock(0.15 * clock.left(), clock)
-        for relaxed in descent:
-            bound = relaxed.bound
-            if not timer.left():
-                break
-        return bound
+        return max(relaxed.bound for relaxed in until(Clock(clock.left() / 4, clock), self.descend(study, clock)))
 
     def solve(self, study: Study[Budget], clock: Clock, starts: Sequence[Devices] = ()) -> Outcome:
         """`study` may narrow the sites or change the budget. `starts` are designs worth trying."""
