@@ -1,8 +1,11 @@
 """Risk under a budget."""
 
 import os
+import tempfile
+from pathlib import Path
 
 import hydrocordon as hc
+from benchmarks.city import city
 from benchmarks.common import command, heading, path_of, row
 from hydrocordon.model.study import make_study
 from hydrocordon.optimize.budget.program import BudgetProgram
@@ -11,7 +14,7 @@ from hydrocordon.solve.route import solver_for
 
 NINE = "1,2,3,19,32,37,39,53,66"
 SMALL = [("Net3", "", 5), ("Net3", "", 8), ("Net3", "junctions", 20), ("ky4", "", 6), ("ky4", "", 12)]
-LARGE = [(name, "junctions", 60) for name in ("ky4", "Net6", "BWSN_Network_2")]
+LIMITS = {"ky4": "24s", "Net6": "60s", "BWSN_Network_2": "60s"}
 
 
 def compare(name, sources, budget, *more):
@@ -38,6 +41,24 @@ def beside_the_plain_program(sources, budget, seconds=6):
     row(sources or "default", budget, f"{ours.risk:.4f}", f"{theirs:.4f}")
 
 
+def default_window(name):
+    words = ["design", path_of(name), "--vulnerable", "junctions", "--budget", 60, "--json"]
+    run = command(*words, "--time-limit", LIMITS[name])
+    found = run.json
+    hours = found["settings"]["start_window"] / 3600
+    row(name, hours, f"{found['risk']:.4f}", f"{found['gap']:.1%}", run.seconds, run.megabytes)
+
+
+def in_the_city(folder):
+    Path(folder, "city.inp").write_text(city(125_000, 1_000))
+    Path(folder, "ids.txt").write_text("\n".join(f"J{zone}.{at}" for zone in range(1000) for at in range(3, 119, 12)))
+    words = ["--vulnerable", f"@{folder}/ids.txt", "--budget", 600, "--start-window", "24h", "--json"]
+    run = command("design", Path(folder, "city.inp"), *words)
+    found = run.json
+    risks = (f"{found[key]:.6f}" for key in ("baseline_risk", "risk", "bound"))
+    row(len(found["sources"]), *risks, f"{found['gap']:.1%}", run.seconds, run.megabytes)
+
+
 def main():
     command("design", path_of("Net3"), "--budget", 5, "--time-limit", "1s")  # compiles, if this is the first run
     heading(
@@ -45,8 +66,14 @@ def main():
     )
     for case in [("Bangalore", NINE, 6)] * ("HYDROCORDON_BANGALORE" in os.environ) + SMALL:
         compare(*case, "--time-limit", "20s")
-    for case in LARGE:
-        compare(*case, "--time-limit", "24s" if case[0] == "ky4" else "60s")
+    for name, limit in LIMITS.items():
+        compare(name, "junctions", 60, "--time-limit", limit)
+    heading("With the default window", "Hours", "Risk", "Gap", "Whole (s)", "Peak (MB)")
+    for name in LIMITS:
+        default_window(name)
+    heading("Sources in 125,000 nodes", "No devices", "Risk", "Bound", "Gap", "Whole (s)", "Peak (MB)")
+    with tempfile.TemporaryDirectory() as folder:
+        in_the_city(folder)
     heading("Sources of ky4", "Budget", "Search, 6 s", "Plain program, 60 s")
     for case in (("", 6), ("", 12), ("junctions", 60)):
         beside_the_plain_program(*case)

@@ -23,7 +23,7 @@ from hydrocordon.spread.compiled import kernel
 _SPLITS = 8
 _SHARE = 0.1  # of the time limit, for the steps
 _STEP, _STEP_PER_NODE = 2e-5, 8e-8  # seconds, roughly
-_ENTRY = 3e-8  # seconds to weigh one entry of the sample
+_ENTRY, _SENSOR = 3e-8, 3e-4  # seconds of a swap, for each entry of the sample and each sensor
 _STEPS_PER_DEVICE = 3_000  # more seldom gain
 
 
@@ -62,8 +62,9 @@ def sensors_first(sample: Sample, study: Study[Budget], seconds: float) -> Devic
         trials.append(with_valves(Devices(greedy.sensors.copy(), valves), 0.2, 0.5 / len(splits)))
         valves = trials[-1][1].valves
     best = min(range(len(splits)), key=lambda at: trials[at][0])
-    greedy.place(trials[best][1].sensors.copy())
-    greedy.swap(splits[best], int(_SHARE * seconds / 4 / (_ENTRY * len(sample.table.source))))
+    greedy.place(trials[best][1].sensors)
+    swap = _ENTRY * len(sample.table.source) + _SENSOR * greedy.sensors.sum()
+    greedy.swap(splits[best], int(_SHARE * seconds / 4 / swap))
     trials.append(with_valves(Devices(greedy.sensors.copy(), trials[best][1].valves), 0.15, 0.5))
     return min(trials, key=lambda trial: trial[0])[1]
 
@@ -91,18 +92,25 @@ class _SensorGreedy:
         self.table, self.study = sample.table, study
         self.before, self.whole = sample.exposures()
         self.before[self.table.seen[:, ::2] == NEVER] = NEVER
-        self.place(study.sensors.fixed.copy())
+        self.place(study.sensors.fixed)
 
     def place(self, sensors: Mask) -> None:
-        table = self.table
-        first_alarms = np.repeat(self.whole[None], table.alarms + 1, axis=0)
+        self.sensors = np.zeros(len(sensors), bool)
+        self._first_alarms = np.repeat(self.whole[None], self.table.alarms + 1, axis=0)
         for sensor in np.flatnonzero(sensors).tolist():
-            entries = slice(table.first[sensor], table.first[sensor + 1])
-            ranked = first_alarms[:, table.source[entries]]
-            ranked[-1] = self.before[entries]
-            first_alarms[:, table.source[entries]] = np.sort(ranked, axis=0)
-        # Until there are enough sensors for an alarm, the next one is judged as if it gave it.
-        self.sensors, self.exposed = sensors, first_alarms[table.alarms - 1]
+            self._add(sensor)
+
+    def _add(self, sensor: int) -> None:
+        entries = slice(self.table.first[sensor], self.table.first[sensor + 1])
+        ranked = self._first_alarms[:, self.table.source[entries]]
+        ranked[-1] = self.before[entries]
+        self._first_alarms[:, self.table.source[entries]] = np.sort(ranked, axis=0)
+        self.sensors[sensor] = True
+
+    @property
+    def exposed(self) -> Ints:
+        """Until there are enough sensors for an alarm, the next one is judged as if it gave it."""
+        return self._first_alarms[self.table.alarms - 1]
 
     def fill(self, split: Study[Budget]) -> None:
         table, sites, budget = self.table, self.study.sensors, split.question
@@ -114,9 +122,7 @@ class _SensorGreedy:
             _add_gains(table.first, table.source, table.share, self.before, self.exposed, gain)
             if not (worth := gain * (affordable & (gain > 1e-6))).any():
                 return
-            sensors = self.sensors.copy()
-            sensors[(worth if budget.cost == np.inf else worth / (sites.cost + 1e-12)).argmax()] = True
-            self.place(sensors)
+            self._add(int((worth if budget.cost == np.inf else worth / (sites.cost + 1e-12)).argmax()))
 
     def swap(self, split: Study[Budget], tries: int) -> None:
         def exposure() -> float:
