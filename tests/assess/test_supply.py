@@ -152,6 +152,37 @@ def test_a_sealed_in_well_serves_only_those_inside(tmp_path, inside):
     assert row.unserved == pytest.approx((1 - 15_708 / 86_400) * 10 / (10 + inside), abs=0.005)
 
 
+MAINS = (
+    "[OPTIONS]\nUnits LPS\n[RESERVOIRS]\nR 60\n[JUNCTIONS]\nA 0 0\n[PIPES]\nP1 R A 1000 200 120\nP2 A C 1000 200 120\n"
+)
+STANDBYS = {
+    # C's 10 L/s come from 19.6 m3 in a tank that is fed 1 L/s, and so empties again and again.
+    "break tank": (
+        "[JUNCTIONS];C 0 10;F 30 0;G 30 0;[RESERVOIRS];S 60;[TANKS];T 30 1 0 1 5;[VALVES];V F G 200 FCV 1;"
+        "[PIPES];P3 G T 10 200 120;P4 T C 100 200 120 0 CV;P5 S F 10 200 120",
+        1 - (86.4 + 19.6) / 864,
+    ),
+    "well behind a PRV": ("[JUNCTIONS];C 0 -15;D 0 10;[VALVES];V C D 200 PRV 30 0", 0),
+    # The pump's curve at that speed meets the demand's at 1.7 L/s.
+    "convex pump": (
+        "[JUNCTIONS];C 24 10;[RESERVOIRS];S 0;[PUMPS];U S C HEAD K SPEED 0.8;[CURVES];K 0 50;K 10 30;K 20 25",
+        0.83,
+    ),
+    "rule on a dry zone": (
+        "[JUNCTIONS];C 0 1000 P;[PATTERNS];P 0.01;[RESERVOIRS];S 0;[PUMPS];U S C HEAD K;[CURVES];K 10 40;"
+        "[STATUS];U Closed;[RULES];RULE 1;IF NODE C PRESSURE BELOW 15;THEN PUMP U STATUS IS OPEN",
+        0,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", STANDBYS)
+def test_a_standby_supply_by_hand(tmp_path, name):
+    rows, loss = STANDBYS[name]
+    network = read(tmp_path, MAINS + rows.replace(";", "\n"))
+    assert loss_of(network, "R", "P1").unserved == pytest.approx(loss, abs=0.01)
+
+
 def test_an_emitter_is_no_source_of_water(tmp_path):
     high = CHAIN.replace("C 0 0", "C 30 0") + "[EMITTERS]\nC 3\n"
     assert loss_of(read(tmp_path, high), "R", "P2").unserved == pytest.approx(1, abs=1e-3)

@@ -49,7 +49,8 @@ def deliver(model: str, consumers: Ints, task: tuple[Ints, int, Floats | None]) 
                     np.minimum(least[hour], share, out=least[hour])
                 elif balanced and usual is not None:
                     short[(share < _SHORT * usual[hour]) & (short == np.inf)] = time - start
-                begin, time = time, closure.advance(time + step - (time - start) % step)
+                longest = 1 if taps.dry.about_to_empty() else step - (time - start) % step
+                begin, time = time, closure.advance(time + longest)
                 hourly[hour] += met * (time - begin)
                 if (unbalanced := unbalanced + (time - begin) * (not balanced)) > _MOST_UNBALANCED:
                     return f"the hydraulics did not balance for over {duration(_MOST_UNBALANCED)}, by {clock(time)}"

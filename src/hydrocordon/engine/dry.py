@@ -6,7 +6,7 @@ ground, and the trials that follow are slow, may never end, and may end with an 
 
 import numpy as np
 
-from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.basics.arrays import Ints, Mask
 from hydrocordon.basics.graph import reachable
 from hydrocordon.engine.project import CLOSED, FOOT, Count, Link, LinkType, Node, Project
 from hydrocordon.model.network import TANK
@@ -30,31 +30,45 @@ class DryZones:
             [node for node in np.flatnonzero(self._stores).tolist() if project("getnodetype", node + 1) == TANK], int
         )
         self._floor = (project.nodes(Node.ELEVATION) + project.nodes(Node.MINLEVEL))[self.tanks] + _EMPTY
+        self._least = project.nodes(Node.MINVOLUME)[self.tanks]
         self._bases: dict[tuple[int, int], float] = {}  # by node and category, from 1
+        self._factor = np.ones(nodes)  # on each node's demand
         self._state = b""
         self.nodes: Mask = np.zeros(nodes, bool)
 
-    def update(self, heads: Floats, inflows: Mask) -> bool:
+    def update(self, inflows: Mask) -> bool:
         """Follow the last solution's links and tanks. Says whether demands changed, so that it must be solved again."""
-        empty = np.zeros(len(heads), bool)
-        empty[self.tanks] = heads[self.tanks] <= self._floor
-        forward = ~(self._stays_closed & (self._project.links(Link.STATE) == CLOSED))
+        project, empty = self._project, np.zeros(len(self.nodes), bool)
+        empty[self.tanks] = project.nodes(Node.HEAD)[self.tanks] <= self._floor
+        usable = ~(self._stays_closed & (project.links(Link.STATE) == CLOSED))
         seeds = (self._stores & ~empty) | inflows
-        if (state := forward.tobytes() + seeds.tobytes()) == self._state:
-            return False
-        self._state, backward = state, forward & ~self._one_way
-        tail = np.append(self._start[forward], self._end[backward])
-        head = np.append(self._end[forward], self._start[backward])
-        dry = ~reachable(seeds, tail[~empty[tail]], head[~empty[tail]]) & ~self._stores
-        changed = [self._turn(node + 1, down=dry[node]) for node in np.flatnonzero(dry != self.nodes).tolist()]
-        self.nodes = dry
-        return any(changed)
+        if (state := usable.tobytes() + seeds.tobytes()) != self._state:
+            self._state, self.nodes = state, ~self._downstream(seeds, usable, ~empty) & ~self._stores
+        wanted = np.ones(len(seeds))
+        if self.nodes.any():
+            demand = project.nodes(Node.FULL_DEMAND) * project.flow_units()[1] / self._factor
+            wanted[self.nodes] = _TRICKLE / np.maximum(demand[self.nodes], _TRICKLE)
+        stale = np.where(self.nodes, np.abs(np.log2(wanted / self._factor)) > 1, self._factor < 1)
+        for node in np.flatnonzero(stale).tolist():
+            self._factor[node] = wanted[node]
+            for key in ((node + 1, category + 1) for category in range(project("getnumdemands", node + 1))):
+                if (base := self._bases.setdefault(key, project("getbasedemand", *key))) > 0:
+                    project("setbasedemand", *key, base * wanted[node])
+        return bool(stale.any())
 
-    def _turn(self, node: int, down: bool) -> bool:
+    def fed_by(self, nodes: Mask) -> Mask:
+        """These nodes, and the junctions to which links that are now open lead from them."""
+        return self._downstream(nodes, self._project.links(Link.STATE) > CLOSED, ~self._stores)
+
+    def _downstream(self, seeds: Mask, usable: Mask, passing: Mask) -> Mask:
+        backward = usable & ~self._one_way
+        tail = np.append(self._start[usable], self._end[backward])
+        head = np.append(self._end[usable], self._start[backward])
+        return reachable(seeds, tail[passing[tail]], head[passing[tail]])
+
+    def about_to_empty(self) -> bool:
+        """EPANET overlooks a tank that lasts under half a second, which then gives water for a whole step."""
         project = self._project
-        keys = [(node, category + 1) for category in range(project("getnumdemands", node))]
-        bases = {key: self._bases.setdefault(key, project("getbasedemand", *key)) for key in keys}
-        size = sum(base for base in bases.values() if base > 0) * project.flow_units()[1]
-        for key in (key for key, base in bases.items() if base > 0 and size > _TRICKLE):
-            project("setbasedemand", *key, bases[key] * (_TRICKLE / size if down else 1))
-        return size > _TRICKLE
+        left = (project.nodes(Node.TANKVOLUME)[self.tanks] - self._least) * (FOOT**3 if project.customary() else 1)
+        outflow = -project.nodes(Node.DEMAND)[self.tanks] * project.flow_units()[1]
+        return bool(((left > 0) & (left < outflow)).any())

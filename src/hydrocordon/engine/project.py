@@ -30,8 +30,14 @@ class Node(IntEnum):
     HEAD = 10
     PRESSURE = 11
     QUALITY = 12
+    INITVOLUME = 14
+    MIXMODEL = 15
+    MINVOLUME = 18
     MINLEVEL = 20
     MAXLEVEL = 21
+    MIXFRACTION = 22
+    TANKVOLUME = 24
+    MAXVOLUME = 25
     DEFICIT = 27
     DELIVERED = 31
     FULL_DEMAND = 32

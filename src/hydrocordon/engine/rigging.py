@@ -104,7 +104,7 @@ def let_pressure_drive(project: Project) -> None:
 def steady_pumps(project: Project) -> None:
     """For a day in which pumps may work against shut valves. The solver must be closed.
 
-    A fitted curve is flat at zero flow, where the trials then swing wildly, so it gets straight pieces. Statuses are
+    A fitted curve that is flat at zero flow makes the trials swing wildly, so it gets straight pieces. Statuses are
     checked early, and the trials go on until such small flows are right, or a pump is shut for too high a lift.
     """
     pumps = (np.flatnonzero(project.link_types() == LinkType.PUMP) + 1).tolist()
@@ -115,6 +115,8 @@ def steady_pumps(project: Project) -> None:
             points = [(0.0, 1.33334 * points[0][1]), points[0], (2 * points[0][0], 0.0)]
         (_, top), (flow, head), (further, lower) = points
         power = np.log((top - lower) / (top - head)) / np.log(further / flow)
+        if power <= 1:  # it is steep there, and straight pieces would let it run backwards
+            continue
         flows = flow * (_HEAD_LOST * top / (top - head)) ** (1 / power)
         project("addcurve", f"steady{pump}")
         curve = project("getcurveindex", f"steady{pump}")

@@ -23,10 +23,10 @@ class Taps:
         self._project, self._consumers, self._unit = project, consumers, project.flow_units()[1]
         self._junctions = project("getcount", Count.NODES) - project("getcount", Count.STORES)
         self._elevation = project.nodes(Node.ELEVATION) if inflows else None
-        self._dry = DryZones(project, shut)
+        self.dry = DryZones(project, shut)
         self._asked = 0.0  # the highest demand so far, since that of dry zones is turned down
         # Without tanks, controls and rules, flows change only with the patterns, however short the steps.
-        self.steady = not (len(self._dry.tanks) or any(project("getcount", at) for at in (Count.CONTROLS, Count.RULES)))
+        self.steady = not (len(self.dry.tanks) or any(project("getcount", at) for at in (Count.CONTROLS, Count.RULES)))
 
     def solve(self) -> tuple[float, Floats, bool]:
         """The m3/s that consumers get, each one's share of its demand, and whether the step balanced."""
@@ -34,11 +34,11 @@ class Taps:
         if self._elevation is not None:
             forced = self._project.nodes(Node.HEAD) - self._elevation > _FORCED
             if forced.any():
+                inside = self.dry.fed_by(forced)[self._consumers]
                 met = np.minimum(met, self._project.nodes(Node.FULL_DEMAND)[self._consumers].clip(0))
                 # A well that is sealed in serves those who are in there with it, and nobody else.
                 with self._without_inflows(forced):
                     others, their_unmet, balanced = self._solve()
-                inside = forced[self._consumers]
                 met, unmet = np.where(inside, met, others), np.where(inside, unmet, their_unmet)
         if not np.isfinite(met + unmet).all():
             raise EpanetError(110)
@@ -49,17 +49,15 @@ class Taps:
         project = self._project
         met, unmet, balanced = self._run_trials()
         for _ in range(_TURNS):
-            inflows = (
-                np.zeros(len(self._dry.nodes), bool) if self._elevation is None else project.nodes(Node.DEMAND) < 0
-            )
+            inflows = np.zeros(len(self.dry.nodes), bool) if self._elevation is None else project.nodes(Node.DEMAND) < 0
             inflows[self._junctions :] = False
-            if not self._dry.update(project.nodes(Node.HEAD), inflows):
+            if not self.dry.update(inflows):
                 break
             met, unmet, balanced = self._run_trials()
         if not balanced:
             with self._damped():
                 met, unmet, balanced = self._run_trials()
-        dry = self._dry.nodes[self._consumers]
+        dry = self.dry.nodes[self._consumers]
         return np.where(dry, 0.0, met), np.where(dry, met + unmet, unmet), balanced
 
     def _run_trials(self) -> tuple[Floats, Floats, bool]:
