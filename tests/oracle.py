@@ -190,6 +190,12 @@ class Timed:
         limits = [(event, alarm + response if alarm < inf else self.options["horizon"]) for event, alarm in alarms]
         return {node for event, limit in limits for node, time in event.items() if time <= limit}
 
+    def unwarned(self, events, sensors):
+        """Without a notice, all that the events reach."""
+        notice, horizon = self.options.get("notice", inf), self.options["horizon"]
+        limits = [(event, min(self.alarm(event, sensors) + notice, horizon)) for event in events]
+        return {node for event, limit in limits for node, time in event.items() if time <= limit}
+
     def detects(self, sensors):
         deadline = self.options.get("max_detection_time", 1e9)
         return all(self.alarm(event, sensors) <= deadline for event in self.detectable)
@@ -213,7 +219,6 @@ class Timed:
         """(risk, cost, sensors) of every design within the budget."""
         case, options = self.case, self.options
         events = [[event for its, event in self.events if its == source] for source in case.sources]
-        reach = [self.share(self.touched(its, ())) for its in events]
         likelihood = [options.get("likelihoods", {}).get(f"n{source}", 1) for source in case.sources]
         for sensors, price, new in self.sensors:
             if new > options.get("max_sensors", inf) or price > options.get("budget", inf):
@@ -221,6 +226,7 @@ class Timed:
             if "max_detection_time" in options and not self.detects(sensors):
                 continue
             touched = [self.touched(its, sensors) for its in events]
+            reach = [self.share(self.unwarned(its, sensors)) for its in events]
             for joined, cost, new_valves in self.valves:
                 if new_valves <= options.get("max_valves", inf) and price + cost <= options.get("budget", inf):
                     each = [

@@ -23,6 +23,7 @@ TOWN = Path(hc.__file__).parent / "data" / "town.inp"
 NINE = "1,2,3,19,32,37,39,53,66"
 EPYT = Path(find_spec("epyt").origin).parent / "networks"
 WNTR = Path(find_spec("wntr").origin).parent / "library" / "networks"
+TOOLKIT = hc.Contaminant(mass_rate_mg_min=100, injection=86_400)
 SIX = "link,from,to\na,1,2\nb,1,3\nc,2,3\nd,2,4\ne,2,5\nf,3,4\ng,3,5\nh,4,6\ni,5,6\n"
 
 # R -P1- A -P2- B -P3- C -P4- D. D draws 10 L/s, so 200 mm pipes carry it at 1/pi m/s, and these lengths
@@ -87,6 +88,12 @@ def public_problem(name, **options):
 @functools.cache
 def default_design(name):
     return hc.design(public(name), public_problem(name))
+
+
+def toolkit_events():
+    """Those of the Water Security Toolkit's examples on Net3, in which TOOLKIT is injected."""
+    consumers = public("Net3").node_names(public("Net3").demand > 0)
+    return {"vulnerable": consumers, "start_step": 21_600, "start_window": 86_400, "until": 172_800}
 
 
 def skip_supply(monkeypatch):

@@ -20,6 +20,7 @@ LEVELS = {
     "spread": 3,
     "optimize": 4,
     "assess": 4,
+    "harm": 4,
 }
 LEVELS |= {"solve": 5, "replay": 6, "report": 6, "api": 7, "cli": 8}
 # Later releases may add parameters after these, or by keyword.
@@ -29,11 +30,16 @@ PROMISED = {
     "valve_sites sensor_cost valve_cost valve_cost_by_diameter weights likelihoods redundancy max_detection_time "
     "sequential time_limit",
     "ReplayOptions": "sources starts at delay horizon demand_scale detection_limit quality_step allow_other_network",
+    "Contaminant": "mass_rate_mg_min injection sensor_limit_mg_l harm_limit_mg_l litres_per_head_day drunk_litres_day "
+    "body_kg ld50_mg_kg probit_slope",
     "Site": "kind id cost status",
     "chama_tables": "network problem impact",
     "design": "network problem verify workers executor",
     "evaluate": "network problem sensors valves",
     "frontier": "network problem points",
+    "impact": "network design sensors vulnerable protect contaminant injection start_step start_window horizon until "
+    "notice demand_scale weights likelihoods seed workers executor",
+    "read_contaminant": "path encoding",
     "inspect": "network vulnerable",
     "load_design": "path",
     "plot_design": "network design axes",
@@ -88,7 +94,7 @@ def test_each_engine_has_one_door():
 
 
 def test_the_public_interface_keeps_its_promise():
-    results = {"Design", "Frontier", "InputError", "Inspection", "Network", "Replay"}
+    results = {"Design", "Frontier", "Impact", "InputError", "Inspection", "Network", "Replay"}
     assert {name for name in hc.__all__ if getattr(hc, name)} == set(PROMISED) | results
     for name, words in PROMISED.items():
         assert list(inspect.signature(getattr(hc, name)).parameters)[: len(words.split())] == words.split()

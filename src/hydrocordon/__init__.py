@@ -11,19 +11,24 @@ from hydrocordon.basics.version import __version__ as __version__
 if TYPE_CHECKING:
     from hydrocordon.api.designing import design, evaluate, frontier, verify
     from hydrocordon.api.ecosystem import chama_tables, read_valve_layer, valve_layer
-    from hydrocordon.api.reading import inspect, read_network, read_node_values, read_sites
+    from hydrocordon.api.measuring import impact
+    from hydrocordon.api.reading import inspect, read_contaminant, read_network, read_node_values, read_sites
     from hydrocordon.api.writing import plot_design, write_report
     from hydrocordon.assess.checkup import Inspection
     from hydrocordon.basics.errors import InputError
     from hydrocordon.formats.design_json import load_design, save_design
+    from hydrocordon.model.contaminant import Contaminant
     from hydrocordon.model.design import Design, Frontier
+    from hydrocordon.model.impact import Impact
     from hydrocordon.model.network import Network
     from hydrocordon.model.problem import Problem, Site
     from hydrocordon.model.replay import Replay, ReplayOptions
 
 __all__ = [
+    "Contaminant",
     "Design",
     "Frontier",
+    "Impact",
     "InputError",
     "Inspection",
     "Network",
@@ -35,9 +40,11 @@ __all__ = [
     "design",
     "evaluate",
     "frontier",
+    "impact",
     "inspect",
     "load_design",
     "plot_design",
+    "read_contaminant",
     "read_network",
     "read_node_values",
     "read_sites",
@@ -48,7 +55,7 @@ __all__ = [
     "write_report",
 ]
 
-_HOMES = ("api.reading", "api.designing", "formats.design_json", "api.writing", "api.ecosystem")
+_HOMES = ("api.reading", "api.designing", "formats.design_json", "api.measuring", "api.writing", "api.ecosystem")
 
 if not TYPE_CHECKING:
 

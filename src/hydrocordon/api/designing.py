@@ -43,7 +43,7 @@ def design(
     options = ReplayOptions() if verify is True else verify
     if (options.delay, options.horizon, options.demand_scale, options.demand_noise) != (None,) * 4:
         raise InputError("A design is replayed with its own delay, horizon and demands. Set them in Problem.")
-    with _ensemble(network, workers, executor) as ensemble:
+    with ensemble_for(network, workers, executor) as ensemble:
         return design_until_it_holds(study, options, ensemble)
 
 
@@ -96,7 +96,7 @@ def verify(
     from hydrocordon.replay.run import run_trials
     from hydrocordon.replay.stress import stress_test
 
-    options, ensemble = options or ReplayOptions(), _ensemble(network, workers, executor)
+    options, ensemble = options or ReplayOptions(), ensemble_for(network, workers, executor)
     if design.cost is None:
         raise InputError("The design is infeasible and has no devices, so there is nothing to replay.")
     study = study_for(network, design, options.allow_other_network)
@@ -118,17 +118,17 @@ def verify(
 
 @contextmanager
 def _supply(study: Study, workers: int | None, executor: Executor | None) -> Iterator[SupplyCheck]:
-    """For a design without a replay, in which only --max-unserved runs EPANET on workers."""
-    capped = study.question.max_unserved < math.inf
+    """For a design without a replay, in which only --max-unserved and --measure have work for workers."""
+    capped = study.question.max_unserved < math.inf or study.question.measure
     if not capped and (workers is not None or executor is not None):
         raise InputError(
-            "--workers and --scheduler apply only to a replay or to --max-unserved. Add one, or drop them."
+            "--workers and --scheduler apply only to a replay, --max-unserved or --measure. Add one, or drop them."
         )
-    with _ensemble(study.network, workers, executor) if capped else Ensemble(workers=1) as ensemble:
+    with ensemble_for(study.network, workers, executor) if capped else Ensemble(workers=1) as ensemble:
         yield SupplyCheck(study, ensemble)
 
 
-def _ensemble(network: Network, workers: int | None, executor: Executor | None) -> Ensemble:
+def ensemble_for(network: Network, workers: int | None, executor: Executor | None) -> Ensemble:
     if network.model is None:
         raise InputError(f"{network.name} is a list of links, which EPANET cannot replay. Use an EPANET model.")
     if workers is not None and (executor is not None or workers < 1):

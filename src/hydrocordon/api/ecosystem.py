@@ -1,27 +1,35 @@
 """Tables in the layouts of WNTR and Chama."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.basics.errors import InputError, needs_extra, raise_faults, suggest
 from hydrocordon.basics.limits import DAY
 from hydrocordon.basics.phrases import clock
 from hydrocordon.engine.window import run_window
 from hydrocordon.formats.tables.ids import KnownIds
+from hydrocordon.model.contaminant import MEASURES, Measure
 from hydrocordon.model.design import Design
-from hydrocordon.model.network import Network
+from hydrocordon.model.network import Flows, Network
 from hydrocordon.model.problem import Problem
 from hydrocordon.model.saved import study_for
 from hydrocordon.model.select import literal
+from hydrocordon.model.study import Study
 from hydrocordon.report.tables import fitting_ends
 from hydrocordon.solve.route import study_of
+from hydrocordon.workers.ensemble import Ensemble
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _MOST_ROWS = 5_000_000
+
+# Its source, loading and start by number; its sites, with their times and impacts; and its impact if undetected.
+Scenario = tuple[tuple[int, int, int], Ints, Floats, Floats, float]
 
 
 def valve_layer(network: Network, design: Design) -> "DataFrame":
@@ -57,42 +65,38 @@ def read_valve_layer(network: Network, layer: "DataFrame") -> tuple[str, ...]:
 
 
 def chama_tables(
-    network: Network, problem: Problem | None = None, *, impact: Literal["demand", "time"] = "demand"
+    network: Network, problem: Problem | None = None, *, impact: Literal["demand"] | Measure = "demand"
 ) -> "dict[str, DataFrame]":
     """The problem's events as Chama's tables: `detection_times`, `impact`, `scenario` and `sensor`.
 
-    Events start every 5 minutes of the first day, unless the problem says otherwise. Each is a scenario,
-    and each permitted site a sensor. The impact of a detection is the share of demand
-    reached until valves could be shut, or with `impact="time"` the seconds to the alarm.
+    Events start every 5 minutes of the first day, unless the problem says otherwise. Each is a scenario, and each
+    permitted site a sensor. The impact of a detection is the share of demand reached until valves could be shut, or a
+    measure of harm, as `impact` gives it. Without a contaminant, `time` is the front's, to the second.
     """
     with needs_extra("chama", "chama_tables"):
         from pandas import DataFrame
-    from hydrocordon.spread.events import Events
-
     problem = problem or Problem()
-    if network.model is not None and not problem.paper_case:  # a table needs a grid
-        problem = replace(problem, start_step=problem.start_step or 300, start_window=problem.start_window or DAY)
-    study = study_of(network, problem)
-    if problem.paper_case or impact not in ("demand", "time"):
-        raise InputError("Chama's tables need the timed model, and an impact of 'demand' or 'time'.")
-    events, permitted = Events(*run_window(study)), study.sensors.permitted
+    if problem.paper_case or impact not in ("demand", *MEASURES):
+        raise InputError(f"Chama's tables need the timed model, and an impact of demand, {', '.join(MEASURES)}.")
+    if network.model is not None:  # a table needs a grid
+        window = problem.start_window or min(DAY, problem.until or DAY)
+        problem = replace(problem, start_step=problem.start_step or 300, start_window=window)
+    by_front = impact == "demand" or (impact == "time" and not problem.contaminant and not problem.measure)
+    if not by_front:
+        problem = replace(problem, measure=impact, max_valves=0, notice=problem.notice or 0.0)  # type: ignore[arg-type]
+    study, flows = run_window(study_of(network, problem))
+    timing, permitted = study.timing, study.sensors.permitted
     scenarios, rows = [], list[tuple[str, str, float, float]]()
-    for source, likelihood in zip(study.sources.tolist(), study.likelihood, strict=True):
-        for event, (nodes, arrival, _) in enumerate(events.trace(source, np.arange(events.modelled))):
-            start, (scale, _, draw) = events.when(source, event)
-            name = f"{network.node_ids[source]}@{clock(start)}" + (
-                f"x{scale:g}" if len(study.timing.demand_scale) > 1 else ""
-            )
-            name += f"~{draw}" if draw else ""
-            reached = np.cumsum(study.weight[nodes])
-            harm = reached[np.searchsorted(arrival, arrival + study.timing.response, "right") - 1]
-            harm, worst = (harm, reached[-1]) if impact == "demand" else (arrival, study.timing.horizon)
-            sites = permitted[nodes]
-            found = zip(network.node_names(nodes[sites]), arrival[sites].tolist(), harm[sites].tolist(), strict=True)
-            rows += [(name, *cells) for cells in found]
-            scenarios.append((name, float(worst), likelihood / events.modelled))
+    for (at, loading, start), nodes, times, harms, worst in (_by_front if by_front else _by_harm)(study, flows, impact):
+        scale, _, draw = timing.loadings[loading]
+        name = f"{network.node_ids[study.sources[at]]}@{clock(start * timing.start_step)}"
+        name += f"x{scale:g}" * (len(timing.demand_scale) > 1) + f"~{draw}" * bool(draw)
+        rows += [
+            (name, *cells) for cells in zip(network.node_names(nodes), times.tolist(), harms.tolist(), strict=True)
+        ]
+        scenarios.append((name, float(worst), study.likelihood[at] / (len(flows) * timing.starts)))
         if len(rows) > _MOST_ROWS:
-            raise InputError(f"That is over {_MOST_ROWS:,} rows. Use a longer start_step, or fewer sources or sites.")
+            raise _too_many()
     table = DataFrame(rows, columns=["Scenario", "Sensor", "Detection Times", "Impact"])
     times = table.drop(columns="Impact").assign(**{"Detection Times": [[row[2]] for row in rows]})
     tables = {
@@ -105,3 +109,33 @@ def chama_tables(
     return {
         name: table.astype(dict.fromkeys({"Scenario", "Sensor"} & set(table), object)) for name, table in tables.items()
     }
+
+
+def _too_many() -> InputError:
+    return InputError(f"That is over {_MOST_ROWS:,} rows. Use a longer start_step, or fewer sources or sites.")
+
+
+def _by_front(study: Study, flows: list[Flows], impact: str) -> Iterator[Scenario]:
+    from hydrocordon.spread.events import Events
+
+    events, timing = Events(study, flows), study.timing
+    for at, source in enumerate(study.sources.tolist()):
+        for event, (nodes, arrival, seen) in enumerate(events.trace(source, np.arange(events.modelled))):
+            reached, sites = np.cumsum(study.weight[nodes]), study.sensors.permitted[nodes] & np.isfinite(seen)
+            harm = reached[np.searchsorted(arrival, seen + timing.response, "right") - 1]
+            harm, worst = (harm, reached[-1]) if impact == "demand" else (seen, timing.horizon)
+            yield (at, *divmod(event, timing.starts)), nodes[sites], seen[sites], harm[sites], worst
+
+
+def _by_harm(study: Study, flows: list[Flows], impact: str) -> Iterator[Scenario]:
+    from hydrocordon.harm.survey import Survey, Watch
+
+    survey, column = Survey(study, flows, Ensemble()), MEASURES.index(impact)
+    scenarios, rows = list[Scenario](), 0
+    for events, batch in survey.scan(Watch(study.sensors.permitted, [impact]), lambda batch: batch):
+        if (rows := rows + len(batch.nodes)) > _MOST_ROWS:
+            raise _too_many()
+        loading, source, start = (numbers.tolist() for numbers in np.unravel_index(events, survey.shape))
+        parts = (np.split(values, np.cumsum(batch.counts)[:-1]) for values in (batch.nodes, *batch.harm.T[[0, column]]))
+        scenarios += zip(zip(source, loading, start, strict=True), *parts, batch.whole[:, column], strict=True)
+    return iter(sorted(scenarios, key=lambda scenario: scenario[0]))

@@ -18,10 +18,12 @@ from hydrocordon.engine.hydraulics import DEFAULT_RUN, simulate
 from hydrocordon.engine.project import scratch_folder
 from hydrocordon.engine.reading import read_model
 from hydrocordon.formats import links
+from hydrocordon.formats.contaminant import parse_contaminant
 from hydrocordon.formats.inp.clean import clean_model
 from hydrocordon.formats.tables.sites import parse_sites, parse_values
 from hydrocordon.formats.tables.workbook import WORKBOOKS, read_sheets
-from hydrocordon.formats.text import PathLike, Text, read_text
+from hydrocordon.formats.text import PathLike, Text, decode, read_bytes, read_text
+from hydrocordon.model.contaminant import Contaminant
 from hydrocordon.model.network import JUNCTION, Network
 from hydrocordon.model.prices import price_sites
 from hydrocordon.model.problem import Ids, Problem, Site
@@ -91,6 +93,11 @@ def read_node_values(
     for notice in notices:
         warnings.warn(notice, stacklevel=2)
     return values
+
+
+def read_contaminant(path: PathLike, *, encoding: str | None = None) -> Contaminant:
+    """The file that `--contaminant` takes."""
+    return parse_contaminant(decode(read_bytes(path), Path(path).name, encoding, b"#", prefer_utf8=True))
 
 
 def inspect(network: Network, *, vulnerable: Ids | None = None) -> Inspection:

@@ -10,11 +10,13 @@ from hydrocordon.basics.progress import tell
 from hydrocordon.formats.output import write_files
 from hydrocordon.formats.text import PathLike
 from hydrocordon.model.design import Design, Frontier, with_replay, without_supply
+from hydrocordon.model.impact import Impact
 from hydrocordon.model.network import Network
 from hydrocordon.model.saved import devices_of, edited_rows, is_replay_of, is_unedited, study_for
-from hydrocordon.model.study import Study
+from hydrocordon.model.study import Study, make_study
 from hydrocordon.report.bundle import result_files
 from hydrocordon.report.figure import draw
+from hydrocordon.report.impact import impact_files
 from hydrocordon.report.races import make_races
 from hydrocordon.solve.route import solver_for
 
@@ -23,13 +25,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def write_report(network: Network, result: Design | Frontier, folder: PathLike, *, crs: str | None = None) -> Path:
-    """Write report.html, design.json, the CSV tables and the GeoJSON layers. Returns the page's path.
+def write_report(
+    network: Network, result: Design | Frontier | Impact, folder: PathLike, *, crs: str | None = None
+) -> Path:
+    """Write the page, the JSON, the CSV tables and the GeoJSON layers. Returns the page's path.
 
     `crs` names the system of the model's coordinates, so that the layers can be written in WGS84.
     """
-    write_files(folder, report_files(network, result, crs))
-    return Path(folder, "report.html")
+    files = report_files(network, result, crs)
+    write_files(folder, files)
+    return Path(folder, next(iter(files)))
 
 
 def plot_design(network: Network, design: Design, axes: "Axes | None" = None) -> "Figure":
@@ -38,8 +43,13 @@ def plot_design(network: Network, design: Design, axes: "Axes | None" = None) ->
 
 
 def report_files(
-    network: Network, result: Design | Frontier, crs: str | None, allow_other_network: bool = False
+    network: Network, result: Design | Frontier | Impact, crs: str | None, allow_other_network: bool = False
 ) -> dict[str, str]:
+    """The page comes first."""
+    if isinstance(result, Impact):
+        if result.network_hash != network.digest:
+            raise InputError(f"The impact is that on another network than {network.name}. Work it out again.")
+        return impact_files(make_study(network, result.settings), result, crs)
     designs = result.points if isinstance(result, Frontier) else (result,)
     shown = result.knee if isinstance(result, Frontier) else 0
     if not 0 <= shown < len(designs):

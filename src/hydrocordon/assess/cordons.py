@@ -91,7 +91,9 @@ class Judge(ABC):
             alarm = traces.alarm(self.sensors, needed)
             missed = np.isinf(alarm) & np.isfinite(traces.alarm(study.sensors.permitted, needed))
         detected, near = np.isfinite(alarm), events.near_first(self.sensors[source])
-        first = self.sensors[traces.nodes] & (traces.seen <= traces.each(alarm) + near) & np.isfinite(traces.seen)
+        # A diluted plume's alarm is timed late, so any sensor that the front has reached by then may be the first.
+        soonest = np.where(traces.arrival > study.timing.horizon, np.inf, traces.arrival) if study.dose else traces.seen
+        first = self.sensors[traces.nodes] & (soonest <= traces.each(alarm) + near) & np.isfinite(soonest)
         result = SourceResult(
             id=name,
             cordoned=False,

@@ -43,7 +43,9 @@ def count_escapes(events: Events, design: Design, excused: Mapping[int, Ints]) -
         touched, event = events.touched(traces, alarm), traces.each(np.arange(len(which)))
         loose = mask_of(traces.nodes[touched], network.nodes)
         escaped = mask_of(event[touched & guarded[traces.nodes]], len(which)) | np.isfinite(alarm)
-        deciding = sensors[traces.nodes] & (np.abs(traces.arrival - traces.each(alarm)) <= TIE)
+        deciding = (
+            sensors[traces.nodes] & np.isfinite(traces.seen) & np.isclose(traces.seen, traces.each(alarm), 0, TIE)
+        )
         for sensor in np.unique(traces.nodes[deciding]).tolist():
             piece, alarmed = pieces[sensor], mask_of(event[deciding & (traces.nodes == sensor)], len(which))
             unsafe = touched & alarmed[event] & mask_of(piece[guarded], network.nodes)[piece[traces.nodes]]

@@ -28,7 +28,7 @@ def deciding_sites(events: Events, devices: Devices, sources: Iterable[int], uns
     for source in sources:
         touched = touched_by(events, devices.sensors, source, unseen)
         cordon = segments.nodes(segments.of[touched])
-        at_once = devices.sensors[source] and events.study.redundancy == 1
+        at_once = events.study.alarms_at_once(devices.sensors[source])
         sensors |= mask_of([source], network.nodes) if at_once else touched
         splits = cordon[start] & ~devices.valves & ~(touched[start] & touched[end])
         valves |= ((cordon[start] != cordon[end]) | splits) & ~network.closed

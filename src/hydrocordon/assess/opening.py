@@ -7,6 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
+from hydrocordon.assess.budget import open_risks
 from hydrocordon.assess.cordons import Assessment
 from hydrocordon.assess.playbook import Paths
 from hydrocordon.assess.supply import SupplyCheck
@@ -41,7 +42,7 @@ class _Opening:
     def __init__(self, events: Events, devices: Devices, assessment: Assessment, supply: SupplyCheck) -> None:
         self.study, self.segments, self.supply = events.study, assessment.segments, supply
         self.cap, self.paths = self.study.question.max_unserved, Paths(self.study, devices.valves)
-        self.reach = np.array([events.reach_weight(source) for source in self.study.sources.tolist()])
+        self.reach = np.array(list(events.map(open_risks(events, devices.sensors), self.study.sources, "")))
         self.cordoned = np.array([source.risk for source in assessment.sources])
         self.members: dict[Group, list[int]] = defaultdict(list)
         for at, source in enumerate(assessment.sources):

@@ -1,7 +1,7 @@
 """What to shut on each alarm, and what that does to consumers."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from hydrocordon.assess.segments import Segments
 from hydrocordon.basics.arrays import Ints, Mask, mask_of
 from hydrocordon.basics.graph import components, reachable
-from hydrocordon.model.design import Alarm, SourceResult
+from hydrocordon.model.design import Alarm, Design, SourceResult
 from hydrocordon.model.network import JUNCTION
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import Study
@@ -68,6 +68,17 @@ def shutdown_playbook(
     return tuple(
         _row(common, sensor, watched) for sensor, watched in _sources_by_sensor(study, devices, sources).items()
     )
+
+
+def with_warnings(study: Study, design: Design, reach: Callable[[int], Mask]) -> Design:
+    """Each row warns those in its cordons, and all whom its open sources can reach."""
+    network, is_open, rows = study.network, {source.id for source in design.sources if not source.cordoned}, []
+    for row in design.playbook:
+        warned = mask_of([network.node_index[node] for node in row.inside], network.nodes)
+        for source in is_open.intersection(row.sources):
+            warned |= reach(network.node_index[source])
+        rows.append(replace(row, warn=network.node_names(warned & study.consumers)))
+    return replace(design, playbook=tuple(rows))
 
 
 def _sources_by_sensor(

@@ -22,7 +22,7 @@ class SupplyCheck:
     def __init__(self, study: Study, ensemble: Ensemble) -> None:
         self._network, self._consumers = study.network, np.flatnonzero(study.consumers)
         small = self._network.links < _FEW_LINKS and ensemble.executor is None and ensemble.workers is None
-        self._ensemble = Ensemble(workers=1) if small else ensemble
+        self.ensemble, self._ensemble = ensemble, Ensemble(workers=1) if small else ensemble
         self._days: dict[tuple[Valves, int], Delivery | str] = {}
 
     def losses(self, rows: Sequence[Valves], enough: float = np.inf) -> list[float]:

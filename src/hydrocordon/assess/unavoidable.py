@@ -43,7 +43,7 @@ def find_unavoidable(events: Events) -> Unavoidable:
     focus = make_focus(permitted, sealed_in, np.where(doubtful, np.arange(network.nodes), -1))
 
     def examine(source: int) -> tuple[Ints, Floats, Ints, Floats, Floats, Ints]:
-        if alarms == 1 and permitted[source] and not doubtful.any():
+        if study.alarms_at_once(permitted[source]) and not doubtful.any():
             which = np.append(0, events.observed(source))
         else:  # the deciding events find who is lost, and the sample how soon
             timed = study.timing.deadline < np.inf

@@ -8,6 +8,7 @@ MAX_SHEET_CELLS = 5_000_000
 MAX_NODES = 1_000_000
 MAX_STEPS = 50_000
 MAX_FLOW_VALUES = 300_000_000  # steps x links, four bytes each and held twice for a moment
+MAX_CELLS = 40_000_000  # links x quality steps of a record of concentrations, some 60 bytes each while it is made
 MAX_EVENTS = 50_000_000
 MAX_STARTS = 20_000
 MAX_REPLAYS = 1_000_000

@@ -27,9 +27,16 @@ _FORMS = (
 Network = Annotated[Path, typer.Argument(metavar="NETWORK", help="An EPANET .inp, or a CSV of directed links.")]
 Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="DIR", help="Write the result's files here.")]
 Folder = Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="Where the files go.")]
-Crs = Annotated[str | None, typer.Option(metavar="SYSTEM", help="Of the coordinates, for GeoJSON: EPSG:32643.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of the summary.")]
-Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Of input files, where the guess is wrong.")]
+Crs = Annotated[
+    str | None,
+    typer.Option(metavar="SYSTEM", help="Of the coordinates, for GeoJSON: EPSG:32643.", rich_help_panel="Files"),
+]
+Json = Annotated[
+    bool, typer.Option("--json", help="Print one JSON object instead of the summary.", rich_help_panel="Files")
+]
+Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Of input files, where the guess is wrong.", rich_help_panel="Files")
+]
 
 
 @contextmanager
@@ -69,7 +76,7 @@ def inspect(network: Network, as_json: Json = False, encoding: Encoding = None, 
 
 
 @app.command(epilog=_FORMS)
-@with_options(*PROBLEM, *REPLAY)
+@with_options(*PROBLEM, *REPLAY, first=("vulnerable", "delay", "max_unserved", "budget", "max_sensors", "max_valves"))
 def design(
     network: Network,
     verify: Annotated[bool, typer.Option("--verify", help="Replay in EPANET, and solve again until it holds.")] = False,
@@ -85,7 +92,12 @@ def design(
 
 
 @app.command(epilog=_FORMS)
-@with_options("vulnerable", "protect", "delay", "horizon", "demand_scale", "demand_noise", "redundancy", *REPLAY)
+@with_options(
+    "vulnerable", "protect", "delay", "horizon", "demand_scale", "demand_noise", "redundancy", *REPLAY,
+    "injection", "detection_limit", "contaminant",
+    detection_limit="A sensor alarms above this share of the injected strength. Default: the design's, or 0.001.",
+    injection="How long the injection lasts. Default: as designed.",
+)  # fmt: skip
 def verify(
     network: Network,
     saved: Annotated[Path | None, typer.Argument(metavar="[DESIGN.json]", help="A saved design.")] = None,
@@ -120,6 +132,34 @@ def frontier(
     """Risk against cost, from nothing up to full containment or --budget. --time-limit is for all points."""
     with _commands() as commands:
         commands.frontier(commands.Request(network, encoding, output, crs, as_json), options, points)
+
+
+@app.command(epilog=_FORMS)
+@with_options(
+    "vulnerable", "protect", "horizon", "start_step", "start_window", "demand_scale", "injection", "contaminant",
+    "until", "notice", "weights", "likelihoods", "seed", *WORKERS,
+    first=("vulnerable", "contaminant", "notice", "weights", "likelihoods", "seed"),
+    contaminant="A TOML file of mass rate, limits and toxicity. Default: the design's, or bwsn, the Battle's.",
+    injection="How long the injection lasts, in place of the contaminant's own time.",
+    start_step="Between the starts of events. Default: the design's, or 5min.",
+    notice="From an alarm until nobody drinks. Default: 0.",
+    weights="CSV of node,weight: the population at each consumer.",
+    seed="For the sample that is replayed with the valves. Default: 0.",
+    workers="Threads, and processes for the replay. Default: one for each core.",
+)  # fmt: skip
+def impact(
+    network: Network,
+    saved: Annotated[Path | None, typer.Argument(metavar="[DESIGN.json]", help="A saved design.")] = None,
+    sensors: Annotated[str | None, typer.Option(metavar="IDS", help="Any sensors, with no DESIGN.json.")] = None,
+    output: Output = None,
+    crs: Crs = None,
+    as_json: Json = False,
+    encoding: Encoding = None,
+    **options: Any,
+) -> None:
+    """Measure the harm that events do, with a design or sensors and without."""
+    with _commands() as commands:
+        commands.impact(commands.Request(network, encoding, output, crs, as_json), saved, sensors, options)
 
 
 @app.command()

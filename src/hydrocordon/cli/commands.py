@@ -20,7 +20,8 @@ from hydrocordon.cli.terminal import FAILED, say, warn, working
 from hydrocordon.formats.design_json import load_design, load_replay, load_result, to_json
 from hydrocordon.formats.output import check_writable, write_files
 from hydrocordon.model.design import Design, Frontier, with_replay, without_supply
-from hydrocordon.model.problem import option
+from hydrocordon.model.impact import Impact
+from hydrocordon.model.problem import DOSE, option
 from hydrocordon.model.saved import is_replay_of
 from hydrocordon.workers.cluster import dask_executor
 
@@ -52,7 +53,11 @@ class Request:
         return inputs
 
     def write(
-        self, inputs: Inputs, result: Design | Frontier, more: Mapping[str, str] | None = None, keep: Path | None = None
+        self,
+        inputs: Inputs,
+        result: Design | Frontier | Impact,
+        more: Mapping[str, str] | None = None,
+        keep: Path | None = None,
     ) -> None:
         """`keep` is the design that was read, which is not written again over itself."""
         if self.output is None:
@@ -65,7 +70,7 @@ class Request:
             if keep and (self.output / name).exists() and (self.output / name).samefile(keep):
                 del made[name]
         write_files(self.output, made, inputs.files)
-        say(f"Wrote {self.output / 'report.html'} and {len(made) - 1} files beside it.")
+        say(f"Wrote {self.output / next(iter(made))} and {len(made) - 1} files beside it.")
 
 
 def demo(output: Path, as_json: bool) -> None:
@@ -97,13 +102,19 @@ def design(request: Request, options: Mapping[str, Any], replay: bool) -> None:
     if not replay:
         _refuse(
             options,
-            [name for name in REPLAY if name not in WORKERS or options.get("max_unserved") is None],
+            [
+                name
+                for name in REPLAY
+                if name not in WORKERS or not (options.get("max_unserved") or options.get("measure"))
+            ],
             "applies only to a replay. Add --verify, or drop it.",
         )
     with working():
         inputs = request.open()
-        problem = inputs.problem(options)
-        how = inputs.replay_options({name: options.get(name) for name in REPLAY}) if replay else False
+        # The paper's cases know no concentrations, but their replay does.
+        for_replay = DOSE if replay and options.get("paper_case") else ()
+        problem = inputs.problem({**options, **dict.fromkeys(for_replay)})
+        how = inputs.replay_options({name: options.get(name) for name in (*REPLAY, *for_replay)}) if replay else False
         with _cluster(options) as executor:
             workers = options.get("workers")
             result = designing.design(inputs.network, problem, verify=how, workers=workers, executor=executor)
@@ -140,7 +151,7 @@ def verify(
             plan = load_design(saved)
         else:
             own = {"sensors": inputs.ids(sensors or ""), "valves": inputs.ids(valves or "", links=True)}
-            plan = designing.evaluate(inputs.network, inputs.problem(options), **own)
+            plan = designing.evaluate(inputs.network, inputs.problem({**options, **dict.fromkeys(DOSE)}), **own)
         with _cluster(options) as executor:
             replay = designing.verify(
                 inputs.network, plan, how, workers=options["workers"], executor=executor, resume_in=request.output
@@ -176,6 +187,25 @@ def frontier(request: Request, options: Mapping[str, Any], points: int) -> None:
         print(to_json(found), end="")
     else:
         summary.print_frontier(inputs.network, found)
+
+
+def impact(request: Request, saved: Path | None, sensors: str | None, options: Mapping[str, Any]) -> None:
+    from hydrocordon.api import measuring
+
+    with working():
+        inputs = request.open()
+        inputs.files += [saved] if saved else []
+        terms = inputs.values({**options, "sensors": sensors, "scheduler": None})
+        raise_faults(inputs.faults)
+        with _cluster(options) as executor:
+            found = measuring.impact(inputs.network, load_design(saved) if saved else None, executor=executor, **terms)
+    found = replace(found, notices=(*inputs.notices, *found.notices))
+    warn(found.notices)
+    request.write(inputs, found)
+    if request.as_json:
+        print(to_json(found), end="")
+    else:
+        summary.print_impact(inputs.network, found)
 
 
 def report(request: Request, saved: Path, replayed: Path | None) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-from hydrocordon.api.reading import read_network
+from hydrocordon.api.reading import read_contaminant, read_network
 from hydrocordon.basics.errors import InputError, raise_faults
 from hydrocordon.basics.phrases import parse_duration, parse_share
 from hydrocordon.cli.options import OPTIONS, PROBLEM
@@ -14,6 +14,7 @@ from hydrocordon.formats.tables import sites
 from hydrocordon.formats.tables.id_list import read_ids
 from hydrocordon.formats.tables.workbook import read_sheets
 from hydrocordon.formats.text import Text
+from hydrocordon.model.contaminant import BWSN, Contaminant
 from hydrocordon.model.design import Design
 from hydrocordon.model.network import Network
 from hydrocordon.model.problem import BOTH_VALVE_PRICES, Problem, option, split_ids
@@ -51,7 +52,7 @@ class Inputs:
             found += read_ids(self.sheets(item[1:]), self.network, links, self.notices)
         return tuple(found)
 
-    def _values(self, options: Mapping[str, Any]) -> dict[str, Any]:
+    def values(self, options: Mapping[str, Any]) -> dict[str, Any]:
         values = {}
         for name, given in options.items():
             if given is not None:
@@ -62,12 +63,12 @@ class Inputs:
         return values
 
     def replay_options(self, options: Mapping[str, Any]) -> ReplayOptions:
-        values = self._values({name: options[name] for name in _REPLAY_FIELDS if name in options})
+        values = self.values({name: options[name] for name in _REPLAY_FIELDS if name in options})
         raise_faults(self.faults)
         return ReplayOptions(**values)
 
     def problem(self, options: Mapping[str, Any]) -> Problem:
-        values = self._values({name: options[name] for name in PROBLEM if name in options})
+        values = self.values({name: options[name] for name in PROBLEM if name in options})
         if "valve_cost" in values and "valve_cost_by_diameter" in values:
             self.faults.append(BOTH_VALVE_PRICES)
         try:
@@ -86,6 +87,7 @@ class Inputs:
         by_name: dict[str, Callable[[Any], Any]] = {
             "demand_scale": _scales,
             "allow_other_network": bool,
+            "contaminant": self._contaminant,
             "at": lambda words: [parse_duration(word, flag) for word in words.split(",")],
             "valve_cost_by_diameter": _bands,
             "sites": lambda path: sites.parse_sites(self.sheets(path), network, self.faults, self.notices),
@@ -98,6 +100,12 @@ class Inputs:
             "SHARE": lambda words: parse_share(words, flag),
         }
         return by_name.get(name) or by_kind.get(OPTIONS[name].metavar) or (lambda value: value)
+
+    def _contaminant(self, word: str) -> Contaminant:
+        if word.lower() == "bwsn":
+            return BWSN
+        self.files.append(Path(word))
+        return read_contaminant(word, encoding=self.encoding)
 
     def noted(self, design: Design) -> Design:
         """The design with what was assumed in reading these inputs."""

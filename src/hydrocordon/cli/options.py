@@ -37,6 +37,12 @@ GROUPS: dict[str, dict[str, Option]] = {
         "demand_scale": Option(str, "FACTORS", "Loadings that must all hold, such as 0.7,1,1.3."),
         "demand_noise": Option(str, "SHARE", "Add loadings with each demand off by up to this, such as 20%."),
     },
+    "Contaminant": {
+        "injection": _time("How long the injection lasts. Default: it never stops."),
+        "detection_limit": Option(str, "SHARE", "A sensor alarms above this share of the injected strength."),
+        "contaminant": Option(str, "FILE|bwsn", "A TOML file of mass rate, limits and toxicity, or the Battle's."),
+        "until": _time("For measures of harm: every event ends at this model time."),
+    },
     "Requirements": {
         "strict": _flag("Unavoidable consumers make the problem infeasible."),
         "redundancy": Option(int, "K", "Hold when any K-1 sensors fail."),
@@ -47,7 +53,9 @@ GROUPS: dict[str, dict[str, Option]] = {
         "budget": Option(float, "COST", "Minimise risk for at most this cost."),
         "max_sensors": Option(int, "N", "Minimise risk with at most N new sensors."),
         "max_valves": Option(int, "N", "Minimise risk with at most N new valves."),
-        "objective": Option(str, "mean|worst", "Risk of the mean or the worst source. Default: mean."),
+        "notice": _time("From an alarm until nobody drinks. It gives sensors a worth without valves."),
+        "measure": Option(str, "NAME", "With --max-valves 0, minimise time, missed, length, mass, volume or people."),
+        "objective": Option(str, "mean|worst|cvar", "Of sources, or of events for a --measure. Default: mean."),
         "weights": Option(str, "FILE", "CSV of node,weight: what each consumer counts for."),
         "likelihoods": Option(str, "FILE", "CSV of node,likelihood: how likely each source is."),
     },
@@ -79,36 +87,43 @@ REPLAY: dict[str, Option] = {
     "sources": _ids("Replay only these sources. Default: all, but only a sample of open ones."),
     "starts": Option(int, "N", "Start times for each source, besides its tightest. Default: 4."),
     "at": Option(str, "TIMES", "Replay these start times instead, such as 6:30,14:07."),
-    "detection_limit": Option(str, "SHARE", "Of the injected strength. Default: 0.001."),
     "quality_step": _time("While the race is on. Default: 10s."),
     "workers": Option(int, "N", "Processes. Default: one for each core."),
     "scheduler": Option(str, "ADDRESS", "Run on this Dask cluster."),
 }
+_LAST = ("as_json", "crs", "encoding")  # of a command's own options, those that few users need
 WORKERS = ("workers", "scheduler")
 PROBLEM = tuple(name for group in GROUPS.values() for name in group)
 GROUPS["Replay"] = REPLAY
 OPTIONS = {name: option for group in GROUPS.values() for name, option in group.items()}
 
 
-def with_options(*names: str, but: tuple[str, ...] = ()) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Give a command these options in place of its `**options`."""
+def with_options(
+    *names: str, but: tuple[str, ...] = (), first: tuple[str, ...] = (), **texts: str
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Give a command these options in place of its `**options`. Those in `first` open its help; `texts` reword some."""
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         signature = inspect.signature(command)
-        own = [parameter for parameter in signature.parameters.values() if parameter.name != "options"]
+        own = [parameter for parameter in signature.parameters.values() if parameter.name not in ("options", *_LAST)]
+        last = [
+            signature.parameters[name].replace(kind=inspect.Parameter.KEYWORD_ONLY)
+            for name in _LAST
+            if name in signature.parameters
+        ]
         added = [
-            _parameter(name, option, group)
+            _parameter(name, option._replace(help=texts.get(name, option.help)), None if name in first else group)
             for group, options in GROUPS.items()
             for name, option in options.items()
             if name in names and name not in but
         ]
-        command.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
+        command.__signature__ = signature.replace(parameters=own + added + last)  # type: ignore[attr-defined]
         return command
 
     return decorate
 
 
-def _parameter(name: str, option: Option, group: str) -> inspect.Parameter:
+def _parameter(name: str, option: Option, group: str | None) -> inspect.Parameter:
     flag = "--" + name.replace("_", "-")
     info = typer.Option(flag, metavar=option.metavar, help=option.help, rich_help_panel=group, show_default=False)
     annotation = Annotated[option.kind | None, info]  # type: ignore[name-defined]

@@ -12,11 +12,13 @@ from hydrocordon.assess.checkup import Inspection
 from hydrocordon.basics.phrases import count, listing
 from hydrocordon.cli.terminal import harmless
 from hydrocordon.model.design import Design, Frontier, with_replay
+from hydrocordon.model.impact import Impact
 from hydrocordon.model.network import Network
 from hydrocordon.model.replay import Replay
 from hydrocordon.model.study import make_study
 from hydrocordon.report import tables
 from hydrocordon.verdict import verdict_of
+from hydrocordon.verdict.contaminant import impact_headline, impact_terms, valve_terms
 from hydrocordon.verdict.replay import failure, replay_terms, replay_verdict
 from hydrocordon.verdict.supply import supply_verdict
 
@@ -68,12 +70,13 @@ def print_design(network: Network, design: Design) -> None:
         sources = tables.source_sheet(design).without(*verdict.idle_columns)
         page.sheet(sources, _MOST_DETAIL if len(design.sources) > _MOST_ROWS else _MOST_ROWS)
     else:
-        page.sheet(tables.riskiest_sheet(design).without(), _RISKIEST)
+        page.sheet(tables.riskiest_sheet(design).without(*verdict.idle_columns), _RISKIEST)
     if design.dirty_side:
         sides = (("Dirty", design.dirty_side), ("Clean", design.clean_side))
         page.section("The cut", (f"{name} side, {count(len(ids), 'node')}: {listing(ids, 30)}" for name, ids in sides))
-    page.sheet(tables.unavoidable_sheet(design), _MOST_DETAIL if len(design.exposures) > _MOST_ROWS else _MOST_ROWS)
-    page.sheet(tables.playbook_sheet(design).without("supply_note"), whole="valves_to_shut")
+    if not verdict.only_warns:
+        page.sheet(tables.unavoidable_sheet(design), _MOST_DETAIL if len(design.exposures) > _MOST_ROWS else _MOST_ROWS)
+    page.sheet(tables.shown_playbook(design), whole="valves_to_shut")
     if design.replay:
         _failures(page, design.replay)
     page.heading(verdict.headline(), "bold green" if verdict.is_sound else "bold red")
@@ -93,6 +96,19 @@ def print_frontier(network: Network, frontier: Frontier) -> None:
         *verdict_of(knee).lines(),
     ):
         page.line(f"  {topic}: {text or 'none'}")
+
+
+def print_impact(network: Network, found: Impact) -> None:
+    from hydrocordon.report.impact import measure_sheet, valve_sheet
+
+    page = _Page()
+    page.line(f"{network.name}: {count(network.nodes, 'node')}, {count(network.links, 'link')}", "bold")
+    page.section("Assumed", impact_terms(found))
+    page.sheet(measure_sheet(found).without())
+    if found.valves:
+        page.sheet(valve_sheet(found))
+        page.line(f"  {valve_terms(found.valves)}")
+    page.heading(impact_headline(found), "bold green")
 
 
 def _failures(page: _Page, replay: Replay) -> None:

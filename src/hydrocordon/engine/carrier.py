@@ -18,7 +18,8 @@ from hydrocordon.engine.rigging import set_levels
 _STRENGTH = 1000.0
 # EPANET merges parcels that differ by less than its tolerance, which lets a weak front jump a whole pipe.
 _TOLERANCE = 1e-6
-_CHEMICAL, _SETPOINT = 1, 2
+_CHEMICAL = 1
+_MASS, _SETPOINT, _FLOW_PACED = 1, 2, 3
 _MAGIC, _FILE_VERSION = 516114521, 201  # what a hydraulics file begins with
 _OPEN = 3  # a link's status in that file
 _ENDLESS = 2**31 - 1  # the most that the file holds, or a C long on Windows
@@ -52,6 +53,11 @@ class Carrier:
         self._file.flush()
         self._project("runQ")
 
+    def stop_injection(self, source: int) -> None:
+        """A reservoir keeps its last strength for ever if its source is 0, so that is made next to nothing."""
+        self._project("setnodevalue", source + 1, Node.SOURCETYPE, _FLOW_PACED)
+        self._project("setnodevalue", source + 1, Node.SOURCEQUAL, 1e-30)
+
     def carry(self, seconds: int) -> Floats:
         """One quality step. Returns each node's share of the injected strength."""
         self._time += seconds
@@ -61,8 +67,8 @@ class Carrier:
 
 
 @contextlib.contextmanager
-def open_carrier(model: str, source: int, levels: Floats) -> Iterator[Carrier]:
-    """Clean water, the tanks at `levels`, and an injection at `source` that begins at once."""
+def open_carrier(model: str, source: int, levels: Floats, flow: float = 0.0) -> Iterator[Carrier]:
+    """Clean water, the tanks at `levels`, and an injection at `source` that begins at once. `flow` is as in Dose."""
     with contextlib.ExitStack() as stack:
         # In this order, because Windows removes the file only after both EPANET and we have closed it.
         folder = stack.enter_context(scratch_folder())
@@ -76,8 +82,8 @@ def open_carrier(model: str, source: int, levels: Floats) -> Iterator[Carrier]:
         set_levels(project, levels)
         project("setqualtype", _CHEMICAL, "tracer", "mg/L", "")
         project("setoption", Option.TOLERANCE, _TOLERANCE)
-        project("setnodevalue", source + 1, Node.SOURCETYPE, _SETPOINT)
-        project("setnodevalue", source + 1, Node.SOURCEQUAL, _STRENGTH)
+        project("setnodevalue", source + 1, Node.SOURCETYPE, _MASS if flow else _SETPOINT)
+        project("setnodevalue", source + 1, Node.SOURCEQUAL, _STRENGTH * (60_000 * flow or 1))
         project("settimeparam", Time.DURATION, _ENDLESS)
         for what in (Time.PATTERNSTEP, Time.REPORTSTEP, Time.HYDSTEP, Time.QUALSTEP):  # each is capped by those before
             project("settimeparam", what, _LONGEST_STEP)

@@ -40,11 +40,14 @@ class HydraulicsError(InputError):
         self.brief = brief
 
 
-def simulate(network: Network, until: float, loading: Loading = AS_MODELLED) -> Flows:
-    """Run the model to `until` seconds, whatever its own duration."""
+def simulate(network: Network, until: float, loading: Loading = AS_MODELLED, draws: bool = False) -> Flows:
+    """Run the model to `until` seconds, whatever its own duration.
+
+    With `draws`, the demands are kept too. The flows would not give them: beside a PRV they can be 2% out of balance.
+    """
     if network.model is None:
         return Flows.steady(np.ones(network.links))
-    run = Run(network, loading)
+    run = Run(network, loading, draws)
     for _ in run.steps(until):
         pass
     return run.flows()
@@ -53,7 +56,7 @@ def simulate(network: Network, until: float, loading: Loading = AS_MODELLED) -> 
 class Run:
     """Hydraulics under way. The flows so far stay good if a later step fails."""
 
-    def __init__(self, network: Network, loading: Loading) -> None:
+    def __init__(self, network: Network, loading: Loading, draws: bool = False) -> None:
         self.network, self.loading = network, loading
         self.warned: dict[int, list[float]] = {UNBALANCED: [], UNSTABLE: []}
         self.low = np.zeros(network.nodes, bool)  # has drawn water at negative pressure
@@ -62,6 +65,7 @@ class Run:
         self._times: list[float] = []
         self._steps: list[Floats] = []
         self._outflow: list[float] = []
+        self._drawn: list[Floats] | None = [] if draws else None
 
     @property
     def reached(self) -> float:
@@ -100,6 +104,9 @@ class Run:
         network = self.network
         self._steps.append(_flows(project, network, time))
         self.warned.get(warning, []).append(time)
+        if self._drawn is not None:
+            drawn = project.nodes(Node.DEMAND).clip(0) * (network.node_kind == JUNCTION) * network.flow_unit
+            self._drawn.append(drawn.astype(np.float32))
         if time < DAY or warning:
             demand = np.where(network.node_kind == JUNCTION, project.nodes(Node.DEMAND) * network.flow_unit, 0.0)
             self._inflow |= demand < -STAGNANT
@@ -144,6 +151,7 @@ class Run:
         return Flows(
             times=np.array(self._times, float),
             flow=np.stack(steps, axis=1),
+            drawn=None if self._drawn is None else np.stack(self._drawn),
             consumed=float(np.dot(self._outflow, lasted[: len(self._outflow)])),
             unbalanced=tuple(self.warned[UNBALANCED]),
             unstable=tuple(self.warned[UNSTABLE]),

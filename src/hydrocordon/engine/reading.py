@@ -19,12 +19,13 @@ from hydrocordon.engine.project import (
     EpanetError,
     Link,
     LinkType,
+    Node,
     Project,
     open_project,
     scratch_folder,
 )
 from hydrocordon.formats.inp.clean import CleanModel, without_line_numbers
-from hydrocordon.model.network import JUNCTION, PIPE, PUMP, VALVE, Network
+from hydrocordon.model.network import JUNCTION, PIPE, PUMP, TANK, VALVE, Network, Tank
 
 _REMEDIES = {
     202: "Lengths, diameters, roughnesses and powers must be above 0, and losses and speeds at least 0.",
@@ -144,8 +145,18 @@ def _network(project: Project, model: CleanModel) -> Network:
         schedule_end=_schedule_end(project, text),
         hidden_draws=tuple(np.flatnonzero(hidden).tolist()),
         falling_tanks=tuple(map(model.node_ids.index, model.falling_tanks)),
+        tanks={node: _tank(project, node + 1) for node in np.flatnonzero(node_kind == TANK).tolist()},
         notices=model.notices,
     )
+
+
+def _tank(project: Project, node: int) -> Tank:
+    keys, unit = (
+        (Node.MIXMODEL, Node.INITVOLUME, Node.MAXVOLUME, Node.MIXFRACTION),
+        FOOT**3 if project.customary() else 1,
+    )
+    mixing, volume, most, zone = (project("getnodevalue", node, key) for key in keys)
+    return Tank(int(mixing), volume * unit, most * unit, zone)
 
 
 def _draws(project: Project, bases: list[list[float]], start: Ints, end: Ints, link_type: Ints) -> Mask:

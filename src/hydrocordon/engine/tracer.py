@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,9 +15,10 @@ from hydrocordon.engine.closure import Closure, open_closure
 from hydrocordon.engine.history import Step, history_of
 from hydrocordon.engine.plug import Plug, plug_at
 from hydrocordon.engine.project import EpanetError
+from hydrocordon.model.contaminant import FAINTEST
 from hydrocordon.model.loading import Loading
 
-EXPOSURE_LIMIT = 1e-6  # of the injected strength; a node above it is reached
+EXPOSURE_LIMIT = FAINTEST  # a node above it is reached
 COARSE_STEP = 300  # seconds; enough to measure who is exposed, where no verdict is at stake
 _ROUNDING = 0.01  # seconds by which flows in single precision may make the plug late
 _SHORTEST_WAIT = 60  # seconds; hydraulic steps are not cut below this for an alarm that may never come
@@ -35,12 +36,16 @@ class Rig:
     closed: Mask
     consumers: Mask
     reservoirs: Mask
+    tanks: Mask
     playbook: Mapping[int, Ints]  # sensor: the valves that its alarm shuts
     failures: int  # so many of the first sensors to see the tracer stay silent
     delay: float
     horizon: float
     quality_step: int
     detection_limit: float
+    injection: float = math.inf
+    dosing: float = 0.0  # as Dose.flow
+    notice: float | None = None  # if given, an event ends so long after its alarm, and never after the horizon
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,7 @@ class Record:
     drunk: float = 0.0
     unserved: float = 0.0
     doubt: str = ""  # why the run cannot be believed
+    ended: bool = False  # EPANET got to the end of it
     remark: str = ""  # what went wrong after the tracer was sealed in
 
     @property
@@ -75,10 +81,15 @@ class Record:
         return np.maximum(self.traced, np.ceil(self.plug - _ROUNDING)) + 0.0  # no negative zero
 
 
-def run_event(rig: Rig, source: int, start: int, loading: Loading, guarded: Mask, pace: Pace) -> Record:
+Tally = Callable[[Floats, Step, int], None]  # is given each quality step's strengths, flows and length
+
+
+def run_event(
+    rig: Rig, source: int, start: int, loading: Loading, guarded: Mask, pace: Pace, tally: Tally | None = None
+) -> Record:
     """`guarded` holds the nodes that the tracer must not reach."""
     with contextlib.ExitStack() as projects:
-        return _Event(projects, rig, source, start, loading, guarded, pace).run()
+        return _Event(projects, rig, source, start, loading, guarded, pace).run(tally)
 
 
 class _Event:
@@ -106,7 +117,12 @@ class _Event:
         self.record = Record(traced=begun.copy(), strong=begun.copy(), plug=begun, seen=begun.copy())
         self.faintest = min(EXPOSURE_LIMIT, rig.detection_limit)
         self.threshold = np.full(len(guarded), self.faintest)  # the strength above which a node has news
-        self.threshold[source] = np.inf
+        if rig.dosing:  # how strong a mass rate is depends on the flow, so even its source may not alarm
+            self.record.strong[source] = self.record.seen[source] = np.inf
+        else:
+            self.threshold[source] = np.inf
+        self.stops_at = start + (math.ceil(rig.injection) if rig.injection < math.inf else math.inf)
+        self.last = math.inf if rig.notice is None else self.finish
         self.lost_at = math.inf  # when the first guarded node was reached
         self.carrying = True
         self.waiting = np.array(sorted(rig.playbook), int)  # sensors that have not seen the tracer
@@ -120,7 +136,8 @@ class _Event:
         ]
         self.filled = [0.0] * len(self.inlets)
 
-    def run(self) -> Record:
+    def run(self, tally: Tally | None) -> Record:
+        self.tally = tally
         self._listen()
         try:
             self._inject()
@@ -135,6 +152,7 @@ class _Event:
                 if allowance < 0:
                     self._trouble(f"the hydraulic steps became too short to go on at {clock(self.time)}")
                     break
+            self.record.ended = self.time >= self.finish
         except EpanetError as error:
             self._trouble(f"{error}, at {clock(self.time)}")
         self.record.plug = self.plug.arrival
@@ -154,7 +172,7 @@ class _Event:
             with contextlib.suppress(EpanetError):  # the event meets that failure in its turn
                 share = (self.start - self.step.time) / (end - self.step.time)
                 levels = levels + share * (self.history.state_at(end).levels - levels)
-        self.carrier = self.projects.enter_context(open_carrier(self.rig.model, self.source, levels))
+        self.carrier = self.projects.enter_context(open_carrier(self.rig.model, self.source, levels, self.rig.dosing))
 
     def _own_step(self) -> None:
         """Extra hydraulic steps would move the times at which pumps switch, so only a closure cuts one short."""
@@ -193,15 +211,30 @@ class _Event:
         self._note_loss(plug)
         while time < (stop := min(end, self.finish, self.due[0][0] if self.due and not self.closure else end)):
             lasted = min(stop - time, self._quality_step(time - self.start, plug))
+            lasted = int(min(lasted, self.stops_at - time)) if time < self.stops_at else lasted
             time += lasted
             strength = self.carrier.carry(lasted)
-            strength[self.source] = 1.0
+            if time <= self.stops_at:
+                self._dose(strength)
+            if time == self.stops_at:
+                self.carrier.stop_injection(self.source)
+            if self.tally:
+                self.tally(strength, self.step, lasted)
             self._fill_reservoirs(strength, lasted)
             self._observe(strength, time - self.start, plug)
             tainted = (strength > self.faintest) & (plug.arrival <= time - self.start + _ROUNDING)
             self.record.drunk += float(drawn.dot(tainted)) * lasted
         self._note_ways(self.time - self.start)
         self.plug, self.time = plug if time == end else self._plug_at(time), time
+
+    def _dose(self, strength: Floats) -> None:
+        """The strength of what leaves the source. EPANET gives a tank's own."""
+        rig, flow, source = self.rig, self.step.flow, self.source
+        if not rig.dosing:
+            strength[source] = 1.0
+        elif rig.tanks[source]:
+            outflow = flow[rig.start == source].clip(0).sum() - flow[rig.end == source].clip(max=0).sum()
+            strength[source] += rig.dosing / outflow if outflow else 0.0
 
     def _quality_step(self, time: int, plug: Plug) -> int:
         step = self.pace.race
@@ -256,6 +289,9 @@ class _Event:
                     if self.record.seen[sensor] <= self.rig.horizon:  # a race that has begun is run to its end
                         self.finish = max(self.finish, due + 1)
         self.waiting = self.waiting[~alarmed]
+        if self.record.alarms and self.rig.notice is not None:
+            self.last = min(self.last, self.start + math.ceil(self.record.alarms[0][1] + self.rig.notice))
+        self.finish = int(min(self.finish, self.last))
 
     def _shut_what_is_due(self) -> None:
         while self.due and self.due[0][0] <= self.time:

@@ -1,5 +1,6 @@
 """The flows of a study's window: by default the model's own span, and a week if it can be run on that long."""
 
+import math
 from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
@@ -11,11 +12,13 @@ from hydrocordon.engine.hydraulics import HydraulicsError, Run, simulate
 from hydrocordon.engine.project import UNBALANCED
 from hydrocordon.model.loading import Loading, describe
 from hydrocordon.model.network import Flows, Network
-from hydrocordon.model.question import Timing
 from hydrocordon.model.study import Study
 
 # A model whose flows reach to the end of an event that starts at 23:55 is never refused.
 _LEAST = DAY - 300 + 1
+_GRID, _COARSEST = 300, 24  # seconds, and how many of those make the longest default step
+_DOSED_EVENTS = 300_000  # each is followed afresh for every design that is scored
+
 _latest: WeakKeyDictionary[Network, tuple[object, list[Flows]]] = WeakKeyDictionary()
 
 
@@ -42,15 +45,34 @@ def run_window(study: Study) -> tuple[Study, list[Flows]]:
             window, loaded = _run_on(study, loading, window)
             flows.append(loaded)
         study = replace(study.changed(start_window=float(window.length)), window_cut_short=window.cut_short)
-        _latest[network] = _needs(study.timing), flows
-    until, loadings = needs = _needs(study.timing)
+        study = _on_a_grid(study)
+        _latest[network] = _needs(study), flows
+    study = _on_a_grid(study)
+    until, loadings, draws = needs = _needs(study)
     if _latest.get(network, [None])[0] != needs:
-        _latest[network] = needs, [simulate(network, until, loading) for loading in loadings]
+        _latest[network] = needs, [simulate(network, until, loading, draws) for loading in loadings]
     return study, _latest[network][1]
 
 
-def _needs(timing: Timing) -> tuple[float, tuple[Loading, ...]]:
-    return (timing.starts - 1) * timing.start_step + timing.followed, timing.loadings
+def _needs(study: Study) -> tuple[float, tuple[Loading, ...], bool]:
+    timing = study.timing
+    last = (timing.starts - 1) * timing.start_step + timing.followed
+    return timing.until if timing.until < np.inf else last, timing.loadings, bool(study.question.measure)
+
+
+def _on_a_grid(study: Study) -> Study:
+    """A pulse or a diluted plume can be seen sooner for a later start, so no few starts stand for all the others."""
+    timing = study.timing
+    if study.dose is None or not timing.every_second:
+        return study
+    steps = max(
+        timing.start_window * len(study.sources) * len(timing.loadings) / _DOSED_EVENTS,
+        timing.start_window / MAX_STARTS,
+    )
+    steps = min(math.ceil(steps / _GRID), _COARSEST)
+    while timing.start_window > DAY and math.gcd(steps, DAY // _GRID) > 1:  # each day then has other times of day
+        steps += 1
+    return study.changed(start_step=float(steps * _GRID))
 
 
 def _wanted(study: Study) -> Window:
@@ -70,7 +92,7 @@ def _wanted(study: Study) -> Window:
 
 
 def _run_on(study: Study, loading: Loading, window: Window) -> tuple[Window, Flows]:
-    network, run = study.network, Run(study.network, loading)
+    network, run = study.network, Run(study.network, loading, bool(study.question.measure))
     meant = max(network.duration, DAY)  # what happens until then is the author's, and ends no window
     dry, balanced = run.dry.copy(), True
     under = f" with {words}" if (words := describe(loading.scale, loading.draw)) else ""

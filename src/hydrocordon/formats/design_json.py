@@ -26,10 +26,11 @@ def _plain_number(value: object) -> object:
 
 
 def to_data(result: object) -> dict[str, Any]:
-    """A design, frontier, replay or inspection as plain JSON values."""
+    """A design, frontier, replay, impact or inspection as plain JSON values."""
     data: dict[str, Any]
     if isinstance(result, Frontier):
         data = {"knee": result.knee, "points": [to_data(point) for point in result.points]}
+        data["sensors_alone"] = [to_data(point) for point in result.sensors_alone]
     elif isinstance(result, Design):
         data = _design_data(result)
     else:
@@ -72,12 +73,13 @@ def load_result(path: PathLike) -> Design | Frontier:
     data = _load(path)
     if "points" not in data:
         return _design(path, data)
-    points = data["points"]
-    if not (isinstance(points, list) and all(isinstance(point, dict) for point in points)):
+    curves = {name: data.get(name, []) for name in ("points", "sensors_alone")}
+    if not all(
+        isinstance(points, list) and all(isinstance(point, dict) for point in points) for points in curves.values()
+    ):
         raise InputError(f"{Path(path).name}: damaged: its points are not a list of designs. {_REMEDY}")
-    return replace(
-        _convert(path, data | {"points": []}, Frontier), points=tuple(_design(path, point) for point in points)
-    )
+    points, alone = (tuple(_design(path, point) for point in points) for points in curves.values())
+    return replace(_convert(path, data | dict.fromkeys(curves, ()), Frontier), points=points, sensors_alone=alone)
 
 
 def _design(path: PathLike, data: dict[str, Any]) -> Design:

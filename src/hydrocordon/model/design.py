@@ -58,6 +58,7 @@ class Alarm(Supply):
     sources: tuple[str, ...]
     inside: tuple[str, ...]
     cut_off: tuple[str, ...]
+    warn: tuple[str, ...] = ()  # with a notice: the consumers who are told not to drink
 
 
 def repeated_consumers(playbook: Sequence[Alarm]) -> dict[str, str]:
@@ -83,6 +84,16 @@ class Observation:
     arrival: tuple[float, ...]
     seen: tuple[float | None, ...]  # when a sensor there would alarm; None if the plume stays too weak
     demand_draw: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampled:
+    """The sample on which sensors were chosen, where the events were too many. Its figures hold for it alone."""
+
+    events: int
+    of: int
+    risk: float
+    bound: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -114,6 +125,7 @@ class Design:
     dirty_side: tuple[str, ...] = ()  # the paper's cases only
     clean_side: tuple[str, ...] = ()
     observations: tuple[Observation, ...] = ()
+    sample: Sampled | None = None
     replay: Replay | None = None
     settings: Problem
 
@@ -133,6 +145,7 @@ class Frontier:
 
     points: tuple[Design, ...]
     knee: int  # position of the point after which more money buys much less
+    sensors_alone: tuple[Design, ...] = ()  # with a notice: the same curve without valves
 
 
 def known(figure: float | None) -> float:

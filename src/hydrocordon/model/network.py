@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,18 @@ from hydrocordon.basics.arrays import Floats, Ints, Mask, freeze_arrays
 
 JUNCTION, RESERVOIR, TANK = range(3)
 PIPE, PUMP, VALVE = range(3)
+FULLY_MIXED, TWO_ZONES, FIFO, LIFO = range(4)
 NODE_KINDS = ("junction", "reservoir", "tank")
 LINK_KINDS = ("pipe", "pump", "valve")
+
+
+class Tank(NamedTuple):
+    """Volumes are in m3."""
+
+    mixing: int
+    volume: float  # at the start
+    most: float
+    zone: float  # the share of `most` that is mixed, if it has two zones
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,6 +60,7 @@ class Network:
     schedule_end: float = 0.0  # when the first link runs out of switches at fixed times; 0 if none has any
     hidden_draws: tuple[int, ...] = ()  # junctions that can draw water though their `demand` is not above 0
     falling_tanks: tuple[int, ...] = ()  # whose volume curve does not rise with depth
+    tanks: Mapping[int, Tank] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -96,6 +108,7 @@ class Flows:
 
     times: Floats  # step s lasts from times[s] to times[s + 1]
     flow: Floats  # [link, step] in m3/s from start to end; exactly 0 where stagnant
+    drawn: Floats | None = None  # [step, node]: the m3/s that leave at junctions, if that was asked for
     consumed: float = 0.0  # m3 that left at junctions in the first 24 h
     unbalanced: tuple[float, ...] = ()  # when EPANET found no solution
     unstable: tuple[float, ...] = ()  # when it found one only with link statuses frozen

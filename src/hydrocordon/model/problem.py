@@ -7,27 +7,31 @@ from numbers import Integral, Real
 from typing import Any, Literal
 
 from hydrocordon.basics.errors import raise_faults
-from hydrocordon.basics.limits import MAX_DURATION, MAX_PRICE
+from hydrocordon.basics.limits import DAY, MAX_DURATION, MAX_PRICE
+from hydrocordon.model.contaminant import BWSN, MEASURES, Contaminant, Measure, dose_faults, lasting, named
 
 Ids = str | Sequence[str]
 
 BOTH_VALVE_PRICES = "--valve-cost-by-diameter prices every valve, so drop --valve-cost."
 _ID_LISTS = ("vulnerable", "protect", "buffer", "sensors", "sensor_sites", "valve_sites")
 _TIMED_DEFAULTS = {"delay": 600.0, "margin": 60.0, "horizon": 86_400.0}
-_UNSTEADY = ("start_step", "start_window", "demand_scale", "demand_noise", "max_unserved")
+DOSE = ("injection", "detection_limit", "contaminant")
+_UNSTEADY = ("start_step", "start_window", "demand_scale", "demand_noise", "max_unserved", *DOSE, "measure", "until")
 _BUDGETS = ("budget", "max_sensors", "max_valves")
 _PAPER_ONLY = ("cut", "buffer", "buffer_hops", "identify", "formulation")
-_TIMED_ONLY = ("horizon", *_UNSTEADY, "max_detection_time", *_BUDGETS)
+_TIMED_ONLY = ("horizon", *_UNSTEADY, "max_detection_time", *_BUDGETS, "notice")
+_NOT_FOR_MEASURES = ("detection_limit", "max_detection_time", "max_unserved", "sequential")
 _CHOICES: dict[str, tuple[object, ...]] = {
     "paper_case": (1, 2, 3),
     "cut": ("one-way", "both-ways"),
     "formulation": ("compact", "big-m"),
-    "objective": ("mean", "worst"),
+    "objective": ("mean", "worst", "cvar"),
+    "measure": MEASURES,
 }
 # name: (least, most, kind of number)
 _RANGES: dict[str, tuple[float, float, type]] = {
-    **dict.fromkeys(("delay", "margin", "max_detection_time"), (0, MAX_DURATION, Real)),
-    **dict.fromkeys(("horizon", "start_step", "start_window"), (1, MAX_DURATION, Real)),
+    **dict.fromkeys(("delay", "margin", "max_detection_time", "notice"), (0, MAX_DURATION, Real)),
+    **dict.fromkeys(("horizon", "start_step", "start_window", "until"), (1, MAX_DURATION, Real)),
     **dict.fromkeys(("budget", "sensor_cost", "valve_cost"), (0, MAX_PRICE, Real)),
     **dict.fromkeys(("max_sensors", "max_valves", "buffer_hops", "seed"), (0, 2**31 - 1, Integral)),
     "redundancy": (1, 100, Integral),
@@ -76,7 +80,7 @@ class Problem:
     budget: float | None = None
     max_sensors: int | None = None
     max_valves: int | None = None
-    objective: Literal["mean", "worst"] | None = None
+    objective: Literal["mean", "worst", "cvar"] | None = None
     seed: int | None = None
 
     sites: Sequence[Site] = ()
@@ -98,8 +102,15 @@ class Problem:
     max_unserved: float | None = None
     gap: float | None = None
 
+    injection: float | None = None
+    detection_limit: float | None = None
+    contaminant: Contaminant | Literal["bwsn"] | None = None
+    notice: float | None = None
+    measure: Measure | None = None
+    until: float | None = None
+
     def __post_init__(self) -> None:
-        frozen: dict[str, Any] = {"sites": tuple(self.sites)}
+        frozen: dict[str, Any] = {"sites": tuple(self.sites), "contaminant": named(self.contaminant)}
         frozen["valve_cost_by_diameter"] = tuple(sorted(map(tuple, self.valve_cost_by_diameter)))
         for name in _ID_LISTS:
             if self._given(name):
@@ -128,6 +139,7 @@ class Problem:
                 what = "a whole number" if kind is Integral else "a number"
                 unit = " of seconds" if most == MAX_DURATION else ""
                 yield f"{option(name)} must be {what}{unit} from {least:g} to {most:,.0f}, not {value!r}."
+        yield from dose_faults(self.injection, self.detection_limit, self.contaminant)
         if self.demand_scale is not None:
             yield from scale_faults(self.demand_scale)
         for name in ("demand_noise", "max_unserved", "gap"):
@@ -164,6 +176,22 @@ class Problem:
             yield from refuse(["sequential"], "does not apply with --max-unserved. Drop one.")
         if self.formulation == "big-m":
             yield from refuse(["sequential"], "does not apply to --formulation big-m. Drop one.")
+        if self.measure is None:
+            yield from refuse(["until"], "applies only to a --measure. Add one, or use --horizon.")
+            yield from ["--objective cvar needs a --measure, and --max-valves 0."] * (self.objective == "cvar")
+        else:
+            yield from refuse(_NOT_FOR_MEASURES, "does not apply to a --measure. Drop one.")
+            yield from self._measure_faults()
+
+    def _measure_faults(self) -> Iterator[str]:
+        if self.max_valves != 0:
+            yield "--measure is for sensors alone, since shut valves change the flows. Add --max-valves 0."
+        if self.measure == "people" and "people" not in (named(self.contaminant) or BWSN).measures:
+            yield "--measure people needs ld50_mg_kg and probit_slope in the contaminant's file."
+        if self.until is not None and self.horizon is not None:
+            yield "--until and --horizon each say when events end. Drop one."
+        if isinstance(self.until, Real) and isinstance(self.start_window, Real) and self.start_window > self.until:
+            yield "--start-window goes past --until, so some events would end before they start. Shorten it."
 
 
 def option(name: str) -> str:
@@ -208,7 +236,7 @@ def with_defaults(problem: Problem, steady: bool) -> Problem:
     # Not on construction, because a frontier takes these and supplies the budgets itself.
     raise_faults(
         f"{option(name)} needs --budget, --max-sensors or --max-valves."
-        for name in ("objective", "seed", "gap")
+        for name in ("objective", "seed", "gap", "notice")
         if getattr(problem, name) is not None and not has_budget(problem) and not (name == "seed" and noisy)
     )
     if problem.paper_case:
@@ -225,5 +253,11 @@ def with_defaults(problem: Problem, steady: bool) -> Problem:
         defaults = {**_TIMED_DEFAULTS, "demand_scale": (1.0,)}
     if has_budget(problem):
         defaults |= {"objective": "mean", "seed": 0, "time_limit": 60.0}
+    if problem.measure:
+        defaults |= {"start_step": 300.0, "contaminant": BWSN}
+    if problem.until is not None:
+        defaults |= {"horizon": None, "start_window": float(min(problem.until, DAY))}
     unset = {name: value for name, value in defaults.items() if getattr(problem, name) is None}
-    return replace(problem, **unset)
+    problem = replace(problem, **unset)
+    contaminant = named(problem.contaminant)
+    return replace(problem, contaminant=lasting(contaminant, problem.injection)) if contaminant else problem

@@ -21,6 +21,7 @@ class Timing:
     delay: float = 0.0
     margin: float = 0.0
     horizon: float = DAY
+    until: float = math.inf  # the model time at which every event ends, in place of the horizon
     max_detection_time: float = math.inf
     start_window: float = DAY
     start_step: float = 1.0
@@ -59,6 +60,8 @@ class Question:
     detects_all: ClassVar[bool] = True  # whether it promises an alarm for every detectable event
     strict: bool = False  # whether an unavoidable consumer makes it infeasible
     max_unserved: float = math.inf  # the share of a day's water that an alarm may lose
+    notice: float = math.inf  # from an alarm until nobody drinks
+    measure: str = ""  # what the risk counts, unless that is a share of the consumers' weight
 
     def excused(self, design: Design, source: SourceResult) -> tuple[str, ...] | None:
         """The consumers whose exposure to a source is no leak. None if nothing is promised for it."""
@@ -87,6 +90,13 @@ class Budget(Question):
 
 
 @dataclass(frozen=True, kw_only=True)
+class SensorsAlone(Budget):
+    """The least harm by a measure, with no valves."""
+
+    statistic: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class PaperCase(Question):
     case: int
     both_ways: bool
@@ -103,16 +113,17 @@ def _given(problem: Problem, *names: str, **renamed: str) -> dict[str, Any]:
 def timing_of(settings: Problem) -> Timing:
     """Of a problem with its defaults written out, in which only steady flow has no demand scale."""
     steady = settings.demand_scale is None and not settings.paper_case
-    times = _given(settings, "delay", "margin", "horizon", "max_detection_time", "start_window", "start_step")
+    times = _given(settings, "delay", "margin", "horizon", "until", "max_detection_time", "start_window", "start_step")
     demand = _given(settings, "demand_scale", "demand_noise", "seed")
     return Timing(**times, **demand, every_second=settings.start_step is None and not steady, steady=steady)
 
 
 def question_of(settings: Problem) -> Question:
     if settings.paper_case:
-        cut = {"both_ways": settings.cut == "both-ways", "big_m": settings.formulation == "big-m"}
+        cut: dict[str, Any] = {"both_ways": settings.cut == "both-ways", "big_m": settings.formulation == "big-m"}
         return PaperCase(**cut, **_given(settings, "identify", "buffer_hops", case="paper_case"))
     if has_budget(settings):
         limits = _given(settings, "max_unserved", "gap", cost="budget", sensors="max_sensors", valves="max_valves")
-        return Budget(**limits, worst=settings.objective == "worst")
+        limits |= _given(settings, "notice", "measure") | {"worst": settings.objective == "worst"}
+        return SensorsAlone(**limits, statistic=str(settings.objective)) if settings.measure else Budget(**limits)
     return Containment(**_given(settings, "strict", "max_unserved"))

@@ -7,8 +7,16 @@ from typing import Literal
 
 from hydrocordon.basics.errors import raise_faults
 from hydrocordon.basics.limits import MAX_DURATION, MAX_REPLAYS
+from hydrocordon.model.contaminant import USUAL_LIMIT, Contaminant, dose_faults, named
 from hydrocordon.model.problem import Ids, scale_faults, share_faults
 from hydrocordon.model.supply import Supply
+
+
+class _Unset(float):
+    """A default that can be told from the same number when that is given."""
+
+
+_AS_DESIGNED = _Unset(USUAL_LIMIT)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,12 +29,15 @@ class ReplayOptions:
     delay: float | None = None
     horizon: float | None = None
     demand_scale: Sequence[float] | None = None
-    detection_limit: float = 0.001
+    detection_limit: float = _AS_DESIGNED
     quality_step: float = 10.0
     allow_other_network: bool = False
     demand_noise: float | None = None
+    injection: float | None = None
+    contaminant: Contaminant | Literal["bwsn"] | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "contaminant", named(self.contaminant))
         raise_faults(self._faults())
 
     def _faults(self) -> Iterator[str]:
@@ -38,13 +49,16 @@ class ReplayOptions:
             yield "--delay must be from 0 to 366 days."
         if self.horizon is not None and not 1 <= self.horizon <= MAX_DURATION:
             yield "--horizon must be from 1 s to 366 days."
-        if not 1e-8 <= self.detection_limit < 1:
-            yield "--detection-limit is a share of the injected strength: from 1e-8 to under 1, such as 0.001."
+        yield from dose_faults(self.injection, own_limit(self), self.contaminant)
         if not (1 <= self.quality_step <= 3600 and self.quality_step % 1 == 0):
             yield "--quality-step must be whole seconds from 1s to 1h."
         if self.demand_scale is not None:
             yield from scale_faults(self.demand_scale)
         yield from share_faults("demand_noise", self.demand_noise)
+
+
+def own_limit(options: ReplayOptions) -> float | None:
+    return None if isinstance(options.detection_limit, _Unset) else options.detection_limit
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -115,6 +129,8 @@ class Replay:
     delay: float
     detection_limit: float
     quality_step: float
+    injection: float | None = None  # None if it never stopped
+    contaminant: Contaminant | None = None
     notices: tuple[str, ...] = ()
     results: tuple[EventResult, ...] = ()
     underestimates: tuple[Underestimate, ...] = ()

@@ -37,7 +37,7 @@ def study_for(network: Network, design: Design, allow_other_network: bool = Fals
     nodes = {*design.sensors, *design.unavoidable, *design.exposed, *design.dirty_side}
     nodes.update(*design.segments, *((source.id, *source.sensors) for source in design.sources))
     repeats = repeated_consumers(design.playbook)
-    nodes.update(*((alarm.sensor, *alarm.sources) for alarm in design.playbook))
+    nodes.update(*((alarm.sensor, *alarm.sources, *alarm.warn) for alarm in design.playbook))
     nodes.update(*(alarm.inside + alarm.cut_off for alarm in design.playbook if alarm.sensor not in repeats))
     nodes.update(*((seen.source, *seen.nodes) for seen in design.observations))
     nodes.update(*((lost.consumer, lost.source) for lost in design.exposures))

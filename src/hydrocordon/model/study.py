@@ -1,6 +1,7 @@
 """A problem laid on a network: the arrays that every later stage works from."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Generic
 
 import numpy as np
@@ -11,6 +12,7 @@ from hydrocordon.basics.errors import raise_faults, suggest
 from hydrocordon.basics.limits import MAX_EVENTS, MAX_STARTS
 from hydrocordon.basics.money import allowance, total
 from hydrocordon.basics.phrases import count, listing
+from hydrocordon.model.contaminant import Dose, dose_of, named
 from hydrocordon.model.network import JUNCTION, Network
 from hydrocordon.model.prices import Devices, Prices, price_sites
 from hydrocordon.model.problem import Problem, idle_options, with_defaults
@@ -50,6 +52,15 @@ class Study(Generic[Asked]):
         """The same sources, consumers and sites, with other times or limits."""
         settings = replace(self.settings, **options)
         return replace(self, settings=settings, question=question_of(settings), timing=timing_of(settings))
+
+    @cached_property
+    def dose(self) -> Dose | None:
+        """None if the injection never stops and a sensor sees its first trace."""
+        terms = self.settings.injection, self.settings.detection_limit, named(self.settings.contaminant)
+        return dose_of(self.network, *terms) if any(terms) else None
+
+    def alarms_at_once(self, sensor_on_source: bool) -> bool:
+        return sensor_on_source and self.redundancy == 1 and not (self.dose and self.dose.flow)
 
     @property
     def must_detect(self) -> bool:

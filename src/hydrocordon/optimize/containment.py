@@ -108,7 +108,7 @@ class ContainmentProgram:
         """Each source, the events of it that the devices fail, their lengths, and how deep each escapes."""
         study, events, alarms = self.study, self.events, self.study.redundancy
         # Where sites are forbidden, only the whole of an event can show that it is undetectable.
-        whole = not study.sensors.permitted.all() or alarms > 1
+        whole = not study.alarms_at_once(bool(study.sensors.permitted.all()))
         everywhere, unshut = make_focus(study.sensors.permitted), ~devices.valves[self.cut.link]
 
         @functools.cache

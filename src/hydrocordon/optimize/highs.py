@@ -117,8 +117,9 @@ def solve(
     relaxed: bool = False,
     start: tuple[Ints, Floats] | None = None,
     most_nodes: int | None = None,
+    cutoff: float = np.inf,
 ) -> Solution:
-    """`start` gives some columns' values in a known solution."""
+    """`start` gives some columns' values in a known solution. Above `cutoff`, neither solutions nor the bound count."""
     if not len(program.cost):
         feasible = bool((program.floor <= 0).all())
         return Solution(np.zeros(0) if feasible else None, 0.0 if feasible else np.inf, proved=True)
@@ -127,6 +128,7 @@ def solve(
     highs = highspy.Highs()
     options: dict[str, Any] = {"output_flag": False, "time_limit": clock.left(), "mip_rel_gap": 0.0}
     options |= {"mip_abs_gap": _ABSOLUTE_GAP, "mip_max_nodes": most_nodes or 2**31 - 1}
+    options["objective_bound"] = float(cutoff)
     options["threads"] = 1  # the other cores belong to the search, and every machine takes the same path
     # This heuristic spends tens of milliseconds on even the smallest program.
     options["mip_heuristic_run_feasibility_jump"] = False

@@ -9,10 +9,11 @@ from hydrocordon.basics.errors import InputError, raise_faults
 from hydrocordon.basics.limits import MAX_REPLAYS
 from hydrocordon.basics.phrases import count, listing
 from hydrocordon.engine.tracer import Rig
+from hydrocordon.model.contaminant import Contaminant, Dose, dose_of, named
 from hydrocordon.model.design import Design, SourceResult, known
 from hydrocordon.model.loading import REPAIR_DRAWS, VERIFY_DRAWS, Loading, make_loadings
-from hydrocordon.model.network import RESERVOIR
-from hydrocordon.model.replay import ReplayOptions
+from hydrocordon.model.network import RESERVOIR, TANK
+from hydrocordon.model.replay import ReplayOptions, own_limit
 from hydrocordon.model.select import select_nodes
 from hydrocordon.model.study import Study
 from hydrocordon.replay.judging import Scene, Trial
@@ -22,8 +23,16 @@ _OPEN_STARTS = 12  # only some hours of the day take an open source past its est
 _GOLDEN = 0.6180339887  # steps of this share of a span never fall into a pattern
 
 
+def replayed_dose(study: Study, options: ReplayOptions) -> tuple[Dose, Contaminant | None]:
+    """The design's own, as far as the options give no other."""
+    settings, limit = study.settings, own_limit(options)
+    contaminant = named(options.contaminant or (None if limit else settings.contaminant))
+    injection = options.injection or (study.dose.seconds if study.dose and not options.contaminant else None)
+    return dose_of(study.network, injection, limit or settings.detection_limit, contaminant), contaminant
+
+
 def make_scene(study: Study, design: Design, options: ReplayOptions) -> Scene:
-    network = study.network
+    network, (dose, _) = study.network, replayed_dose(study, options)
     assert network.model is not None
     playbook = {
         network.node_index[alarm.sensor]: np.array([network.link_index[v] for v in alarm.valves], int)
@@ -37,12 +46,15 @@ def make_scene(study: Study, design: Design, options: ReplayOptions) -> Scene:
         closed=network.closed,
         consumers=study.consumers,
         reservoirs=network.node_kind == RESERVOIR,
+        tanks=network.node_kind == TANK,
         playbook=playbook,
         failures=study.redundancy - 1,
         delay=study.timing.delay if options.delay is None else float(options.delay),
         horizon=float(options.horizon or study.timing.horizon),
         quality_step=int(options.quality_step),
-        detection_limit=float(options.detection_limit),
+        detection_limit=dose.limit,
+        injection=dose.seconds,
+        dosing=dose.flow,
     )
     return Scene(rig, network.node_ids, network.link_ids)
 

@@ -15,15 +15,16 @@ from hydrocordon.model.saved import problem_hash
 from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.replay.journal import Journal
 from hydrocordon.replay.judging import Trial, failed, judge
-from hydrocordon.replay.plan import make_scene
+from hydrocordon.replay.plan import make_scene, replayed_dose
 from hydrocordon.workers.ensemble import Crash, Ensemble
 
 
 def _underestimates(study: Study, design: Design, results: Iterable[EventResult]) -> tuple[Underestimate, ...]:
     index, worst = study.network.node_index, dict[str, Underestimate]()
     estimates = {source.id: source.risk for source in design.sources if source.risk is not None}
-    for result in (result for result in results if result.outcome == "open"):
-        measured = float(study.weight[[index[node] for node in result.exposed]].sum())
+    for result in (result for result in results if result.outcome == "open" and not study.question.measure):
+        drinking = _alarm(result) + study.question.notice
+        measured = float(study.weight[[index[node] for node, time in result.exposed.items() if time <= drinking]].sum())
         most = worst[result.source].measured if result.source in worst else estimates[result.source]
         if measured > most + SAME_RISK:
             worst[result.source] = Underestimate(
@@ -92,6 +93,8 @@ def run_trials(
         delay=scene.rig.delay,
         detection_limit=scene.rig.detection_limit,
         quality_step=float(scene.rig.quality_step),
+        injection=scene.rig.injection if scene.rig.injection < math.inf else None,
+        contaminant=replayed_dose(study, options)[1],
         notices=tuple(notes),
         results=ordered,
         underestimates=_underestimates(study, design, ordered),

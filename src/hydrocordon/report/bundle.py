@@ -20,6 +20,7 @@ def result_files(study: Study, result: Design | Frontier, races: Races, crs: str
     sheets = {
         "sensors.csv": tables.sensor_sheet(study, design),
         "valves.csv": tables.valve_sheet(study, design),
+        "installed.csv": tables.installed_sheet(design),
         "playbook.csv": tables.playbook_sheet(design),
         "sources.csv": tables.source_sheet(design),
         "unavoidable.csv": tables.unavoidable_sheet(design),
@@ -29,6 +30,7 @@ def result_files(study: Study, result: Design | Frontier, races: Races, crs: str
         sheets["frontier.csv"] = tables.frontier_sheet(result)
         files["frontier.json"] = to_json(result)
         files |= {f"design-{number}.json": to_json(point) for number, point in enumerate(result.points, 1)}
+        files |= {f"sensors-alone-{at}.json": to_json(point) for at, point in enumerate(result.sensors_alone, 1)}
     return files | {name: sheet_csv(sheet) for name, sheet in sheets.items()} | geojson_layers(study, design, crs)
 
 

@@ -7,17 +7,24 @@ import numpy as np
 
 from hydrocordon.basics import phrases
 from hydrocordon.basics.arrays import Floats
-from hydrocordon.model.design import Design
+from hydrocordon.model.design import Design, Frontier
+from hydrocordon.verdict import verdict_of
+from hydrocordon.verdict.contaminant import UNITS
 
 
-def chart(designs: Sequence[Design]) -> dict[str, Any]:
+def chart(frontier: Frontier) -> dict[str, Any]:
+    designs, verdict = frontier.points, verdict_of(frontier.points[0])
     points = np.array([(design.cost, design.risk) for design in designs], float)
-    cost, risk = map(_ticks, points.max(axis=0))
+    alone = np.array([(design.cost, design.risk) for design in frontier.sensors_alone], float).reshape(-1, 2)
+    unit = UNITS[designs[0].settings.measure][2] if designs[0].settings.measure else 1
+    cost, risk = map(ticks, np.vstack([points, alone]).max(axis=0) * (1, unit))
+    risk = [tick / unit for tick in risk]
     size, steps = np.array([cost[-1], risk[-1]]), list(_floor(designs, points[0, 0], points[-1, 0]))
     return {
         "points": (points / size).tolist(),
+        "alone": (alone / size).tolist(),
         "costs": [(tick / cost[-1], phrases.amount(tick)) for tick in cost],
-        "risks": [(tick / risk[-1], phrases.share(tick)) for tick in risk],
+        "risks": [(tick / risk[-1], verdict.risk_text(tick)) for tick in risk],
         "floor": [(left / cost[-1], right / cost[-1], bound / risk[-1]) for left, right, bound in steps],
         "band": [(_outline(points, *step) / size).round(5).tolist() for step in steps],
     }
@@ -42,7 +49,7 @@ def _outline(points: Floats, left: float, right: float, bound: float) -> Floats:
     return np.array([(left, bound), *top, (right, bound)])
 
 
-def _ticks(top: float) -> list[float]:
+def ticks(top: float) -> list[float]:
     top = top or 1.0
     power = 10 ** np.floor(np.log10(top / 5))
     step = float(next(size * power for size in (1, 2, 5, 10) if top <= 5 * size * power * (1 + 1e-9)))

@@ -51,6 +51,11 @@ def geojson_layers(study: Study, design: Design, crs: str | None) -> dict[str, s
     return {f"{name}.geojson": _collection(name, features, transform) for name, features in layers.items()}
 
 
+def point_layer(network: Network, name: str, sheet: tables.Sheet, crs: str | None) -> str:
+    """Of a table whose first column holds nodes."""
+    return _collection(name, _points(network, sheet), None if crs is None else to_wgs84(network, crs))
+
+
 def _properties(sheet: tables.Sheet) -> Iterator[tuple[Any, dict[str, Any]]]:
     for row in sheet.rows:
         cells = (", ".join(cell) if isinstance(cell, tuple) else cell for cell in row)

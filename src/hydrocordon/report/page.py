@@ -18,7 +18,7 @@ from hydrocordon.model.study import Study
 from hydrocordon.report import curve, layout, tables
 from hydrocordon.report.races import Races
 from hydrocordon.verdict import replay, verdict_of
-from hydrocordon.verdict.sentences import LIMITS
+from hydrocordon.verdict.contaminant import UNITS
 from hydrocordon.verdict.supply import percent
 
 _GRID = 200_000  # steps across the map: finer than any screen at the deepest useful zoom
@@ -31,39 +31,47 @@ class _ShownSupply(NamedTuple):
 
 
 def render_page(study: Study, result: Design | Frontier, races: Races) -> str:
-    network = study.network
     designs = result.points if isinstance(result, Frontier) else (result,)
     shown = result.knee if isinstance(result, Frontier) else 0
-    data = _network_data(study) | {"spreads": races.spreads, "shown": shown, "hops": verdict_of(designs[0]).counts_hops}
+    data = network_data(study) | {"spreads": races.spreads, "shown": shown, "hops": verdict_of(designs[0]).counts_hops}
     supplies: dict[_ShownSupply, int] = {}
     data["designs"] = [
         _design_data(study, design, runs, supplies) for design, runs in zip(designs, races.runs, strict=True)
     ]
     data["supplies"] = [supply._asdict() for supply in supplies]
-    loader = PackageLoader("hydrocordon.report", "assets")
-    environment = Environment(
-        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    return environment.get_template("report.html").render(
-        network=network,
-        study=study,
+    return render(
+        "report.html",
+        ("map.js", "supply.js", "budget.js", "page.js"),
+        study,
+        data,
         designs=designs,
         shown=shown,
         frontier=result if isinstance(result, Frontier) else None,
-        curve=curve.chart(designs) if isinstance(result, Frontier) else None,
+        curve=curve.chart(result) if isinstance(result, Frontier) else None,
+        verdict_of=verdict_of,
+        replay=replay,
+        playbook_sheet=_playbook_sheet,
+    )
+
+
+def render(template: str, scripts: Sequence[str], study: Study, data: dict[str, Any], **names: object) -> str:
+    network, loader = study.network, PackageLoader("hydrocordon.report", "assets")
+    environment = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.get_template(template).render(
+        network=network,
+        study=study,
         own_coordinates=layout.has_coordinates(network),
         placed=int(np.isnan(network.xy[:, 0]).sum()),
-        verdict_of=verdict_of,
-        limits=LIMITS,
-        replay=replay,
         phrases=phrases,
         tables=tables,
-        playbook_sheet=_playbook_sheet,
         version=__version__,
         style=_asset("report.css"),
-        script=_asset("map.js") + _asset("supply.js") + _asset("budget.js") + _asset("page.js"),
+        script=Markup("").join(map(_asset, scripts)),
         # No id can end the script element or open a comment, because no "<" is left in the data.
         data=Markup(json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")),
+        **names,
     )
 
 
@@ -71,7 +79,7 @@ def _asset(name: str) -> Markup:
     return Markup((files("hydrocordon.report") / "assets" / name).read_text("utf-8"))
 
 
-def _network_data(study: Study) -> dict[str, Any]:
+def network_data(study: Study) -> dict[str, Any]:
     network, xy = study.network, layout.positions(study.network)
     corner, size = xy.min(axis=0), max(float(np.ptp(xy, axis=0).max()), 1e-12)
 
@@ -119,10 +127,12 @@ def _design_data(
             [network.node_index[source.id], source.segments, source.tightest_start, _rounded(source.spare_time), *run]
             for source, run in zip(design.sources, runs, strict=True)
         ],
-        "risks": None if design.baseline_risk is None else [_risks(source) for source in design.sources],
+        "risks": None if design.baseline_risk is None else [_risks(design, source) for source in design.sources],
+        "unit": UNITS[measure][1] if (measure := design.settings.measure) else None,
+        "onlyWarns": verdict_of(design).only_warns,
         "playbook": [
             {"sensor": network.node_index[alarm.sensor], "valves": links(alarm.valves)}
-            | {"sources": nodes(alarm.sources)}
+            | {"sources": nodes(alarm.sources), "warn": nodes(alarm.warn)}
             | {"supply": supplies.setdefault(_shown_supply(network, alarm), len(supplies))}
             | (
                 {"as": network.node_index[repeats[alarm.sensor]]}
@@ -134,9 +144,10 @@ def _design_data(
     }
 
 
-def _risks(source: SourceResult) -> list[float | None]:
-    """Before and after, in percent, with the digits that the verdict gives."""
-    return [None if risk is None else float(f"{100 * risk:.3g}") for risk in (tables.risk_before(source), source.risk)]
+def _risks(design: Design, source: SourceResult) -> list[float | None]:
+    """Before and after, in percent or the measure's unit, with the digits that the verdict gives."""
+    unit, risks = UNITS[design.settings.measure or "missed"][2], (tables.risk_before(design, source), source.risk)
+    return [None if risk is None else float(f"{unit * risk:.3g}") for risk in risks]
 
 
 def _shown_supply(network: Network, row: Alarm) -> _ShownSupply:
@@ -168,8 +179,7 @@ def _supply_text(row: Alarm) -> str:
 
 def _playbook_sheet(design: Design) -> tables.Sheet:
     """The CSV's table with its supply columns in words, where a blank could be taken for no loss."""
-    sheet = tables.playbook_sheet(design)
-    sheet = sheet.without("unserved_percent", "holds_out_min", "consumers_short", "supply_note")
+    sheet = tables.shown_playbook(design).without("unserved_percent", "holds_out_min", "consumers_short")
     if not any(row.supply_note or (row.valves and row.unserved is not None) for row in design.playbook):
         return sheet
     rows = [(*cells, *_supply_cells(row)) for cells, row in zip(sheet.rows, design.playbook, strict=True)]

@@ -2,15 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from hydrocordon.basics.phrases import amount, clock, listing
-from hydrocordon.model.design import Design, Frontier, SourceResult, repeated_consumers
+from hydrocordon.model.design import Design, Frontier, SourceResult, known, repeated_consumers
 from hydrocordon.model.network import LINK_KINDS, NODE_KINDS, Network
 from hydrocordon.model.replay import EventResult
 from hydrocordon.model.study import Study
 from hydrocordon.verdict import verdict_of
+from hydrocordon.verdict.sentences import Verdict
 
 Cell = str | float | tuple[str, ...] | None
 Item = TypeVar("Item")
@@ -29,7 +30,7 @@ class Sheet:
 
     @property
     def headings(self) -> list[str]:
-        units = {"min": "(min)", "mm": "(mm)", "m3": "(m3)", "percent": "(%)"}
+        units = {"min": "(min)", "mm": "(mm)", "m3": "(m3)", "percent": "(%)", "m": "(m)", "kg": "(kg)"}
         return [" ".join(units.get(word, word) for word in name.split("_")).capitalize() for name in self.columns]
 
     def without(self, *names: str) -> "Sheet":
@@ -116,6 +117,7 @@ def valve_sheet(study: Study, design: Design) -> Sheet:
 
 
 def source_sheet(design: Design) -> Sheet:
+    verdict = verdict_of(design)
     cells: dict[str, Callable[[SourceResult], Cell]] = {
         "source": lambda source: source.id,
         "state": lambda source: "cordoned" if source.cordoned else "open",
@@ -124,31 +126,42 @@ def source_sheet(design: Design) -> Sheet:
         "latest_alarm_min": lambda source: _minutes(source.detection_time),
         "spare_min": lambda source: _minutes(source.spare_time),
         "unseen_events": lambda source: source.undetected or None,
-        "risk_percent": lambda source: _percent(source.risk),
+        "risk_percent": lambda source: verdict.risk_figure(source.risk),
     }
-    columns = verdict_of(design).source_columns
+    columns = verdict.source_columns
     by_risk = sorted(design.sources, key=lambda source: 0 if source.risk is None else -source.risk)
-    return Sheet("Sources", columns, [tuple(cells[name](source) for name in columns) for source in by_risk])
+    rows = [tuple(cells[name](source) for name in columns) for source in by_risk]
+    return _in_units(Sheet("Sources", columns, rows), verdict)
 
 
-def risk_before(source: SourceResult) -> float | None:
-    """Older files lack it, but an open source's risk is that with nothing shut."""
-    return source.risk if source.baseline_risk is None and not source.cordoned else source.baseline_risk
+def _in_units(sheet: Sheet, verdict: Verdict) -> Sheet:
+    """The columns of risk are named for what the design's risk counts."""
+    return replace(sheet, columns=tuple(name.replace("_percent", f"_{verdict.risk_unit}") for name in sheet.columns))
+
+
+def risk_before(design: Design, source: SourceResult) -> float | None:
+    """Older files lack it, but without a notice an open source's risk is that with nothing shut."""
+    same = source.baseline_risk is None and not source.cordoned and design.settings.notice is None
+    return source.risk if same else source.baseline_risk
 
 
 def riskiest_sheet(design: Design) -> Sheet:
     """The sources that a budget leaves with most risk."""
-    ranked = sorted(design.sources, key=lambda source: (-(source.risk or 0), -(risk_before(source) or 0)))
-    return Sheet.of(
+    ranked = sorted(design.sources, key=lambda source: (-(source.risk or 0), -(risk_before(design, source) or 0)))
+    verdict = verdict_of(design)
+    sheet = Sheet.of(
         "Sources of highest risk",
         ranked,
         source=lambda source: source.id,
         state=lambda source: "cordoned" if source.cordoned else "open",
-        risk_before_percent=lambda source: "not saved" if (risk := risk_before(source)) is None else _percent(risk),
-        risk_after_percent=lambda source: _percent(source.risk),
+        risk_before_percent=lambda source: (
+            "not saved" if (risk := risk_before(design, source)) is None else verdict.risk_figure(risk)
+        ),
+        risk_after_percent=lambda source: verdict.risk_figure(source.risk),
         sensors=lambda source: source.sensors,
         latest_alarm_min=lambda source: _minutes(source.detection_time),
     )
+    return _in_units(sheet, verdict)
 
 
 def unavoidable_sheet(design: Design) -> Sheet:
@@ -161,7 +174,7 @@ def unavoidable_sheet(design: Design) -> Sheet:
 
 def playbook_sheet(design: Design) -> Sheet:
     repeats = {sensor: f"as for alarm {first}" for sensor, first in repeated_consumers(design.playbook).items()}
-    return Sheet.of(
+    sheet = Sheet.of(
         "Playbook",
         design.playbook,
         alarm=lambda row: row.sensor,
@@ -175,23 +188,47 @@ def playbook_sheet(design: Design) -> Sheet:
         ),
         consumers_short=lambda row: None if row.unserved is None else tuple(row.runs_short),
         supply_note=lambda row: row.supply_note,
+        consumers_to_warn=lambda row: row.warn,
     )
+    if design.settings.notice is None:
+        return Sheet(sheet.title, sheet.columns[:-1], [row[:-1] for row in sheet.rows])
+    return sheet
+
+
+def shown_playbook(design: Design) -> Sheet:
+    """For a reader, who needs no columns about valves where there are none."""
+    sheet = playbook_sheet(design)
+    return sheet.without(*(sheet.columns[2:-1] if verdict_of(design).only_warns else ("supply_note",)))
+
+
+def installed_sheet(design: Design) -> Sheet:
+    """A file for --sites, in which the design's devices are there already."""
+    kinds = ("sensor", design.sensors), ("valve", design.valves)
+    return Sheet("", ("type", "id", "status"), [(kind, name, "existing") for kind, names in kinds for name in names])
 
 
 def frontier_sheet(frontier: Frontier) -> Sheet:
-    return Sheet.of(
-        "Risk against cost",
+    verdict = verdict_of(frontier.points[0])
+
+    def alone(point: Design) -> float | None:
+        within = [known(other.risk) for other in frontier.sensors_alone if known(other.cost) <= known(point.cost)]
+        return verdict.risk_figure(min(within, default=None))
+
+    sheet = Sheet.of(
+        f"{verdict.risk_name} against cost",
         frontier.points,
         point=lambda point: frontier.points.index(point) + 1,
         cost=lambda point: point.cost,
         sensors=lambda point: len(point.sensors),
         valves=lambda point: len(point.valves),
-        risk_percent=lambda point: _percent(point.risk),
-        bound_percent=lambda point: _percent(point.bound),
+        risk_percent=lambda point: verdict.risk_figure(point.risk),
+        bound_percent=lambda point: verdict.risk_figure(point.bound),
         cordoned_sources=lambda point: sum(source.cordoned for source in point.sources),
         status=lambda point: point.status,
         knee=lambda point: "knee" if point is frontier.points[frontier.knee] else "",
+        **({"sensors_alone_percent": alone} if frontier.sensors_alone else {}),
     )
+    return _in_units(sheet, verdict)
 
 
 def replay_sheet(results: Sequence[EventResult]) -> Sheet:

@@ -7,6 +7,7 @@ import numpy as np
 
 from hydrocordon.assess.budget import assess_budget
 from hydrocordon.assess.cordons import Assessment
+from hydrocordon.assess.playbook import with_warnings
 from hydrocordon.model.design import Design, known
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import Budget
@@ -36,20 +37,24 @@ class BudgetSolver(TimedSolver):
                 return with_proof(kept, outcome, risk, RISK_PROVED)
         return self.search_with(Search(self.events), Clock(self.study.time_limit), starts)
 
-    def search_with(self, search: Search, clock: Clock, starts: Sequence[Devices]) -> Design:
+    def search_with(
+        self, search: Search, clock: Clock, starts: Sequence[Devices], rivals: Sequence[Devices] = ()
+    ) -> Design:
+        """The result is no worse than any of the `rivals`, which must be affordable."""
         study = self.study
         outcome = solve_sequentially(search, study, clock) if study.sequential else search.solve(study, clock, starts)
         if outcome.devices is None:
             return replace(self.blank, reasons=outcome.notices)
         design = self.evaluate(outcome.devices)
-        unproved = not study.sequential and (risk := known(design.risk)) > outcome.bound + RISK_PROVED
-        if unproved and (rival := sequential_rival(search, study, risk)):
-            design = min(design, self.evaluate(rival), key=lambda one: known(one.risk))
+        if not study.sequential and (risk := known(design.risk)) > outcome.bound + RISK_PROVED:
+            rivals = [rival for rival in rivals if search.floor(study, rival) < risk]
+            others = map(self.evaluate, filter(None, [*rivals, sequential_rival(search, study, risk)]))
+            design = min([design, *others], key=lambda one: known(one.risk))
         return with_proof(design, outcome, known(design.risk), RISK_PROVED)
 
-    def within(self, budget: float) -> "BudgetSolver":
-        """The same events and the same unavoidable consumers, for another sum."""
-        other = type(self)(self.events.under(self.study.changed(budget=budget)), self.supply)
+    def within(self, **limits: float) -> "BudgetSolver":
+        """The same events and the same unavoidable consumers, for another budget."""
+        other = type(self)(self.events.under(self.study.changed(**limits)), self.supply)
         other.limits, other.blank = self.limits, replace(self.blank, settings=other.study.settings)
         return other
 
@@ -62,4 +67,6 @@ class BudgetSolver(TimedSolver):
 
     def evaluate(self, devices: Devices) -> Design:
         design, reach = super().evaluate(devices), map(self.events.reach_weight, self.study.sources.tolist())
+        if self.study.question.notice < np.inf:
+            design = with_warnings(self.study, design, self.events.reach)
         return replace(design, baseline_risk=self.study.risk(np.fromiter(reach, float)))

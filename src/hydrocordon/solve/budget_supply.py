@@ -43,19 +43,22 @@ class SupplyBudgetSolver(BudgetSolver):
         return with_supply(design, self.supply.of(design.playbook), {})
 
     def containment(self) -> Devices:
-        events = self.events.under(self.study.changed(budget=None, max_sensors=None, max_valves=None, gap=None))
+        events = self.events.under(
+            self.study.changed(budget=None, max_sensors=None, max_valves=None, gap=None, notice=None)
+        )
         return devices_of(self.study.network, SupplySolver(events, self.supply).design())
 
-    def search_with(self, search: Search, clock: Clock, starts: Sequence[Devices]) -> Design:
+    def search_with(
+        self, search: Search, clock: Clock, starts: Sequence[Devices], rivals: Sequence[Devices] = ()
+    ) -> Design:
         study = self.study
         outcome = search.solve(study, Clock(_FIRST_SHARE * clock.left(), clock), starts)
         if outcome.devices is None:
             return replace(self.blank, reasons=outcome.notices)
         vital = np.zeros(study.network.nodes, bool)
         with clock.paused():
-            tried = [
-                self._tried(devices, vital) for devices in (outcome.devices, *filter(study.affordable, starts[-1:]))
-            ]
+            candidates = outcome.devices, *filter(study.affordable, starts[-1:]), *rivals
+            tried = [self._tried(devices, vital) for devices in candidates]
         bound, exact = outcome.bound, tries_every_choice(study)
         for left in range(_ROUNDS, 0, -1):
             best = min(tried, key=lambda design: (round(known(design.risk), 11), known(design.cost)))

@@ -7,23 +7,29 @@ import numpy as np
 
 from hydrocordon.basics.errors import InputError
 from hydrocordon.model.design import Design, Frontier, known
+from hydrocordon.model.question import Budget
 from hydrocordon.model.saved import devices_of
 from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.optimize.budget.search import Search
-from hydrocordon.optimize.formulation import fixed_cost
+from hydrocordon.optimize.formulation import INTERRUPTED, fixed_cost
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.solve.budget import BudgetSolver
+from hydrocordon.solve.sensors import SensorsSolver
 from hydrocordon.solve.solver import Solver
 
 
 def trace_frontier(solver: Solver, points: int, to_containment: bool) -> Frontier:
     """The time limit is for all the searches together."""
+    if isinstance(solver, SensorsSolver):
+        return _of_sensors(solver, points, to_containment)
     assert isinstance(solver, BudgetSolver)
-    events, study, starts = solver.events, solver.study, []
+    study, starts = solver.study, []
     if solver.limits.too_late:
         raise InputError(*solver.limits.too_late)
     top = study.question.cost
-    if to_containment:
+    if to_containment and study.question.valves == 0 and study.question.notice < np.inf:
+        top = _all_sensors(study)
+    elif to_containment:
         if not solver.protected.any():
             raise InputError(
                 "No consumer can be protected from every source, so the frontier needs --budget as its end."
@@ -31,25 +37,58 @@ def trace_frontier(solver: Solver, points: int, to_containment: bool) -> Frontie
         starts = [solver.containment()]
         top = study.cost(starts[0])
     budgets, left = _budgets(study, top, points), study.time_limit
-    search = Search(events, len(budgets))
-    designs: list[Design] = []
+    required = int((study.valves.fixed & ~study.valves.existing).sum())
+    both = study.question.notice < np.inf and study.question.valves > required
+    both = both and bool((study.valves.permitted & ~study.valves.fixed).any())
+    search, designs, alone = Search(solver.events, len(budgets)), list[Design](), list[Design]()
     for at, budget in enumerate(budgets):
-        clock = Clock(left / (len(budgets) - at))
-        design = solver.within(budget).search_with(search, clock, starts)
-        left -= left / (len(budgets) - at) - clock.left()
-        # A budget that buys nothing better than a smaller one adds no point.
-        if design.risk is not None and (not designs or design.risk < known(designs[-1].risk) - SAME_RISK):
-            designs = [cheaper for cheaper in designs if known(cheaper.cost) < known(design.cost)] + [design]
+        share = left / (len(budgets) - at)
+        clock, rivals = Clock(share), []
+        if both:
+            sensors = solver.within(budget=budget, max_valves=required)
+            earlier = [devices_of(study.network, design) for design in alone[-1:]]
+            alone = _extended(alone, sensors.search_with(search, Clock(share / 3, clock), earlier))
+            rivals = [devices_of(study.network, design) for design in alone[-1:]]
+        design = solver.within(budget=budget).search_with(search, clock, [*rivals, *starts], rivals)
+        left -= share - clock.left()
+        if (designs := _extended(designs, design)) and designs[-1] is design:
             starts.append(devices_of(study.network, design))
         if search.interrupted:
             break
     if not designs:
         raise InputError(*design.reasons)
-    if search.interrupted:
-        designs[-1] = replace(
-            designs[-1], notices=(*designs[-1].notices, "The frontier was interrupted before its end.")
-        )
-    return Frontier(points=tuple(designs), knee=_knee(designs))
+    return replace(_frontier(designs, search.interrupted), sensors_alone=tuple(alone))
+
+
+def _of_sensors(solver: SensorsSolver, points: int, unlimited: bool) -> Frontier:
+    study, designs = solver.study, list[Design]()
+    budgets = _budgets(study, _all_sensors(study) if unlimited else study.question.cost, points)
+    for budget in budgets:
+        design = solver.design_within(study.changed(budget=budget), study.time_limit / len(budgets))
+        designs = _extended(designs, design)
+        if INTERRUPTED in design.notices:
+            break
+    return _frontier(designs, INTERRUPTED in design.notices)
+
+
+def _all_sensors(study: Study[Budget]) -> float:
+    """The most that --max-sensors can cost."""
+    if study.question.sensors == np.inf:
+        raise InputError("Sensors alone contain nothing, so the frontier needs --budget or --max-sensors as its end.")
+    prices = np.sort(study.sensors.cost[study.sensors.permitted & ~study.sensors.fixed])[::-1]
+    return fixed_cost(study) + float(prices[: int(study.question.sensors)].sum())
+
+
+def _extended(designs: list[Design], design: Design) -> list[Design]:
+    """A budget that buys nothing better than a smaller one adds no point."""
+    if design.risk is None or (designs and design.risk >= known(designs[-1].risk) - SAME_RISK):
+        return designs
+    return [cheaper for cheaper in designs if known(cheaper.cost) < known(design.cost)] + [design]
+
+
+def _frontier(designs: list[Design], interrupted: bool) -> Frontier:
+    notices = (*designs[-1].notices, *["The frontier was interrupted before its end."] * interrupted)
+    return Frontier(points=(*designs[:-1], replace(designs[-1], notices=notices)), knee=_knee(designs))
 
 
 def _budgets(study: Study, top: float, points: int) -> list[float]:

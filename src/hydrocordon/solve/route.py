@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from hydrocordon.assess.supply import SupplyCheck
 from hydrocordon.basics.errors import InputError
+from hydrocordon.basics.phrases import duration
 from hydrocordon.basics.progress import tell
 from hydrocordon.engine.hydraulics import DEFAULT_RUN, simulate
 from hydrocordon.engine.window import run_window
 from hydrocordon.model.design import Observation
 from hydrocordon.model.network import Flows, Network
 from hydrocordon.model.problem import Problem
-from hydrocordon.model.question import Budget, PaperCase
+from hydrocordon.model.question import Budget, PaperCase, SensorsAlone
 from hydrocordon.model.study import Study, make_study
 from hydrocordon.solve.solver import Solver
 from hydrocordon.workers.ensemble import Ensemble
@@ -19,7 +21,7 @@ from hydrocordon.workers.ensemble import Ensemble
 
 def study_of(network: Network, problem: Problem | None) -> Study:
     try:
-        return make_study(network, problem or Problem())
+        study = make_study(network, problem or Problem())
     except InputError as error:
         # A model without any demand often cannot be solved either, and naming consumers would not mend that.
         try:
@@ -28,6 +30,15 @@ def study_of(network: Network, problem: Problem | None) -> Study:
         except InputError as failure:
             raise InputError(*error.faults, *failure.faults) from None
         raise
+    valves = study.valves
+    valveless = not valves.fixed.any() and (study.settings.max_valves == 0 or not valves.permitted.any())
+    if isinstance(study.question, Budget) and valveless and study.settings.notice is None:
+        said = (
+            f"This design may have no valve, so an alarm is answered by a notice not to drink, which takes the delay "
+            f"of {duration(study.timing.delay)}. Give --notice for another time."
+        )
+        return replace(study.changed(notice=study.timing.delay), notices=(*study.notices, said))
+    return study
 
 
 def solver_for(
@@ -48,6 +59,12 @@ def solver_for(
 
     events = Events(*((study, flows) if flows else run_window(study)), observations)
     supply, capped = supply or SupplyCheck(study, Ensemble(workers=1)), study.question.max_unserved < math.inf
+    if isinstance(study.question, SensorsAlone):
+        from hydrocordon.solve.sensors import SensorsSolver
+
+        if study.redundancy > 1:
+            raise InputError("--redundancy does not apply to a --measure. Drop one.")
+        return SensorsSolver(events, supply.ensemble)
     if isinstance(study.question, Budget):
         from hydrocordon.solve.budget import BudgetSolver
         from hydrocordon.solve.budget_supply import SupplyBudgetSolver

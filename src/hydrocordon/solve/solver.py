@@ -46,16 +46,19 @@ def blank_design(study: Study, loadings: Sequence[Flows], notices: Iterable[str]
         consumers=int(study.consumers.sum()),
         window_cut_short=study.window_cut_short,
         settings=study.settings,
-        notices=tuple(dict.fromkeys([*network.notices, *study.notices, *_warnings(study, loadings), *notices])),
+        notices=tuple(dict.fromkeys([*network.notices, *study.notices, *warnings_of(study, loadings), *notices])),
     )
 
 
-def _warnings(study: Study, loadings: Sequence[Flows]) -> Iterator[str]:
-    said: set[str] = set()
+def warnings_of(study: Study, loadings: Sequence[Flows]) -> Iterator[str]:
+    said, idle = (
+        set[str](),
+        ("reversing", *["idle_sources"] * bool(study.question.measure)),
+    )  # that one is about cordons
     for loading, flows in zip(study.timing.loadings, loadings, strict=True):
         under = describe(loading.scale, loading.draw)
         for finding in check_up(study.network, flows, mask_of(study.sources, study.network.nodes), study.consumers):
-            if finding.kind != "reversing" and finding.message not in said:
+            if finding.kind not in idle and finding.message not in said:
                 yield f"With {under}: {finding.message}" if under else finding.message
             said.add(finding.message)
 

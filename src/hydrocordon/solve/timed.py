@@ -85,4 +85,4 @@ class TimedSolver(Solver):
         )
 
     def trace(self, source: int, start: float, scale: float, draw: int) -> tuple[Ints, Floats, Floats]:
-        return next(iter(self.events.trace(source, np.array([self.events.number(source, start, scale, draw)]))))
+        return self.events.one(source, start, scale, draw)

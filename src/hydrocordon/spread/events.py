@@ -5,7 +5,7 @@ import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,6 +54,11 @@ class Events:
         for observation in observations:
             self._observed[network.node_index[observation.source]].append(observation)
         self._local = threading.local()
+        self._mains: list[Any] = []
+        if study.dose:
+            from hydrocordon.spread.transport.alarm_times import make_mains
+
+            self._mains = [make_mains(network, loading, study.dose) for loading in flows]
         self._reach: dict[int, tuple[float, int]] = {}
         self._reached: dict[int, NDArray[np.uint8]] = {}
         self._never = self.stop()._replace(limit=timing.horizon)
@@ -86,12 +91,15 @@ class Events:
         spaced = self.spaced(count) if self.study.timing.every_second else np.arange(self.modelled)
         return np.append(spaced, self.observed(source))
 
-    def deciding(self, source: int, focus: Focus, enough: float = np.inf, timed: bool = False) -> Ints:
+    def deciding(
+        self, source: int, focus: Focus, enough: float = np.inf, timed: bool = False, notice: float | None = None
+    ) -> Ints:
         """Events that between them show all that the source's events show of the focus. On a grid, all events.
 
         They touch every zone that any event touches, unless that adds up to `enough` weight first. They include a
         late one if any misses the deadline, and both sides of each change between alarm and no alarm. With
-        `timed` they also include about the latest alarm, and about the closest race to the zones beyond.
+        `timed` they also include about the latest alarm, and about the closest race to the zones beyond. A `notice`
+        takes the place of the response, and then nothing is touched past the horizon.
         """
         study = self.study
         if not study.timing.every_second:
@@ -100,8 +108,10 @@ class Events:
         within = float(np.clip(self.modelled * len(study.sources) / 100_000, 1, 300)) if timed else np.inf
         terms = Terms(
             self._starts - 1, study.redundancy, float(study.timing.response), float(study.timing.horizon),
-            float(study.timing.deadline), self.near_first(focus.sensors[source]), within, np.inf, float(enough),
+            float(study.timing.deadline), self.near_first(focus.sensors[source]), within, np.inf, float(enough), np.inf,
         )  # fmt: skip
+        if notice is not None:
+            terms = terms._replace(response=float(notice), longest=terms.horizon)
         scans = [terms]
         if timed and focus.zone[ALARMED].any():  # the zones beyond are known only after one whole scan
             scans.append(terms._replace(latest_within=np.inf, lead_within=within))
@@ -143,11 +153,16 @@ class Events:
     def trace(self, source: int, events: Ints, stop: Stop | None = None) -> Traces:
         """Some of a source's events, given in rising order. Without a stop, to the horizon."""
         parts, stop = list[Traces](), stop or self._never
-        for loading, arcs in enumerate(self.arcs):
+        for loading in range(len(self.arcs)):
             mine = events[events // self._starts == loading]
-            parts += self._follow(arcs, source, mine, mine % self._starts * self._step, stop)
+            follow = self._follow_diluted if self._mains else self._follow
+            parts += follow(loading, source, mine, mine % self._starts * self._step, stop)
         parts += [self._recorded(source, event, stop.limit) for event in events[events >= self.modelled].tolist()]
         return Traces.join(parts)
+
+    def one(self, source: int, start: float, scale: float, draw: int) -> tuple[Ints, Floats, Floats]:
+        """The nearest event to this, to the horizon: its nodes, their arrivals, and when sensors there would alarm."""
+        return next(iter(self.trace(source, np.array([self.number(source, start, scale, draw)]))))
 
     def touched(self, traces: Traces, alarm: Floats) -> Mask:
         """What each event reaches up to its alarm and the response, or up to the horizon with no alarm."""
@@ -160,8 +175,8 @@ class Events:
             self._local.memory = make_memory(scratch, np.empty(room, np.intp), np.empty(room), self._starts)
         return self._local.memory
 
-    def _follow(self, arcs: front.Arcs, source: int, events: Ints, starts: Floats, stop: Stop) -> Iterator[Traces]:
-        scratch, nodes, arrival = self._memory()[:3]
+    def _follow(self, loading: int, source: int, events: Ints, starts: Floats, stop: Stop) -> Iterator[Traces]:
+        arcs, (scratch, nodes, arrival) = self.arcs[loading], self._memory()[:3]
         while len(events):
             counts, sources = np.empty(len(events), np.int64), np.full(len(events), source, np.int64)
             done = front.trace_events(
@@ -173,6 +188,22 @@ class Events:
             overtime = stop.limit > self.study.timing.horizon and times.max() > self.study.timing.horizon
             seen = np.where(times > self.study.timing.horizon, np.inf, times) if overtime else times
             yield Traces(events[:done], counts[:done], nodes[:used].copy(), times, seen)
+            events, starts = events[done:], starts[done:]
+
+    def _follow_diluted(self, loading: int, source: int, events: Ints, starts: Floats, stop: Stop) -> Iterator[Traces]:
+        from hydrocordon.spread.transport.alarm_times import make_water, trace_diluted
+
+        (scratch, nodes, arrival), horizon = self._memory()[:3], float(self.study.timing.horizon)
+        if not hasattr(self._local, "water"):
+            self._local.water, self._local.seen = make_water(self.study.network), np.empty(len(nodes))
+        memory = self.arcs[loading], scratch, self._mains[loading], self._local.water
+        stop = stop._replace(response=float(stop.response), limit=float(stop.limit))
+        while len(events):
+            counts, seen = np.empty(len(events), np.int64), self._local.seen
+            done = trace_diluted(*memory, source, starts, stop, horizon, (nodes, arrival, seen, counts))
+            used = counts[:done].sum()
+            seen = np.where(seen[:used] > horizon, np.inf, seen[:used])
+            yield Traces(events[:done], counts[:done], nodes[:used].copy(), arrival[:used].copy(), seen)
             events, starts = events[done:], starts[done:]
 
     def _recorded(self, source: int, event: int, limit: float) -> Traces:

@@ -74,8 +74,8 @@ def make_scratch(network: Network) -> Scratch:
 
 
 @inlined
-def _step_at(times: Floats, time: float) -> int:
-    """The hydraulic step that holds this time, by binary search."""
+def step_at(times: Floats, time: float) -> int:
+    """The step that holds this time, by binary search."""
     step = 0
     for bit in range(20, -1, -1):
         if step + (1 << bit) < len(times) - 1 and times[step + (1 << bit)] <= time:
@@ -84,7 +84,7 @@ def _step_at(times: Floats, time: float) -> int:
 
 
 @inlined
-def _push(heap_time: Floats, heap_node: Ints, size: int, time: float, node: int) -> int:
+def push(heap_time: Floats, heap_node: Ints, size: int, time: float, node: int) -> int:
     """Add to a binary heap whose root is at 1. Returns its new size."""
     hole = size + 1
     while hole > 1 and heap_time[hole >> 1] > time:
@@ -95,7 +95,7 @@ def _push(heap_time: Floats, heap_node: Ints, size: int, time: float, node: int)
 
 
 @inlined
-def _pop(heap_time: Floats, heap_node: Ints, size: int) -> int:
+def pop(heap_time: Floats, heap_node: Ints, size: int) -> int:
     """Remove the heap's root. Returns its new size."""
     last_time, last_node = heap_time[size], heap_node[size]
     heap_time[size] = np.inf
@@ -135,12 +135,12 @@ def spread(arcs: Arcs, scratch: Scratch, source: int, start: float, stop: Stop, 
     """
     marks, alarms, response, limit, grace = stop
     best, step_of, heap_time, heap_node = scratch
-    best[source], step_of[source] = 0.0, _step_at(arcs.times, start)
+    best[source], step_of[source] = 0.0, step_at(arcs.times, start)
     heap_time[1], heap_node[1] = 0.0, source
     size, found = 1, 0
     while size and heap_time[1] <= limit:
         now, node = heap_time[1], heap_node[1]
-        size = _pop(heap_time, heap_node, size)
+        size = pop(heap_time, heap_node, size)
         if now > best[node]:
             continue
         nodes[found], arrival[found] = node, now
@@ -157,7 +157,7 @@ def spread(arcs: Arcs, scratch: Scratch, source: int, start: float, stop: Stop, 
                 time, step = cross(arcs, arc, start, now, whole(step_of[node]), min(limit, best[target]))
                 if time <= limit and time < best[target]:
                     best[target], step_of[target] = time, step
-                    size = _push(heap_time, heap_node, size, time, target)
+                    size = push(heap_time, heap_node, size, time, target)
     for at in range(found):
         best[nodes[at]] = np.inf
     for at in range(1, size + 1):

@@ -41,6 +41,7 @@ class Terms(NamedTuple):
     latest_within: float  # how closely the latest alarm is to be found; infinity for not at all
     lead_within: float  # the same for the least time from an alarm to a zone that no event touches
     enough: float  # the scan ends once zones of this weight are touched
+    longest: float  # nothing is touched later than this
 
 
 def make_focus(
@@ -95,7 +96,7 @@ def _note(memory: Memory, focus: Focus, terms: Terms, known: Mask, start: int, f
             alarm = arrival[at]
             break
     detected = alarm <= terms.horizon
-    touched = alarm + terms.response if detected else terms.horizon
+    touched = min(alarm + terms.response, terms.longest) if detected else terms.horizon
     counts_as, first_as = focus.zone[ALARMED if detected else SILENT], focus.zone[FIRST]
     fresh, beyond, rival = False, np.inf, np.inf
     for at in range(found):
@@ -140,7 +141,7 @@ def _is_settled(early: Floats, late: Floats, terms: Terms, records: Floats, at_o
         slowest <= min(terms.horizon, records[_LATEST] + terms.latest_within)
         and (slowest <= terms.deadline or records[_LATEST] > terms.deadline)
         and (at_once or early[_RIVAL] > alarm)
-        and early[_BEYOND] > alarm + terms.response
+        and early[_BEYOND] > min(alarm + terms.response, last + terms.longest + _ROUNDING)
         and early[_BEYOND] >= min(alarm + _lead_sought(terms, records), last + terms.horizon + terms.response)
     )
 

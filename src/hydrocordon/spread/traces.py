@@ -19,7 +19,7 @@ class Traces:
     counts: Ints
     nodes: Ints
     arrival: Floats
-    seen: Floats  # when a sensor would alarm: `arrival`, unless that is past the horizon or EPANET showed dilution
+    seen: Floats  # when a sensor would alarm: `arrival`, unless that is past the horizon or the plume is too weak
 
     @classmethod
     def join(cls, parts: Sequence["Traces"]) -> "Traces":

@@ -1,10 +1,11 @@
 """A design in plain sentences. The terminal, the page and the notebook all say these."""
 
 from hydrocordon.model.design import Design
-from hydrocordon.model.question import Budget, PaperCase, question_of
+from hydrocordon.model.question import Budget, PaperCase, SensorsAlone, question_of
 from hydrocordon.verdict.budget import BudgetVerdict
 from hydrocordon.verdict.containment import ContainmentVerdict
 from hydrocordon.verdict.paper import PaperVerdict
+from hydrocordon.verdict.sensors import SensorsVerdict
 from hydrocordon.verdict.sentences import Verdict
 
 
@@ -12,4 +13,6 @@ def verdict_of(design: Design) -> Verdict:
     question = question_of(design.settings)
     if isinstance(question, PaperCase):
         return PaperVerdict(design, question)
+    if isinstance(question, SensorsAlone):
+        return SensorsVerdict(design, question)
     return BudgetVerdict(design) if isinstance(question, Budget) else ContainmentVerdict(design)

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from hydrocordon.basics.phrases import amount, share
-from hydrocordon.model.design import known
+from hydrocordon.basics.phrases import amount, duration, share
+from hydrocordon.model.design import Design, known
 from hydrocordon.verdict.sentences import Figure, Verdict
 
 
 class BudgetVerdict(Verdict):
     unavoidable_topic = "Beyond any budget"
-    idle_columns = ()
+    idle_columns: tuple[str, ...] = ()
     floor_terms = ""
     optimum = "no design within the budget has less risk"
     playbook_caution = (
@@ -17,25 +17,36 @@ class BudgetVerdict(Verdict):
         "anywhere downstream, and shut valves may send it to further consumers."
     )
 
+    def __init__(self, design: Design) -> None:
+        super().__init__(design)
+        if self.settings.notice is not None and not design.valves:
+            self.only_warns, self.playbook_caution, self.idle_columns = True, "", ("state",)
+
     def floor(self, bound: float) -> str:
-        return f"a risk below {share(bound)}"
+        return f"{self.risk_name.lower() if self.settings.measure else 'a risk'} below {self.risk_text(bound)}"
 
     def own_figures(self) -> Iterator[Figure]:
         design, cordoned = self.design, sum(source.cordoned for source in self.design.sources)
         yield share(known(design.risk)), f"risk, down from {share(known(design.baseline_risk))}", True
-        yield f"{cordoned:,} of {len(design.sources):,}", "sources cordoned", cordoned == len(design.sources)
+        if not self.only_warns:
+            yield f"{cordoned:,} of {len(design.sources):,}", "sources cordoned", cordoned == len(design.sources)
 
     def protection(self) -> str:
         design, cordoned = self.design, sum(source.cordoned for source in self.design.sources)
         whose = "the worst source" if self.settings.objective == "worst" else "an average source"
         what = "consumers' weight" if self.settings.weights else "demand"
-        return (
+        falls = (
             f"Risk falls from {share(known(design.baseline_risk))} to {share(known(design.risk))}: the share of {what} "
-            f"that {whose} can expose. Cordoned sources, with a guarantee: {cordoned:,} of {len(design.sources):,}."
-        ) + (cordoned < len(design.sources)) * (
-            " The others are open: their figures are estimates with nothing shut. Their events can still set off an "
-            "alarm, and the valves that it shuts may then send the contaminant to more consumers than estimated."
+            f"that {whose} can expose."
         )
+        notice = self.settings.notice
+        warned = "" if notice is None else f", until nobody drinks, {duration(notice)} after the alarm"
+        if self.only_warns:
+            return f"{falls} Nothing is sealed in: this counts all whom its events reach{warned}."
+        return f"{falls} Cordoned sources, with a guarantee: {cordoned:,} of {len(design.sources):,}." + (
+            f" The others are open: their figures are estimates with nothing shut{warned}. Their events can still set "
+            "off an alarm, and the valves that it shuts may then send the contaminant to more consumers than estimated."
+        ) * (cordoned < len(design.sources))
 
     def own_assumptions(self) -> Iterator[str]:
         yield from super().own_assumptions()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hydrocordon.basics.phrases import clock, count, duration, share
+from hydrocordon.basics.phrases import amount, clock, count, duration, share
 from hydrocordon.model.loading import describe
 from hydrocordon.model.replay import EventResult, Replay, Stress
 
@@ -45,9 +45,13 @@ def _stress(stress: Stress, cure: str) -> str:
 
 
 def replay_terms(replay: Replay) -> str:
+    limit = f"{replay.detection_limit:g} of the injected strength"
+    injection = f"the injection {duration(replay.injection)} long, " if replay.injection else ""
+    if contaminant := replay.contaminant:
+        limit = f"{contaminant.sensor_limit_mg_l:g} mg/L of {amount(contaminant.mass_rate_mg_min)} mg/min"
     return (
-        f"The delay was {duration(replay.delay)}, the detection limit {replay.detection_limit:g} of the injected "
-        f"strength, and the quality step {duration(replay.quality_step)}."
+        f"The delay was {duration(replay.delay)}, {injection}the detection limit {limit}, and the quality step "
+        f"{duration(replay.quality_step)}."
     )
 
 

@@ -8,18 +8,21 @@ from hydrocordon.basics.phrases import amount, count, duration, listing, share
 from hydrocordon.model.design import Design, known
 from hydrocordon.model.loading import DESIGN_DRAWS
 from hydrocordon.model.question import timing_of
+from hydrocordon.verdict.contaminant import contaminant_terms
 from hydrocordon.verdict.replay import replay_findings, replay_verdict
 from hydrocordon.verdict.supply import supply_figure, supply_verdict
 
 Figure = tuple[str, str, bool]  # a value, what it is, and whether it is as one would wish
 _TIMES = ("latest_alarm_min", "spare_min")
-LIMITS = (
+_LIMITS = (
     "One event happens at a time, and every sensor and valve works unless redundancy was asked for.",
     "Water mixes fully at junctions, and the contaminant neither decays nor sticks to pipes.",
     "Events are followed for the horizon only.",
+    "The design is only as good as the hydraulic model.",
+)
+_VALVE_LIMITS = (
     "A valve seals its whole link. Fit it at the end away from the cordon, or at both ends where two are listed.",
     "A shut valve is tight. Surge and fire flow are not assessed.",
-    "The design is only as good as the hydraulic model.",
 )
 
 
@@ -29,9 +32,11 @@ class Verdict(ABC):
     source_columns: tuple[str, ...] = ("source", "state", "sensors", *_TIMES, "unseen_events", "risk_percent")
     idle_columns: tuple[str, ...] = ("risk_percent", "state")  # in the files, but not worth a reader's time
     playbook_caution = ""
+    only_warns = False  # whether it answers alarms with a notice alone
     floor_terms = ", or 2 points more than its source's floor"
     counts_hops = False  # whether its times are hops
     optimum = "nothing cheaper would do"
+    risk_name, risk_unit = "Risk", "percent"
 
     def __init__(self, design: Design) -> None:
         self.design, self.settings, self.timing = design, design.settings, timing_of(design.settings)
@@ -44,6 +49,13 @@ class Verdict(ABC):
     @abstractmethod
     def protection(self) -> str: ...
 
+    def risk_figure(self, risk: float | None) -> float | None:
+        """In `risk_unit`."""
+        return None if risk is None else round(100 * risk, 2)
+
+    def risk_text(self, risk: float) -> str:
+        return share(risk)
+
     def floor(self, bound: float) -> str:
         return f"a cost below {amount(bound)}"
 
@@ -55,7 +67,7 @@ class Verdict(ABC):
         sensors = sum(("sensor", name) not in existing for name in design.sensors)
         valves = sum(("valve", name) not in existing for name in design.valves)
         devices, cost = (
-            f"{count(sensors, 'sensor')} and {count(valves, 'valve')}",
+            count(sensors, "sensor") + f" and {count(valves, 'valve')}" * (not self.only_warns),
             f"at a cost of {amount(design.cost)}",
         )
         if design.status == "infeasible":
@@ -76,7 +88,7 @@ class Verdict(ABC):
         yield from supply_figure(self.design)
         if replay := self.design.replay:
             yield f"{replay.contained:,} of {replay.events - replay.open:,}", "events contained in EPANET", replay.holds
-        else:
+        elif not self.only_warns:
             yield "No replay", "not yet checked in EPANET", False
 
     def lines(self) -> Iterator[tuple[str, str]]:
@@ -87,6 +99,7 @@ class Verdict(ABC):
             len(design.reasons) > 20
         )
         replayed = [("Replay", replay_verdict(design.replay)), *self.findings()] if design.cost is not None else []
+        replayed *= bool(design.replay) or not self.only_warns
         if design.status == "infeasible":
             return iter([*why, *replayed])
         own = (
@@ -95,7 +108,7 @@ class Verdict(ABC):
             (self.unavoidable_topic, self._unavoidable()),
             ("Undetectable", self._undetectable()),
             ("Supply", supply_verdict(design)),
-            ("Optimality", self._optimality()),
+            ("Optimality", self.optimality()),
             ("Cost", self._unpriced()),
         )
         return (line for line in (*own, *replayed, *why) if line[1])
@@ -110,7 +123,7 @@ class Verdict(ABC):
 
     def terms(self) -> str:
         """All that "every event" rests on."""
-        timing, contaminant = self.timing, "a sensor sees the first trace; the injection never stops"
+        timing, contaminant = self.timing, contaminant_terms(self.settings)
         if timing.steady:
             return f"Flow is steady; {contaminant}."
         window = f"the first {duration(timing.start_window)}"
@@ -126,7 +139,7 @@ class Verdict(ABC):
 
     def _unavoidable(self) -> str:
         lost = self.design.unavoidable
-        return bool(lost and self.protected) * (
+        return bool(lost and self.protected and not self.only_warns) * (
             f"{count(len(lost), 'consumer')} would be inside a cordon even with every permitted site equipped: "
             f"{listing(lost)}."
         )
@@ -145,7 +158,7 @@ class Verdict(ABC):
             )
         return text
 
-    def _optimality(self) -> str:
+    def optimality(self) -> str:
         design = self.design
         if design.status == "optimal":
             return f"Proved optimal: {self.optimum}."
@@ -163,6 +176,9 @@ class Verdict(ABC):
         return "No prices were given, so each device counts as 1." * unit
 
     def own_assumptions(self) -> Iterator[str]:
+        return self.timing_assumptions()
+
+    def timing_assumptions(self) -> Iterator[str]:
         timing = self.timing
         yield f"Each event is followed for {duration(timing.horizon)}."
         delay, margin = duration(timing.delay), duration(timing.margin)
@@ -193,6 +209,10 @@ class Verdict(ABC):
             yield f"An alarm may lose {share(settings.max_unserved)} of a day's water{self.floor_terms}."
         if design.observations:
             yield f"It also holds for {count(len(design.observations), 'event')} as EPANET carried them."
+
+    def limits(self) -> tuple[str, ...]:
+        heeded = ("Everyone heeds a notice not to drink, in the time given.",) * (self.settings.notice is not None)
+        return _LIMITS + heeded + _VALVE_LIMITS * (not self.only_warns)
 
     def as_html(self) -> str:
         """For a notebook."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrocordon.basics.arrays import Ints, Mask
+from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.optimize.budget.sample import LATEST, ArrivalTable
 from hydrocordon.optimize.budget.simd import (
     LANES,
@@ -16,9 +16,8 @@ from hydrocordon.optimize.budget.simd import (
     copy_times,
     count_bits,
     keep_least,
-    lowest_bit,
 )
-from hydrocordon.spread.compiled import inlined, inner, whole
+from hydrocordon.spread.compiled import inlined, inner, lowest_bit, whole
 
 
 class SensorSet(NamedTuple):
@@ -27,6 +26,7 @@ class SensorSet(NamedTuple):
     nodes: Ints
     size: Ints
     alarms: Ints  # [which alarm, source x slot]; the last one decides
+    open_risk: Floats  # by source
 
 
 class Touches(NamedTuple):
@@ -43,6 +43,7 @@ class Touches(NamedTuple):
     union: Ints
     sides: Ints  # by node, 0 between moves: 1 for a present sensor, plus 2 for one of the trial
     never: Ints  # a lane of times, for events without an alarm
+    warned: Ints  # by slot, for one source: when nobody drinks any more
 
 
 def listed(chosen: Mask) -> tuple[Ints, Ints]:
@@ -51,7 +52,8 @@ def listed(chosen: Mask) -> tuple[Ints, Ints]:
 
 
 def make_sensor_set(table: ArrivalTable, sensors: Mask) -> SensorSet:
-    return SensorSet(*listed(sensors), np.zeros((table.alarms, len(table.node) * table.arrival.shape[1]), np.uint16))
+    alarms = np.zeros((table.alarms, len(table.node) * table.arrival.shape[1]), np.uint16)
+    return SensorSet(*listed(sensors), alarms, table.reach.copy())
 
 
 def make_touches(table: ArrivalTable) -> Touches:
@@ -62,6 +64,7 @@ def make_touches(table: ArrivalTable) -> Touches:
             *(np.zeros(nodes, np.int64), np.ones(1, np.int64)),
             *np.zeros((5, words), np.int64),
             *(np.zeros(nodes, np.uint8), np.full(LANES, LATEST, np.uint16)),
+            np.zeros(table.arrival.shape[1], np.uint16),
         ]
     )
 
@@ -151,6 +154,25 @@ def is_touched(arrival: Ints, shut: Ints, entry: int, source: int) -> bool:
         touched |= any_at_most(arrival, entry * slots + lane, shut, source * slots + lane)
         lane += LANES
     return touched
+
+
+@inner
+def weigh_open(table: ArrivalTable, present: SensorSet, trial: SensorSet, touches: Touches, every: bool) -> None:
+    """With a notice, after `time_alarms`: the weight that each source reaches before its consumers are warned."""
+    shut, warned = trial.alarms[table.alarms - 1], touches.warned
+    for source in range(len(table.node) * (len(table.weight) > 0)):
+        if not every and not (touches.earlier[source >> 6] | touches.later[source >> 6]) >> (source & 63) & 1:
+            trial.open_risk[source] = present.open_risk[source]
+            continue
+        for slot in range(len(warned)):
+            time = whole(shut[source * len(warned) + slot])
+            warned[slot] = LATEST if time >= LATEST else min(max(time + table.notice, 0), LATEST)
+        risk = 0.0
+        for at in range(table.own_first[source], table.own_first[source + 1]):
+            weight = table.weight[table.own_node[at]]
+            if weight:
+                risk += weight * is_touched(table.arrival, warned, whole(table.own[at]), whole(0))
+        trial.open_risk[source] = risk
 
 
 @inner

@@ -9,7 +9,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.optimize.budget import moves
-from hydrocordon.optimize.budget.alarms import SensorSet, Touches, accept_sensors, time_alarms
+from hydrocordon.optimize.budget.alarms import SensorSet, Touches, accept_sensors, time_alarms, weigh_open
 from hydrocordon.optimize.budget.estimate import Graph, ValveSet, label_segments, source_risks
 from hydrocordon.optimize.budget.mincut import Region, uniform
 from hydrocordon.optimize.budget.moves import SENSORS, VALVES, Params, Trial
@@ -128,6 +128,7 @@ def anneal(table: ArrivalTable, graph: Graph, params: Params, chain: Chain, heat
     energy = used = over = np.inf
     touches = chain.touches
     time_alarms(table, new_sensors, sensors, touches, truth(1))
+    weigh_open(table, new_sensors, sensors, touches, truth(1))
     touches.epoch[0] += 1
     for step in range(steps + 1):
         _copy_valves(valves, new_valves)
@@ -147,6 +148,7 @@ def anneal(table: ArrivalTable, graph: Graph, params: Params, chain: Chain, heat
         moved = changed & SENSORS != 0
         if moved:
             time_alarms(table, sensors, new_sensors, touches, truth(0))
+            weigh_open(table, sensors, new_sensors, touches, truth(0))
         tried_valves = new_valves if changed & VALVES else valves
         tried_sensors = new_sensors if moved else sensors
         ends = source_risks(table, graph, tried_valves, sensors, new_sensors, moved, touches, new_risk, chain.stack)

@@ -18,7 +18,7 @@ from hydrocordon.optimize.budget.cooling import Annealer
 from hydrocordon.optimize.budget.sample import NEVER, Sample
 from hydrocordon.optimize.formulation import fixed_cost
 from hydrocordon.optimize.highs import Clock
-from hydrocordon.spread.compiled import kernel
+from hydrocordon.spread.compiled import kernel, whole
 
 _SPLITS = 8
 _SHARE = 0.1  # of the time limit, for the steps
@@ -81,7 +81,7 @@ def _add_gains(first: Ints, source: Ints, share: Floats, before: Ints, exposed: 
         for entry in range(first[node], first[node + 1]):
             saved = 0
             for slot in range(before.shape[1]):
-                saved += max(np.int32(exposed[source[entry], slot]) - np.int32(before[entry, slot]), 0)
+                saved += max(whole(exposed[source[entry], slot]) - whole(before[entry, slot]), 0)
             gain[node] += saved * share[source[entry]]
 
 

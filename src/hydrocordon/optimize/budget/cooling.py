@@ -41,7 +41,8 @@ class Annealer:
         # Under a limit on their number alone, every valve counts the same.
         cut_price = study.valves.cost / unit + 1e-3 if budget.cost < np.inf else np.ones(network.links)
         dearest = min(limits[0] if budget.cost < np.inf else limits[2], _LARGEST_CUT)
-        odds = _ODDS * ((np.arange(len(_ODDS)) > DROP_SENSOR) | sensors.any())
+        of_valves = (valves.any() and limits[2] > 0) or not sensors.any()
+        odds = _ODDS * np.where(np.arange(len(_ODDS)) > DROP_SENSOR, of_valves, sensors.any())
         self.params = Params(
             sensor_price=study.sensors.cost / unit,
             sensor_optional=sensors,

@@ -12,8 +12,7 @@ from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.model.network import Network
 from hydrocordon.optimize.budget.alarms import SensorSet, Touches, listed, touching
 from hydrocordon.optimize.budget.sample import ArrivalTable
-from hydrocordon.optimize.budget.simd import lowest_bit
-from hydrocordon.spread.compiled import inlined, inner, whole
+from hydrocordon.spread.compiled import inlined, inner, lowest_bit, whole
 from hydrocordon.spread.hops import both_ways
 
 
@@ -117,6 +116,7 @@ def source_risks(
                 source = 64 * word + lowest_bit(left)
                 risk[source] += valves.weight[here] * (segment[table.node[source]] != here)
                 left &= left - 1
+    open_risk = trial.open_risk if moved else present.open_risk
     for source in range(len(risk)):
-        risk[source] = min(risk[source], table.reach[source]) if risk[source] <= graph.heaviest else table.reach[source]
+        risk[source] = min(risk[source], open_risk[source]) if risk[source] <= graph.heaviest else open_risk[source]
     return size

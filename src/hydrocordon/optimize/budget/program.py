@@ -15,7 +15,7 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.basics.money import SAME_COST, exact
 from hydrocordon.model.prices import Devices
-from hydrocordon.model.question import Budget
+from hydrocordon.model.question import TIE, Budget
 from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.optimize.budget.score import Scored, rescore
 from hydrocordon.optimize.budget.spending import limit_spending
@@ -66,6 +66,7 @@ class BudgetProgram:
         self.least_risk = self.cheapest = self.infeasible = False
         self._rejected: list[Change] = []
         self._races: list[dict[int, tuple[Race, int, int]]] = [{} for _ in study.sources]
+        self._warnings: list[list[Race]] = [[] for _ in study.sources]  # the same events, against the notice
         for at in range(len(study.sources)):
             self._add_events(at, events.spaced(_FIRST_EVENTS))
 
@@ -145,11 +146,17 @@ class BudgetProgram:
         fresh = np.array(sorted(set(which.tolist()) - set(known)), int)
         if not len(fresh):
             return False
-        traces = self.events.trace(int(study.sources[at]), fresh, self.events.stop(study.sensors.fixed))
+        stop, notice = self.events.stop(study.sensors.fixed), study.question.notice + TIE
+        stop = stop._replace(response=max(stop.response, notice)) if notice < np.inf else stop
+        traces = self.events.trace(int(study.sources[at]), fresh, stop)
         for event, (nodes, arrival, seen) in zip(fresh.tolist(), traces, strict=True):
             race, alarms = make_race(nodes, arrival, seen, study.sensors.permitted, study.timing.response)
             in_time, in_horizon = alarms <= study.timing.deadline, arrival <= study.timing.horizon
             known[event] = race, int(in_time.sum()), int(in_horizon.sum())
+            if notice < np.inf:
+                race, _ = make_race(nodes, arrival, seen, study.sensors.permitted, notice)
+                counted = np.flatnonzero(in_horizon & (study.weight[nodes] > 0)).tolist()
+                self._warnings[at].append(Race(race.sites, nodes[counted].tolist(), [race.guards[k] for k in counted]))
         return True
 
     def _formulate(self, at_most: Fraction | None = None) -> tuple[Program, Floats]:
@@ -158,7 +165,7 @@ class BudgetProgram:
         builder, nothing_is_clean = model.builder, np.zeros(study.network.nodes, bool)
         worst = builder.column(1.0, upper=_SCALE) if study.question.worst else None
         self._risks: list[tuple[list[int], Floats]] = []
-        for source, likelihood, races in zip(study.sources.tolist(), study.likelihood, self._races, strict=True):
+        for at, (likelihood, races) in enumerate(zip(study.likelihood, self._races, strict=True)):
             is_open, dirty = builder.column(integer=True), Dirty(model)
             for race, in_time, in_horizon in races.values():
                 dirty.race(race.part(slice(in_horizon)), unless=[is_open])
@@ -167,9 +174,9 @@ class BudgetProgram:
                 if study.timing.deadline < np.inf and len(race.sites) >= study.redundancy:
                     model.detection(race.sites[:in_time])
             model.isolation(dirty, nothing_is_clean)
-            # risk(s) = reach(s) o(s) + the sum of weight(i) c(s, i)
-            columns = [is_open, *dirty.values()]
-            shares = np.append(self.events.reach_weight(source), study.weight[list(dirty)])
+            # risk(s) = its risk if open + the sum of weight(i) c(s, i)
+            columns, shares = self._open_risk(model, at, is_open)
+            columns, shares = [*columns, *dirty.values()], np.append(shares, study.weight[list(dirty)])
             self._risks.append((columns, shares))
             if worst is None:
                 for column, share in zip(columns, shares.tolist(), strict=True):
@@ -180,6 +187,16 @@ class BudgetProgram:
             model.differ(change)
         price = limit_spending(model, at_most)
         return builder.program(), price
+
+    def _open_risk(self, model: Formulation, at: int, is_open: int) -> tuple[list[int], Floats]:
+        """reach(s) o(s). With a notice, the sum of weight(i) r(s, i), where r(s, i) >= u(g(i), K) - (1 - o(s))."""
+        if self.study.question.notice == np.inf:
+            return [is_open], np.array([self.events.reach_weight(int(self.study.sources[at]))])
+        cordoned, reached = model.builder.column(), Dirty(model)
+        model.builder.at_least(-1, [], [cordoned, is_open])
+        for race in self._warnings[at]:
+            reached.race(race, unless=[cordoned])
+        return list(reached.values()), self.study.weight[list(reached)]
 
     def _start(self) -> tuple[Ints, Floats] | None:
         if self.best is None:

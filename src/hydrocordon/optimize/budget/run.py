@@ -179,7 +179,8 @@ class Run:
         candidate = Scored(self.annealer.overall(estimate), devices, self.study.cost(devices))
         # All events can only raise the risk, so a design that is no better on the sample needs no more work.
         if candidate.beats(self.best) and self.study.affordable(devices):
-            risk, overlooked = rescore(self.parent.events, self.study, devices, sample.table.node.astype(int), estimate)
+            sources, exact = sample.table.node.astype(int), self.parent.pairs <= MOST_PAIRS  # as a proof needs
+            risk, overlooked = rescore(self.parent.events, self.study, devices, sources, estimate, exact)
             sample.add_events(overlooked)
             if (scored := replace(candidate, risk=self.annealer.overall(risk))).beats(self.best):
                 self.best = scored

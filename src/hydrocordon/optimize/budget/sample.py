@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
+from hydrocordon.model.question import TIE
 from hydrocordon.spread.events import Events
 
 NEVER = 65_535  # times are 16-bit fractions of the horizon
@@ -31,6 +32,8 @@ class ArrivalTable(NamedTuple):
     own: Ints
     own_node: Ints
     alarms: int
+    weight: Floats  # by node; empty without a notice
+    notice: int  # ticks from valves shut until nobody drinks, which may be below 0
 
 
 class Sample:
@@ -58,6 +61,7 @@ class Sample:
         reaching = np.zeros((study.network.nodes, -(-len(sources) // 64)), np.uint64)
         for at, nodes in enumerate(reached):
             reaching[nodes, at // 64] |= np.uint64(1 << at % 64)
+        notice = study.question.notice
         self.table = ArrivalTable(
             node=sources.astype(np.uint32),
             share=study.likelihood[chosen] / chance,
@@ -71,6 +75,8 @@ class Sample:
             own=own,
             own_node=own_node,
             alarms=study.redundancy,
+            weight=study.weight[: None if notice < np.inf else 0].copy(),
+            notice=round(np.clip((notice + TIE - study.timing.response) * self._tick, -NEVER, NEVER)),
         )
         position = {source: at for at, source in enumerate(sources.tolist())}
         every = np.arange(slots)

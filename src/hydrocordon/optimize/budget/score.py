@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +12,11 @@ from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import Budget
 from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.spread.events import Events
+from hydrocordon.spread.notice import Notice
 from hydrocordon.spread.starts import make_focus
+
+_SAMPLED = 97  # events of a source; a prime, so that they fall at other times on each day
+_MOST_WITNESSES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +32,12 @@ class Scored:
 
 
 def rescore(
-    events: Events, study: Study[Budget], devices: Devices, sources: Ints, estimate: Floats
+    events: Events, study: Study[Budget], devices: Devices, sources: Ints, estimate: Floats, exact: bool = True
 ) -> tuple[Floats, dict[int, Ints]]:
     """Each source's true risk, given an estimate from some of its events, which can only be too low.
 
     For each source that was underestimated, also the events that show it, those that show most first.
+    Unless `exact`, whom an open source reaches before the notice is taken from a sample, which is much quicker.
     """
     network = study.network
     joined = ~(devices.valves | network.closed)
@@ -39,6 +45,8 @@ def rescore(
     weight = np.asarray(np.bincount(piece, study.weight), float)
     weighty = np.where(weight[piece] > 0, piece, -1)
     focus = make_focus(devices.sensors, weighty, weighty, weight)
+    notice = Notice(events, devices.sensors, study.question.notice) if study.question.notice < np.inf else None
+    estimates = dict(zip(sources.tolist(), estimate.tolist(), strict=True))
 
     def measure(source: int) -> tuple[float, Ints]:
         reach = events.reach_weight(source)
@@ -51,7 +59,16 @@ def rescore(
         hit[traces.each(np.arange(len(hit)))[touched], piece[traces.nodes[touched]]] = True
         cordon = float(weight[hit.any(axis=0)].sum())
         risk = min(cordon, reach) if cordon <= study.question.heaviest else reach
-        return risk, traces.events[list(_witnesses(hit, weight))]
+        witnesses = traces.events[list(_witnesses(hit, weight))]
+        if notice is None or risk <= estimates[source]:
+            return risk, witnesses
+        warned, traces = notice.reached(source, risk + SAME_RISK, None if exact else events.sample(source, _SAMPLED))
+        kept = notice.in_time(traces)
+        nodes, column = np.unique(traces.nodes[kept], return_inverse=True)
+        hit = np.zeros((len(traces.events), len(nodes)), bool)
+        hit[traces.each(np.arange(len(hit)))[kept], column] = True
+        others = traces.events[list(islice(_witnesses(hit, events.study.weight[nodes]), _MOST_WITNESSES))]
+        return min(risk, warned), np.append(others, witnesses) if warned < risk else np.append(witnesses, others)
 
     risk, overlooked = estimate.copy(), {}
     doubtful = [

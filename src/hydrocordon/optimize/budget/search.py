@@ -19,7 +19,7 @@ from hydrocordon.optimize.budget.baseline import load_kernel, sensors_first
 from hydrocordon.optimize.budget.cooling import Annealer
 from hydrocordon.optimize.budget.program import MOST_PAIRS, BudgetProgram
 from hydrocordon.optimize.budget.relaxation import Relaxation, Relaxed, until
-from hydrocordon.optimize.budget.run import MOST_CHAINS, Run
+from hydrocordon.optimize.budget.run import MOST_CHAINS, TINY_PAIRS, Run
 from hydrocordon.optimize.budget.sample import Sample
 from hydrocordon.optimize.containment import contain
 from hydrocordon.optimize.formulation import Outcome, fixed_devices
@@ -72,6 +72,10 @@ class Search:
         with clock.paused():
             first = next(descent)
         return chain([first], descent)
+
+    def floor(self, study: Study[Budget], devices: Devices) -> float:
+        """The least risk that these devices can have, as far as that is cheap to tell."""
+        return self.relaxation.floor(study, devices) if self.pairs > TINY_PAIRS else 0.0
 
     def bound(self, study: Study[Budget], clock: Clock) -> float:
         return max(relaxed.bound for relaxed in until(Clock(clock.left() / 4, clock), self.descend(study, clock)))

@@ -49,7 +49,7 @@ def sequential_rival(search: Search, study: Study[Budget], risk: float) -> Devic
         return None
     if search.pairs <= TINY_PAIRS:
         return solve_sequentially(search, study, Clock(search.time_limit)).devices
-    return search.usual if search.usual and search.relaxation.floor(study, search.usual) < risk else None
+    return search.usual if search.usual and search.floor(study, search.usual) < risk else None
 
 
 def _exact_sensors(events: Events, study: Study[Budget], clock: Clock) -> Mask:

@@ -7,6 +7,11 @@ of a link. With d(i) the distance that results, and loads of at most weight(i) t
 
 holds for every design, since a node at distance 0 is in the cordon. It holds for any paths and any such loads, so the
 nodes need be taken only roughly nearest first.
+
+With a notice, an open source costs only the nodes j that are reached before it. Let X(j) be the sum of x over the sites
+that would warn j in time. Then any such loads on those nodes, adding up to as much, take the place of the reach:
+
+    risk(s) >= sum of load(i) (1 - d(i)) - sum of load(j) X(j)
 """
 
 from typing import NamedTuple
@@ -15,7 +20,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.optimize.budget.estimate import Graph
-from hydrocordon.spread.compiled import inlined, kernel, whole
+from hydrocordon.spread.compiled import inlined, inner, kernel, whole
 from hydrocordon.spread.front import Arcs, Scratch, Stop, spread
 
 _BUCKETS = 256  # for distances from 0 to 1
@@ -33,6 +38,7 @@ class Races(NamedTuple):
     radius: Floats  # by source: the distance at which its loads were last used up
     nodes: Ints
     guards: Ints
+    warners: Ints  # as `guards`, for the notice; empty without one
 
 
 class Tree(NamedTuple):
@@ -50,20 +56,35 @@ class Tree(NamedTuple):
     entry_next: Ints
     by_guard: Floats  # [slot, guards]: the load of the roots
     deepest: Ints  # by slot: the most guards of a loaded root
+    room: Floats  # by bucket: the weight of the nodes j whose X is in it or in a lower one
+    warned: Floats  # [node, 0]: X, infinite between sources; and [node, 1] what the second best event gives
+    warned_by: Ints  # [node, 0]: the slot of the best event; and [node, 1] its warners
+    exposed: Ints  # the nodes j
 
 
 def make_tree(nodes: int, arcs: int, slots: int, room: int) -> Tree:
-    return Tree(
-        *(np.full(nodes, np.inf), np.empty(nodes), *np.empty((2, nodes), np.int32), np.empty(nodes)),
-        *(np.empty(nodes, np.uint32), np.empty(nodes, np.uint32), np.full(_BUCKETS, -1, np.int32)),
-        *(np.empty(nodes + arcs, np.uint32), np.empty(nodes + arcs, np.int32)),
-        *(np.zeros((slots, room + 1)), np.zeros(slots, np.int64)),
+    return Tree._make(
+        [
+            *(np.full(nodes, np.inf), np.empty(nodes), *np.empty((2, nodes), np.int32), np.empty(nodes)),
+            *(np.empty(nodes, np.uint32), np.empty(nodes, np.uint32), np.full(_BUCKETS, -1, np.int32)),
+            *(np.empty(nodes + arcs, np.uint32), np.empty(nodes + arcs, np.int32)),
+            *(np.zeros((slots, room + 1)), np.zeros(slots, np.int64), np.zeros(_BUCKETS)),
+            *(np.full((nodes, 2), np.inf), np.empty((nodes, 2), np.int32), np.empty(nodes, np.uint32)),
+        ]
     )
 
 
 @kernel
 def refill(
-    races: Races, arcs: Arcs, scratch: Scratch, stop: Stop, which: Ints, starts: Floats, nodes: Ints, arrival: Floats
+    races: Races,
+    arcs: Arcs,
+    scratch: Scratch,
+    stop: Stop,
+    notice: float,
+    which: Ints,
+    starts: Floats,
+    nodes: Ints,
+    arrival: Floats,
 ) -> None:
     """Give each of these sources the event of a new start, in place of the one that has added least."""
     for turn in range(len(which)):
@@ -80,6 +101,11 @@ def refill(
             while arrival[guards] + stop.response < arrival[place]:
                 guards += 1
             races.nodes[begin + place], races.guards[begin + place] = nodes[place], guards
+        guards = 0
+        for place in range(found * (len(races.warners) > 0)):
+            while arrival[guards] + notice < arrival[place]:
+                guards += 1
+            races.warners[begin + place] = guards
         races.length[at, slot] = found
 
 
@@ -105,6 +131,56 @@ def _plant_roots(races: Races, tree: Tree, at: int, x: Floats, radius: float) ->
     return met
 
 
+@inner
+def _make_room(races: Races, tree: Tree, weight: Floats, at: int, x: Floats) -> int:
+    """Fill `room`. Without a notice all of the reach has an X of 0. Returns how many nodes j there are."""
+    exposed, total = 0, 0.0
+    for bucket in range(_BUCKETS):
+        tree.room[bucket] = 0.0 if len(races.warners) else races.reach[at]
+    if not len(races.warners):
+        return 0
+    for slot in range(races.length.shape[1]):
+        begin, total, guards = races.first[at] + slot * races.room[at], 0.0, 0
+        for place in range(begin, begin + races.length[at, slot]):
+            while guards < races.warners[place]:
+                total += x[races.nodes[begin + guards]]
+                guards += 1
+            if total >= 1:
+                break
+            node = races.nodes[place]
+            if weight[node] and tree.warned[node, 0] == np.inf:
+                tree.exposed[exposed], tree.warned[node, 1] = node, 1.0
+                exposed += 1
+            tree.warned[node, 1] = min(tree.warned[node, 1], max(total, tree.warned[node, 0]))
+            if weight[node] and total < tree.warned[node, 0]:
+                tree.warned[node, 0], tree.warned_by[node, 0], tree.warned_by[node, 1] = total, slot, guards
+    for place in range(exposed):
+        tree.room[whole(tree.warned[tree.exposed[place], 0] * _BUCKETS)] += weight[tree.exposed[place]]
+    for bucket in range(1, _BUCKETS):
+        tree.room[bucket] += tree.room[bucket - 1]
+    return exposed
+
+
+@inner
+def _load_exposed(races: Races, tree: Tree, weight: Floats, at: int, exposed: int, loaded: float) -> float:
+    """Put as much load on the nodes j, least X first. Returns the sum of load(j) X(j)."""
+    last, saved = 0, 0.0
+    while last < _BUCKETS - 1 and tree.room[last] < loaded:
+        last += 1
+    below = tree.room[last - 1] if last else 0.0
+    part = min((loaded - below) / (tree.room[last] - below), 1.0) if tree.room[last] > below else 0.0
+    for place in range(exposed):
+        node = tree.exposed[place]
+        sum_x, slot, guards = tree.warned[node, 0], tree.warned_by[node, 0], tree.warned_by[node, 1]
+        tree.warned[node, 0] = np.inf
+        if whole(sum_x * _BUCKETS) <= last:
+            load = weight[node] * (part if whole(sum_x * _BUCKETS) == last else 1.0)
+            tree.by_guard[slot, guards] += load
+            tree.deepest[slot], saved = max(tree.deepest[slot], guards), saved + load * sum_x
+            races.merit[at, slot] += load * (tree.warned[node, 1] - sum_x)
+    return saved
+
+
 @inlined
 def _enqueue(tree: Tree, entries: int, node: int) -> int:
     bucket = whole(tree.distance[node] * _BUCKETS)
@@ -113,20 +189,20 @@ def _enqueue(tree: Tree, entries: int, node: int) -> int:
 
 
 @inlined
-def _load_nearest(tree: Tree, graph: Graph, z: Floats, met: int, radius: float, reach: float) -> tuple[int, int, float]:
-    """Settle nodes until the reach is used up. Returns how many are met and settled, and how far that took."""
-    entries, settled, furthest = 0, 0, radius
+def _load_nearest(tree: Tree, graph: Graph, z: Floats, met: int, radius: float) -> tuple[int, int, float]:
+    """Settle nodes while there is room with d + X under 1. Returns how many are met and settled, and how far out."""
+    entries, settled, furthest, loaded = 0, 0, radius, 0.0
     for place in range(met - 1, -1, -1):
         entries = _enqueue(tree, entries, whole(tree.met[place]))
     for bucket in range(_BUCKETS):
-        while tree.head[bucket] >= 0 and reach > 0:
+        room = tree.room[_BUCKETS - 1 - bucket]
+        while tree.head[bucket] >= 0 and loaded < room:
             node = tree.entry_node[tree.head[bucket]]
             tree.head[bucket] = tree.entry_next[tree.head[bucket]]
             if tree.load[node] >= 0:
                 continue
-            tree.order[settled], tree.load[node] = node, min(graph.weight[node], reach)
-            settled, reach = settled + 1, reach - tree.load[node]
-            furthest = tree.distance[node] if reach <= 0 else radius
+            tree.order[settled], tree.load[node] = node, min(graph.weight[node], room - loaded)
+            settled, loaded = settled + 1, min(loaded + graph.weight[node], room)
             for arc in range(graph.first[node], graph.first[node + 1]):
                 other, distance = graph.other[arc], tree.distance[node] + z[graph.link[arc]]
                 if distance < radius and distance < tree.distance[other]:
@@ -136,7 +212,7 @@ def _load_nearest(tree: Tree, graph: Graph, z: Floats, met: int, radius: float, 
                     if tree.load[other] < 0:
                         tree.distance[other], tree.arc[other], tree.behind[other] = distance, arc, node
                         entries = _enqueue(tree, entries, whole(other))
-        tree.head[bucket] = -1
+        tree.head[bucket], furthest = -1, min(furthest, bucket / _BUCKETS if loaded >= room else 1.0)
     return met, settled, furthest
 
 
@@ -174,12 +250,16 @@ def add_tangents(
     for at in which:
         radius = min(1.2 * races.radius[at] + 0.05, 1.0)
         met = _plant_roots(races, tree, at, x, radius)
-        met, settled, races.radius[at] = _load_nearest(tree, graph, z, met, radius, races.reach[at])
-        risk[at] = 0.0
+        exposed = _make_room(races, tree, graph.weight, at, x)
+        met, settled, races.radius[at] = _load_nearest(tree, graph, z, met, radius)
+        risk[at] = loaded = 0.0
         for place in range(settled):
             node = tree.order[place]
-            height += share[at] * tree.load[node]
+            loaded += tree.load[node]
             risk[at] += tree.load[node] * (1 - tree.distance[node])
+        height += share[at] * loaded
+        if exposed:
+            risk[at] -= _load_exposed(races, tree, graph.weight, at, exposed, loaded)
         _pass_back(races, tree, graph, at, settled, share[at], slope_x, slope_z)
         for place in range(met):
             tree.distance[tree.met[place]] = np.inf

@@ -34,13 +34,15 @@ function colourApart(beside, sizes) {
   return colours;
 }
 
-const riskText = percent => (percent === null ? "not saved" : `${percent}%`);
+const riskText = risk => (risk === null ? "not saved" : risk.toLocaleString("en", { maximumSignificantDigits: 3 }) + (design.unit ?? "%"));
+// A measure of harm has no natural end, so its scale ends at the worst source.
+const riskTop = () => (design.unit === null ? 100 : design.risks.flat().reduce((a, b) => Math.max(a, b), 0) || 1);
 
-// `risks` holds, by source, percentages before and after; `when` picks one.
+// `risks` holds, by source, the risk before and after; `when` picks one.
 function riskMarks(risks, when) {
-  const unsaved = [], bands = RISK_SCALE.map(({ symbol }) => [symbol, []]);
-  for (const [node, { [when]: percent }] of risks) {
-    (percent === null ? unsaved : bands[RISK_SCALE.findIndex(band => percent < band.below)][1]).push(node);
+  const top = riskTop(), unsaved = [], bands = RISK_SCALE.map(({ symbol }) => [symbol, []]);
+  for (const [node, { [when]: risk }] of risks) {
+    (risk === null ? unsaved : bands[RISK_SCALE.findIndex(band => risk < band.below * (top / 100))][1]).push(node);
   }
   return [["unsaved", unsaved], ...bands];  // the highest are drawn on top
 }

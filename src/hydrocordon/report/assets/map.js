@@ -54,6 +54,7 @@ const SYMBOLS = {
   ...Object.fromEntries(RISK_SCALE.map(({ symbol, colour }) => [symbol, pen => disc(pen, 6, colour, "#55646f", 0.6)])),
   unsaved: pen => polygon(pen, [-4, -4, 4, -4, 4, 4, -4, 4], "#dfe5e9", "#7d8e9b", 0.8),
   district: pen => DISTRICT_COLOURS.slice(0, 3).forEach((colour, at) => { pen.fillStyle = colour; pen.fillRect(8 * at - 12, -6, 8, 12); }),
+  warn: pen => disc(pen, 4, AMBER, INK, 0.6),
   consumer: pen => disc(pen, 2, "#6b7c88"),
   found: pen => { pen.setLineDash([4, 3]); disc(pen, 19, null, INK, 2); pen.setLineDash([]); },
 };
@@ -308,4 +309,36 @@ class NetworkMap {
       event.preventDefault();
     });
   }
+}
+
+// What every page with a map has around it.
+
+function placeTip(tip, map, lines, x, y) {
+  tip.hidden = !lines;
+  if (!lines) return;
+  tip.textContent = lines.join("\n");
+  tip.style.left = `${Math.max(0, Math.min(x + 14, map.width - tip.offsetWidth - 4))}px`;
+  tip.style.top = `${y + 14 + tip.offsetHeight > map.height ? y - tip.offsetHeight - 8 : y + 14}px`;
+}
+
+function legendEntry(name, label) {
+  const item = document.createElement("li"), swatch = document.createElement("canvas"), pen = swatch.getContext("2d");
+  swatch.width = swatch.height = 52;
+  const size = name === "alarm" ? 1.5 : 2;
+  pen.setTransform(size, 0, 0, size, 26, 26);
+  if (SYMBOLS[name]) SYMBOLS[name](pen);
+  else { pen.beginPath(); pen.moveTo(name === "cordon" ? -6 : -11, 0); pen.lineTo(name === "cordon" ? 6 : 11, 0); strokeAs(pen, name); }
+  item.append(swatch, label);
+  return item;
+}
+
+// For a scale that is not in percent: `text` names a percentage of its top.
+function riskLegend(text) {
+  return RISK_SCALE.map(({ symbol, below }, at) => legendEntry(symbol, below < Infinity ? `under ${text(below)}` : `${text(RISK_SCALE[at - 1].below)} or more`));
+}
+
+function wireZoom(map) {
+  document.getElementById("zoom-in").addEventListener("click", () => map.zoom(1.6));
+  document.getElementById("zoom-out").addEventListener("click", () => map.zoom(1 / 1.6));
+  document.getElementById("fit").addEventListener("click", () => map.fit());
 }

@@ -10,7 +10,7 @@ data.start.forEach((start, link) => { if (!closed.has(link)) { linksAt[start].pu
 const LEGEND = {
   source: "Source", sensor: "Sensor", alarm: "Alarm", valve: "Valve", shut: "Valve shut", cordon: "Cordon", district: "Districts",
   front: "Contaminant", averted: "Where it would have gone", unavoidable: "Cannot be protected",
-  exposed: "Exposed", cutOff: "Cut off", consumer: "Consumer", unsaved: "Risk not saved",
+  exposed: "Exposed", cutOff: "Cut off", warn: "To be warned", consumer: "Consumer", unsaved: "Risk not saved",
 };
 const map = new NetworkMap($("map"), data, showTip, pickOnMap);
 let design, districts = null, risks = new Map(), race = null, runsShort = new Map(), found = null, playing = 0, redrawOverlay = () => {};
@@ -49,19 +49,14 @@ function describe({ node, link }) {
     data.sources.includes(node) && "Source", design.sensors.includes(node) && "Sensor", fate,
     risks.has(node) && `Risk before: ${riskText(risks.get(node).before)}`,
     risks.has(node) && `Risk after: ${riskText(risks.get(node).after)} (${risks.get(node).open ? "open" : "cordoned"})`,
-    districts && `In a district of ${count(districts.sizes[districts.of[node]], "node")}`,
+    districts && !design.onlyWarns && `In a district of ${count(districts.sizes[districts.of[node]], "node")}`,
     race?.arrival.has(node) && `With nothing shut, reached after ${span(race.arrival.get(node))}`,
     runsShort.has(node) && `Runs short ${runsShort.get(node) ? `after ${span(runsShort.get(node))}` : "at once"}`,
   ].filter(Boolean);
 }
 
 function showTip(thing, x, y) {
-  const tip = $("tip");
-  tip.hidden = !thing;
-  if (!thing) return;
-  tip.textContent = describe(thing).join("\n");
-  tip.style.left = `${Math.max(0, Math.min(x + 14, map.width - tip.offsetWidth - 4))}px`;
-  tip.style.top = `${y + 14 + tip.offsetHeight > map.height ? y - tip.offsetHeight - 8 : y + 14}px`;
+  placeTip($("tip"), map, thing && describe(thing), x, y);
 }
 
 function pickOnMap(thing, x, y) {
@@ -71,35 +66,26 @@ function pickOnMap(thing, x, y) {
 }
 
 function showLegend(names) {
-  const entry = (name, label) => {
-    const item = document.createElement("li"), swatch = document.createElement("canvas"), pen = swatch.getContext("2d");
-    swatch.width = swatch.height = 52;
-    const size = name === "alarm" ? 1.5 : 2;
-    pen.setTransform(size, 0, 0, size, 26, 26);
-    if (SYMBOLS[name]) SYMBOLS[name](pen);
-    else { pen.beginPath(); pen.moveTo(name === "cordon" ? -6 : -11, 0); pen.lineTo(name === "cordon" ? 6 : 11, 0); strokeAs(pen, name); }
-    item.append(swatch, label);
-    return item;
-  };
-  $("legend").replaceChildren(...Object.keys(LEGEND).filter(name => names.includes(name)).map(name => entry(name, LEGEND[name])));
-  $("scale").replaceChildren($("scale").firstElementChild, ...SHORT_SCALE.map(band => entry(band.symbol, band.label)));
+  $("legend").replaceChildren(...Object.keys(LEGEND).filter(name => names.includes(name)).map(name => legendEntry(name, LEGEND[name])));
+  $("scale").replaceChildren($("scale").firstElementChild, ...SHORT_SCALE.map(band => legendEntry(band.symbol, band.label)));
   $("scale").hidden = !runsShort.size;
-  $("risk-scale").replaceChildren($("risk-scale").firstElementChild, ...RISK_SCALE.map(band => entry(band.symbol, band.label)));
+  const bands = design.unit === null ? RISK_SCALE.map(band => legendEntry(band.symbol, band.label)) : riskLegend(percent => riskText(percent * riskTop() / 100));
+  $("risk-scale").replaceChildren($("risk-scale").firstElementChild, ...bands);
   $("risk-scale").hidden = !names.includes("risk");
 }
 
 // What stays the same while the slider moves. Crowds go here too, since this layer is drawn least often.
-function setBase(cordon, sources, cutOff, legend) {
+function setBase(cordon, sources, cutOff, legend, warn = []) {
   // These shrink as one crowd, or a rare colour would be drawn larger than a common one.
   const dry = { among: Math.max(runsShort.size, cutOff.length), room: 55 };
   const marks = [
     ["consumer", data.nodeIds.map((_, node) => node).filter(node => data.consumer[node])],
-    ...[["cutOff", cutOff], ...shortMarks(runsShort)].map(mark => [...mark, dry]),
+    ["warn", warn, { room: 40 }], ...[["cutOff", cutOff], ...shortMarks(runsShort)].map(mark => [...mark, dry]),
     ["exposed", design.exposed], ["source", sources.length > 150 ? sources : []],
     ["unavoidable", design.unavoidable.length < data.consumer.reduce((a, b) => a + b) ? design.unavoidable : []],
   ].filter(([, nodes]) => nodes.length).map(([symbol, nodes, crowd]) => ({ symbol, places: nodes.map(atNode), ...crowd }));
   map.show({ areas: [{ name: "cordon", nodes: cordon }], marks, lines: [], overlay: [], labels: [] });
-  showLegend([...marks.map(mark => mark.symbol), ...legend, "source", "sensor", "valve", cordon.size && "cordon"]);
+  showLegend([...marks.map(mark => mark.symbol), ...legend, "source", "sensor", !design.onlyWarns && "valve", cordon.size && "cordon"]);
 }
 
 function setOverlay({ sources, shut = [], alarms = [], lines = [], devices = design }) {
@@ -154,10 +140,10 @@ function showRisks(when) {
   const marks = riskMarks(risks, when).map(([symbol, nodes]) => ({ symbol, places: nodes.map(atNode), among: risks.size, room: 40 }));
   const unsaved = marks[0].places.length, after = when === "after";
   map.show({ areas: [], marks });
-  showLegend(["risk", unsaved && "unsaved", ...(after ? ["sensor", "valve"] : [])]);
+  showLegend(["risk", unsaved && "unsaved", ...(after ? ["sensor", !design.onlyWarns && "valve"] : [])]);
   (redrawOverlay = () => setOverlay({ sources: [], devices: after ? design : { sensors: [], valves: [] } }))();
-  $("status").textContent = `Each dot is a source, shaded by its risk ${after ? "with these devices" : "with nothing shut"}. Point at one for its figures.`
-    + (unsaved ? ` This figure was not saved for ${count(unsaved, "cordoned source")}: evaluate the devices again to get it.` : "");
+  $("status").textContent = `Each dot is a source, shaded by its risk ${after ? "with these devices" : design.onlyWarns ? "with no sensors" : "with nothing shut"}. Point at one for its figures.`
+    + (unsaved ? ` This figure was not saved for ${count(unsaved, design.onlyWarns ? "source" : "cordoned source")}: evaluate the devices again to get it.` : "");
 }
 
 // The map stays where it is, so that before and after can be compared.
@@ -168,7 +154,7 @@ function chooseView(name) {
 }
 
 function showOverview() {
-  if (districts) { chooseView("districts"); return map.fit(); }
+  if (districts) { chooseView(design.onlyWarns ? "after" : "districts"); return map.fit(); }
   reset();
   const cordoned = design.sources.filter(source => source[1].length), crowd = data.sources.length > 150;
   const sources = crowd && design.sources.length ? cordoned.map(([node]) => node) : data.sources;
@@ -222,7 +208,7 @@ function showRace() {
   const story = [`Contaminant enters at source ${data.nodeIds[node]}${data.hops ? "" : ` (model time ${began})`}.`];
   if (alarm === null) story.push("No sensor sees this event.");
   else story.push(alarmed ? `Sensor ${data.nodeIds[sensor]} alarmed ${alarm ? `after ${span(alarm)}` : "at once"}.` : "No alarm yet.");
-  if (!race.cordon.size) story.push("This source is open: no alarm seals it in. Shown with nothing shut.");
+  if (!race.cordon.size) story.push(design.onlyWarns ? "Nothing is shut: consumers are warned." : "This source is open: no alarm seals it in. Shown with nothing shut.");
   else if (now >= shut) {
     const spare = race.spare === null ? "" : `, with ${span(race.spare)} to spare at the tightest start of the day`;
     story.push(`${count(valves.length, "valve")} shut after ${span(shut)}${spare}.`);
@@ -237,15 +223,16 @@ function chooseAlarm(sensor) {
   const rowOf = node => design.playbook.find(each => each.sensor === node), own = rowOf(sensor);
   if (!own) return showOverview();
   const row = { ...rowOf(own.as), ...own };  // long lists of consumers are kept once
-  reset("", sensor, data.supplies[row.supply]);
+  reset("", sensor, design.onlyWarns ? null : data.supplies[row.supply]);
   const possible = new Set(row.sources), cordon = cordonOf(design.sources.filter(([node]) => possible.has(node)).flatMap(source => source[1]));
-  setBase(cordon, row.sources, row.cutOff, ["alarm", "shut"]);
+  setBase(cordon, row.sources, row.cutOff, ["alarm", !design.onlyWarns && "shut"], row.warn);
   (redrawOverlay = () => setOverlay({ sources: row.sources, shut: row.valves, alarms: [sensor] }))();
   const named = (nodes, noun) => (nodes.length ? `${count(nodes.length, noun)} (${listing(data.nodeIds, nodes, 6)})` : `no ${noun}`);
   $("status").textContent = `Sensor ${data.nodeIds[sensor]} alarms for ${named(row.sources, "possible source")}. `
-    + (row.valves.length ? `Shut ${count(row.valves.length, "valve")}: ${listing(data.linkIds, row.valves, 40)}. ` : "No valve is to be shut. ")
+    + (row.warn.length ? `Warn ${named(row.warn, "consumer")}. ` : "");
+  if (!design.onlyWarns) $("status").textContent += (row.valves.length ? `Shut ${count(row.valves.length, "valve")}: ${listing(data.linkIds, row.valves, 40)}. ` : "No valve is to be shut. ")
     + `That seals in ${named(row.inside, "consumer")} and cuts off ${named(row.cutOff, "consumer")}.`;
-  map.fit([sensor, ...cordon.keys(), ...row.cutOff, ...runsShort.keys()].map(node => map.point(node)).concat(row.valves.map(link => atLink(link).slice(0, 2))));
+  map.fit([sensor, ...cordon.keys(), ...row.cutOff, ...row.warn, ...runsShort.keys()].map(node => map.point(node)).concat(row.valves.map(link => atLink(link).slice(0, 2))));
 }
 
 function locate(thing) {
@@ -293,6 +280,7 @@ function chooseDesign(number) {
   districts = design.risks && findDistricts(data, linksAt, design.valves);
   risks = new Map((design.risks ?? []).map(([before, after], at) => [design.sources[at][0], { before, after, open: !design.sources[at][1].length }]));
   $("views").hidden = !districts;
+  $("views").firstElementChild.hidden = design.onlyWarns;
   for (const part of document.querySelectorAll("[data-design]")) part.hidden = +part.dataset.design !== number;
   for (const point of document.querySelectorAll("[data-point]")) point.setAttribute("aria-pressed", +point.dataset.point === number);
   const fill = (select, first, options) => {
@@ -304,7 +292,7 @@ function chooseDesign(number) {
   const sources = [...design.sources].sort((a, b) => !a[1].length - !b[1].length);
   fill($("source"), "Choose a source", sources.map(([node, cordon]) => [data.nodeIds[node] + (cordon.length ? "" : " (open)"), node]));
   fill($("alarm"), "Choose an alarm", design.playbook.map(row => [data.nodeIds[row.sensor], row.sensor]));
-  if (districts && view) chooseView(view); else showOverview();
+  if (districts && view && !(design.onlyWarns && view === "districts")) chooseView(view); else showOverview();
 }
 
 const chosen = select => (select.value === "" ? -1 : +select.value);
@@ -315,9 +303,7 @@ $("search").addEventListener("input", () => search(false));
 $("search").addEventListener("keydown", event => event.key === "Enter" && search(true));
 $("views").addEventListener("click", ({ target }) => target.value && chooseView(target.value));
 $("play").addEventListener("click", play);
-$("zoom-in").addEventListener("click", () => map.zoom(1.6));
-$("zoom-out").addEventListener("click", () => map.zoom(1 / 1.6));
-$("fit").addEventListener("click", () => map.fit());
+wireZoom(map);
 for (const point of document.querySelectorAll("[data-point]")) {
   point.addEventListener("click", () => chooseDesign(+point.dataset.point));
   point.addEventListener("keydown", event => event.key === "Enter" && chooseDesign(+point.dataset.point));

@@ -1,0 +1,114 @@
+"""What valves are worth: a sample of events in EPANET, with the playbook and without it."""
+
+import functools
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from hydrocordon.basics.arrays import Floats
+from hydrocordon.basics.limits import DAY
+from hydrocordon.basics.progress import tell
+from hydrocordon.engine.history import Step
+from hydrocordon.engine.tracer import COARSE_STEP, Pace, Rig, run_event
+from hydrocordon.harm.survey import Survey
+from hydrocordon.model.contaminant import FAINTEST, MEASURES, Contaminant, strength_mg_l
+from hydrocordon.model.design import Design
+from hydrocordon.model.impact import Estimate, ValveSample
+from hydrocordon.model.loading import Loading
+from hydrocordon.model.network import PIPE
+from hydrocordon.model.replay import ReplayOptions
+from hydrocordon.replay.plan import make_scene
+from hydrocordon.spread.transport.engine import People
+from hydrocordon.workers.ensemble import Ensemble
+
+_MOST_EVENTS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class _Terms:
+    rig: Rig
+    contaminant: Contaminant
+    length: Floats
+    people: People
+    until: float
+
+
+def sample_valves(survey: Survey, design: Design, contaminant: Contaminant, ensemble: Ensemble) -> ValveSample:
+    study, network, timing = survey.study, survey.study.network, survey.study.timing
+    rig = replace(make_scene(study, design, ReplayOptions()).rig, notice=study.question.notice)
+    size = int(np.clip(200_000 // network.nodes, 30, _MOST_EVENTS))
+    drawn = np.random.default_rng(timing.seed).choice(survey.count, size, p=survey.likelihood())
+    loading, source, start = np.unravel_index(np.sort(drawn), survey.shape)
+    pairs = []
+    for at in np.unique(loading).tolist():
+        terms = _Terms(
+            rig, contaminant, network.length * (network.link_kind == PIPE), survey.loaded(at).people, timing.until
+        )
+        starts = (start[loading == at] * timing.start_step).round().astype(int).tolist()
+        tasks = list(zip(study.sources[source[loading == at]].tolist(), starts, strict=True))
+        found = {}
+        for position, pair in ensemble.run(functools.partial(_both_ways, terms, timing.loadings[at]), tasks):
+            found[position] = pair
+            tell("Replaying a sample with the valves", len(found), len(tasks))
+        pairs += [found[position] for position in sorted(found) if isinstance(found[position], np.ndarray)]
+    shut, alone = np.reshape(pairs, (len(pairs), 2, len(MEASURES))).transpose(1, 2, 0)
+
+    def estimates(values: Floats, least: float) -> dict[str, Estimate]:
+        names = contaminant.measures if len(pairs) > 1 else ()
+        return {name: _estimate(values[MEASURES.index(name)], least) for name in names}
+
+    return ValveSample(
+        events=size,
+        failed=size - len(pairs),
+        with_valves=estimates(shut, 0.0),
+        sensors_alone=estimates(alone, 0.0),
+        saved=estimates(alone - shut, -np.inf),
+    )
+
+
+def _estimate(values: Floats, least: float) -> Estimate:
+    mean, half = float(values.mean()), float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / len(values) ** 0.5)
+    return Estimate(mean=mean, low=max(mean - half, least), high=mean + half)
+
+
+def _both_ways(terms: _Terms, loading: Loading, task: tuple[int, int]) -> Floats | None:
+    """The measures with the valves and without. None if EPANET did not get to the end."""
+    source, start = task
+    rig = replace(terms.rig, horizon=terms.until - start) if terms.until < np.inf else terms.rig
+    results = []
+    for playbook in (rig.playbook, {sensor: valves[:0] for sensor, valves in rig.playbook.items()}):
+        tally, nobody = _Tally(terms), np.zeros(len(rig.consumers), bool)
+        pace = Pace(COARSE_STEP, COARSE_STEP)
+        record = run_event(replace(rig, playbook=playbook), source, start, loading, nobody, pace, tally.add)
+        if not record.ended:
+            return None
+        results.append([record.alarms[0][1] if record.alarms else rig.horizon, not record.alarms, *tally.measures()])
+    return np.array(results, float)
+
+
+class _Tally:
+    """The measures of harm, straight from their definitions."""
+
+    def __init__(self, terms: _Terms) -> None:
+        self._terms, self._mg_l = terms, strength_mg_l(terms.contaminant, terms.rig.dosing)
+        self._entered, self._dose = np.zeros(len(terms.length), bool), np.zeros(len(terms.rig.consumers))
+        self._mass = self._volume = 0.0
+
+    def add(self, strength: Floats, step: Step, seconds: int) -> None:
+        rig, contaminant, mean = self._terms.rig, self._terms.contaminant, self._terms.people.mean_demand
+        strength = np.where(strength > FAINTEST, strength * self._mg_l, 0.0)
+        harmful, drawn = strength > contaminant.harm_limit_mg_l, step.outflow.clip(0) * rig.consumers * seconds
+        self._entered |= (harmful[rig.start] & (step.flow > 0)) | (harmful[rig.end] & (step.flow < 0))
+        self._mass, self._volume = self._mass + strength @ drawn / 1000, self._volume + harmful @ drawn
+        drinking = np.divide(drawn, mean, out=np.full(len(mean), float(seconds)), where=mean > 0)
+        self._dose += strength * contaminant.drunk_litres_day / DAY * drinking
+
+    def measures(self) -> tuple[float, float, float, float]:
+        contaminant, dosed, people = self._terms.contaminant, self._dose > 0, 0.0
+        if contaminant.ld50_mg_kg and contaminant.probit_slope:
+            probit = contaminant.probit_slope * np.log10(
+                self._dose[dosed] / contaminant.body_kg / contaminant.ld50_mg_kg
+            )
+            people = self._terms.people.population[dosed] @ ndtr(probit)
+        return float(self._terms.length @ self._entered), self._mass, self._volume, people

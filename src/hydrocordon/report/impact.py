@@ -1,0 +1,111 @@
+"""An impact as tables, a GIS layer and a page."""
+
+from typing import Any
+
+from hydrocordon.basics.phrases import share
+from hydrocordon.formats.design_json import to_json
+from hydrocordon.model.impact import EXCEEDED, Estimate, Impact
+from hydrocordon.model.study import Study
+from hydrocordon.report import curve, page
+from hydrocordon.report.bundle import sheet_csv
+from hydrocordon.report.gis import point_layer
+from hydrocordon.report.tables import Cell, Sheet
+from hydrocordon.verdict import contaminant as words
+from hydrocordon.verdict.contaminant import MEASURE_NAMES, UNITS, harm_text, in_units
+
+
+def measure_sheet(impact: Impact) -> Sheet:
+    rows: list[tuple[Cell, ...]] = []
+    for name in impact.measures:
+        cases = [("sensors", impact.measures[name])] * bool(impact.sensors) + [
+            ("no devices", impact.without_devices[name])
+        ]
+        for at, (case, found) in enumerate(cases):
+            figures = (None if value is None else harm_text(name, value) for value in vars(found).values())
+            rows.append(("" if at else MEASURE_NAMES[name].capitalize(), case, *figures))
+    return Sheet("Harm", ("measure", "with", "mean", "mean_if_detected", "worst", "worst_5%_(cvar)"), rows)
+
+
+def valve_sheet(impact: Impact) -> Sheet:
+    def text(name: str, estimate: Estimate) -> str:
+        low, high = (harm_text(name, end).removesuffix(UNITS[name][1]) for end in (estimate.low, estimate.high))
+        return f"{harm_text(name, estimate.mean)} ({low} to {high})"
+
+    cases = (impact.valves.sensors_alone, impact.valves.with_valves, impact.valves.saved) if impact.valves else ({},)
+    rows = [(MEASURE_NAMES[name].capitalize(), *(text(name, case[name]) for case in cases)) for name in cases[0]]
+    return Sheet("What the valves are worth", ("measure", "sensors_alone", "with_valves", "saved"), rows)
+
+
+def source_sheet(impact: Impact) -> Sheet:
+    """Means over each source's events."""
+    names = [name for name in impact.measures if name != "missed"]
+    columns = [name if name == "people" else f"{name}_{UNITS[name][0]}" for name in names]
+    rows: list[tuple[Any, ...]] = [
+        (
+            source.id,
+            in_units("missed", source.detected),
+            *(in_units(name, means[name]) for means in (source.measures, source.without_devices) for name in names),
+        )
+        for source in impact.sources
+    ]
+    return Sheet("Sources", ("source", "detected_percent", *columns, *(f"no_devices_{name}" for name in columns)), rows)
+
+
+def impact_files(study: Study, impact: Impact, crs: str | None) -> dict[str, str]:
+    sources = source_sheet(impact)
+    return {
+        "impact.html": _page(study, impact),
+        "impact.json": to_json(impact),
+        "impact.csv": sheet_csv(sources),
+        "impact.geojson": point_layer(study.network, "impact", sources, crs),
+    }
+
+
+def _page(study: Study, impact: Impact) -> str:
+    index = study.network.node_index
+    means = {
+        name: [
+            [in_units(name, source.without_devices[name]) for source in impact.sources],
+            [in_units(name, source.measures[name]) for source in impact.sources],
+        ]
+        for name in impact.measures
+    }
+    data = page.network_data(study) | {
+        "sources": [index[source.id] for source in impact.sources],
+        "sensors": [index[name] for name in impact.sensors],
+        "means": means,
+        "units": {name: UNITS[name][1] for name in impact.measures},
+    }
+    return page.render(
+        "impact.html",
+        ("map.js", "impact.js"),
+        study,
+        data,
+        impact=impact,
+        words=words,
+        measures=measure_sheet(impact),
+        valves=valve_sheet(impact),
+        charts={name: _chart(impact, name) for name in impact.measures},
+        first="people" if "people" in impact.measures else "mass",
+    )
+
+
+def _chart(impact: Impact, name: str) -> dict[str, Any]:
+    """The share of events that do more than each harm, as shares of the chart's width and height."""
+    lines = [impact.distribution_without_devices[name], *[impact.distribution[name]] * bool(impact.sensors)]
+    ticks = curve.ticks(max(line[0] for line in lines) * UNITS[name][2])
+    scale = UNITS[name][2] / ticks[-1]
+    points = [
+        " ".join(
+            [
+                "0,0",
+                *(f"{harm * scale:.4f},{1 - part:.3f}" for harm, part in zip(line[::-1], EXCEEDED[::-1], strict=True)),
+            ]
+        )
+        for line in lines
+    ]
+    return {
+        "lines": points,
+        "harms": [(tick / ticks[-1], harm_text(name, tick / UNITS[name][2])) for tick in ticks],
+        "shares": [(at / 4, share(at / 4)) for at in range(5)],
+    }
