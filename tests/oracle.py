@@ -1,5 +1,6 @@
 """The model's definitions, by enumeration in exact arithmetic. Nothing here uses the product's algorithms."""
 
+import functools
 import random
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -23,6 +24,7 @@ def subsets(items):
     return [frozenset(some) for size in range(len(items) + 1) for some in combinations(items, size)]
 
 
+@functools.cache
 def crossing(volume, rates, time):
     """When a link is full: the first moment at which the net inflow since its lowest point is its volume."""
     net = lowest = Fraction(0)
@@ -114,11 +116,13 @@ class Case:
 
     def arrivals(self, source, start, overtime=False):
         best = {source: Fraction(start)}
-        for _ in range(self.nodes):
+        before = None
+        while best != before:
+            before = dict(best)
             for first, second, volume, rates in self.links:
                 for tail, head, sign in ((first, second, 1), (second, first, -1)):
                     if tail in best:
-                        time = crossing(volume, [sign * rate for rate in rates], best[tail])
+                        time = crossing(volume, tuple(sign * rate for rate in rates), best[tail])
                         if time < best.get(head, inf):
                             best[head] = time
         limit = self.options["horizon"] + overtime * (self.options["delay"] + self.options["margin"])
@@ -164,7 +168,7 @@ def closure(joined, nodes):
 
 class Timed:
     def __init__(self, case):
-        self.case, self.options = case, case.options
+        self.case, self.options, self.alarms = case, case.options, {}
         starts = range(0, self.options["start_window"], self.options["start_step"] or 1)
         self.events = [(source, case.arrivals(source, start, True)) for source in case.sources for start in starts]
         self.valves = [(case.spreads(valves), cost, new) for valves, cost, new in case.choices("valve")]
@@ -177,6 +181,11 @@ class Timed:
 
     def alarm(self, event, sensors):
         """The latest first alarm that the permitted failures can cause."""
+        if (key := (id(event), sensors)) not in self.alarms:
+            self.alarms[key] = self._alarm(event, sensors)
+        return self.alarms[key]
+
+    def _alarm(self, event, sensors):
         failures = min(self.options.get("redundancy", 1) - 1, len(sensors))
         alarm = max(
             min((time for node, time in event.items() if node in sensors and node not in failed), default=inf)

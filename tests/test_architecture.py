@@ -1,6 +1,7 @@
 """Data flows one way, and the public interface stays what was promised."""
 
 import ast
+import functools
 import inspect
 import re
 from collections import defaultdict
@@ -54,7 +55,12 @@ PROMISED = {
 }
 
 
+@functools.cache
 def imports():
+    return list(_imports())
+
+
+def _imports():
     """Each file in a package, with each module or name that it imports, lazily too."""
     for path in SOURCE.glob("*/**/*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):

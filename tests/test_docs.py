@@ -8,7 +8,7 @@ import sys
 from dataclasses import replace
 
 import typer.main
-from support import ROOT, TOWN, public_path, run
+from support import ROOT, TOWN, public_path, run, skip_supply
 
 import hydrocordon as hc
 from hydrocordon.cli.app import app
@@ -29,7 +29,7 @@ def test_the_examples(tmp_path, monkeypatch):
     names, ran = {}, 0
     for page in [DOCS / "tutorial.md", *sorted(set(DOCS.glob("*.md")) - {DOCS / "tutorial.md"})]:
         for file, kind, body in re.findall(r"(?s)(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", page.read_text("utf-8")):
-            if kind == "csv":
+            if kind in ("csv", "toml"):
                 (tmp_path / file).write_text(body)
             elif kind == "python":
                 exec(body, names)
@@ -38,8 +38,11 @@ def test_the_examples(tmp_path, monkeypatch):
                 with monkeypatch.context() as patch:
                     if words[0] == "demo":  # its design has a test of its own, and the examples need only its town
                         patch.setattr("hydrocordon.cli.commands.design", lambda *given, **named: None)
+                    if words[0] == "verify":
+                        skip_supply(patch)
                     ran += run(*words).exit_code == 0
     assert (tmp_path / "town" / "town.inp").read_text() == TOWN.read_text()  # as the demo wrote it
+    assert hc.read_contaminant(tmp_path / "poison.toml") == hc.Problem(contaminant="bwsn").contaminant
     assert ran > 10 and names["design"].status == "optimal"
 
 

@@ -19,7 +19,7 @@ from hydrocordon.engine.hydraulics import simulate
 from hydrocordon.engine.project import LinkType, Project
 from hydrocordon.engine.tracer import Pace, Rig, run_event
 from hydrocordon.model.loading import AS_MODELLED
-from hydrocordon.model.network import RESERVOIR
+from hydrocordon.model.network import RESERVOIR, TANK
 from hydrocordon.spread import front
 
 pytestmark = pytest.mark.usefixtures("without_supply")
@@ -56,6 +56,7 @@ def rig_of(network, horizon, playbook=None, delay=0):
     return Rig(
         **{name: getattr(network, name) for name in ("model", "start", "end", "volume", "closed")},
         consumers=network.demand > 0,
+        tanks=network.node_kind == TANK,
         reservoirs=network.node_kind == RESERVOIR,
         playbook=playbook or {},
         failures=0,

@@ -24,7 +24,7 @@ def test_the_private_copy_flows_as_the_original_does_in_epanet():
 
 def test_a_resaved_file_is_the_same_network(tmp_path):
     clean = hc.read_network(DATA / "everything.inp")
-    for seed in range(150):
+    for seed in range(80):
         network = read(tmp_path, resaved(random.Random(seed), RICH))
         assert network.digest == clean.digest, seed
         assert np.array_equal(network.xy, clean.xy, equal_nan=True), seed

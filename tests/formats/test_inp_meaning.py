@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from support import BASE, CHAIN, DATA, read, run, run_json, write
+from support import BASE, CHAIN, DATA, hydraulic_steps, read, run, run_json, write
 
 import hydrocordon as hc
 from hydrocordon.engine import chatter, hydraulics
-from hydrocordon.engine.hydraulics import Run, hydraulic_steps, simulate
+from hydrocordon.engine.hydraulics import Run, simulate
 from hydrocordon.engine.project import Link, _open
 from hydrocordon.model.loading import AS_MODELLED
 

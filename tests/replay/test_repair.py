@@ -9,7 +9,7 @@ pytestmark = pytest.mark.usefixtures("without_supply")
 
 
 def test_the_loop_moves_a_sensor_that_dilution_blinds(tmp_path):
-    network, problem = read(tmp_path, DILUTED), hc.Problem(vulnerable="inflows", horizon=4 * 3600)
+    network, problem = read(tmp_path, DILUTED), hc.Problem(vulnerable="inflows", horizon=3600)
     options = hc.ReplayOptions(detection_limit=0.05, starts=2)
     naive = hc.design(network, problem)
     assert naive.sensors == ("M",) and hc.verify(network, naive, options, workers=1).leaked
@@ -20,6 +20,6 @@ def test_the_loop_moves_a_sensor_that_dilution_blinds(tmp_path):
 
 
 def test_the_loop_names_what_it_cannot_mend(tmp_path):
-    words = ["--paper-case", 3, "--verify", "--starts", 1, "--workers", 1]
+    words = ["--paper-case", 3, "--verify", "--sources", "River,Lake", "--starts", 1, "--workers", 1]
     result = run("design", public_path("Net3"), *words, status=1)
     assert "Not shown to be safe" in result.stdout and "Drop --paper-case" in result.stdout

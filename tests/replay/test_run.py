@@ -229,7 +229,8 @@ def test_default_designs_hold_off_the_grid(name):
 
 def test_the_papers_case_3_leaks(tmp_path):
     run("design", public_path("Net3"), "--paper-case", 3, "-o", tmp_path)
-    result = run("verify", public_path("Net3"), tmp_path / "design.json", "--starts", 1, "--workers", 1, status=1)
+    words = ["--sources", "River,Lake", "--starts", 1, "--horizon", "12h", "--workers", 1]
+    result = run("verify", public_path("Net3"), tmp_path / "design.json", *words, status=1)
     assert "Path to the first" in result.stdout
 
 

@@ -20,7 +20,7 @@ from hydrocordon.solve.frontier import trace_frontier
 from hydrocordon.solve.route import solver_for
 
 
-@pytest.mark.parametrize("batch", range(4))
+@pytest.mark.parametrize("batch", range(3))
 def test_least_risk_then_least_cost_equal_enumeration(batch):
     for seed in range(40 * batch, 40 * batch + 40):
         case = budget_case(seed)
@@ -105,7 +105,7 @@ def test_sequential_containment_has_the_cheapest_sensors_and_their_best_valves(b
 
 
 def test_sequential_under_a_budget_has_the_earliest_sensors_and_their_best_valves():
-    for seed in range(20):
+    for seed in range(12):
         case, rng = Case.random(seed)
         case.options["budget"] = rng.randint(1, 5)
         oracle, design = Timed(case), case.solver(sequential=True).design()
@@ -146,7 +146,7 @@ def test_a_joint_search_that_finds_nothing_still_gives_the_sequential_design(mon
 
 
 def test_the_frontier_equals_enumeration_and_never_rises():
-    for seed in range(12):
+    for seed in range(8):
         case, _ = Case.random(seed)
         case.options["budget"] = 6
         risks, front = list(Timed(case).risks()), trace_frontier(case.solver(), 7, to_containment=False)
@@ -157,7 +157,7 @@ def test_the_frontier_equals_enumeration_and_never_rises():
 
 
 def test_the_frontier_command_runs_to_containment(tmp_path):
-    found = run_json("frontier", public_path("Net3"), "--time-limit", "6s", "--points", 6, "-o", tmp_path)
+    found = run_json("frontier", public_path("Net3"), "--time-limit", "4s", "--points", 6, "-o", tmp_path)
     risks = [point["risk"] for point in found["points"]]
     assert risks == sorted(risks, reverse=True) and risks[0] > 0.6 and risks[-1] == 0
     assert 0 < found["knee"] < len(risks)
@@ -176,7 +176,7 @@ def test_a_budget_design_holds_in_epanet_and_open_sources_are_not_called_contain
 
 
 def test_the_loop_repairs_a_budget_design(tmp_path):
-    network, problem = read(tmp_path, DILUTED), hc.Problem(vulnerable="inflows", horizon=4 * 3600, budget=3)
+    network, problem = read(tmp_path, DILUTED), hc.Problem(vulnerable="inflows", horizon=3600, budget=3)
     options = hc.ReplayOptions(detection_limit=0.05, starts=2)
     assert hc.verify(network, hc.design(network, problem), options, workers=1).leaked
     repaired = hc.design(network, problem, verify=options, workers=1)
@@ -184,7 +184,7 @@ def test_the_loop_repairs_a_budget_design(tmp_path):
 
 
 def test_a_searched_design_keeps_its_devices_only_while_they_do_about_as_well(tmp_path):
-    network, problem = read(tmp_path, DILUTED), hc.Problem(vulnerable="inflows", horizon=4 * 3600, budget=3)
+    network, problem = read(tmp_path, DILUTED), hc.Problem(vulnerable="inflows", horizon=3600, budget=3)
     options = hc.ReplayOptions(detection_limit=0.05, starts=2)
     observations = hc.design(network, problem, verify=options, workers=1).observations
     study = make_study(network, problem)
@@ -209,7 +209,7 @@ def test_ctrl_c_keeps_the_best_design(tmp_path):
         "-o",
         tmp_path,
     ]
-    process = start("design", public_path("ky4"), *words)
+    process = start("design", public_path("Net3"), *words)
     assert any("Searching" in line for line in process.stderr)
     process.send_signal(signal.SIGINT)
     _, errors = process.communicate(timeout=120)

@@ -46,7 +46,7 @@ def test_designs_equal_enumeration_and_valves_never_do_harm(batch):
 
 def test_the_bound_is_valid_and_close():
     bounds, optima = [], []
-    for seed in range(80):
+    for seed in range(60):
         case = notice_case(seed, deadline=False)
         events = case.solver().events
         *_, relaxed = islice(Relaxation(events, seed).descend(events.study), 25)

@@ -8,13 +8,13 @@ from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.basics.limits import DAY
 from hydrocordon.basics.phrases import clock, duration
 from hydrocordon.engine.closure import open_closure
+from hydrocordon.engine.dry import STEP
 from hydrocordon.engine.history import history_of
-from hydrocordon.engine.project import EpanetError
+from hydrocordon.engine.project import Count, EpanetError
 from hydrocordon.engine.rigging import steady_pumps
 from hydrocordon.engine.taps import Taps
 from hydrocordon.model.loading import AS_MODELLED
 
-_STEP = 300  # seconds
 _HOUR = 3600
 _SHORT = 0.9  # a consumer runs short below this share of the least that it gets in that hour with nothing shut
 _MOST_STEPS = 10_000  # beyond those of the model's own length
@@ -42,15 +42,15 @@ def deliver(model: str, consumers: Ints, task: tuple[Ints, int, Floats | None]) 
                 steady_pumps(closure.project)
             closure.shut(valves)
             taps = Taps(closure.project, consumers, valves, inflows=" -" in model)
-            step = _HOUR if taps.steady else _STEP
+            switches = closure.project("getcount", Count.RULES) or closure.project("getcount", Count.CONTROLS)
             for _ in range(_MOST_STEPS + DAY // closure.usual_step):
                 hour, (met, share, balanced) = (time - start) // _HOUR, taps.solve()
                 if balanced and usual is None:
                     np.minimum(least[hour], share, out=least[hour])
                 elif balanced and usual is not None:
                     short[(share < _SHORT * usual[hour]) & (short == np.inf)] = time - start
-                longest = 1 if taps.dry.about_to_empty() else step - (time - start) % step
-                begin, time = time, closure.advance(time + longest)
+                step = int(min(taps.dry.longest_step(), STEP if switches else _HOUR))
+                begin, time = time, closure.advance(time + step - (time - start) % step)
                 hourly[hour] += met * (time - begin)
                 if (unbalanced := unbalanced + (time - begin) * (not balanced)) > _MOST_UNBALANCED:
                     return f"the hydraulics did not balance for over {duration(_MOST_UNBALANCED)}, by {clock(time)}"

@@ -13,6 +13,8 @@ from hydrocordon.model.network import TANK
 
 # In m3/s: under EPANET's tolerance for a demand, yet more than shut links leak, so that pressure controls still fire.
 _TRICKLE = 5e-5 * FOOT**3
+STEP = 300  # seconds
+_AT_REST = 1e-6  # m3/s
 _EMPTY = 1e-6  # metres or feet above a tank's lowest level
 
 
@@ -26,11 +28,11 @@ class DryZones:
         self._stays_closed[shut] = True
         nodes = project("getcount", Count.NODES)
         self._stores = np.arange(nodes) >= nodes - project("getcount", Count.STORES)
-        self.tanks = np.array(
+        self._tanks = np.array(
             [node for node in np.flatnonzero(self._stores).tolist() if project("getnodetype", node + 1) == TANK], int
         )
-        self._floor = (project.nodes(Node.ELEVATION) + project.nodes(Node.MINLEVEL))[self.tanks] + _EMPTY
-        self._least = project.nodes(Node.MINVOLUME)[self.tanks]
+        self._floor = (project.nodes(Node.ELEVATION) + project.nodes(Node.MINLEVEL))[self._tanks] + _EMPTY
+        self._least = project.nodes(Node.MINVOLUME)[self._tanks]
         self._bases: dict[tuple[int, int], float] = {}  # by node and category, from 1
         self._factor = np.ones(nodes)  # on each node's demand
         self._state = b""
@@ -39,7 +41,7 @@ class DryZones:
     def update(self, inflows: Mask) -> bool:
         """Follow the last solution's links and tanks. Says whether demands changed, so that it must be solved again."""
         project, empty = self._project, np.zeros(len(self.nodes), bool)
-        empty[self.tanks] = project.nodes(Node.HEAD)[self.tanks] <= self._floor
+        empty[self._tanks] = project.nodes(Node.HEAD)[self._tanks] <= self._floor
         usable = ~(self._stays_closed & (project.links(Link.STATE) == CLOSED))
         seeds = (self._stores & ~empty) | inflows
         if (state := usable.tobytes() + seeds.tobytes()) != self._state:
@@ -66,9 +68,12 @@ class DryZones:
         head = np.append(self._end[usable], self._start[backward])
         return reachable(seeds, tail[passing[tail]], head[passing[tail]])
 
-    def about_to_empty(self) -> bool:
-        """EPANET overlooks a tank that lasts under half a second, which then gives water for a whole step."""
+    def longest_step(self) -> float:
+        """For the tanks' sake, in seconds. While none moves, they do not limit it."""
         project = self._project
-        left = (project.nodes(Node.TANKVOLUME)[self.tanks] - self._least) * (FOOT**3 if project.customary() else 1)
-        outflow = -project.nodes(Node.DEMAND)[self.tanks] * project.flow_units()[1]
-        return bool(((left > 0) & (left < outflow)).any())
+        outflow = -project.nodes(Node.DEMAND)[self._tanks] * project.flow_units()[1]
+        if not (np.abs(outflow) > _AT_REST).any():
+            return np.inf
+        left = (project.nodes(Node.TANKVOLUME)[self._tanks] - self._least) * (FOOT**3 if project.customary() else 1)
+        # EPANET overlooks a tank that lasts under half a second, which would then give water for a whole step.
+        return 1 if ((left > 0) & (left < outflow)).any() else STEP

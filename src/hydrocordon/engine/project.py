@@ -103,6 +103,7 @@ _PER_CFS = {
     **{"CFS": 1.0, "GPM": 448.831, "MGD": 0.64632, "IMGD": 0.5382, "AFD": 1.9837, "LPS": 28.317},
     **{"LPM": 1699.0, "MLD": 2.4466, "CMH": 101.94, "CMD": 2446.6, "CMS": 0.028317},
 }
+_FLOW_UNITS = tuple(_PER_CFS)
 STAGNANT = 0.005 / _PER_CFS["GPM"] * FOOT**3  # m3/s; at or below this EPANET gives a flow no direction
 _opening = threading.Lock()
 
@@ -201,11 +202,11 @@ class Project:
 
     def flow_units(self) -> tuple[str, float]:
         """Their name, and one of them in m3/s. Never ask EPANET to convert: it misreads pump power."""
-        name = list(_PER_CFS)[self("getflowunits")]
+        name = _FLOW_UNITS[self("getflowunits")]
         return name, (FOOT**3 if self.customary() else 0.028317) / _PER_CFS[name]
 
     def customary(self) -> bool:
-        return self("getflowunits") < list(_PER_CFS).index("LPS")
+        return self("getflowunits") < _FLOW_UNITS.index("LPS")
 
     def pressure_driven(self) -> bool:
         return bool(self("getdemandmodel")[0])

@@ -25,8 +25,6 @@ class Taps:
         self._elevation = project.nodes(Node.ELEVATION) if inflows else None
         self.dry = DryZones(project, shut)
         self._asked = 0.0  # the highest demand so far, since that of dry zones is turned down
-        # Without tanks, controls and rules, flows change only with the patterns, however short the steps.
-        self.steady = not (len(self.dry.tanks) or any(project("getcount", at) for at in (Count.CONTROLS, Count.RULES)))
 
     def solve(self) -> tuple[float, Floats, bool]:
         """The m3/s that consumers get, each one's share of its demand, and whether the step balanced."""

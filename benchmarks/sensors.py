@@ -1,0 +1,78 @@
+"""Sensors alone: the toolkit's three problems, and five sensors beside WNTR with Chama."""
+
+import tempfile
+from pathlib import Path
+
+import chama
+import numpy as np
+
+import hydrocordon as hc
+from benchmarks import peers
+from benchmarks.common import command, heading, path_of, row, timed
+
+FIVE = ["--max-sensors", 5, "--max-valves", 0, "--notice", 0, "--start-window", "24h", "--json"]
+PUBLISHED = {"mean": 8655.8, "worst": 28_290, "cvar": 26_403.6}  # feet
+
+
+def toolkit(folder):
+    network, file = hc.read_network(path_of("Net3")), Path(folder, "toolkit.toml")
+    file.write_text('mass_rate_mg_min = 100\ninjection = "24h"\n')
+    words = ["design", path_of("Net3"), "--vulnerable", ",".join(network.node_names(network.demand > 0)), *FIVE]
+    words += ["--contaminant", file, "--start-step", "6h", "--until", "48h", "--measure", "length"]
+    command(*words, "--objective", "cvar")  # compiles, if this is the first run
+    for objective, feet in PUBLISHED.items():
+        run = command(*words, "--objective", objective)
+        found = run.json["risk"] / 0.3048
+        row(objective, run.json["status"], found, float(feet), f"{found / feet - 1:+.1%}", run.seconds)
+
+
+def beside_chama(name, hours):
+    """WNTR's time is that of five events, scaled up. Chama's own solve is left out of it."""
+    network, model = hc.read_network(path_of(name)), peers.wntr_model(name)
+    run = command(
+        "design", path_of(name), "--vulnerable", "junctions", "--measure", "mass", "--start-step", "1h", *FIVE
+    )
+    sources, rng = [source["id"] for source in run.json["sources"]], np.random.default_rng(0)
+    events = [peers.wntr_event(model, str(rng.choice(sources)), 3600 * int(rng.integers(24)), 300) for _ in range(5)]
+    theirs = timed(lambda: [event() for event in events])[0] / 5 * 24 * len(sources)
+
+    problem = hc.Problem(
+        vulnerable="junctions",
+        measure="mass",
+        max_sensors=5,
+        max_valves=0,
+        notice=0,
+        start_window=86_400,
+        start_step=3600 * hours,
+    )
+    tables = hc.chama_tables(network, problem, impact="mass")
+    placed = chama.optimize.ImpactFormulation().solve(
+        impact=tables["impact"],
+        sensor=tables["sensor"],
+        scenario=tables["scenario"],
+        sensor_budget=5,
+        mip_solver_name="highs",
+    )
+    ours, rival = hc.design(network, problem), hc.evaluate(network, problem, sensors=placed["Sensors"], valves=())
+    assert run.json["status"] == "optimal" and ours.risk <= rival.risk * (1 + 1e-6)
+    row(
+        name,
+        f"{24 * len(sources):,}",
+        run.seconds,
+        theirs,
+        theirs / run.seconds,
+        hours,
+        f"{ours.risk:.4f}",
+        f"{rival.risk:.4f}",
+    )
+
+
+def main():
+    heading("Objective", "Status", "Ours (ft)", "Published (ft)", "Difference", "Whole (s)")
+    with tempfile.TemporaryDirectory() as folder:
+        toolkit(folder)
+    heading(
+        "Network", "Events", "Ours (s)", "WNTR (s)", "Times faster", "Hours between starts", "Our mass (kg)", "Chama's"
+    )
+    for case in (("Net3", 1), ("ky4", 24)):
+        beside_chama(*case)

@@ -1,0 +1,61 @@
+"""Concentrations: an event's time beside EPANET's, and whether designs for a weak sensor hold."""
+
+import numpy as np
+
+import hydrocordon as hc
+from benchmarks import peers
+from benchmarks.common import heading, path_of, row, timed
+from hydrocordon.engine.window import run_window
+from hydrocordon.harm.survey import Survey, Watch
+from hydrocordon.model.contaminant import MEASURES
+from hydrocordon.solve.route import study_of
+from hydrocordon.workers.ensemble import Ensemble
+
+
+def speed(name):
+    network, rng = hc.read_network(path_of(name)), np.random.default_rng(0)
+    sources = network.node_names(rng.choice(np.flatnonzero(network.node_kind == 0), 100, replace=False))
+    problem = hc.Problem(vulnerable=sources, start_window=86_400, max_valves=0, measure="time", notice=0)
+    ensemble, nowhere = Ensemble(), np.zeros(network.nodes, bool)
+    survey = Survey(*run_window(study_of(network, problem)), ensemble)
+    recording, _ = timed(lambda: survey.loaded(0))
+
+    def each(measures, threads):
+        ensemble.workers = threads
+        return timed(lambda: list(survey.scan(Watch(nowhere, measures), id)))[0] / survey.count
+
+    list(survey.scan(Watch(nowhere, ()), id, np.arange(1)))
+    mass, every, two = each(["mass"], 1), each(MEASURES, 1), each(MEASURES, 2)
+    with peers.saved_hydraulics(network, 300, 0.0) as event:
+        theirs = timed(lambda: [event(network.node_index[source]) for source in sources[:5]])[0] / 5
+    row(name, recording, 1e3 * theirs, 1e6 * mass, theirs / mass, 1e6 * every, theirs / every, every / two)
+
+
+def leaks(name, sources, budget):
+    network = hc.read_network(path_of(name))
+    problem = hc.Problem(
+        vulnerable=sources, budget=budget, detection_limit=0.1, injection=3600, start_window=86_400, time_limit=15
+    )
+    seconds, design = timed(lambda: hc.design(network, problem))
+    cordoned = [f"id:{source.id}" for source in design.sources if source.cordoned]
+    cordoned = cordoned[:: -(-len(cordoned) // 150)]
+    replay = hc.verify(network, design, hc.ReplayOptions(sources=cordoned, starts=-(-300 // len(cordoned)) - 1))
+    row(name, sources, budget, seconds, f"{design.risk:.4f}", replay.events, replay.leaked, replay.inconclusive)
+
+
+def main():
+    heading(
+        "Network",
+        "Record (s)",
+        "EPANET (ms)",
+        "Mass (µs)",
+        "Times faster",
+        "Every measure (µs)",
+        "Times faster",
+        "Two cores",
+    )
+    for name in ("ky4", "Net6", "BWSN_Network_2"):
+        speed(name)
+    heading("Network", "Sources", "Budget", "Design (s)", "Risk", "Events", "Leaked", "Inconclusive")
+    for case in (("Net3", "junctions", 20), ("ky4", "junctions", 60)):
+        leaks(*case)
