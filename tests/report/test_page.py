@@ -38,7 +38,9 @@ def show(browser, tmp_path):
     page.on("console", lambda message: message.type in ("error", "warning") and trouble.append(message.text))
     page.on("pageerror", trouble.append)
     page.on("dialog", lambda dialog: (trouble.append("a dialog"), dialog.dismiss()))
-    page.on("request", lambda request: request.url.endswith("/report.html") or trouble.append(request.url))
+    page.on(
+        "request", lambda request: request.url.endswith(("/report.html", "/impact.html")) or trouble.append(request.url)
+    )
 
     def open_report(network, result):
         page.goto(hc.write_report(network, result, tmp_path / "out").as_uri())
@@ -67,6 +69,24 @@ def test_the_race(show, tmp_path):
         assert words in page.inner_text("#status")
         pictures.add(picture(page))
     assert len(pictures) == 3
+
+
+def test_an_impact_by_measure_with_and_without_the_sensors(show, tmp_path):
+    network = read(tmp_path, CHAIN.replace("B ", "</script> "))
+    page = show(network, hc.impact(network, sensors="A", vulnerable="all", start_window=1))
+    pictures = {picture(page)}
+    page.click("#views [value='0']")
+    pictures.add(picture(page))
+    page.select_option("#measure", "length")
+    assert len(pictures) == 2 and " m" in page.inner_text("#legend")
+    assert page.locator("[data-measure]:visible").get_attribute("data-measure") == "length"
+
+
+def test_whom_to_warn(show, tmp_path):
+    network = read(tmp_path, CHAIN)
+    page = show(network, hc.design(network, hc.Problem(max_sensors=1, max_valves=0, measure="mass", start_window=1)))
+    page.select_option("#alarm", index=1)
+    assert "Warn 1 consumer" in page.inner_text("#status")
 
 
 def test_alarm_search_hover_pan_and_zoom(show):

@@ -30,7 +30,7 @@ class Sheet:
 
     @property
     def headings(self) -> list[str]:
-        units = {"min": "(min)", "mm": "(mm)", "m3": "(m3)", "percent": "(%)", "m": "(m)", "kg": "(kg)"}
+        units = {"percent": "(%)"} | {unit: f"({unit})" for unit in ("min", "mm", "m", "m3", "kg", "people")}
         return [" ".join(units.get(word, word) for word in name.split("_")).capitalize() for name in self.columns]
 
     def without(self, *names: str) -> "Sheet":
