@@ -57,6 +57,25 @@ def test_limits_ends_and_populations_by_hand(tmp_path):
     assert "people" not in hc.impact(network, **ONE | {"contaminant": hc.Contaminant(mass_rate_mg_min=1)}).measures
 
 
+def test_a_short_run_has_the_same_people_as_a_long_one(tmp_path):
+    network = read(tmp_path, CHAIN.replace("D 0 10", "D 0 10 day") + "[PATTERNS]\nday" + " 1" * 6 + " 3" * 18)
+    short, long = (hc.impact(network, sensors="B", until=hours * 3600, notice=9e3, **ONE) for hours in (4, 48))
+    assert short.measures["people"].mean == pytest.approx(long.measures["people"].mean) != 0
+
+
+def test_a_pulse_shorter_than_the_usual_step_is_not_diluted_by_it(tmp_path):
+    pulse = ONE | {"contaminant": replace(DOSE, injection=60), "start_window": 600, "start_step": 77}
+    found = hc.impact(read(tmp_path, CHAIN), sensors="B", notice=9e3, **pulse)
+    assert found.detected == 1 and found.measures["volume"].mean == pytest.approx(0.6, rel=0.1)
+
+
+def test_nobody_drinks_what_fills_a_tank(tmp_path):
+    network = read(tmp_path, CHAIN + "[TANKS]\nT 30 2 0 15 20 0\n[PIPES]\nP5 C T 100 25 130\n")
+    design = hc.evaluate(network, hc.Problem(vulnerable="R", start_window=1), sensors="A", valves="P3")
+    found = hc.impact(network, design, contaminant=DOSE, protect="all", notice=7200, horizon=7200, workers=1)
+    assert found.valves.sensors_alone["mass"].mean == pytest.approx(found.measures["mass"].mean, rel=0.01)
+
+
 def test_nothing_is_injected_while_the_source_is_stagnant(tmp_path):
     still = read(tmp_path, CHAIN.replace("D 0 10", "D 0 10 P") + "[PATTERNS]\nP 0 1 1 1\n")
     found = hc.impact(still, sensors="R", **ONE | {"start_window": 3600, "start_step": 1800})
@@ -115,14 +134,13 @@ def test_a_cluster_gets_the_same_figures_and_a_failure_gives_none(tmp_path):
             hc.impact(public("Net3"), executor=broken, **terms)
 
 
-def test_what_a_valve_is_worth_by_hand(tmp_path, monkeypatch):
-    monkeypatch.setattr("hydrocordon.replay.valves._MOST_EVENTS", 30)
+def test_what_a_valve_is_worth_by_hand(tmp_path):
     network = read(tmp_path, CHAIN)
     design = hc.evaluate(network, hc.Problem(vulnerable="R", start_window=1), sensors="A", valves="P3")
     found = hc.impact(network, design, contaminant=DOSE, notice=3000, horizon=7200, workers=1)
     sample = found.valves
     # A alarms after 5 min, so D would drink from 35 min to 55 min. The valve shuts at 15 min, with the front at B.
-    assert (sample.events, sample.failed, sample.with_valves["mass"].high) == (30, 0, 0)
+    assert (sample.events, sample.failed, sample.with_valves["mass"].high) == (200, 0, 0)
     assert sample.saved["mass"].mean == sample.sensors_alone["mass"].mean == pytest.approx(0.012, rel=0.02)
     assert sample.sensors_alone["people"].mean == pytest.approx(ill(1200), rel=0.02)
 
@@ -157,6 +175,7 @@ def test_the_command_writes_a_table_a_layer_and_a_page(tmp_path):
         ("injection = 2h", "not TOML"),
         ("body_kg = -70", "body_kg must be"),
         ("body_kg = nan", "body_kg must be"),
+        pytest.param("body_kg = 0x" + "f" * 5000, "body_kg must be", id="huge"),
         ("body_kg = true", "body_kg must be"),
         ('body_kg = "70 kg"', "bare number"),
         ("ld50_mg_kg = 41", "go together"),

@@ -1,12 +1,13 @@
 """A budget in which sensors have a worth without valves, against enumeration."""
 
 import random
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 import pytest
 from oracle import Timed, budget_case
-from support import public, public_path, run, run_json
+from support import CHAIN, public, public_path, read, run, run_json
 from towns import solver_of, town_case
 
 import hydrocordon as hc
@@ -95,3 +96,19 @@ def test_the_frontier_sets_sensors_alone_beside_sensors_with_valves(tmp_path):
         assert any(point.cost <= alone.settings.budget and point.risk <= alone.risk for point in found.points)
     assert found.points[-1].risk < found.sensors_alone[-1].risk / 2
     assert "sensors alone: cost" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_source_that_reaches_nobody(tmp_path):
+    network = read(tmp_path, CHAIN.replace("[RESERVOIRS]", "E 0 0\n[RESERVOIRS]") + "[PIPES]\nP5 D E 9 200 120\n")
+    design = hc.design(network, hc.Problem(vulnerable="R,E", budget=1, notice=60, start_window=3600))
+    assert (design.baseline_risk, design.risk) == (0.5, 0)
+
+
+def test_those_reached_after_the_horizon_are_warned_and_a_report_notices_if_they_are_struck_out(tmp_path):
+    network = read(tmp_path, CHAIN.replace("A 0 0", "A 0 0.01"))
+    problem = hc.Problem(max_valves=0, max_sensors=1, notice=60, horizon=1500, start_window=3600)
+    design = hc.design(network, problem)
+    assert design.playbook[0].warn == ("A", "D")
+    for warn, edited in ((("A", "D"), False), (("A",), True)):
+        given = replace(design, playbook=(replace(design.playbook[0], warn=warn),))
+        assert ("was edited" in hc.write_report(network, given, tmp_path / "out").read_text("utf-8")) == edited

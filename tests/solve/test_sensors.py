@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from support import TOOLKIT, public, public_path, read, run, run_json, toolkit_events
+from support import CHAIN, TOOLKIT, public, public_path, read, run, run_json, toolkit_events
 
 import hydrocordon as hc
 from hydrocordon.optimize.highs import Clock
@@ -141,3 +141,17 @@ def test_the_design_is_saved_and_reported_and_its_sensors_serve_a_later_one(tmp_
 )
 def test_options_that_do_not_go_together(words, said):
     assert said in run("design", public_path("Net3"), *words.split(), status=2).stderr
+
+
+def test_an_existing_valve_does_not_make_sensors_worthless(tmp_path):
+    sites = [hc.Site("valve", "P3", status="existing")]
+    problem = hc.Problem(max_sensors=1, max_valves=0, measure="mass", sites=sites, start_window=1)
+    design = hc.design(read(tmp_path, CHAIN), problem)
+    assert design.sensors and design.risk == 0 < design.baseline_risk
+
+
+def test_sensors_that_see_an_event_in_the_same_step_both_warn_for_it(tmp_path):
+    fork = CHAIN.replace("P2 A B 190.986", "P2 A B 9").replace("P3 B C 286.479", "P3 A C 3").replace("B 0 0", "B 0 10")
+    problem = hc.Problem(vulnerable="A", max_valves=0, measure="mass", start_window=1)
+    design = hc.evaluate(read(tmp_path, fork), problem, sensors="B,C", valves=())
+    assert [(row.sources, row.warn) for row in design.playbook] == [(("A",), ("B", "D"))] * 2

@@ -70,7 +70,7 @@ def impact(
         valves = sample_valves(survey, design, substance, ensemble) if design and shuts else None
     if valves:
         notices += _valve_notices(study, valves.failed)
-    likelihood, detected = survey.likelihood(), scores.sensor >= 0
+    likelihood, detected = survey.likelihood(), scores.detected
     described = {name: describe(harm, likelihood, detected) for name, harm in scores.harm.items()}
     bare = {name: describe(harm, likelihood, np.zeros_like(detected)) for name, harm in scores.without.items()}
     means = (

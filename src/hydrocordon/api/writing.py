@@ -1,5 +1,6 @@
 """A result as files and figures."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -62,6 +63,14 @@ def report_files(
     return result_files(studies[shown], current, races, crs)
 
 
+def _short_warnings(study: Study, design: Design) -> list[str]:
+    """The sensors whose rows leave out someone to warn."""
+    if study.question.notice == math.inf:
+        return []
+    whole = solver_for(study).with_warnings(design).playbook
+    return [row.sensor for row, due in zip(design.playbook, whole, strict=True) if set(due.warn) - set(row.warn)]
+
+
 def _current(study: Study, design: Design) -> Design:
     """A report must not repeat the claims of a design whose devices or network have changed since."""
     network, replay = study.network, design.replay
@@ -70,7 +79,7 @@ def _current(study: Study, design: Design) -> Design:
     if design.cost is None:
         return design
     if design.network_hash == network.digest and is_unedited(study, design):
-        if not (edited := edited_rows(network, design)):
+        if not (edited := edited_rows(network, design) or _short_warnings(study, design)):
             return design
         reason = (
             f"The playbook's row for {listing(edited)} was edited, so the model shows nothing of it. Only a replay can."

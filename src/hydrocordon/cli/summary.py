@@ -128,11 +128,12 @@ def print_replay(design: Design, replay: Replay) -> None:
     page.heading(replay_verdict(replay), "bold green" if replay.holds else "bold red")
     verdict = verdict_of(with_replay(design, replay))
     for topic, text in (
-        *[("The design assumed", verdict.terms())] * bool(verdict.terms()),
+        ("The design assumed", verdict.terms()),
         ("Supply", supply_verdict(verdict.design)),
         *verdict.findings(),
     ):
-        page.line(f"  {topic}: {text}")
+        if text:
+            page.line(f"  {topic}: {text}")
 
 
 def print_inspection(found: Inspection) -> None:

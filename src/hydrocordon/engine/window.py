@@ -17,7 +17,7 @@ from hydrocordon.model.study import Study
 # A model whose flows reach to the end of an event that starts at 23:55 is never refused.
 _LEAST = DAY - 300 + 1
 _GRID, _COARSEST = 300, 24  # seconds, and how many of those make the longest default step
-_DOSED_EVENTS = 300_000  # each is followed afresh for every design that is scored
+_DOSED_EVENTS = 100_000  # each is followed afresh for every design that is scored
 
 _latest: WeakKeyDictionary[Network, tuple[object, list[Flows]]] = WeakKeyDictionary()
 
@@ -57,7 +57,8 @@ def run_window(study: Study) -> tuple[Study, list[Flows]]:
 def _needs(study: Study) -> tuple[float, tuple[Loading, ...], bool]:
     timing = study.timing
     last = (timing.starts - 1) * timing.start_step + timing.followed
-    return timing.until if timing.until < np.inf else last, timing.loadings, bool(study.question.measure)
+    last, draws = timing.until if timing.until < np.inf else last, bool(study.question.measure)
+    return max(last, DAY * draws), timing.loadings, draws  # populations come from a whole day's demand
 
 
 def _on_a_grid(study: Study) -> Study:

@@ -15,29 +15,35 @@ from hydrocordon.spread.transport.engine import Sightings
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """By event."""
+    """Arrays are by event."""
 
-    sensor: Ints  # the one that alarms, or -1
+    detected: Mask
     harm: dict[str, Floats]
     without: dict[str, Floats]  # empty if events were followed only to their alarms
+    first: set[
+        tuple[int, int]
+    ]  # the position of a source, and a sensor that sees one of its events in the alarm's step
 
 
 def score(survey: Survey, sensors: Mask, measures: Sequence[str], whole: bool = True) -> Scores:
     """Unless the `whole` of each event is wanted, it ends at its alarm and the notice, which is much quicker."""
     alarms, columns = survey.study.redundancy, [MEASURES.index(name) for name in measures]
-    sensor = np.empty(survey.count, np.int32)
+    detected, first, nodes = np.empty(survey.count, bool), set[int](), survey.study.network.nodes
     harm, without = (np.empty((len(columns) * wanted, survey.count), np.float32) for wanted in (True, whole))
     watch = Watch(sensors, measures, alarms * (not whole))
-    for events, (alarming, with_alarm, with_none) in survey.scan(watch, functools.partial(_impacts, sensors, alarms)):
-        sensor[events], harm[:, events] = alarming, with_alarm[:, columns].T
+    impacts = functools.partial(_impacts, sensors, alarms)
+    for events, (seeing, seen_at, with_alarm, with_none) in survey.scan(watch, impacts):
+        detected[events], harm[:, events] = with_alarm[:, MEASURES.index("missed")] == 0, with_alarm[:, columns].T
         without[:, events] = with_none[:, columns[: len(without)]].T
-    return Scores(sensor, dict(zip(measures, harm, strict=True)), dict(zip(measures, without, strict=False)))
+        first.update(np.unique(np.unravel_index(events[seeing], survey.shape)[1] * nodes + seen_at).tolist())
+    named = dict(zip(measures, harm, strict=True)), dict(zip(measures, without, strict=False))
+    return Scores(detected, *named, {divmod(pair, nodes) for pair in first})
 
 
-def _impacts(sensors: Mask, needed: int, sightings: Sightings) -> tuple[Ints, Floats, Floats]:
-    alarms, sensor = sightings.alarms(sensors, needed), np.full(len(sightings.counts), -1, np.int32)
-    sensor[sightings.event[alarms]] = sightings.nodes[alarms]
-    return sensor, sightings.impacts(alarms), sightings.whole
+def _impacts(sensors: Mask, needed: int, sightings: Sightings) -> tuple[Ints, Ints, Floats, Floats]:
+    impacts, time = sightings.impacts(sightings.alarms(sensors, needed)), MEASURES.index("time")
+    in_time = sensors[sightings.nodes] & (sightings.harm[:, time] <= impacts[sightings.event, time])
+    return sightings.event[in_time], sightings.nodes[in_time], impacts, sightings.whole
 
 
 def describe(harm: Floats, likelihood: Floats, detected: Mask) -> tuple[Statistics, tuple[float, ...]]:

@@ -13,7 +13,9 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.basics.errors import InputError
+from hydrocordon.basics.limits import DAY
 from hydrocordon.basics.machine import cores
+from hydrocordon.basics.phrases import duration
 from hydrocordon.basics.progress import tell
 from hydrocordon.engine.hydraulics import simulate
 from hydrocordon.model.contaminant import BWSN, named
@@ -21,7 +23,7 @@ from hydrocordon.model.network import Flows
 from hydrocordon.model.study import Study
 from hydrocordon.spread.transport.engine import People, Sightings, Transport
 from hydrocordon.spread.transport.lanes import LANES
-from hydrocordon.spread.transport.record import QUALITY_STEP, affordable_step, nearby_order
+from hydrocordon.spread.transport.record import affordable_step, nearby_order, step_for
 from hydrocordon.workers.ensemble import Crash, Ensemble
 
 Result = TypeVar("Result")
@@ -84,16 +86,20 @@ class Survey:
         self.study, self._flows, self._ensemble, timing = study, flows, ensemble, study.timing
         self.shape = len(flows), len(study.sources), timing.starts
         self.count = math.prod(self.shape)
-        self._until = (
-            timing.until if timing.until < np.inf else (timing.starts - 1) * timing.start_step + timing.horizon
-        )
-        self.step = max(affordable_step(study.network, loading, self._until) for loading in flows)
+        last = timing.until if timing.until < np.inf else (timing.starts - 1) * timing.start_step + timing.horizon
+        self._until = max(last, DAY)
+        injection = (named(study.settings.contaminant) or BWSN).injection or math.inf
+        self._wanted = step_for(min(injection, timing.horizon, timing.until))
+        self.step = max(affordable_step(study.network, loading, self._until, self._wanted) for loading in flows)
         self._scene: _Scene | None = None
 
     @property
     def notices(self) -> tuple[str, ...]:
-        coarse = f"Concentrations were followed in steps of {self.step // 60} min, not 5, to fit in memory."
-        return (*[coarse] * (self.step > QUALITY_STEP), *self._ensemble.notices)
+        coarse = (
+            f"Concentrations were followed in steps of {duration(self.step)}, not {duration(self._wanted)}, to fit in "
+            "memory. That dilutes a short pulse, which can hide alarms and harm. A shorter --start-window helps."
+        )
+        return (*[coarse] * (self.step > self._wanted), *self._ensemble.notices)
 
     def likelihood(self) -> Floats:
         """By event."""

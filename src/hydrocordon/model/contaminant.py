@@ -54,7 +54,8 @@ def contaminant_faults(values: dict[str, object]) -> Iterator[tuple[str, str]]:
             continue
         if number is None or not least <= number <= most:
             span = "1 s to 366 days" if key == "injection" else f"{least:g} to {most:g}"
-            yield key, f"{key} must be {'0 or ' * (key in _MAY_BE_ZERO)}a number from {span}, not {value!r:.40}."
+            shown = f", not {value!r:.40}" if number is not None or isinstance(value, str | float) else ""
+            yield key, f"{key} must be {'0 or ' * (key in _MAY_BE_ZERO)}a number from {span}{shown}."
     given = [key for key in ("ld50_mg_kg", "probit_slope") if values.get(key) is not None]
     if len(given) == 1:
         yield given[0], "ld50_mg_kg and probit_slope go together. Give both, or neither."

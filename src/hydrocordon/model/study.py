@@ -147,13 +147,17 @@ def _consumers(network: Network, problem: Problem, faults: list[str], notices: l
     if not weight.any():
         weight, default = consumers.astype(float), "1"
     weight = np.where(weighed & consumers, given, weight)
-    if weighed.any() and (rest := network.node_names(consumers & ~weighed)):
+    rest = network.node_names(consumers & ~weighed & weighed.any())
+    if weighed.any() and problem.measure:
+        others = f" Consumers missing from it get theirs from their demand: {listing(rest)}." * bool(rest)
+        notices.append(f"--weights gives populations, which only the measure people counts.{others}")
+    elif rest:
         notices.append(f"Consumers missing from --weights weigh {default}: {listing(rest)}.")
     if unused := network.node_names((given > 0) & ~consumers):
         notices.append(f"These nodes have a weight but are not in --protect: {listing(unused)}.")
     if consumers.any() and not weight.any():
         faults.append("--weights gives every consumer 0. Give at least one a positive weight.")
-    elif weightless := network.node_names(consumers & (weight == 0)):
+    elif not problem.measure and (weightless := network.node_names(consumers & (weight == 0))):
         notices.append(f"These consumers weigh 0, so risk does not count them: {listing(weightless)}.")
     return consumers, weight
 

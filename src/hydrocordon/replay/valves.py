@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from hydrocordon.basics.arrays import Floats
+from hydrocordon.basics.arrays import Floats, Mask
 from hydrocordon.basics.limits import DAY
 from hydrocordon.basics.progress import tell
 from hydrocordon.engine.history import Step
@@ -16,7 +16,7 @@ from hydrocordon.model.contaminant import FAINTEST, MEASURES, Contaminant, stren
 from hydrocordon.model.design import Design
 from hydrocordon.model.impact import Estimate, ValveSample
 from hydrocordon.model.loading import Loading
-from hydrocordon.model.network import PIPE
+from hydrocordon.model.network import JUNCTION, PIPE
 from hydrocordon.model.replay import ReplayOptions
 from hydrocordon.replay.plan import make_scene
 from hydrocordon.spread.transport.engine import People
@@ -30,8 +30,10 @@ class _Terms:
     rig: Rig
     contaminant: Contaminant
     length: Floats
+    taps: Mask  # consumers, but for tanks and reservoirs: nobody drinks what fills them
     people: People
     until: float
+    step: int
 
 
 def sample_valves(survey: Survey, design: Design, contaminant: Contaminant, ensemble: Ensemble) -> ValveSample:
@@ -39,19 +41,21 @@ def sample_valves(survey: Survey, design: Design, contaminant: Contaminant, ense
     rig = replace(make_scene(study, design, ReplayOptions()).rig, notice=study.question.notice)
     size = int(np.clip(200_000 // network.nodes, 30, _MOST_EVENTS))
     drawn = np.random.default_rng(timing.seed).choice(survey.count, size, p=survey.likelihood())
-    loading, source, start = np.unravel_index(np.sort(drawn), survey.shape)
+    drawn, repeats = np.unique(drawn, return_counts=True)
+    loading, source, start = np.unravel_index(drawn, survey.shape)
+    length, taps = network.length * (network.link_kind == PIPE), rig.consumers & (network.node_kind == JUNCTION)
     pairs = []
     for at in np.unique(loading).tolist():
-        terms = _Terms(
-            rig, contaminant, network.length * (network.link_kind == PIPE), survey.loaded(at).people, timing.until
-        )
+        people, step = survey.loaded(at).people, min(COARSE_STEP, survey.step)
+        terms = _Terms(rig, contaminant, length, taps, people, timing.until, step)
         starts = (start[loading == at] * timing.start_step).round().astype(int).tolist()
         tasks = list(zip(study.sources[source[loading == at]].tolist(), starts, strict=True))
         found = {}
         for position, pair in ensemble.run(functools.partial(_both_ways, terms, timing.loadings[at]), tasks):
             found[position] = pair
             tell("Replaying a sample with the valves", len(found), len(tasks))
-        pairs += [found[position] for position in sorted(found) if isinstance(found[position], np.ndarray)]
+        for position, times in enumerate(repeats[loading == at].tolist()):
+            pairs += [found[position]] * times * isinstance(found[position], np.ndarray)
     shut, alone = np.reshape(pairs, (len(pairs), 2, len(MEASURES))).transpose(1, 2, 0)
 
     def estimates(values: Floats, least: float) -> dict[str, Estimate]:
@@ -79,7 +83,7 @@ def _both_ways(terms: _Terms, loading: Loading, task: tuple[int, int]) -> Floats
     results = []
     for playbook in (rig.playbook, {sensor: valves[:0] for sensor, valves in rig.playbook.items()}):
         tally, nobody = _Tally(terms), np.zeros(len(rig.consumers), bool)
-        pace = Pace(COARSE_STEP, COARSE_STEP)
+        pace = Pace(terms.step, terms.step)
         record = run_event(replace(rig, playbook=playbook), source, start, loading, nobody, pace, tally.add)
         if not record.ended:
             return None
@@ -98,7 +102,7 @@ class _Tally:
     def add(self, strength: Floats, step: Step, seconds: int) -> None:
         rig, contaminant, mean = self._terms.rig, self._terms.contaminant, self._terms.people.mean_demand
         strength = np.where(strength > FAINTEST, strength * self._mg_l, 0.0)
-        harmful, drawn = strength > contaminant.harm_limit_mg_l, step.outflow.clip(0) * rig.consumers * seconds
+        harmful, drawn = strength > contaminant.harm_limit_mg_l, step.outflow.clip(0) * self._terms.taps * seconds
         self._entered |= (harmful[rig.start] & (step.flow > 0)) | (harmful[rig.end] & (step.flow < 0))
         self._mass, self._volume = self._mass + strength @ drawn / 1000, self._volume + harmful @ drawn
         drinking = np.divide(drawn, mean, out=np.full(len(mean), float(seconds)), where=mean > 0)

@@ -67,6 +67,8 @@ class BudgetSolver(TimedSolver):
 
     def evaluate(self, devices: Devices) -> Design:
         design, reach = super().evaluate(devices), map(self.events.reach_weight, self.study.sources.tolist())
-        if self.study.question.notice < np.inf:
-            design = with_warnings(self.study, design, self.events.reach)
-        return replace(design, baseline_risk=self.study.risk(np.fromiter(reach, float)))
+        return replace(self.with_warnings(design), baseline_risk=self.study.risk(np.fromiter(reach, float)))
+
+    def with_warnings(self, design: Design) -> Design:
+        noticed = self.study.question.notice < np.inf
+        return with_warnings(self.study, design, self.events.ever_reached) if noticed else design

@@ -32,9 +32,9 @@ def study_of(network: Network, problem: Problem | None) -> Study:
         raise
     valves = study.valves
     valveless = not valves.fixed.any() and (study.settings.max_valves == 0 or not valves.permitted.any())
-    if isinstance(study.question, Budget) and valveless and study.settings.notice is None:
+    if isinstance(study.question, Budget) and (valveless or study.question.measure) and study.settings.notice is None:
         said = (
-            f"This design may have no valve, so an alarm is answered by a notice not to drink, which takes the delay "
+            f"This design shuts no valve, so an alarm is answered by a notice not to drink, which takes the delay "
             f"of {duration(study.timing.delay)}. Give --notice for another time."
         )
         return replace(study.changed(notice=study.timing.delay), notices=(*study.notices, said))

@@ -9,7 +9,7 @@ import numpy as np
 from hydrocordon.assess.cordons import site_faults
 from hydrocordon.assess.playbook import make_playbook, with_warnings
 from hydrocordon.assess.segments import find_segments
-from hydrocordon.basics.arrays import Floats, Ints, Mask, mask_of
+from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.harm.scoring import Scores, by_source, describe, score
 from hydrocordon.harm.survey import Survey, Watch
 from hydrocordon.model.contaminant import MEASURES
@@ -36,10 +36,6 @@ class SensorsSolver(Solver):
 
     def __init__(self, events: Events, ensemble: Ensemble) -> None:
         self.events, self.study, self._ensemble = events, events.study, ensemble
-        # A later start never arrives earlier, so the first one, followed as far as the flows go, covers them all.
-        timing = replace(self.study.timing, horizon=float(min(flows.times[-1] for flows in events.flows)))
-        plain = replace(self.study.settings, injection=None, contaminant=None)
-        self._front = Events(replace(self.study, timing=timing, settings=plain), events.flows)
 
     @functools.cached_property
     def survey(self) -> Survey:
@@ -50,7 +46,7 @@ class SensorsSolver(Solver):
         """All that can happen, or a sample of them if their table would not fit in memory."""
         likelihood = self.survey.likelihood()
         probes = np.random.default_rng(0).choice(self.study.sources, 200).tolist()
-        reached = np.mean([self.study.sensors.permitted[self._reach(source)].sum() for source in probes])
+        reached = np.mean([self.study.sensors.permitted[self.events.ever_reached(source)].sum() for source in probes])
         most = int(min(_MOST_ENTRIES / max(reached / 2, 1), _MOST_EVENTS))  # an event reaches about half of that
         possible = np.flatnonzero(likelihood)
         return (possible, likelihood[possible]) if len(possible) <= most else self.survey.sample(most)
@@ -110,7 +106,7 @@ class SensorsSolver(Solver):
 
     def _assessed(self, study: Study[SensorsAlone], devices: Devices, scores: Scores) -> Design:
         survey, network, question = self.survey, study.network, study.question
-        detected, harms = scores.sensor >= 0, (scores.harm[question.measure], scores.without.get(question.measure))
+        detected, harms = scores.detected, (scores.harm[question.measure], scores.without.get(question.measure))
         risk, baseline = (
             None if harm is None else getattr(describe(harm, survey.likelihood(), detected)[0], question.statistic)
             for harm in harms
@@ -121,8 +117,8 @@ class SensorsSolver(Solver):
         )
         position = np.broadcast_to(np.arange(len(study.sources))[:, None], survey.shape).ravel()
         alarming = defaultdict(list)
-        for pair in np.unique(position[detected] * network.nodes + scores.sensor[detected]).tolist():
-            alarming[pair // network.nodes].append(network.node_ids[pair % network.nodes])
+        for at, sensor in sorted(scores.first):
+            alarming[at].append(network.node_ids[sensor])
         latest = by_source(survey, scores.harm["time"] * detected, worst=True).tolist()
         missed = np.bincount(position[~detected], minlength=len(study.sources)).tolist()
         sources = tuple(
@@ -145,11 +141,10 @@ class SensorsSolver(Solver):
             sources=sources,
             playbook=make_playbook(study, devices, find_segments(network, devices.valves), sources),
         )
-        return with_warnings(study, design, self._reach)
+        return self.with_warnings(design)
 
-    def _reach(self, source: int) -> Mask:
-        firsts = np.arange(len(self.events.flows)) * self.study.timing.starts
-        return mask_of(self._front.trace(source, firsts).nodes, self.study.network.nodes)
+    def with_warnings(self, design: Design) -> Design:
+        return with_warnings(self.study, design, self.events.ever_reached)
 
     def trace(self, source: int, start: float, scale: float, draw: int) -> tuple[Ints, Floats, Floats]:
         return self.events.one(source, start, scale, draw)

@@ -27,6 +27,10 @@ class Solver(ABC):
     def evaluate(self, devices: Devices) -> Design:
         """What these devices achieve, by the independent assessment."""
 
+    def with_warnings(self, design: Design) -> Design:
+        """The design with whom to warn on each alarm, where the question has a notice."""
+        return design
+
     def floors_of(self, sources: Sequence[str]) -> dict[str, float]:
         """What each source's tightest cordon loses in supply, where the question knows such a thing."""
         return {}
@@ -51,10 +55,8 @@ def blank_design(study: Study, loadings: Sequence[Flows], notices: Iterable[str]
 
 
 def warnings_of(study: Study, loadings: Sequence[Flows]) -> Iterator[str]:
-    said, idle = (
-        set[str](),
-        ("reversing", *["idle_sources"] * bool(study.question.measure)),
-    )  # that one is about cordons
+    said = set[str]()
+    idle = "reversing", *["idle_sources"] * bool(study.question.measure)  # the second is about cordons
     for loading, flows in zip(study.timing.loadings, loadings, strict=True):
         under = describe(loading.scale, loading.draw)
         for finding in check_up(study.network, flows, mask_of(study.sources, study.network.nodes), study.consumers):

@@ -39,6 +39,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(function, inline="always", **_OPTIONS))
 
 
+def fused(function: Function) -> Function:
+    """As `inlined`, but LLVM does the copying. That compiles far sooner where steps call further steps."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS))
+
+
 @intrinsic
 def lowest_bit(_: Any, word: Any) -> Any:
     """The position of the lowest 1 in a word that is not 0."""

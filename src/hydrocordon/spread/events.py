@@ -231,6 +231,16 @@ class Events:
             self._reached[source] = np.packbits(marks == 0)
         return marks == 0
 
+    def ever_reached(self, source: int) -> Mask:
+        """As `reach`, for as long as the flows go. A later start never arrives earlier, so the first covers all."""
+        reached = np.zeros(self.study.network.nodes, bool)
+        for loading, flows in enumerate(self.flows):
+            stop = self._never._replace(limit=float(flows.times[-1]))
+            reached[next(self._follow(loading, source, np.zeros(1, int), np.zeros(1), stop)).nodes] = True
+        for event in self.observed(source).tolist():
+            reached[self._recorded(source, event, np.inf).nodes] = True
+        return reached
+
     def reach_weight(self, source: int) -> float:
         return self._measure_reach(source)[0]
 

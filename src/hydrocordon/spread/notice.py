@@ -4,6 +4,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Ints, Mask, mask_of
 from hydrocordon.model.question import TIE
+from hydrocordon.model.study import SAME_RISK
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.starts import make_focus
 from hydrocordon.spread.traces import Traces
@@ -22,7 +23,7 @@ class Notice:
     def reached(self, source: int, enough: float = np.inf, which: Ints | None = None) -> tuple[float, Traces]:
         """Their weight, and the events that show it. Past `enough`, or on given events, it may be too low."""
         if which is None:
-            which = self._events.deciding(source, self._focus, enough, notice=self._seconds)
+            which = self._events.deciding(source, self._focus, max(enough, SAME_RISK / 2), notice=self._seconds)
         traces = self._events.trace(source, which, self._stop)
         return float(self._weight[mask_of(traces.nodes[self.in_time(traces)], len(self._weight))].sum()), traces
 

@@ -17,7 +17,7 @@ def replay_verdict(replay: Replay | None) -> str:
     return f"EPANET carried a tracer through {count(replay.events, 'event')}: {counts}{unpromised}."
 
 
-def replay_findings(replay: Replay, cure: str) -> Iterator[tuple[str, str]]:
+def replay_findings(replay: Replay, cure: str, compared: bool) -> Iterator[tuple[str, str]]:
     """What the replay showed besides its outcome. `cure` is what a design needs to cover the stress."""
     if low := replay.underestimates:
         cases = "; ".join(
@@ -25,7 +25,7 @@ def replay_findings(replay: Replay, cure: str) -> Iterator[tuple[str, str]]:
             for case in low[:3]
         )
         yield "Open sources", f"The estimate was too low for {count(len(low), 'source')}, most of all: {cases}."
-    elif replay.open:
+    elif replay.open and compared:
         yield "Open sources", "None of their replayed events exposed more than its estimate. Others may."
     if replay.stress:
         yield "Stress", f"At {replay.stress.demand_scale:g} times the demand, {_stress(replay.stress, cure)}"

@@ -116,7 +116,8 @@ class Verdict(ABC):
     def findings(self) -> Iterator[tuple[str, str]]:
         if replay := self.design.replay:
             scales = sorted({*self.timing.demand_scale, *([replay.stress.demand_scale] if replay.stress else [])})
-            yield from replay_findings(replay, self.stress_cure(",".join(f"{scale:g}" for scale in scales)))
+            cure = self.stress_cure(",".join(f"{scale:g}" for scale in scales))
+            yield from replay_findings(replay, cure, compared=not self.settings.measure)
 
     def stress_cure(self, scales: str) -> str:
         return f"--demand-scale {scales}"
@@ -182,7 +183,8 @@ class Verdict(ABC):
         timing = self.timing
         yield f"Each event is followed for {duration(timing.horizon)}."
         delay, margin = duration(timing.delay), duration(timing.margin)
-        yield f"Valves are shut {delay} after the alarm; the design allows {margin} more."
+        if self.design.valves or self.settings.max_valves != 0:
+            yield f"Valves are shut {delay} after the alarm; the design allows {margin} more."
 
     def assumptions(self) -> Iterator[str]:
         design, settings = self.design, self.settings

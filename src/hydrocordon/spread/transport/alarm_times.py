@@ -13,18 +13,19 @@ from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.model.contaminant import Dose
 from hydrocordon.model.network import FULLY_MIXED, JUNCTION, Flows, Network
 from hydrocordon.model.question import TIE
-from hydrocordon.spread.compiled import inner, kernel, truth, whole
+from hydrocordon.spread.compiled import fused, inner, kernel, truth, whole
 from hydrocordon.spread.front import BARRIER, SENSOR, Arcs, Scratch, Stop, pop, push, spread, step_at
 from hydrocordon.spread.transport.parcels import NONE, Junctions, Parcels, add, drop, make_junctions, make_parcels
 
 _PASSES, _CLEANS = -1, -2  # in place of a mixed tank's row. Any other tank, and a reservoir, gives clean water
-_HOLD = 20.0  # seconds above the limit; a replay's quality step could miss a shorter spike
+_HOLD, _LEAST_HOLD = 20.0, 3.0  # seconds above the limit; a replay's quality step could miss a shorter spike
 _CUSHION = 1.02  # on the limit, since EPANET's smeared edge comes to its full strength only slowly
 _FAINTEST = 1e-4  # no lower limit is relied on
-_DROPPED = 0.02  # of the limit: weaker water counts as clean
+_DROPPED, _DROPPING, _MOST_DROPPED = 0.02, 5e-4, 0.5  # of the limit: weaker water counts as clean; more for each edge
 _TICK = 300.0  # seconds between looks at a tank
 _MOST_EDGES = 200_000  # in one event. Sensors that have not alarmed by then are taken not to
-_LINKS, _NODES, _HEAP, _STEP, _DOSED = range(5)  # places in Water.counts
+_BLUR, _EXACT_EDGES = 0.03, 200  # past so many edges, close ones are joined: those within this many seconds for each
+_LINKS, _NODES, _HEAP, _STEP, _DOSED, _EDGES = range(6)  # places in Water.counts
 _NOW, _UNTIL, _CHANGE = range(3)  # in Water.clock; the last is when the flows or the injection next change
 _MIXED, _ENTERING, _PACE, _AT, _NEXT = range(5)  # in Water.tank
 
@@ -50,6 +51,7 @@ class Water(NamedTuple):
 
     parcels: Parcels
     moved_at: Floats  # by link; below 0 until contaminant enters it
+    edge_at: Floats  # by link: when an edge last entered it, other than by joining one
     due: Floats  # by link: when its next edge comes out
     strength: Floats
     since: Floats  # by node: when it last rose above the limit, or infinity
@@ -83,7 +85,7 @@ def make_mains(network: Network, flows: Flows, dose: Dose) -> Mains:
         seconds=dose.seconds,
         dosing=dose.flow,
         limit=limit * _CUSHION if dose.flow else min(limit * _CUSHION, (1 + limit) / 2),
-        hold=min(_HOLD, dose.seconds / 2),
+        hold=min(_HOLD, max(dose.seconds / 2, _LEAST_HOLD)),
         levels=128.0 if limit >= 0.01 else 16.0,  # a low limit has many more edges, and room to round
     )
 
@@ -94,26 +96,26 @@ def make_water(network: Network) -> Water:
     return Water._make(
         [
             make_parcels(links, room),
-            *(np.full(links, -1.0), np.full(links, np.inf), np.zeros(nodes), *np.full((2, nodes), np.inf)),
+            *(*np.full((2, links), -1.0), np.full(links, np.inf), np.zeros(nodes), *np.full((2, nodes), np.inf)),
             *(np.zeros((nodes, 5)), np.zeros(nodes, bool), np.empty(links, np.int64), np.empty(nodes, np.int64)),
-            *(np.empty(room), np.empty(room, np.uint32), np.zeros(5, np.int64), np.zeros(3)),
+            *(np.empty(room), np.empty(room, np.uint32), np.zeros(6, np.int64), np.zeros(3)),
         ]
     )
 
 
-@inner
+@fused
 def _expect(water: Water, time: float, what: int) -> None:
     water.counts[_HEAP] = push(water.heap_time, water.heap_what, water.counts[_HEAP], time, what)
 
 
-@inner
+@fused
 def _list(water: Water, node: int) -> None:
     if not water.listed[node]:
         water.nodes[water.counts[_NODES]], water.listed[node] = node, True
         water.counts[_NODES] += 1
 
 
-@inner
+@fused
 def _move(water: Water, link: int, rate: float) -> None:
     """Bring the link's parcels up to now."""
     parcels, inlet = water.parcels, whole(rate < 0)
@@ -125,7 +127,7 @@ def _move(water: Water, link: int, rate: float) -> None:
     water.moved_at[link] = water.clock[_NOW]
 
 
-@inner
+@fused
 def _schedule(water: Water, link: int, rate: float) -> None:
     ends = water.parcels.ends
     if not rate or ends[link, 0] == ends[link, 1]:
@@ -136,7 +138,26 @@ def _schedule(water: Water, link: int, rate: float) -> None:
             _expect(water, water.due[link], link)
 
 
-@inner
+@fused
+def _join(water: Water, link: int, rate: float, strength: float) -> bool:
+    """Loops multiply edges without end. So a fall may come a little early, or a rise late, to be one with the next."""
+    parcels, inlet, blur = water.parcels, whole(rate < 0), _BLUR * (water.counts[_EDGES] - _EXACT_EDGES)
+    newest = parcels.ends[link, inlet]
+    older = parcels.beside[newest, 1 - inlet]
+    if older == NONE or parcels.volume[newest] >= abs(rate) * blur:
+        return False
+    if strength > parcels.label[newest]:
+        if parcels.label[older] > parcels.label[newest] or water.clock[_NOW] - water.edge_at[link] >= blur:
+            return False
+        parcels.volume[older] += parcels.volume[newest]
+        parcels.volume[newest] = 0.0
+        if older == parcels.ends[link, 1 - inlet]:
+            water.due[link] = np.inf
+    parcels.label[newest] = strength
+    return True
+
+
+@fused
 def _feed(mains: Mains, water: Water, link: int, rate: float, strength: float) -> None:
     parcels, inlet = water.parcels, whole(rate < 0)
     if water.moved_at[link] < 0:
@@ -149,12 +170,13 @@ def _feed(mains: Mains, water: Water, link: int, rate: float, strength: float) -
     _move(water, link, rate)
     if parcels.ends[link, 0] != parcels.ends[link, 1] and not parcels.volume[parcels.ends[link, inlet]]:
         drop(parcels, link, inlet)
-    if parcels.label[parcels.ends[link, inlet]] != strength:
+    if parcels.label[parcels.ends[link, inlet]] != strength and not _join(water, link, rate, strength):
         add(parcels, link, inlet, 0.0, strength)
+        water.edge_at[link] = water.clock[_NOW]
     _schedule(water, link, rate)
 
 
-@inner
+@fused
 def _least_in_tank(mains: Mains, water: Water, node: int, inflow: float, entering: float) -> float:
     """Up to the next look at it."""
     tank, now, held, step = water.tank[node], water.clock[_NOW], mains.held[mains.tank[node]], water.counts[_STEP]
@@ -167,7 +189,7 @@ def _least_in_tank(mains: Mains, water: Water, node: int, inflow: float, enterin
     return min(mixed, entering + (mixed - entering) * math.exp(-tank[_PACE] * _TICK))
 
 
-@inner
+@fused
 def _refresh(mains: Mains, water: Water, node: int, source: int, marks: Ints, anew: bool) -> None:
     """Mix what enters the node, and pass any change on. `anew` says that the flows have changed."""
     junctions, parcels, step, now = mains.junctions, water.parcels, water.counts[_STEP], water.clock[_NOW]
@@ -187,9 +209,8 @@ def _refresh(mains: Mains, water: Water, node: int, source: int, marks: Ints, an
     if node == source and now < mains.seconds and outflow:
         strength, water.counts[_DOSED] = strength + mains.dosing / outflow if mains.dosing else 1.0, 1
     digits, exponent = math.frexp(strength * (1 + 1e-5))  # or the flows' rounding would cost a level at each node
-    strength = math.ldexp(math.floor(digits * mains.levels) / mains.levels, exponent) * (
-        strength > _DROPPED * mains.limit
-    )
+    dropped = min(_DROPPED + max(water.counts[_EDGES] - _EXACT_EDGES, 0) * _DROPPING, _MOST_DROPPED) * mains.limit
+    strength = math.ldexp(math.floor(digits * mains.levels) / mains.levels, exponent) * (strength > dropped)
     if strength == water.strength[node] and not anew:
         return
     water.strength[node] = strength
@@ -206,7 +227,7 @@ def _refresh(mains: Mains, water: Water, node: int, source: int, marks: Ints, an
             _feed(mains, water, junctions.link[at], rate, strength)
 
 
-@inner
+@fused
 def _happen(mains: Mains, water: Water, what: int, source: int, marks: Ints) -> bool:
     """Says whether a sensor alarmed."""
     links, nodes, now, node = len(water.due), len(water.seen), water.clock[_NOW], whole(NONE)
@@ -228,9 +249,24 @@ def _happen(mains: Mains, water: Water, what: int, source: int, marks: Ints) -> 
 
 
 @inner
+def _is_faded(water: Water, limit: float) -> bool:
+    """Mixing never makes water stronger, so no sensor will see what is under the limit everywhere."""
+    for node in water.nodes[: water.counts[_NODES]]:
+        if water.strength[node] > limit:
+            return False
+    for link in water.links[: water.counts[_LINKS]]:
+        parcel = water.parcels.ends[link, 0]
+        while parcel != NONE:
+            if water.parcels.label[parcel] > limit:
+                return False
+            parcel = water.parcels.beside[parcel, 1]
+    return True
+
+
+@inner
 def _follow(mains: Mains, water: Water, times: Floats, source: int, start: float, stop: Stop, horizon: float) -> float:
     """Fill `water.seen`, up to the stop. Returns the time of the alarm, or infinity."""
-    counts, clock, alarms, alarm, edges = water.counts, water.clock, stop.alarms, np.inf, 0
+    counts, clock, alarms, alarm = water.counts, water.clock, stop.alarms, np.inf
     counts[_STEP], clock[_NOW], clock[_UNTIL] = step_at(times, start), 0.0, min(stop.limit, horizon)
     _list(water, source)
     if not mains.dosing:  # as in the replay
@@ -245,23 +281,21 @@ def _follow(mains: Mains, water: Water, times: Floats, source: int, start: float
         for node in water.nodes[: counts[_NODES]]:
             _refresh(mains, water, node, source, stop.marks, truth(1))
         while counts[_HEAP] and water.heap_time[1] <= min(clock[_CHANGE], clock[_UNTIL] + mains.hold):
-            clock[_NOW], what, edges = water.heap_time[1], whole(water.heap_what[1]), edges + 1
+            clock[_NOW], what = water.heap_time[1], whole(water.heap_what[1])
+            counts[_EDGES] += 1
             counts[_HEAP] = pop(water.heap_time, water.heap_what, counts[_HEAP])
             if _happen(mains, water, what, source, stop.marks):
                 alarms -= 1
                 if not alarms:
                     alarm = water.seen[what - len(water.due)]
                     clock[_UNTIL] = alarm + TIE
-            if max(edges, counts[_HEAP], water.parcels.spare[1]) > _MOST_EDGES:
+            if max(counts[_EDGES], counts[_HEAP], water.parcels.spare[1]) > _MOST_EDGES:
                 return alarm
-        clock[_NOW], dirty = clock[_CHANGE], clock[_CHANGE] < mains.seconds
+        clock[_NOW] = clock[_CHANGE]
         for link in water.links[: counts[_LINKS]]:
             _move(water, link, np.float64(mains.flow[link, counts[_STEP]]))
-            ends = water.parcels.ends[link]
-            dirty |= ends[0] != ends[1] or water.parcels.label[ends[0]] > 0
-        for node in water.nodes[: counts[_NODES]]:
-            dirty |= water.strength[node] > 0
-        if not dirty or clock[_NOW] > clock[_UNTIL] + mains.hold or water.parcels.spare[1] > _MOST_EDGES:
+        faded = clock[_NOW] >= mains.seconds and _is_faded(water, mains.limit)
+        if faded or clock[_NOW] > clock[_UNTIL] + mains.hold or water.parcels.spare[1] > _MOST_EDGES:
             break
         counts[_STEP] += clock[_NOW] == step_ends
     return alarm
@@ -277,7 +311,7 @@ def _clean(water: Water) -> None:
         for at in range(5):
             water.tank[node, at] = 0.0
     water.parcels.spare[0], water.parcels.spare[1] = NONE, 0
-    for at in range(5):
+    for at in range(len(water.counts)):
         water.counts[at] = 0
 
 

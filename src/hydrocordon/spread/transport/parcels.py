@@ -6,7 +6,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.model.network import Network
-from hydrocordon.spread.compiled import inner, whole
+from hydrocordon.spread.compiled import fused, whole
 
 NONE = -1
 
@@ -43,7 +43,7 @@ def make_junctions(network: Network) -> Junctions:
     return Junctions._make(array.astype(np.int64) for array in arrays)
 
 
-@inner
+@fused
 def add(parcels: Parcels, link: int, side: int, volume: float, label: float) -> None:
     new, outer = parcels.spare[0], parcels.ends[link, side]
     if new == NONE:
@@ -59,7 +59,7 @@ def add(parcels: Parcels, link: int, side: int, volume: float, label: float) -> 
         parcels.beside[outer, side] = new
 
 
-@inner
+@fused
 def drop(parcels: Parcels, link: int, side: int) -> None:
     old = whole(parcels.ends[link, side])
     rest = parcels.ends[link, side] = parcels.beside[old, 1 - side]

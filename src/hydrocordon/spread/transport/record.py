@@ -16,6 +16,7 @@ from hydrocordon.spread.transport.parcels import NONE, Junctions, Parcels, make_
 from hydrocordon.spread.transport.routing import INLET, Layout, Stores, Terms
 
 QUALITY_STEP = 300  # seconds: the field's usual one
+_STEPS = 1, 2, 5, 10, 30, 60, 150, QUALITY_STEP, 600, 900, 1800, 3600
 
 
 class Record(NamedTuple):
@@ -53,10 +54,16 @@ def quality_times(flows: Flows, until: float, step: float) -> tuple[Floats, Ints
     return np.append(begins[hydraulic] + within * step, ends[-1]), hydraulic
 
 
-def affordable_step(network: Network, flows: Flows, until: float) -> int:
-    """The usual step, or a longer one where the record would not fit in memory."""
-    for step in (QUALITY_STEP, 600, 900, 1800, 3600):
-        if len(quality_times(flows, until, step)[1]) * max(network.nodes, network.links) <= MAX_CELLS:
+def step_for(seconds: float) -> int:
+    """The usual step, or a shorter one where that would smear a pulse of this length."""
+    return max((step for step in _STEPS if step <= min(QUALITY_STEP, seconds / 6)), default=_STEPS[0])
+
+
+def affordable_step(network: Network, flows: Flows, until: float, wanted: int) -> int:
+    """The wanted step, or a longer one where the record would not fit in memory."""
+    width = max(network.nodes, network.links)
+    for step in (step for step in _STEPS if step >= wanted and until / step * width <= MAX_CELLS):
+        if len(quality_times(flows, until, step)[1]) * width <= MAX_CELLS:
             return step
     raise InputError(
         f"{network.name}: concentrations for this long would pass the limit of {MAX_CELLS:,} links x steps. "
