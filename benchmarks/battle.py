@@ -38,7 +38,7 @@ def compare(number):
         study = study_of(network, problem)
         solver = solver_for(study, supply=SupplyCheck(study, Ensemble()))
         for count in (5, 20):
-            ours[count, aim], _ = choose_sensors(solver.study.changed(max_sensors=count), solver.table, Clock(60))
+            ours[count, aim], _ = choose_sensors(solver.study.changed(max_sensors=count), solver.table, Clock(30))
     entries = csv.DictReader(Path(os.environ["HYDROCORDON_BWSN"]).read_text("utf-8").splitlines())
     entries = [entry for entry in entries if entry["case"].startswith(f"N{number}")]
     designs = [np.isin(network.node_ids, [f"JUNCTION-{at}" for at in entry["junctions"].split()]) for entry in entries]

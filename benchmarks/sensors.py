@@ -26,8 +26,8 @@ def toolkit(folder):
         row(objective, run.json["status"], found, float(feet), f"{found / feet - 1:+.1%}", run.seconds)
 
 
-def beside_chama(name, hours):
-    """WNTR's time is that of five events, scaled up. Chama's own solve is left out of it."""
+def beside_chama(name):
+    """WNTR's time is that of five events, scaled up. Chama's solve is slow, so it gets fewer events, untimed."""
     network, model = hc.read_network(path_of(name)), peers.wntr_model(name)
     run = command(
         "design", path_of(name), "--vulnerable", "junctions", "--measure", "mass", "--start-step", "1h", *FIVE
@@ -37,13 +37,13 @@ def beside_chama(name, hours):
     theirs = timed(lambda: [event() for event in events])[0] / 5 * 24 * len(sources)
 
     problem = hc.Problem(
-        vulnerable="junctions",
+        vulnerable=sources[:: -(-len(sources) // 100)],
         measure="mass",
         max_sensors=5,
         max_valves=0,
         notice=0,
         start_window=86_400,
-        start_step=3600 * hours,
+        start_step=12 * 3600,
     )
     tables = hc.chama_tables(network, problem, impact="mass")
     placed = chama.optimize.ImpactFormulation().solve(
@@ -61,7 +61,7 @@ def beside_chama(name, hours):
         run.seconds,
         theirs,
         theirs / run.seconds,
-        hours,
+        len(tables["scenario"]),
         f"{ours.risk:.4f}",
         f"{rival.risk:.4f}",
     )
@@ -71,8 +71,6 @@ def main():
     heading("Objective", "Status", "Ours (ft)", "Published (ft)", "Difference", "Whole (s)")
     with tempfile.TemporaryDirectory() as folder:
         toolkit(folder)
-    heading(
-        "Network", "Events", "Ours (s)", "WNTR (s)", "Times faster", "Hours between starts", "Our mass (kg)", "Chama's"
-    )
-    for case in (("Net3", 1), ("ky4", 24)):
-        beside_chama(*case)
+    heading("Network", "Events", "Ours (s)", "WNTR (s)", "Times faster", "Events for both", "Our mass (kg)", "Chama's")
+    for name in ("Net3", "ky4"):
+        beside_chama(name)

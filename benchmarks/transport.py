@@ -26,9 +26,13 @@ def speed(name):
 
     list(survey.scan(Watch(nowhere, ()), id, np.arange(1)))
     mass, every, two = each(["mass"], 1), each(MEASURES, 1), each(MEASURES, 2)
-    with peers.saved_hydraulics(network, 300, 0.0) as event:
-        theirs = timed(lambda: [event(network.node_index[source]) for source in sources[:5]])[0] / 5
-    row(name, recording, 1e3 * theirs, 1e6 * mass, theirs / mass, 1e6 * every, theirs / every, every / two)
+
+    def epanet(tolerance, count):
+        with peers.saved_hydraulics(network, 300, tolerance) as event:
+            return timed(lambda: [event(network.node_index[source]) for source in sources[:count]])[0] / count
+
+    usual, exact = epanet(0.01, 10), epanet(0.0, 5)
+    row(name, recording, 1e6 * mass, 1e6 * every, every / two, usual / mass, usual / every, exact / every)
 
 
 def leaks(name, sources, budget):
@@ -44,16 +48,8 @@ def leaks(name, sources, budget):
 
 
 def main():
-    heading(
-        "Network",
-        "Record (s)",
-        "EPANET (ms)",
-        "Mass (µs)",
-        "Times faster",
-        "Every measure (µs)",
-        "Times faster",
-        "Two cores",
-    )
+    faster = "Mass: times faster", "Every measure: times faster", "At tolerance 0"
+    heading("Network", "Record (s)", "Mass (µs)", "Every measure (µs)", "Two cores", *faster)
     for name in ("ky4", "Net6", "BWSN_Network_2"):
         speed(name)
     heading("Network", "Sources", "Budget", "Design (s)", "Risk", "Events", "Leaked", "Inconclusive")
