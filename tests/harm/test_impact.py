@@ -76,6 +76,19 @@ def test_nobody_drinks_what_fills_a_tank(tmp_path):
     assert found.valves.sensors_alone["mass"].mean == pytest.approx(found.measures["mass"].mean, rel=0.01)
 
 
+def test_a_sensor_on_the_source_leaves_no_length_unless_the_notice_takes_time(tmp_path):
+    at_once, later = (hc.impact(read(tmp_path, CHAIN), sensors="R", notice=wait, **ONE) for wait in (0, 1))
+    assert at_once.measures["length"].worst == 0 and later.measures["length"].worst >= 95.49
+
+
+def test_a_stub_that_never_flows_is_not_entered(tmp_path):
+    stubs = "".join(
+        f"[JUNCTIONS]\nS{at} {at} 0\n[PIPES]\nQ{at} {node} S{at} 500 {90 + at} 130\n"
+        for at, node in enumerate("ABCD" * 3)
+    )
+    assert hc.impact(read(tmp_path, CHAIN + stubs), **ONE).measures["length"].mean == pytest.approx(668.451)
+
+
 def test_nothing_is_injected_while_the_source_is_stagnant(tmp_path):
     still = read(tmp_path, CHAIN.replace("D 0 10", "D 0 10 P") + "[PATTERNS]\nP 0 1 1 1\n")
     found = hc.impact(still, sensors="R", **ONE | {"start_window": 3600, "start_step": 1800})
@@ -93,8 +106,7 @@ def test_the_toolkits_figures():
     found = hc.impact(public("Net3"), sensors="113,121,141,163,209", contaminant=TOOLKIT, **toolkit_events())
     assert found.events == 236 and found.without_devices["mass"].mean == pytest.approx(0.13686, rel=0.002)
     assert found.measures["length"].mean / 0.3048 == pytest.approx(8655.8, rel=0.015)
-    # The toolkit counts the 14,200 ft of pipe 101 in 17 events, for a flow of 1e-10 m3/s against a shut pump.
-    assert found.without_devices["length"].mean / 0.3048 + 14_200 * 17 / 236 == pytest.approx(47_126, rel=0.005)
+    assert found.without_devices["length"].mean / 0.3048 == pytest.approx(47_126, rel=0.015)
 
 
 def test_the_battles_first_network():

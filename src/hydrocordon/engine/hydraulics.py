@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hydrocordon.basics.arrays import Floats
+from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.limits import DAY, MAX_FLOW_VALUES, MAX_STEPS, WEEK
 from hydrocordon.basics.phrases import clock, duration, listing
@@ -66,6 +66,7 @@ class Run:
         self._steps: list[Floats] = []
         self._outflow: list[float] = []
         self._drawn: list[Floats] | None = [] if draws else None
+        self._heading: list[Ints] = []
 
     @property
     def reached(self) -> float:
@@ -107,6 +108,7 @@ class Run:
         if self._drawn is not None:
             drawn = project.nodes(Node.DEMAND).clip(0) * (network.node_kind == JUNCTION) * network.flow_unit
             self._drawn.append(drawn.astype(np.float32))
+            self._heading.append(np.sign(project.links(Link.FLOW)).astype(np.int8))
         if time < DAY or warning:
             demand = np.where(network.node_kind == JUNCTION, project.nodes(Node.DEMAND) * network.flow_unit, 0.0)
             self._inflow |= demand < -STAGNANT
@@ -152,6 +154,7 @@ class Run:
             times=np.array(self._times, float),
             flow=np.stack(steps, axis=1),
             drawn=None if self._drawn is None else np.stack(self._drawn),
+            heading=None if self._drawn is None else np.stack(self._heading),
             consumed=float(np.dot(self._outflow, lasted[: len(self._outflow)])),
             unbalanced=tuple(self.warned[UNBALANCED]),
             unstable=tuple(self.warned[UNSTABLE]),

@@ -109,6 +109,7 @@ class Flows:
     times: Floats  # step s lasts from times[s] to times[s + 1]
     flow: Floats  # [link, step] in m3/s from start to end; exactly 0 where stagnant
     drawn: Floats | None = None  # [step, node]: the m3/s that leave at junctions, if that was asked for
+    heading: Ints | None = None  # [step, link]: with `drawn`, the sign of EPANET's flow, even where stagnant
     consumed: float = 0.0  # m3 that left at junctions in the first 24 h
     unbalanced: tuple[float, ...] = ()  # when EPANET found no solution
     unstable: tuple[float, ...] = ()  # when it found one only with link statuses frozen

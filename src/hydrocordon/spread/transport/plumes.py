@@ -55,6 +55,14 @@ class Plumes(NamedTuple):
     counts: Ints  # of free slots, of nodes met and of sightings
 
 
+class Block(NamedTuple):
+    """Events, by lane."""
+
+    sources: Ints
+    starts: Floats
+    ends: Floats
+
+
 class Found(NamedTuple):
     """Each event's sightings lie end to end, in order of time."""
 
@@ -225,10 +233,9 @@ def _clear(plumes: Plumes, begin: int, end: int) -> None:
 
 
 @inner
-def _follow(
-    record: Record, junctions: Junctions, harm: Harm, plumes: Plumes, sources: Ints, starts: Floats, ends: Floats
-) -> int:
-    """One block of events. Returns the step before which all its harm is done."""
+def _follow(record: Record, junctions: Junctions, harm: Harm, plumes: Plumes, block: Block) -> int:
+    """Returns the step before which all the block's harm is done."""
+    sources, starts, ends = block
     earliest, latest, finish = np.inf, 0.0, 0.0
     for lane in range(len(sources)):
         earliest, latest, finish = min(earliest, starts[lane]), max(latest, starts[lane]), max(finish, ends[lane])
@@ -270,10 +277,9 @@ def _harm_at(times: Floats, curve: Floats, lane: int, time: float, step: int, do
 
 
 @inner
-def _report(
-    times: Floats, notice: float, plumes: Plumes, starts: Floats, ends: Floats, done: int, found: Found, used: int
-) -> int:
+def _report(times: Floats, notice: float, plumes: Plumes, block: Block, done: int, found: Found, used: int) -> int:
     """Write the block's sightings from `used` on, event by event. Returns how many are then used."""
+    sources, starts, ends = block
     for lane in range(len(starts)):
         found.counts[lane] = 0
         _harm_at(times, plumes.curve, lane, ends[lane], whole(step_at(times, ends[lane])), done, found.whole[lane])
@@ -290,6 +296,8 @@ def _report(
                         _harm_at(times, plumes.curve, lane, alarm + notice, step, done, found.harm[row])
                     for measure in range(4 * (alarm + notice >= ends[lane])):
                         found.harm[row, measure] = found.whole[lane, measure]
+                    if node == sources[lane] and not notice:  # or a step's rounding would cost whole pipes
+                        found.harm[row, LENGTH] = 0.0
                 found.counts[lane] += alarm <= ends[lane]
         for lane in range(len(starts) * (not writing)):  # from counts to where each begins, and so at last ends
             used, found.counts[lane] = used + found.counts[lane], used
@@ -317,9 +325,10 @@ def follow_events(
         if used > room:
             return first
         last = min(first + LANES, len(sources))
-        done = _follow(record, junctions, harm, plumes, sources[first:last], starts[first:last], ends[first:last])
-        block = Found(found.counts[first:last], found.whole[first:last], found.nodes, found.alarm, found.harm)
-        used = _report(record.times, harm.notice, plumes, starts[first:last], ends[first:last], done, block, used)
+        block = Block(sources[first:last], starts[first:last], ends[first:last])
+        its = Found(found.counts[first:last], found.whole[first:last], found.nodes, found.alarm, found.harm)
+        done = _follow(record, junctions, harm, plumes, block)
+        used = _report(record.times, harm.notice, plumes, block, done, its, used)
         for node in plumes.met[: plumes.counts[1]]:
             plumes.is_met[node], plumes.seen[node] = False, 0
             for at in range(junctions.first[node], junctions.first[node + 1]):

@@ -133,7 +133,7 @@ def make_record(network: Network, flows: Flows, until: float, step: float) -> Re
         place=layout.place,
         through=(layout.outflow + drawn).astype(np.float32),
         drawn=drawn.astype(np.float32),
-        leaves=_leaves(make_junctions(network), flows.flow[:, : len(drawn)]),
+        leaves=_leaves(make_junctions(network), flows, len(drawn)),
         first=first,
         target=target,
         weight=target.view(np.float32),
@@ -141,7 +141,8 @@ def make_record(network: Network, flows: Flows, until: float, step: float) -> Re
     )
 
 
-def _leaves(junctions: Junctions, flow: Floats) -> Mask:
-    return np.ascontiguousarray(
-        np.where(junctions.side, (flow.T < 0)[:, junctions.link], (flow.T > 0)[:, junctions.link])
-    )
+def _leaves(junctions: Junctions, flows: Flows, steps: int) -> Mask:
+    """As in the field's tools, even a stagnant flow enters a pipe. In a stub that never flows, it is only rounding."""
+    assert flows.heading is not None
+    heading = (flows.heading[:steps] * flows.flow[:, :steps].any(axis=1))[:, junctions.link]
+    return np.ascontiguousarray(np.where(junctions.side, heading < 0, heading > 0))
