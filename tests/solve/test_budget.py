@@ -136,6 +136,12 @@ def test_the_joint_design_is_no_worse_than_the_sequential():
     assert joint.risk <= sequential.risk < sequential.baseline_risk
 
 
+def test_the_sequential_design_mends_what_its_sample_overlooked():
+    """One start between those sampled takes the sample's best design from a risk of 0.216 to 0.313."""
+    problem = hc.Problem(budget=6, time_limit=4, start_window=86_400, sequential=True)
+    assert hc.design(public("ky4"), problem).risk < 0.25
+
+
 def test_a_joint_search_that_finds_nothing_still_gives_the_sequential_design(monkeypatch):
     problem = hc.Problem(vulnerable="junctions", budget=12, time_limit=1, start_window=86_400)
     sequential = hc.design(public("Net3"), replace(problem, sequential=True))

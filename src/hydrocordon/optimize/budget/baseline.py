@@ -4,7 +4,7 @@ It looks at no clock. So the joint search, which does the same work first, meets
 gives, and need never be worse.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +16,7 @@ from hydrocordon.model.question import Budget
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.budget.cooling import Annealer
 from hydrocordon.optimize.budget.sample import NEVER, Sample
+from hydrocordon.optimize.budget.score import rescore
 from hydrocordon.optimize.formulation import fixed_cost
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.spread.compiled import kernel, whole
@@ -25,6 +26,7 @@ _SHARE = 0.1  # of the time limit, for the steps
 _STEP, _STEP_PER_NODE = 2e-5, 8e-8  # seconds, roughly
 _ENTRY, _SENSOR = 3e-8, 3e-4  # seconds of a swap, for each entry of the sample and each sensor
 _STEPS_PER_DEVICE = 3_000  # more seldom gain
+_FEW_SOURCES, _MENDINGS = 200, 5  # among more, an event that the sample overlooks weighs little
 
 
 def with_sensors(study: Study[Budget], sensors: Mask) -> Study:
@@ -66,7 +68,25 @@ def sensors_first(sample: Sample, study: Study[Budget], seconds: float) -> Devic
     swap = _ENTRY * len(sample.table.source) + _SENSOR * greedy.sensors.sum()
     greedy.swap(splits[best], int(_SHARE * seconds / 4 / swap))
     trials.append(with_valves(Devices(greedy.sensors.copy(), trials[best][1].valves), 0.15, 0.5))
-    return min(trials, key=lambda trial: trial[0])[1]
+    if len(study.sources) > _FEW_SOURCES:
+        return min(trials, key=lambda trial: trial[0])[1]
+    return _mended(sample, study, [found for _, found in trials], lambda start: with_valves(start, 0.15, 0.2)[1])
+
+
+def _mended(
+    sample: Sample, study: Study[Budget], designs: list[Devices], search: Callable[[Devices], Devices]
+) -> Devices:
+    """Score the most promising design on all events, and search again with those that the sample overlooked."""
+    judge, sources, scored = Annealer(sample, study), sample.table.node.astype(int), []
+    for _ in range(_MENDINGS):
+        estimate, design = min(((judge.estimate(one), one) for one in designs), key=lambda its: judge.overall(its[0]))
+        risk, overlooked = rescore(sample.events, study, design, sources, estimate, exact=False)
+        scored.append((judge.overall(risk), design))
+        if judge.overall(risk) <= 1.01 * judge.overall(estimate):
+            break
+        sample.add_events(overlooked)
+        designs.append(search(design))
+    return min(scored, key=lambda its: its[0])[1]
 
 
 def load_kernel(sample: Sample) -> None:
