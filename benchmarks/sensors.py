@@ -1,5 +1,6 @@
 """Sensors alone: the toolkit's three problems, and five sensors beside WNTR with Chama."""
 
+import functools
 import tempfile
 from pathlib import Path
 
@@ -26,8 +27,8 @@ def toolkit(folder):
         row(objective, run.json["status"], found, float(feet), f"{found / feet - 1:+.1%}", run.seconds)
 
 
-def beside_chama(name):
-    """WNTR's time is that of five events, scaled up. Chama's solve is slow, so it gets fewer events, untimed."""
+def beside_chama(name, every, hours):
+    """WNTR's time is that of five events, scaled up. Chama gets `every` so many sources, at starts `hours` apart."""
     network, model = hc.read_network(path_of(name)), peers.wntr_model(name)
     run = command(
         "design", path_of(name), "--vulnerable", "junctions", "--measure", "mass", "--start-step", "1h", *FIVE
@@ -37,22 +38,24 @@ def beside_chama(name):
     theirs = timed(lambda: [event() for event in events])[0] / 5 * 24 * len(sources)
 
     problem = hc.Problem(
-        vulnerable=sources[:: -(-len(sources) // 100)],
+        vulnerable=sources[::every],
         measure="mass",
         max_sensors=5,
         max_valves=0,
         notice=0,
         start_window=86_400,
-        start_step=12 * 3600,
+        start_step=hours * 3600,
     )
     tables = hc.chama_tables(network, problem, impact="mass")
-    placed = chama.optimize.ImpactFormulation().solve(
+    solve = functools.partial(
+        chama.optimize.ImpactFormulation().solve,
         impact=tables["impact"],
         sensor=tables["sensor"],
         scenario=tables["scenario"],
         sensor_budget=5,
         mip_solver_name="highs",
     )
+    solving, placed = timed(solve)
     ours, rival = hc.design(network, problem), hc.evaluate(network, problem, sensors=placed["Sensors"], valves=())
     assert run.json["status"] == "optimal" and ours.risk <= rival.risk * (1 + 1e-6)
     row(
@@ -60,8 +63,9 @@ def beside_chama(name):
         f"{24 * len(sources):,}",
         run.seconds,
         theirs,
-        theirs / run.seconds,
-        len(tables["scenario"]),
+        solving,
+        f"{len(tables['scenario']):,}",
+        (theirs + solving) / run.seconds,
         f"{ours.risk:.4f}",
         f"{rival.risk:.4f}",
     )
@@ -71,6 +75,7 @@ def main():
     heading("Objective", "Status", "Ours (ft)", "Published (ft)", "Difference", "Whole (s)")
     with tempfile.TemporaryDirectory() as folder:
         toolkit(folder)
-    heading("Network", "Events", "Ours (s)", "WNTR (s)", "Times faster", "Events for both", "Our mass (kg)", "Chama's")
-    for name in ("Net3", "ky4"):
-        beside_chama(name)
+    peer = "WNTR (s)", "Chama (s)", "Chama's events"
+    heading("Network", "Events", "Ours (s)", *peer, "Times faster", "Our mass (kg)", "Chama's")
+    beside_chama("Net3", 1, 1)
+    beside_chama("ky4", 10, 12)
