@@ -32,7 +32,8 @@ Crs = Annotated[
     typer.Option(metavar="SYSTEM", help="Of the coordinates, for GeoJSON: EPSG:32643.", rich_help_panel="Files"),
 ]
 Json = Annotated[
-    bool, typer.Option("--json", help="Print one JSON object instead of the summary.", rich_help_panel="Files")
+    bool,
+    typer.Option("--json", metavar="", help="Print one JSON object instead of the summary.", rich_help_panel="Files"),
 ]
 Encoding = Annotated[
     str | None, typer.Option(metavar="NAME", help="Of input files, where the guess is wrong.", rich_help_panel="Files")
@@ -55,7 +56,9 @@ def _version(asked: bool) -> None:
 
 @app.callback()
 def _root(
-    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show it.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", metavar="", callback=_version, is_eager=True, help="Show it.")
+    ] = False,
 ) -> None:
     pass
 
@@ -79,7 +82,9 @@ def inspect(network: Network, as_json: Json = False, encoding: Encoding = None, 
 @with_options(*PROBLEM, *REPLAY, first=("vulnerable", "delay", "max_unserved", "budget", "max_sensors", "max_valves"))
 def design(
     network: Network,
-    verify: Annotated[bool, typer.Option("--verify", help="Replay in EPANET, and solve again until it holds.")] = False,
+    verify: Annotated[
+        bool, typer.Option("--verify", metavar="", help="Replay in EPANET, and solve again until it holds.")
+    ] = False,
     output: Output = None,
     crs: Crs = None,
     as_json: Json = False,
@@ -104,7 +109,10 @@ def verify(
     sensors: Annotated[str | None, typer.Option(metavar="IDS", help="Your own sensors, with no DESIGN.json.")] = None,
     valves: Annotated[str | None, typer.Option(metavar="IDS", help="Your own valves, with no DESIGN.json.")] = None,
     allow_other_network: Annotated[
-        bool, typer.Option("--allow-other-network", help="The design was made for another file, and this is meant.")
+        bool,
+        typer.Option(
+            "--allow-other-network", metavar="", help="The design was made for another file, and this is meant."
+        ),
     ] = False,
     output: Output = None,
     crs: Crs = None,

@@ -9,7 +9,7 @@ import typer
 
 class Option(NamedTuple):
     kind: type
-    metavar: str | None
+    metavar: str
     help: str
 
 
@@ -22,7 +22,7 @@ def _time(text: str) -> Option:
 
 
 def _flag(text: str) -> Option:
-    return Option(bool, None, text)
+    return Option(bool, "", text)  # with no metavar, help shows a flag as if it took a value
 
 
 GROUPS: dict[str, dict[str, Option]] = {
