@@ -13,6 +13,7 @@ from hydrocordon.basics.phrases import clock
 from hydrocordon.engine.carrier import Carrier, open_carrier
 from hydrocordon.engine.closure import Closure, open_closure
 from hydrocordon.engine.history import Step, history_of
+from hydrocordon.engine.inlet import Inlet
 from hydrocordon.engine.plug import Plug, plug_at
 from hydrocordon.engine.project import EpanetError
 from hydrocordon.model.contaminant import FAINTEST
@@ -130,11 +131,10 @@ class _Event:
         self.due: list[tuple[int, Ints]] = []  # closures, in order of time
         self.shut = rig.closed.copy()
         self.inlets = [
-            (link, int(inlet[link]), int(reservoir[link]), sign)
+            Inlet(link, int(inlet[link]), int(reservoir[link]), sign, float(rig.volume[link]))
             for inlet, reservoir, sign in ((rig.start, rig.end, 1), (rig.end, rig.start, -1))
             for link in np.flatnonzero(rig.reservoirs[reservoir]).tolist()
         ]
-        self.filled = [0.0] * len(self.inlets)
 
     def run(self, tally: Tally | None) -> Record:
         self.tally = tally
@@ -220,7 +220,8 @@ class _Event:
                 self.carrier.stop_injection(self.source)
             if self.tally:
                 self.tally(strength, self.step, lasted)
-            self._fill_reservoirs(strength, lasted)
+            for inlet in self.inlets:
+                inlet.carry(strength, self.step.flow, lasted)
             self._observe(strength, time - self.start, plug)
             tainted = (strength > self.faintest) & (plug.arrival <= time - self.start + _ROUNDING)
             self.record.drunk += float(drawn.dot(tainted)) * lasted
@@ -266,15 +267,6 @@ class _Event:
 
     def _note_loss(self, plug: Plug) -> None:
         self.lost_at = plug.arrival[self.guarded & np.isfinite(self.record.traced)].min(initial=np.inf)
-
-    def _fill_reservoirs(self, strength: Floats, lasted: int) -> None:
-        """EPANET never changes a reservoir's quality, so the last link into one is crossed here, as a plug."""
-        for at, (link, inlet, reservoir, sign) in enumerate(self.inlets):
-            inflow = sign * float(self.step.flow[link])
-            if strength[inlet] > EXPOSURE_LIMIT or inflow < 0:
-                self.filled[at] = max(0.0, self.filled[at] + inflow * lasted)
-            if inflow > 0 and self.filled[at] >= self.rig.volume[link]:
-                strength[reservoir] = max(strength[reservoir], strength[inlet])
 
     def _listen(self) -> None:
         """Each alarm brings its own row of the playbook, after the delay."""
