@@ -188,6 +188,18 @@ def test_an_emitter_is_no_source_of_water(tmp_path):
     assert loss_of(read(tmp_path, high), "R", "P2").unserved == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.parametrize(("diameter", "loss"), [(300, 1 - 314.2 / 864), (600, None)])
+def test_water_that_sloshing_tanks_make_is_not_counted(tmp_path, diameter, loss):
+    tanks = f"[TANKS]\nT 40 2 0 2 10\nU 40.5 2 0 2 10\n[PIPES]\nP5 T D 10 200 120\nP6 U T 5 {diameter} 120\n"
+    network = read(tmp_path, CHAIN + tanks + "[TIMES]\nHydraulic Timestep 0:05\n")
+    assert loss_of(network, "R", "P2").unserved == pytest.approx(loss, abs=0.03)
+
+
+def test_a_town_without_water_has_no_known_loss(tmp_path):
+    row = loss_of(read(tmp_path, CHAIN.replace("R 50", "R -5")), "R", "P2")
+    assert row.unserved is None and "no consumer gets any water" in row.supply_note
+
+
 def test_a_dry_hour_with_nothing_shut_does_not_hide_the_others(tmp_path):
     dry = CHAIN.replace("R 50", "R 50 H") + "[PATTERNS]\nH 1 1 1 1 1 -1 1 1\n"
     assert loss_of(read(tmp_path, dry), "R", "P2").runs_short == {"D": 0}

@@ -20,6 +20,8 @@ _SHORT = 0.9  # a consumer runs short below this share of the least that it gets
 _MOST_STEPS = 10_000  # beyond those of the model's own length
 # Seconds of the day. Such steps were seen up to a quarter off, which moves the loss by 2 points.
 _MOST_UNBALANCED = 7200
+# EPANET tops up a tank that would be full in a second. Where two tanks slosh, that makes water at every step.
+_MOST_INVENTED = 0.01  # of a day at the highest demand
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,7 @@ def deliver(model: str, consumers: Ints, task: tuple[Ints, int, Floats | None]) 
             closure.shut(valves)
             taps = Taps(closure.project, consumers, valves, inflows=" -" in model)
             switches = closure.project("getcount", Count.RULES) or closure.project("getcount", Count.CONTROLS)
+            given = -taps.dry.stored().sum()
             for _ in range(_MOST_STEPS + DAY // closure.usual_step):
                 hour, (met, share, balanced) = (time - start) // _HOUR, taps.solve()
                 if balanced and usual is None:
@@ -50,12 +53,21 @@ def deliver(model: str, consumers: Ints, task: tuple[Ints, int, Floats | None]) 
                 elif balanced and usual is not None:
                     short[(share < _SHORT * usual[hour]) & (short == np.inf)] = time - start
                 step = int(min(taps.dry.longest_step(), STEP if switches else _HOUR))
+                outflow = taps.dry.outflow().sum()
                 begin, time = time, closure.advance(time + step - (time - start) % step)
                 hourly[hour] += met * (time - begin)
+                given += outflow * (time - begin)
                 if (unbalanced := unbalanced + (time - begin) * (not balanced)) > _MOST_UNBALANCED:
                     return f"the hydraulics did not balance for over {duration(_MOST_UNBALANCED)}, by {clock(time)}"
                 if time >= start + DAY:
-                    return Delivery(hourly, least, short, unbalanced)
+                    break
+            else:
+                return f"the hydraulic steps became too short to go on at {clock(time)}"
+            invented = given + taps.dry.stored().sum() > _MOST_INVENTED * taps.highest_demand * DAY + 1e-3
     except EpanetError as error:
         return f"{error}, at {clock(time)}"
-    return f"the hydraulic steps became too short to go on at {clock(time)}"
+    if usual is None and not start and taps.highest_demand and not hourly.any():
+        return "no consumer gets any water"
+    if usual is not None and invented:  # in the usual day, it can only raise the loss
+        return "tanks gave water that they did not hold. Look for two that a short, wide pipe joins"
+    return Delivery(hourly, least, short, unbalanced)

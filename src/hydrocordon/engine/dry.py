@@ -6,7 +6,7 @@ ground, and the trials that follow are slow, may never end, and may end with an 
 
 import numpy as np
 
-from hydrocordon.basics.arrays import Ints, Mask
+from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.basics.graph import reachable
 from hydrocordon.engine.project import CLOSED, FOOT, Count, Link, LinkType, Node, Project
 from hydrocordon.model.network import TANK
@@ -68,12 +68,20 @@ class DryZones:
         head = np.append(self._end[usable], self._start[backward])
         return reachable(seeds, tail[passing[tail]], head[passing[tail]])
 
+    def stored(self) -> Floats:
+        """By tank: the m3 above its lowest level."""
+        project = self._project
+        return (project.nodes(Node.TANKVOLUME)[self._tanks] - self._least) * (FOOT**3 if project.customary() else 1)
+
+    def outflow(self) -> Floats:
+        """By tank, in m3/s."""
+        return -self._project.nodes(Node.DEMAND)[self._tanks] * self._project.flow_units()[1]
+
     def longest_step(self) -> float:
         """For the tanks' sake, in seconds. While none moves, they do not limit it."""
-        project = self._project
-        outflow = -project.nodes(Node.DEMAND)[self._tanks] * project.flow_units()[1]
+        outflow = self.outflow()
         if not (np.abs(outflow) > _AT_REST).any():
             return np.inf
-        left = (project.nodes(Node.TANKVOLUME)[self._tanks] - self._least) * (FOOT**3 if project.customary() else 1)
+        left = self.stored()
         # EPANET overlooks a tank that lasts under half a second, which would then give water for a whole step.
         return 1 if ((left > 0) & (left < outflow)).any() else STEP

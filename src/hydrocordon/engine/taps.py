@@ -26,6 +26,11 @@ class Taps:
         self.dry = DryZones(project, shut)
         self._asked = 0.0  # the highest demand so far, since that of dry zones is turned down
 
+    @property
+    def highest_demand(self) -> float:
+        """So far, in m3/s."""
+        return self._asked * self._unit
+
     def solve(self) -> tuple[float, Floats, bool]:
         """The m3/s that consumers get, each one's share of its demand, and whether the step balanced."""
         met, unmet, balanced = self._solve()
