@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hydrocordon.assess.segments import Segments, find_segments
-from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.basics.arrays import Floats, Ints, Mask, mask_of
 from hydrocordon.basics.phrases import clock, duration, listing
 from hydrocordon.model.design import SourceResult
 from hydrocordon.model.prices import Devices
@@ -18,6 +18,7 @@ from hydrocordon.spread.starts import make_focus
 from hydrocordon.spread.traces import Traces
 
 _PROBES = 12  # events traced first, to bound how far the others must be followed
+_CHECKED = 50_000  # events whose alarms are checked for flushing, over all sources
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,8 +123,20 @@ class Judge(ABC):
             leads = traces.first_arrival(outside) - alarm[batch]
             if leads.min() < lead:
                 tightest, lead = int(batch[leads.argmin()]), float(leads.min())
-        start, loading = self.events.when(source, int(which[tightest]))
+        doubted = self._doubted(source, which, result.sensors, outside)
+        result = replace(result, alarm_in_doubt=doubted is not None)
+        start, loading = self.events.when(source, int(which[tightest]) if doubted is None else doubted)
         spare = lead - self.study.timing.delay if lead < np.inf else None
         return replace(
             result, spare_time=spare, tightest_start=start, tightest_scale=loading.scale, tightest_draw=loading.draw
         )
+
+    def _doubted(self, source: int, deciding: Ints, firsts: tuple[str, ...], outside: Mask) -> int | None:
+        """A sample: the deciding events, and others spread over the window."""
+        study, events, network = self.study, self.events, self.study.network
+        if study.dose or study.timing.steady or (self.sensors[source] and study.redundancy == 1):
+            return None
+        most = max(min(_CHECKED // len(study.sources), int(study.timing.start_window / 300) * len(events.arcs)), 4)
+        which = np.union1d(events.spaced(most), deciding[:: -(-len(deciding) // most)])
+        sensors = mask_of([network.node_index[sensor] for sensor in firsts], network.nodes)
+        return events.doubted(source, which, events.stop(sensors, outside))

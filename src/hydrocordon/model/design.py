@@ -25,6 +25,7 @@ class SourceResult:
     detection_time: float | None = None  # the latest alarm among its detected events
     undetected: int = 0  # events that raise no alarm within the horizon, counted as Undetectable.starts are
     spare_time: float | None = None  # the least time from valves shut to the front leaving the cordon
+    alarm_in_doubt: bool = False  # real water may not give some event's alarm in time; that is then the tightest
     tightest_start: float = 0.0
     tightest_scale: float = 1.0
     tightest_draw: int = 0  # of --demand-noise
@@ -120,7 +121,7 @@ class Design:
     undetectable: tuple[Undetectable, ...] = ()
     sources: tuple[SourceResult, ...] = ()
     playbook: tuple[Alarm, ...] = ()
-    floors: Mapping[str, float] = field(default_factory=dict)  # by source, for some: the loss of its tightest cordon
+    floors: Mapping[str, float] = field(default_factory=dict, hash=False)  # some sources' tightest cordons' losses
     segments: tuple[tuple[str, ...], ...] = ()
     dirty_side: tuple[str, ...] = ()  # the paper's cases only
     clean_side: tuple[str, ...] = ()

@@ -164,6 +164,21 @@ class Events:
         """The nearest event to this, to the horizon: its nodes, their arrivals, and when sensors there would alarm."""
         return next(iter(self.trace(source, np.array([self.number(source, start, scale, draw)]))))
 
+    def doubted(self, source: int, events: Ints, stop: Stop) -> int | None:
+        """One of these events whose alarm may rest on a junction that has been flushed, or on a FIFO tank."""
+        from hydrocordon.spread.flushing import first_doubted, make_trail, make_ways
+
+        if not hasattr(self._local, "trail"):
+            self._local.trail = make_ways(self.study.network), make_trail(self.study.network)
+        (scratch, nodes, arrival), (ways, trail) = self._memory()[:3], self._local.trail
+        stop = stop._replace(response=float(self.study.timing.delay), limit=float(stop.limit))
+        for loading, arcs in enumerate(self.arcs):
+            mine = events[events // self._starts == loading]
+            starts = mine % self._starts * self._step
+            if (at := first_doubted(arcs, scratch, ways, trail, source, starts, stop, nodes, arrival)) >= 0:
+                return int(mine[at])
+        return None
+
     def touched(self, traces: Traces, alarm: Floats) -> Mask:
         """What each event reaches up to its alarm and the response, or up to the horizon with no alarm."""
         timing = self.study.timing

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from html import escape
 
-from hydrocordon.basics.phrases import amount, count, duration, listing, share
+from hydrocordon.basics.phrases import amount, clock, count, duration, listing, share
 from hydrocordon.model.design import Design, known
 from hydrocordon.model.loading import DESIGN_DRAWS
 from hydrocordon.model.question import timing_of
@@ -104,6 +104,7 @@ class Verdict(ABC):
             return iter([*why, *replayed])
         own = (
             ("Protection", self.protection()),
+            ("In doubt", self._doubts()),
             ("Assumed", self.terms()),
             (self.unavoidable_topic, self._unavoidable()),
             ("Undetectable", self._undetectable()),
@@ -138,6 +139,15 @@ class Verdict(ABC):
             demand += f", and also off by up to {share(timing.demand_noise)} in {len(DESIGN_DRAWS)} random draws"
         return f"Events start {starts}{why}; demand is {demand}; {contaminant}."
 
+    def _doubts(self) -> str:
+        doubted = [source for source in self.design.sources if source.alarm_in_doubt]
+        events = listing([f"{source.id} at {clock(source.tightest_start)}" for source in doubted], 4)
+        return bool(doubted) * (
+            f"For {count(len(doubted), 'source')}, some alarms may come too late or never, as for {events}. The model "
+            "keeps a junction contaminated after clean water has flushed it, and crosses a FIFO tank at once. "
+            "Designing with --detection-limit 0.01% relies on neither."
+        )
+
     def _unavoidable(self) -> str:
         lost = self.design.unavoidable
         return bool(lost and self.protected and not self.only_warns) * (
@@ -151,7 +161,10 @@ class Verdict(ABC):
         text = f"{count(sum(len(events.starts) for events in unseen), 'event')} {what}." * bool(unseen)
         if spans := [last - first + 1 for events in unseen for first, last in events.spans]:
             text = f"Events {what}, for {duration(sum(spans))} of starts in all."
-        sources = {events.source for events in unseen if self.settings.redundancy > 1}
+        # One sensor may see what too few do, or what a cautiously timed concentration does not show.
+        settings = self.settings
+        may_alarm = settings.redundancy > 1 or settings.injection or settings.detection_limit or settings.contaminant
+        sources = {events.source for events in unseen if may_alarm}
         if lone := [row.sensor for row in self.design.playbook if row.valves and sources.intersection(row.sources)]:
             text += (
                 f" Nobody is promised protection from them: they can still set off {listing(lone)}, and the valves "
