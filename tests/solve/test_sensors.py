@@ -155,3 +155,10 @@ def test_sensors_that_see_an_event_in_the_same_step_both_warn_for_it(tmp_path):
     problem = hc.Problem(vulnerable="A", max_valves=0, measure="mass", start_window=1)
     design = hc.evaluate(read(tmp_path, fork), problem, sensors="B,C", valves=())
     assert [(row.sources, row.warn) for row in design.playbook] == [(("A",), ("B", "D"))] * 2
+
+
+def test_a_frontier_of_sensors_alone_needs_no_budget_and_can_be_hashed():
+    problem = hc.Problem(max_valves=0, start_window=1, time_limit=1)
+    frontier = hc.frontier(public("Net1"), problem, points=3)
+    assert frontier.points[-1].cost <= 2 and frontier.points[-1].risk < frontier.points[0].risk
+    assert len({frontier, *frontier.points}) == 1 + len(frontier.points)

@@ -136,7 +136,7 @@ class Replay:
     underestimates: tuple[Underestimate, ...] = ()
     stress: Stress | None = None
     supply: tuple[Supply, ...] = ()
-    floors: Mapping[str, float] = field(default_factory=dict)  # of the sources that lose most
+    floors: Mapping[str, float] = field(default_factory=dict, hash=False)  # of the sources that lose most
 
     def __repr__(self) -> str:
         counts = f"{self.contained} contained, {self.leaked} leaked, {self.inconclusive} inconclusive"

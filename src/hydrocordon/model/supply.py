@@ -18,5 +18,5 @@ class Supply:
     worst_closure: float | None = None
     delivery: tuple[float, ...] = ()  # for each hour after that closure, as a share of the usual
     holds_out: float | None = None  # seconds until the first of `runs_short` does; None if nobody does
-    runs_short: Mapping[str, float] = field(default_factory=dict)  # consumer outside the cordons: how soon at worst
+    runs_short: Mapping[str, float] = field(default_factory=dict, hash=False)  # outside the cordons: how soon at worst
     supply_note: str = ""  # why it is unknown, or doubtful

@@ -72,11 +72,10 @@ def _of_sensors(solver: SensorsSolver, points: int, unlimited: bool) -> Frontier
 
 
 def _all_sensors(study: Study[Budget]) -> float:
-    """The most that --max-sensors can cost."""
-    if study.question.sensors == np.inf:
-        raise InputError("Sensors alone contain nothing, so the frontier needs --budget or --max-sensors as its end.")
+    """The most that --max-sensors can cost, or else enough sensors for each source to have its own."""
+    most = study.question.sensors if study.question.sensors < np.inf else len(study.sources) * study.redundancy
     prices = np.sort(study.sensors.cost[study.sensors.permitted & ~study.sensors.fixed])[::-1]
-    return fixed_cost(study) + float(prices[: int(study.question.sensors)].sum())
+    return fixed_cost(study) + float(prices[: int(most)].sum())
 
 
 def _extended(designs: list[Design], design: Design) -> list[Design]:
