@@ -88,3 +88,8 @@ def test_chama_places_sensors_from_our_table_and_we_take_them_as_given():
 def test_chamas_times_by_hand(tmp_path):
     tables = hc.chama_tables(read(tmp_path, CHAIN), hc.Problem(start_window=1), impact="time")
     assert tables["impact"]["Impact"].tolist() == pytest.approx([0, 300, 900, 1800, 2100], abs=0.1)
+
+
+def test_the_fronts_table_does_not_overlook_an_end_time():
+    with pytest.raises(hc.InputError, match="in place of until"):
+        hc.chama_tables(public("Net1"), hc.Problem(measure="mass", max_valves=0, until=3600))

@@ -89,6 +89,21 @@ def test_a_stub_that_never_flows_is_not_entered(tmp_path):
     assert hc.impact(read(tmp_path, CHAIN + stubs), **ONE).measures["length"].mean == pytest.approx(668.451)
 
 
+def test_a_designs_priorities_are_not_populations(tmp_path):
+    network = read(tmp_path, CHAIN)
+    design = hc.evaluate(network, hc.Problem(budget=1, weights={"D": 3}), sensors="B", valves="")
+    assert hc.impact(network, design, **ONE).without_devices["people"].mean == pytest.approx(ill(3600), rel=1e-3)
+    with pytest.raises(hc.InputError, match="too large: D"):
+        hc.impact(network, weights={"D": 1e40}, **ONE)
+
+
+def test_a_sample_of_few_events_has_their_own_mean(tmp_path):
+    network = read(tmp_path, CHAIN)
+    design = hc.evaluate(network, hc.Problem(vulnerable="R,A,C,D", start_window=1), sensors="A", valves="P3")
+    found = hc.impact(network, design, contaminant=DOSE, notice=7200, horizon=7200, workers=1)
+    assert found.valves.sensors_alone["missed"].mean == found.measures["missed"].mean == 0.5
+
+
 def test_nothing_is_injected_while_the_source_is_stagnant(tmp_path):
     still = read(tmp_path, CHAIN.replace("D 0 10", "D 0 10 P") + "[PATTERNS]\nP 0 1 1 1\n")
     found = hc.impact(still, sensors="R", **ONE | {"start_window": 3600, "start_step": 1800})

@@ -82,6 +82,8 @@ def chama_tables(
         window = problem.start_window or min(DAY, problem.until or DAY)
         problem = replace(problem, start_step=problem.start_step or 300, start_window=window)
     by_front = impact == "demand" or (impact == "time" and not problem.contaminant and not problem.measure)
+    if by_front and problem.until:
+        raise InputError("This table follows each event for the horizon. Give that in place of until.")
     if not by_front:
         problem = replace(problem, measure=impact, max_valves=0, notice=problem.notice or 0.0)  # type: ignore[arg-type]
     study, flows = run_window(study_of(network, problem))

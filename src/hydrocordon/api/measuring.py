@@ -17,6 +17,7 @@ from hydrocordon.model.impact import Impact, SourceImpact
 from hydrocordon.model.network import Network
 from hydrocordon.model.problem import Ids, Problem
 from hydrocordon.model.saved import devices_of, find_devices, is_unedited, study_for
+from hydrocordon.model.select import literal
 from hydrocordon.model.study import Study, make_study
 from hydrocordon.solve.route import solver_for
 from hydrocordon.solve.solver import warnings_of
@@ -62,7 +63,7 @@ def impact(
     ensemble, notices = ensemble_for(network, workers, executor), list[str]()
     design = design and _usable(network, design)
     devices = find_devices(network, sensors or (), ()) if design is None else devices_of(network, design)
-    study, flows = run_window(make_study(network, _problem(design, given, notices)))
+    study, flows = run_window(make_study(network, _problem(network, design, given, notices)))
     substance = named(study.settings.contaminant) or BWSN
     with ensemble:
         survey, shuts = Survey(study, flows, ensemble), design and any(row.valves for row in design.playbook)
@@ -110,12 +111,15 @@ def _usable(network: Network, design: Design) -> Design:
     return design if is_unedited(study, design) else solver_for(study).evaluate(devices_of(network, design))
 
 
-def _problem(design: Design | None, given: dict[str, Any], notices: list[str]) -> Problem:
+def _problem(network: Network, design: Design | None, given: dict[str, Any], notices: list[str]) -> Problem:
     own = design.settings if design else Problem()
     terms = {name: getattr(own, name) for name in _KEPT}
     # An option that is given also does away with those of the design that would contradict it.
     for name, others in {"horizon": ["until"], "until": ["horizon"], "contaminant": ["injection"]}.items():
         terms |= dict.fromkeys(others * (name in given))
+    if design and own.weights and not own.measure and "weights" not in given:  # they are priorities, not populations
+        consumers = network.node_names(study_for(network, design).consumers)
+        terms |= {"weights": None, "protect": own.protect or literal(consumers)}
     if "vulnerable" in given:
         terms["likelihoods"] = None
     if "until" in given and terms["start_window"] and terms["start_window"] > given["until"]:

@@ -21,6 +21,7 @@ from hydrocordon.model.select import select_nodes
 
 # Shares of demand this close are equal: sums of the same weights differ by the order of adding.
 SAME_RISK = 1e-11
+_MOST_PEOPLE = 1e12  # at one node; harm is summed in single precision
 
 
 Asked = TypeVar("Asked", bound=Question, covariant=True, default=Any)
@@ -135,6 +136,8 @@ def _consumers(network: Network, problem: Problem, faults: list[str], notices: l
     before = len(faults)
     given = _by_node(network, problem, "weights", faults)
     weighed = ~np.isnan(given)
+    if problem.measure and (crowded := network.node_names(given > _MOST_PEOPLE)):
+        faults.append(f"--weights gives populations, and these are too large: {listing(crowded)}. Check their unit.")
     if problem.protect is None:
         consumers = (network.demand > 0) | (given > 0)
     else:

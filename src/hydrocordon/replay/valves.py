@@ -40,8 +40,8 @@ def sample_valves(survey: Survey, design: Design, contaminant: Contaminant, ense
     study, network, timing = survey.study, survey.study.network, survey.study.timing
     rig = replace(make_scene(study, design, ReplayOptions()).rig, notice=study.question.notice)
     size = int(np.clip(200_000 // network.nodes, 30, _MOST_EVENTS))
-    drawn = np.random.default_rng(timing.seed).choice(survey.count, size, p=survey.likelihood())
-    drawn, repeats = np.unique(drawn, return_counts=True)
+    drawn, shares = survey.sample(size)  # spread evenly, so the interval of independent draws is on the wide side
+    repeats = (shares * size).round().astype(int)
     loading, source, start = np.unravel_index(drawn, survey.shape)
     length, taps = network.length * (network.link_kind == PIPE), rig.consumers & (network.node_kind == JUNCTION)
     pairs = []
