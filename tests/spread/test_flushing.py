@@ -1,4 +1,4 @@
-"""Alarms that rest on a flushed junction or a FIFO tank, by hand and in EPANET."""
+"""Alarms that rest on a flushed junction or an unmixed store, by hand and in EPANET."""
 
 import pytest
 from support import CHAIN, read
@@ -64,7 +64,14 @@ def test_a_design_for_a_detection_limit_does_not_count_on_that_sensor(tmp_path):
     assert hc.design(read(tmp_path, FLUSHED.format(opens=2.5)), problem).unavoidable == ("C",)
 
 
-@pytest.mark.parametrize("mixing", ["MIXED", "FIFO"])
-def test_a_fifo_tank_holds_the_alarm_back(tmp_path, mixing):
+@pytest.mark.parametrize("mixing", ["MIXED", "2COMP 0.5", "FIFO", "LIFO"])
+def test_an_unmixed_tank_may_hold_the_alarm_back(tmp_path, mixing):
     network = read(tmp_path, THROUGH_A_TANK.format(mixing=mixing))
-    assert doubt_and_replay(network, vulnerable="S", sensor_sites="A")[0] == (mixing == "FIFO")
+    assert doubt_and_replay(network, vulnerable="S", sensor_sites="A")[0] == mixing.endswith("FO")
+
+
+@pytest.mark.parametrize(("sensor", "doubt"), [("Low", False), ("X", True)])
+def test_a_reservoir_passes_nothing_on(tmp_path, sensor, doubt):
+    more = "[JUNCTIONS]\nX 0 5\n[RESERVOIRS]\nLow 42\n[PIPES]\nQ1 A Low 100 100 120\nQ2 Low X 10 100 120\n"
+    network = read(tmp_path, CHAIN + more)
+    assert doubt_and_replay(network, vulnerable="R", sensor_sites=sensor, protect="D") == (doubt, not doubt)

@@ -165,7 +165,7 @@ class Events:
         return next(iter(self.trace(source, np.array([self.number(source, start, scale, draw)]))))
 
     def doubted(self, source: int, events: Ints, stop: Stop) -> int | None:
-        """One of these events whose alarm may rest on a junction that has been flushed, or on a FIFO tank."""
+        """One of these events whose alarm may rest on a junction that has been flushed, or on an unmixed store."""
         from hydrocordon.spread.flushing import first_doubted, make_trail, make_ways
 
         if not hasattr(self._local, "trail"):

@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
-from hydrocordon.model.network import FIFO, JUNCTION, Network
+from hydrocordon.model.network import FIFO, JUNCTION, LIFO, Network
 from hydrocordon.spread.compiled import inner, kernel, truth, whole
 from hydrocordon.spread.front import BARRIER, SENSOR, Arcs, Scratch, Stop, spread, step_at
 from hydrocordon.spread.transport.parcels import Junctions, make_junctions
 
-_FLUSHED, _KEEPS, _QUEUES = range(3)  # a junction; a store that mixes; a FIFO tank, which the front crosses too soon
+# A junction; a tank that mixes; a FIFO tank; and a LIFO tank or a reservoir, where a sensor reads the inflow.
+# The front passes contaminant through the last two kinds sooner than they may give it out.
+_FLUSHED, _KEEPS, _QUEUES, _BURIES = range(4)
 _BEHIND = 0.5  # seconds behind the front, clear of its rounding
 _LOOKS = 8  # times at which a sensor's water is followed back, up to the last that would do
 _MOST_VISITS = 2_000  # of nodes, in one look
@@ -37,8 +39,9 @@ class Trail(NamedTuple):
 
 
 def make_ways(network: Network) -> Ways:
-    kind = np.where(network.node_kind == JUNCTION, _FLUSHED, _KEEPS).astype(np.int64)
-    kind[[node for node, tank in network.tanks.items() if tank.mixing == FIFO]] = _QUEUES
+    kind = np.where(network.node_kind == JUNCTION, _FLUSHED, _BURIES).astype(np.int64)
+    for node, tank in network.tanks.items():
+        kind[node] = {FIFO: _QUEUES, LIFO: _BURIES}.get(tank.mixing, _KEEPS)
     return Ways(make_junctions(network), network.volume.astype(float), kind)
 
 
@@ -67,14 +70,14 @@ def _entered(arcs: Arcs, ways: Ways, at: int, node: int, time: float, start: flo
 @inner
 def _is_dirty(arcs: Arcs, ways: Ways, trail: Trail, source: int, node: int, time: float, if_unsure: bool) -> bool:
     trail.node[0], trail.time[0], size = node, time, int(time >= trail.reached[node])
-    for _ in range(_MOST_VISITS):
+    for visit in range(_MOST_VISITS):
         if not size:
             return False
         size -= 1
         node, time = trail.node[size], trail.time[size]
         if node == source or (if_unsure and ways.kind[node] != _FLUSHED):
             return True
-        if ways.kind[node] == _QUEUES:
+        if ways.kind[node] == _QUEUES or (visit and ways.kind[node] == _BURIES):
             continue
         for look in range(1 + (ways.kind[node] == _KEEPS)):
             when = min(time, trail.reached[node] + _BEHIND) if look else time

@@ -144,8 +144,8 @@ class Verdict(ABC):
         events = listing([f"{source.id} at {clock(source.tightest_start)}" for source in doubted], 4)
         return bool(doubted) * (
             f"For {count(len(doubted), 'source')}, some alarms may come too late or never, as for {events}. The model "
-            "keeps a junction contaminated after clean water has flushed it, and crosses a FIFO tank at once. "
-            "Designing with --detection-limit 0.01% relies on neither."
+            "keeps a junction contaminated after clean water has flushed it, and crosses a reservoir or a FIFO or LIFO "
+            "tank at once. Designing with --detection-limit 0.01% relies on neither."
         )
 
     def _unavoidable(self) -> str:
