@@ -67,11 +67,15 @@ def compare(number):
 def whole_commands():
     words = [path_of("BWSN_Network_2"), "--vulnerable", "all", "--until", "48h", "--notice", 0, "--json"]
     heading("Command on Network 2", "Whole (s)", "Peak (MB)", "Result")
-    run = command("design", *words, "--max-sensors", 20, "--max-valves", 0, "--measure", "people")
-    design = run.json
-    row("design", run.seconds, run.megabytes, f"gap {design['gap']:.2%} on {design['sample']['events']:,} events")
+    for aim in AIMS:
+        run = command(
+            "design", *words, "--max-sensors", 20, "--max-valves", 0, "--measure", aim, "--time-limit", "4min"
+        )
+        design = run.json
+        result = f"gap {design['gap']:.2%} on {design['sample']['events']:,} events"
+        row(f"design, {aim}", run.seconds, run.megabytes, result)
     run = command("impact", *words, "--sensors", ",".join(design["sensors"]))
-    assert np.isclose(run.json["measures"]["people"]["mean"], design["risk"])
+    assert np.isclose(run.json["measures"][AIMS[-1]]["mean"], design["risk"])
     row("impact", run.seconds, run.megabytes, f"{run.json['events']:,} events")
 
 

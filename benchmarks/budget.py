@@ -14,7 +14,7 @@ from hydrocordon.solve.route import solver_for
 
 NINE = "1,2,3,19,32,37,39,53,66"
 SMALL = [("Net3", "", 5), ("Net3", "", 8), ("Net3", "junctions", 20), ("ky4", "", 6), ("ky4", "", 12)]
-LIMITS = {"ky4": "24s", "Net6": "60s", "BWSN_Network_2": "60s"}
+LIMITS = {"ky4": "26s", "Net6": "60s", "BWSN_Network_2": "60s"}
 
 
 def compare(name, sources, budget, *more):
