@@ -52,11 +52,11 @@ def deliver(model: str, consumers: Ints, task: tuple[Ints, int, Floats | None]) 
                     np.minimum(least[hour], share, out=least[hour])
                 elif balanced and usual is not None:
                     short[(share < _SHORT * usual[hour]) & (short == np.inf)] = time - start
-                step = int(min(taps.dry.longest_step(), STEP if switches else _HOUR))
-                outflow = taps.dry.outflow().sum()
+                outflow = taps.dry.outflow()
+                step = int(min(taps.dry.longest_step(outflow), STEP if switches else _HOUR))
                 begin, time = time, closure.advance(time + step - (time - start) % step)
                 hourly[hour] += met * (time - begin)
-                given += outflow * (time - begin)
+                given += outflow.sum() * (time - begin)
                 if (unbalanced := unbalanced + (time - begin) * (not balanced)) > _MOST_UNBALANCED:
                     return f"the hydraulics did not balance for over {duration(_MOST_UNBALANCED)}, by {clock(time)}"
                 if time >= start + DAY:

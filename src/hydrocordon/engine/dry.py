@@ -77,9 +77,8 @@ class DryZones:
         """By tank, in m3/s."""
         return -self._project.nodes(Node.DEMAND)[self._tanks] * self._project.flow_units()[1]
 
-    def longest_step(self) -> float:
+    def longest_step(self, outflow: Floats) -> float:
         """For the tanks' sake, in seconds. While none moves, they do not limit it."""
-        outflow = self.outflow()
         if not (np.abs(outflow) > _AT_REST).any():
             return np.inf
         left = self.stored()

@@ -226,6 +226,11 @@ def idle_options(problem: Problem) -> Iterator[str]:
         )
 
 
+def is_dosed(problem: Problem) -> bool:
+    """Whether its alarms are timed by concentrations."""
+    return any((problem.injection, problem.detection_limit, problem.contaminant))
+
+
 def with_defaults(problem: Problem, steady: bool) -> Problem:
     """The same problem with its mode's defaults written out, so that a saved design keeps its meaning.
 

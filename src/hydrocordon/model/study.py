@@ -15,7 +15,7 @@ from hydrocordon.basics.phrases import count, listing
 from hydrocordon.model.contaminant import Dose, dose_of, named
 from hydrocordon.model.network import JUNCTION, Network
 from hydrocordon.model.prices import Devices, Prices, price_sites
-from hydrocordon.model.problem import Problem, idle_options, with_defaults
+from hydrocordon.model.problem import Problem, idle_options, is_dosed, with_defaults
 from hydrocordon.model.question import Budget, Question, Timing, question_of, timing_of
 from hydrocordon.model.select import select_nodes
 
@@ -58,7 +58,7 @@ class Study(Generic[Asked]):
     def dose(self) -> Dose | None:
         """None if the injection never stops and a sensor sees its first trace."""
         terms = self.settings.injection, self.settings.detection_limit, named(self.settings.contaminant)
-        return dose_of(self.network, *terms) if any(terms) else None
+        return dose_of(self.network, *terms) if is_dosed(self.settings) else None
 
     def alarms_at_once(self, sensor_on_source: bool) -> bool:
         return sensor_on_source and self.redundancy == 1 and not (self.dose and self.dose.flow)

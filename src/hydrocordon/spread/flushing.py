@@ -148,10 +148,11 @@ def first_doubted(
     nodes: Ints,
     arrival: Floats,
 ) -> int:
-    """The first start that passes enough sensors in time for the barrier only as the front has it, or -1."""
+    """The first start whose alarm is in time only as the front has it, and whose water may escape first, or -1."""
+    to_barrier = Stop(stop.marks, whole(0), 0.0, stop.limit, 0.0)
+    beyond = Stop(stop.marks, whole(0), 0.0, stop.limit, np.inf)
     for at in range(len(starts)):
-        onward = Stop(stop.marks, whole(0), 0.0, stop.limit, 0.0)
-        found = spread(arcs, scratch, source, starts[at], onward, nodes, arrival)
+        found = spread(arcs, scratch, source, starts[at], to_barrier, nodes, arrival)
         last, claimed, shown = -np.inf, 0, 0
         for entry in range(found):
             trail.reached[nodes[entry]] = starts[at] + arrival[entry]
@@ -163,8 +164,7 @@ def first_doubted(
                 shown += _alarms_by(arcs, ways, trail, source, whole(node), last)
         doubted = shown < stop.alarms <= claimed
         if doubted:
-            onward = Stop(stop.marks, whole(0), 0.0, stop.limit, np.inf)
-            found = spread(arcs, scratch, source, starts[at], onward, nodes, arrival)
+            found = spread(arcs, scratch, source, starts[at], beyond, nodes, arrival)
             for entry in range(found):
                 trail.reached[nodes[entry]] = starts[at] + arrival[entry]
             edge = nodes[: _edge_first(ways, stop.marks, nodes[:found])]

@@ -43,7 +43,7 @@ class BudgetVerdict(Verdict):
         warned = "" if notice is None else f", until nobody drinks, {duration(notice)} after the alarm"
         if self.only_warns:
             return f"{falls} Nothing is sealed in: this counts all whom its events reach{warned}."
-        but = " unless in doubt" * any(source.alarm_in_doubt for source in design.sources)
+        but = " unless in doubt" * bool(self.doubted)
         return f"{falls} Cordoned sources, with a guarantee{but}: {cordoned:,} of {len(design.sources):,}." + (
             f" The others are open: their figures are estimates with nothing shut{warned}. Their events can still set "
             "off an alarm, and the valves that it shuts may then send the contaminant to more consumers than estimated."

@@ -8,8 +8,7 @@ from hydrocordon.verdict.sentences import Figure, Verdict
 
 class ContainmentVerdict(Verdict):
     def own_figures(self) -> Iterator[Figure]:
-        design = self.design
-        sound = self.is_sound and not any(source.alarm_in_doubt for source in design.sources)
+        design, sound = self.design, self.is_sound and not self.doubted
         yield (
             f"{self.protected:,} of {design.consumers:,}",
             "consumers protected" + " in the model" * (not sound),
@@ -22,7 +21,7 @@ class ContainmentVerdict(Verdict):
         if not self.protected:
             return "No consumer can be protected from every source. Use --budget to limit how far each event spreads."
         events = "every detectable event" if design.undetectable else "every event"
-        but = " but for the alarms in doubt," * any(source.alarm_in_doubt for source in design.sources)
+        but = " but for the alarms in doubt," * bool(self.doubted)
         return (
             f"In the model,{but} {events} from {count(len(design.sources), 'source')} is detected and sealed in, "
             f"on the terms below. Protected consumers: {self.protected:,} of {design.consumers:,}."

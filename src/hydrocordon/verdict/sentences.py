@@ -7,6 +7,7 @@ from html import escape
 from hydrocordon.basics.phrases import amount, clock, count, duration, listing, share
 from hydrocordon.model.design import Design, known
 from hydrocordon.model.loading import DESIGN_DRAWS
+from hydrocordon.model.problem import is_dosed
 from hydrocordon.model.question import timing_of
 from hydrocordon.verdict.contaminant import contaminant_terms
 from hydrocordon.verdict.replay import replay_findings, replay_verdict
@@ -42,6 +43,7 @@ class Verdict(ABC):
         self.design, self.settings, self.timing = design, design.settings, timing_of(design.settings)
         self.protected = design.consumers - len(design.unavoidable)
         self.is_sound = design.status != "infeasible" and (design.replay is None or design.replay.holds)
+        self.doubted = [source for source in design.sources if source.alarm_in_doubt]
 
     @abstractmethod
     def own_figures(self) -> Iterator[Figure]: ...
@@ -140,7 +142,7 @@ class Verdict(ABC):
         return f"Events start {starts}{why}; demand is {demand}; {contaminant}."
 
     def _doubts(self) -> str:
-        doubted = [source for source in self.design.sources if source.alarm_in_doubt]
+        doubted = self.doubted
         events = listing([f"{source.id} at {clock(source.tightest_start)}" for source in doubted], 4)
         return bool(doubted) * (
             f"For {count(len(doubted), 'source')}, some alarms may come too late or never, as for {events}. The model "
@@ -162,8 +164,7 @@ class Verdict(ABC):
         if spans := [last - first + 1 for events in unseen for first, last in events.spans]:
             text = f"Events {what}, for {duration(sum(spans))} of starts in all."
         # One sensor may see what too few do, or what a cautiously timed concentration does not show.
-        settings = self.settings
-        may_alarm = settings.redundancy > 1 or settings.injection or settings.detection_limit or settings.contaminant
+        may_alarm = self.settings.redundancy > 1 or is_dosed(self.settings)
         sources = {events.source for events in unseen if may_alarm}
         if lone := [row.sensor for row in self.design.playbook if row.valves and sources.intersection(row.sources)]:
             text += (
