@@ -8,6 +8,7 @@ from itertools import combinations, pairwise
 from math import inf
 
 import numpy as np
+from plugs import real_arrivals
 
 import hydrocordon as hc
 from hydrocordon.formats.links import read_links
@@ -26,7 +27,7 @@ def subsets(items):
 
 @functools.cache
 def crossing(volume, rates, time):
-    """When a link is full: the first moment at which the net inflow since its lowest point is its volume."""
+    """For the front: the first moment at which a link's net inflow since its lowest point is its volume."""
     net = lowest = Fraction(0)
     for (begin, end), rate in zip(pairwise(TIMES), rates, strict=True):
         begin = max(begin, time)
@@ -115,6 +116,12 @@ class Case:
             yield some | fixed, sum(terms[at][0] for at in new), len(new)
 
     def arrivals(self, source, start, overtime=False):
+        limit = self.options["horizon"] + overtime * (self.options["delay"] + self.options["margin"])
+        found = real_arrivals(self.links, TIMES, source, start, start + limit, self.options.get("injection", inf))
+        return {node: time for node, time in found.items() if time <= limit}
+
+    def front(self, source, start):
+        """As `arrivals`, if a node stayed dirty once it was reached."""
         best = {source: Fraction(start)}
         before = None
         while best != before:
@@ -125,8 +132,7 @@ class Case:
                         time = crossing(volume, tuple(sign * rate for rate in rates), best[tail])
                         if time < best.get(head, inf):
                             best[head] = time
-        limit = self.options["horizon"] + overtime * (self.options["delay"] + self.options["margin"])
-        return {node: time - start for node, time in best.items() if time - start <= limit}
+        return {node: time - start for node, time in best.items() if time - start <= self.options["horizon"]}
 
     def spreads(self, valves, both_ways=True):
         """For each node, those to which it is still joined."""
@@ -171,6 +177,7 @@ class Timed:
         self.case, self.options, self.alarms = case, case.options, {}
         starts = range(0, self.options["start_window"], self.options["start_step"] or 1)
         self.events = [(source, case.arrivals(source, start, True)) for source in case.sources for start in starts]
+        self.reach = [{node for start in starts for node in case.front(source, start)} for source in case.sources]
         self.valves = [(case.spreads(valves), cost, new) for valves, cost, new in case.choices("valve")]
         self.sensors = list(case.choices("sensor"))
         everywhere = self.sensors[-1][0]
@@ -235,7 +242,8 @@ class Timed:
             if "max_detection_time" in options and not self.detects(sensors):
                 continue
             touched = [self.touched(its, sensors) for its in events]
-            reach = [self.share(self.unwarned(its, sensors)) for its in events]
+            reached = [self.unwarned(its, sensors) for its in events] if "notice" in options else self.reach
+            reach = [self.share(nodes) for nodes in reached]
             for joined, cost, new_valves in self.valves:
                 if new_valves <= options.get("max_valves", inf) and price + cost <= options.get("budget", inf):
                     each = [

@@ -4,9 +4,10 @@ It knows the flows and the saved design, and imports nothing of the product.
 """
 
 import random
-from bisect import bisect_right
 from dataclasses import dataclass
 from math import inf
+
+from plugs import real_arrivals
 
 
 @dataclass
@@ -35,29 +36,10 @@ class Town:
         consumers = sorted({nodes - 1, *rng.sample(range(2, nodes), 3)} - set(sources))
         return cls(nodes, links, times, sources, consumers), rng
 
-    def crossing(self, volume, rates, sign, time, until):
-        filled = 0
-        for step in range(bisect_right(self.times, time) - 1, len(rates)):
-            rate, end = sign * rates[step], self.times[step + 1]
-            if rate > 0 and filled + rate * (end - time) >= volume:
-                return time + (volume - filled) / rate
-            filled, time = max(0, filled + rate * (end - time)), end
-            if time > until:
-                break
-        return inf
-
     def arrivals(self, source, start, limit):
         """Seconds after the start, with nothing shut."""
-        done, waiting = {}, {source: start}
-        while waiting and min(waiting.values()) <= start + limit:
-            node = min(waiting, key=waiting.get)
-            time = done[node] = waiting.pop(node)
-            for first, second, volume, rates in self.links:
-                other, sign = (second, 1) if first == node else (first, -1)
-                if node in (first, second) and other not in done:
-                    there = self.crossing(volume, rates, sign, time, start + limit)
-                    waiting[other] = min(waiting.get(other, inf), there)
-        return {f"n{node}": time - start for node, time in done.items()}
+        found = real_arrivals(self.links, self.times, source, start, start + limit, number=float)
+        return {f"n{node}": time for node, time in found.items() if time <= limit}
 
     def joined(self, nodes, shut):
         """Where water could still go from these nodes, whatever the flows do after the closure."""

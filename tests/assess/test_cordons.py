@@ -100,4 +100,5 @@ def test_a_sensor_that_is_first_for_a_moment_has_the_sources_cordon_in_its_row()
 def test_consumers_that_are_all_sources_still_show_their_undetectable_starts():
     town = Town(2, [(0, 1, 4, [1, 0])], [0, 3000, 9000], [0], [0])
     (unseen,) = solver_of(town, sensor_sites="n1", horizon=100).blank.undetectable
-    assert unseen.spans == ((2997, 5999),)
+    # From a start at 2996 s the edge comes to n1 just as the water stops, so none of it passes the sensor.
+    assert unseen.spans == ((2996, 5999),)

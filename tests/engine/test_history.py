@@ -21,6 +21,7 @@ from hydrocordon.engine.tracer import Pace, Rig, run_event
 from hydrocordon.model.loading import AS_MODELLED
 from hydrocordon.model.network import RESERVOIR, TANK
 from hydrocordon.spread import front
+from hydrocordon.spread.stores import make_stores
 
 pytestmark = pytest.mark.usefixtures("without_supply")
 
@@ -73,14 +74,13 @@ def trace(network, source, start, horizon, step, **more):
 
 
 def front_arrivals(network, source, start, horizon):
-    arcs, size = front.make_arcs(network, simulate(network, start + horizon)), network.nodes
-    nodes, times, counts = np.zeros(size, np.intp), np.zeros(size), np.zeros(1, np.int64)
-    front.trace_events(
-        arcs, front.make_scratch(network), np.array([source]), np.array([float(start)]), float(horizon),
-        np.zeros(size, np.uint8), 0, 0.0, nodes, times, counts,
-    )  # fmt: skip
+    flows, size = simulate(network, start + horizon), network.nodes
+    arcs = front.make_arcs(network, flows, make_stores(network, flows))
+    goal = front.Goal(wanted=np.zeros(size, bool), limit=float(horizon), grace=np.inf)
+    nodes, times = np.zeros(size, np.intp), np.zeros(size)
+    found = front.trace_front(arcs, front.make_scratch(network), source, float(start), goal, nodes, times)
     arrival = np.full(size, np.inf)
-    arrival[nodes[: counts[0]]] = times[: counts[0]]
+    arrival[nodes[:found]] = times[:found]
     return arrival
 
 

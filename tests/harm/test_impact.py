@@ -167,7 +167,9 @@ def test_what_a_valve_is_worth_by_hand(tmp_path):
     found = hc.impact(network, design, contaminant=DOSE, notice=3000, horizon=7200, workers=1)
     sample = found.valves
     # A alarms after 5 min, so D would drink from 35 min to 55 min. The valve shuts at 15 min, with the front at B.
-    assert (sample.events, sample.failed, sample.with_valves["mass"].high) == (200, 0, 0)
+    assert (sample.events, sample.failed, sample.with_valves["mass"].mean) == (200, 0, 0)
+    # No harm in 200 events leaves room for the worst in about 3.7 of 200.
+    assert sample.with_valves["mass"].high == pytest.approx(0.0144 * 3.69 / 200, rel=0.1)
     assert sample.saved["mass"].mean == sample.sensors_alone["mass"].mean == pytest.approx(0.012, rel=0.02)
     assert sample.sensors_alone["people"].mean == pytest.approx(ill(1200), rel=0.02)
 

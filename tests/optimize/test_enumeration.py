@@ -40,7 +40,7 @@ def test_the_random_networks_hold_the_hard_cases():
 
 
 @pytest.mark.parametrize("batch", range(3))
-def test_the_front_equals_exact_arithmetic(batch):
+def test_real_water_and_the_front_equal_exact_arithmetic(batch):
     for seed in seeds(batch):
         case, _ = Case.random(seed)
         events = case.solver().events
@@ -51,7 +51,7 @@ def test_the_front_equals_exact_arithmetic(batch):
                 expected = {f"n{node}": float(time) for node, time in case.arrivals(source, start).items()}
                 assert {ids[node]: time for node, time in zip(nodes, times, strict=True)} == pytest.approx(expected)
                 assert (np.diff(times) >= 0).all()
-                reach |= set(expected)
+                reach |= {f"n{node}" for node in case.front(source, start)}
             assert set(events.study.network.node_names(events.reach(index))) == reach, seed
 
 

@@ -19,7 +19,9 @@ def with_loadings(case, seed):
         rng = random.Random(seed)
         links = [(*link[:3], [rate * rng.choice([-1, 1, 1, 2]) for rate in link[3]]) for link in case.links]
         other = replace(case, links=links)
-        oracle.events += Timed(other).events
+        second = Timed(other)
+        oracle.events += second.events
+        oracle.reach = [first | more for first, more in zip(oracle.reach, second.reach, strict=True)]
         flows.append(other.flows())
     return oracle, Events(study, flows)
 

@@ -6,7 +6,6 @@ import pytest
 from support import CHAIN, DATA, DILUTED, public, read, run_json, write
 
 import hydrocordon as hc
-from hydrocordon.verdict import verdict_of
 
 pytestmark = pytest.mark.usefixtures("without_supply")
 
@@ -35,21 +34,23 @@ def test_a_pulse_ends_at_a_reservoir_too(tmp_path, source):
     assert hc.verify(network, design, options, workers=1).results[0].drunk_m3 == pytest.approx(6, abs=3.1)
 
 
-def test_a_pulse_shorter_than_the_last_pipe_reaches_a_sensor_on_a_reservoir(tmp_path):
+def test_a_sensor_on_a_reservoir_sees_nothing_of_what_it_swallows(tmp_path):
     network = read(tmp_path, CHAIN + "[RESERVOIRS]\nLow 49\n[PIPES]\nP5 D Low 2000 200 120\n")
     design = hc.evaluate(network, hc.Problem(vulnerable="R", start_window=1, budget=1), sensors="Low", valves="")
     (found,) = hc.verify(network, design, hc.ReplayOptions(sources="R", at=[0], injection=300), workers=1).results
-    assert found.alarm == pytest.approx(design.sources[0].detection_time, abs=30)
+    assert found.alarm is None and design.sources[0].detection_time is None
 
 
-def test_an_event_that_is_called_undetectable_may_still_shut_valves(tmp_path):
-    """A FIFO tank is taken to give clean water, so S counts as unseen, though its pulse does come out."""
+def test_a_pulse_comes_out_of_a_fifo_tank_when_the_water_ahead_has_left(tmp_path):
     more = (
         "[JUNCTIONS]\nS 0 -2\n[TANKS]\nT 60 3 0 6 4\n[PIPES]\nQ1 S T 100 100 120\nQ2 T A 900 50 120\n[MIXING]\nT FIFO\n"
     )
-    problem = hc.Problem(vulnerable="R,S", sensor_sites="A", injection=3600, start_window=1, budget=2)
-    design = hc.design(read(tmp_path, CHAIN + more), problem)
-    assert "they can still set off A" in dict(verdict_of(design).lines())["Undetectable"]
+    network = read(tmp_path, CHAIN + more)
+    problem = hc.Problem(vulnerable="S", sensor_sites="A", injection=3600, start_window=1)
+    design = hc.design(network, problem)
+    (found,) = hc.verify(network, design, hc.ReplayOptions(at=[0], quality_step=10), workers=1).results
+    assert found.outcome == "contained" and found.alarm > 4 * 3600
+    assert design.sources[0].detection_time == pytest.approx(found.alarm, abs=120)
 
 
 # The sources' 0.2 L/s join 40 L/s at M. 120 mg/min is then 10 mg/L before M, and 0.05 mg/L after it.

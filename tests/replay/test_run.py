@@ -164,21 +164,21 @@ def test_an_alarm_just_before_the_horizon_is_followed_until_the_valves_shut(tmp_
     assert replay_one(network, "A", "P4", delay=1900, horizon=1000).outcome == "leaked"
 
 
-def test_a_reservoir_can_be_reached_and_can_alarm(tmp_path):
+def test_a_reservoir_can_be_reached(tmp_path):
     text = CHAIN.replace("D 0 10\n", "").replace("R 50", "R 50\nD 49")
     result = replay_one(read(tmp_path, text), "D", "", problem=hc.Problem(vulnerable="R", protect="D"))
     travel = read(tmp_path, text).volume.sum() / simulate(read(tmp_path, text), 1).flow[0, 0]
-    assert result.outcome == "leaked" and result.alarm == pytest.approx(travel, abs=4 * STEP)
+    assert result.outcome == "leaked" and result.exposed["D"] == pytest.approx(travel, abs=4 * STEP)
 
 
-def test_a_late_alarm_is_pointed_out(tmp_path):
+def test_a_late_alarm_fails_the_replay(tmp_path):
     network = read(tmp_path, CHAIN)
     design = hc.evaluate(network, hc.Problem(max_detection_time=320), sensors="A", valves="P3")
-    notices = [
-        hc.verify(network, design, hc.ReplayOptions(at=[0], demand_scale=[scale]), workers=1).notices
-        for scale in (1, 0.5)
-    ]
-    assert notices[0] == () and "no alarm by --max-detection-time" in notices[1][0]
+    usual, slow = (
+        hc.verify(network, design, hc.ReplayOptions(at=[0], demand_scale=[scale]), workers=1) for scale in (1, 0.5)
+    )
+    assert usual.holds and not usual.late
+    assert (slow.holds, slow.late, slow.contained) == (False, 1, 1)
 
 
 def test_an_edited_design_gets_a_new_playbook_and_keeps_its_promises(tmp_path):

@@ -17,6 +17,7 @@ from hydrocordon.model.problem import Ids, Problem
 from hydrocordon.model.replay import Replay, ReplayOptions
 from hydrocordon.model.saved import devices_of, find_devices, is_unedited, study_for
 from hydrocordon.model.study import Study
+from hydrocordon.solve.earlier import is_earlier, missed_deadline, review
 from hydrocordon.solve.route import solver_for, study_of
 from hydrocordon.workers.ensemble import Ensemble
 
@@ -91,6 +92,7 @@ def verify(
     Events run on `executor`, or on `workers` processes (default: one for each core; 1 stays in this process).
     Finished events are kept in the folder `resume_in`, and a later call does not run them again.
     """
+    from hydrocordon.replay.order import with_order
     from hydrocordon.replay.plan import plan_trials
     from hydrocordon.replay.rows import with_rows
     from hydrocordon.replay.run import run_trials
@@ -101,19 +103,26 @@ def verify(
         raise InputError("The design is infeasible and has no devices, so there is nothing to replay.")
     study = study_for(network, design, options.allow_other_network)
     notices = [] if design.network_hash == network.digest else [f"The design was made for {design.network_name}."]
+    broken: tuple[str, ...] = ()
     if not is_unedited(study, design):
         fresh = solver_for(study).evaluate(devices_of(network, design))
         notices += ["The devices were edited, so their playbook was worked out afresh.", *fresh.reasons[:10]]
         # It is still held to what it promised.
         promised = design if design.sources else replace(fresh, unavoidable=design.unavoidable)
         design = replace(promised, playbook=fresh.playbook)
+        broken = tuple(f"With the edited devices, {claim}" for claim in missed_deadline(study, fresh))
+    elif is_earlier(study, design):
+        found = review(study, design)
+        broken = found.broken
+        notices += found.outdated
     trials = plan_trials(study, design, options, notices)
     with ensemble:
         replay = run_trials(study, design, options, trials, ensemble, notices, resume_in)
         supply = SupplyCheck(study, ensemble)
         solver = functools.partial(solver_for, study, design.observations, supply=supply)
         replay = with_rows(replay, design, supply, solver, every=options.sources is None)
-    return replace(replay, stress=stress_test(study, design))
+        replay = with_order(replay, study, design, options, ensemble)
+    return replace(replay, stress=stress_test(study, design), broken=broken)
 
 
 @contextmanager

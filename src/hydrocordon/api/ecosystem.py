@@ -89,7 +89,9 @@ def chama_tables(
     study, flows = run_window(study_of(network, problem))
     timing, permitted = study.timing, study.sensors.permitted
     scenarios, rows = [], list[tuple[str, str, float, float]]()
-    for (at, loading, start), nodes, times, harms, worst in (_by_front if by_front else _by_harm)(study, flows, impact):
+    for (at, loading, start), nodes, times, harms, worst in (_by_arrival if by_front else _by_harm)(
+        study, flows, impact
+    ):
         scale, _, draw = timing.loadings[loading]
         name = f"{network.node_ids[study.sources[at]]}@{clock(start * timing.start_step)}"
         name += f"x{scale:g}" * (len(timing.demand_scale) > 1) + f"~{draw}" * bool(draw)
@@ -117,7 +119,7 @@ def _too_many() -> InputError:
     return InputError(f"That is over {_MOST_ROWS:,} rows. Use a longer start_step, or fewer sources or sites.")
 
 
-def _by_front(study: Study, flows: list[Flows], impact: str) -> Iterator[Scenario]:
+def _by_arrival(study: Study, flows: list[Flows], impact: str) -> Iterator[Scenario]:
     from hydrocordon.spread.events import Events
 
     events, timing = Events(study, flows), study.timing

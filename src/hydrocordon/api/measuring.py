@@ -68,7 +68,8 @@ def impact(
     with ensemble:
         survey, shuts = Survey(study, flows, ensemble), design and any(row.valves for row in design.playbook)
         scores = score(survey, devices.sensors, substance.measures)
-        valves = sample_valves(survey, design, substance, ensemble) if design and shuts else None
+        worst = {name: float(harm[survey.likelihood() > 0].max()) for name, harm in scores.harm.items()}
+        valves = sample_valves(survey, design, substance, worst, ensemble) if design and shuts else None
     if valves:
         notices += _valve_notices(study, valves.failed)
     likelihood, detected = survey.likelihood(), scores.detected
@@ -138,5 +139,5 @@ def _valve_notices(study: Study, failed: int) -> list[str]:
         f"Harm is counted only until the notice, {duration(study.question.notice)} after the alarm, and valves take "
         f"{duration(study.timing.delay)} to shut, so they save nothing. Give the --notice that a warning takes."
     )
-    lost = f"EPANET could not finish {count(failed, 'sampled event')}. The figures for the valves leave those out."
+    lost = f"EPANET could not finish {count(failed, 'sampled event')}. The valves' means leave those out."
     return [too_soon] * (study.question.notice <= study.timing.delay) + [lost] * bool(failed)

@@ -19,6 +19,7 @@ from hydrocordon.report.bundle import result_files
 from hydrocordon.report.figure import draw
 from hydrocordon.report.impact import impact_files
 from hydrocordon.report.races import make_races
+from hydrocordon.solve.earlier import is_earlier, review
 from hydrocordon.solve.route import solver_for
 
 if TYPE_CHECKING:
@@ -58,6 +59,8 @@ def report_files(
     studies = [study_for(network, design, allow_other_network) for design in designs]
     designs = tuple(_current(study, design) for study, design in zip(studies, designs, strict=True))
     tell("Writing the report")
+    if designs[shown].settings != studies[shown].settings:  # it was judged again, without its grid of starts
+        studies[shown] = make_study(network, designs[shown].settings)
     races = make_races(studies[shown], designs, solver_for(studies[shown], designs[0].observations).trace)
     current = replace(result, points=designs) if isinstance(result, Frontier) else designs[0]
     return result_files(studies[shown], current, races, crs)
@@ -71,6 +74,21 @@ def _short_warnings(study: Study, design: Design) -> list[str]:
     return [row.sensor for row, due in zip(design.playbook, whole, strict=True) if set(due.warn) - set(row.warn)]
 
 
+def _reviewed(study: Study, saved: Design) -> Design:
+    """An earlier release's design as it was saved, if its claims hold. Otherwise its devices, judged afresh."""
+    found = review(study, saved)
+    if not found.broken and not found.outdated:
+        return saved
+    fresh = with_replay(found.design, saved.replay) if saved.replay else found.design
+    notices = (*found.outdated, "The saved devices were assessed again, and this playbook replaces the saved one.")
+    status = "infeasible" if found.broken and study.question.detects_all else fresh.status
+    if status == "infeasible":
+        return replace(
+            fresh, status=status, reasons=(*found.broken, *fresh.reasons), notices=(*notices, *fresh.notices)
+        )
+    return replace(fresh, notices=(*found.broken, *notices, *fresh.notices))
+
+
 def _current(study: Study, design: Design) -> Design:
     """A report must not repeat the claims of a design whose devices or network have changed since."""
     network, replay = study.network, design.replay
@@ -79,6 +97,8 @@ def _current(study: Study, design: Design) -> Design:
     if design.cost is None:
         return design
     if design.network_hash == network.digest and is_unedited(study, design):
+        if is_earlier(study, design) and not edited_rows(network, design):
+            return _reviewed(study, design)
         if not (edited := edited_rows(network, design) or _short_warnings(study, design)):
             return design
         reason = (

@@ -55,6 +55,7 @@ class _BudgetJudge(Judge):
             ):
                 result = self.cordoned(alarms, source, cordon, weight)
                 return replace(result, baseline_risk=reach), alarms.faults, nobody
-        alarms = self.alarms(self.to_sensors, source, self.to_sensors.deciding(source, self.alarms_only, timed=True))
+        which = self.to_sensors.deciding(source, self.alarms_only, timed=True, promised=self.study.must_detect)
+        alarms = self.alarms(self.to_sensors, source, which)
         risk = self.open_risk(source) if risk is None else risk
         return replace(alarms.result, risk=risk, baseline_risk=reach), alarms.faults, nobody

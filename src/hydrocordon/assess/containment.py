@@ -44,9 +44,15 @@ class _ContainmentJudge(Judge):
         lost = reached[self.protected[reached]]
         if self.holds_protected[cordon].any():
             lost = np.union1d(lost, np.flatnonzero(self.segments.nodes(cordon) & self.protected))
-        faults = alarms.faults + ([self._lost(alarms.result.id, lost, traces, touched)] if len(lost) else [])
-        result = self.cordoned(alarms, source, cordon, risk) if detected.any() else replace(alarms.result, risk=risk)
-        return result, faults, lost
+        faults = list(alarms.faults)
+        if len(lost):
+            faults.append(self._lost(alarms.result.id, lost, traces, touched))
+            events.keep(source, traces.events)
+        if not detected.any():
+            return replace(alarms.result, risk=risk), faults, lost
+        # Its valves seal in the detected events, but the others may leave the cordon.
+        sealed = bool(self.segments.nodes(cordon)[reached].all())
+        return replace(self.cordoned(alarms, source, cordon, risk), cordoned=sealed), faults, lost
 
     def _surely_smaller(self, weight: float, source: int) -> bool:
         """A shortcut, as containment does not otherwise need a source's whole reach."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hydrocordon.assess.segments import Segments, find_segments
-from hydrocordon.basics.arrays import Floats, Ints, Mask, mask_of
+from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.basics.phrases import clock, duration, listing
 from hydrocordon.model.design import SourceResult
 from hydrocordon.model.prices import Devices
@@ -18,7 +18,6 @@ from hydrocordon.spread.starts import make_focus
 from hydrocordon.spread.traces import Traces
 
 _PROBES = 12  # events traced first, to bound how far the others must be followed
-_CHECKED = 50_000  # events whose alarms are checked for flushing, over all sources
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +91,7 @@ class Judge(ABC):
             alarm = traces.alarm(self.sensors, needed)
             missed = np.isinf(alarm) & np.isfinite(traces.alarm(study.sensors.permitted, needed))
         detected, near = np.isfinite(alarm), events.near_first(self.sensors[source])
-        # A diluted plume's alarm is timed late, so any sensor that the front has reached by then may be the first.
+        # A diluted plume's alarm is timed late, so any sensor that has been reached by then may be the first.
         soonest = np.where(traces.arrival > study.timing.horizon, np.inf, traces.arrival) if study.dose else traces.seen
         first = self.sensors[traces.nodes] & (soonest <= traces.each(alarm) + near) & np.isfinite(soonest)
         result = SourceResult(
@@ -109,6 +108,8 @@ class Judge(ABC):
             faults.append(f"Source {name}: {sensors} would see some of its events, such as that at {clock(start)}.")
         if (detected & (alarm > study.timing.deadline)).any():
             faults.append(f"Source {name} is seen only after {duration(alarm[detected].max())}.")
+        if faults:
+            events.keep(source, traces.events)
         return Alarms(traces, alarm, missed, result, faults)
 
     def cordoned(self, alarms: Alarms, source: int, cordon: Ints, risk: float) -> SourceResult:
@@ -123,20 +124,8 @@ class Judge(ABC):
             leads = traces.first_arrival(outside) - alarm[batch]
             if leads.min() < lead:
                 tightest, lead = int(batch[leads.argmin()]), float(leads.min())
-        doubted = self._doubted(source, which, result.sensors, outside)
-        result = replace(result, alarm_in_doubt=doubted is not None)
-        start, loading = self.events.when(source, int(which[tightest]) if doubted is None else doubted)
+        start, loading = self.events.when(source, int(which[tightest]))
         spare = lead - self.study.timing.delay if lead < np.inf else None
         return replace(
             result, spare_time=spare, tightest_start=start, tightest_scale=loading.scale, tightest_draw=loading.draw
         )
-
-    def _doubted(self, source: int, deciding: Ints, firsts: tuple[str, ...], outside: Mask) -> int | None:
-        """A sample: the deciding events, and others spread over the window."""
-        study, events, network = self.study, self.events, self.study.network
-        if study.dose or study.timing.steady or (self.sensors[source] and study.redundancy == 1):
-            return None
-        most = max(min(_CHECKED // len(study.sources), int(study.timing.start_window / 300) * len(events.arcs)), 4)
-        which = np.union1d(events.spaced(most), deciding[:: -(-len(deciding) // most)])
-        sensors = mask_of([network.node_index[sensor] for sensor in firsts], network.nodes)
-        return events.doubted(source, which, events.stop(sensors, outside))

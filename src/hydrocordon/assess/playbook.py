@@ -71,13 +71,25 @@ def shutdown_playbook(
 
 
 def with_warnings(study: Study, design: Design, reach: Callable[[int], Mask]) -> Design:
-    """Each row warns those in its cordons, and all whom its open sources can reach."""
-    network, is_open, rows = study.network, {source.id for source in design.sources if not source.cordoned}, []
-    for row in design.playbook:
-        warned = mask_of([network.node_index[node] for node in row.inside], network.nodes)
-        for source in is_open.intersection(row.sources):
-            warned |= reach(network.node_index[source])
-        rows.append(replace(row, warn=network.node_names(warned & study.consumers)))
+    """Each row warns those in its cordons, and all whom any event that can set it off can reach.
+
+    That need not be the event's first alarm. So every source counts whose water can get to the row's sensor.
+    """
+    network, index = study.network, study.network.node_index
+    sensors = np.array([index[row.sensor] for row in design.playbook], int)
+    segments = [np.array([index[node] for node in segment], int) for segment in design.segments]
+    warned = np.zeros((len(sensors), network.nodes), bool)
+    for source in design.sources if len(sensors) else ():
+        reached = reach(index[source.id])
+        if source.cordoned:
+            cordon = mask_of(np.concatenate([segments[at] for at in source.segments]), network.nodes)
+            warned[(reached & cordon)[sensors]] |= cordon
+        else:
+            warned[reached[sensors]] |= reached
+    rows = []
+    for row, consumers in zip(design.playbook, warned & study.consumers, strict=True):
+        consumers[[index[node] for node in row.inside]] = True
+        rows.append(replace(row, warn=network.node_names(consumers)))
     return replace(design, playbook=tuple(rows))
 
 

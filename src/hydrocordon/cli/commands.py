@@ -156,12 +156,12 @@ def verify(
             replay = designing.verify(
                 inputs.network, plan, how, workers=options["workers"], executor=executor, resume_in=request.output
             )
-    doubts = [f"By the model: {reason}" for reason in plan.reasons[:10] if plan.status == "infeasible"]
+    remarks = [f"By the model: {reason}" for reason in plan.reasons[:10] if plan.status == "infeasible"]
     if not saved and plan.unavoidable:
-        doubts.append(
+        remarks.append(
             f"No design could protect these consumers, so reaching them is no leak: {listing(plan.unavoidable)}."
         )
-    replay = replace(replay, notices=(*inputs.notices, *doubts, *replay.notices))
+    replay = replace(replay, notices=(*inputs.notices, *remarks, *replay.notices))
     warn([*(inputs.network.notices if saved else plan.notices), *replay.notices])
     request.write(inputs, with_replay(plan, replay), {"verify.json": to_json(replay)}, keep=saved)
     if request.as_json:

@@ -47,6 +47,7 @@ class Rig:
     injection: float = math.inf
     dosing: float = 0.0  # as Dose.flow
     notice: float | None = None  # if given, an event ends so long after its alarm, and never after the horizon
+    shut_first: int | None = None  # if given, this valve shuts at the first alarm, and an event ends once sealed in
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class Record:
     drunk: float = 0.0
     unserved: float = 0.0
     doubt: str = ""  # why the run cannot be believed
+    injected: bool = False  # some water left the source during the injection
     ended: bool = False  # EPANET got to the end of it
     remark: str = ""  # what went wrong after the tracer was sealed in
 
@@ -130,6 +132,7 @@ class _Event:
         self.failures = rig.failures
         self.due: list[tuple[int, Ints]] = []  # closures, in order of time
         self.shut = rig.closed.copy()
+        self.own_links = np.flatnonzero((rig.start == source) | (rig.end == source))
         self.inlets = [
             Inlet(link, int(inlet[link]), int(reservoir[link]), sign, float(rig.volume[link]))
             for inlet, reservoir, sign in ((rig.start, rig.end, 1), (rig.end, rig.start, -1))
@@ -144,6 +147,8 @@ class _Event:
             allowance = _MOST_STEPS_SHUT + self.rig.horizon / 60
             while self.time < self.finish:
                 self._shut_what_is_due()
+                if self.record.sealed and self.rig.shut_first is not None:
+                    break
                 if self.closure is None:
                     self._own_step()
                     continue
@@ -231,10 +236,12 @@ class _Event:
     def _dose(self, strength: Floats) -> None:
         """The strength of what leaves the source. EPANET gives a tank's own."""
         rig, flow, source = self.rig, self.step.flow, self.source
+        outward = flow[self.own_links] * np.where(rig.start[self.own_links] == source, 1, -1)
+        outflow = outward.clip(0).sum()
+        self.record.injected |= bool(outflow if rig.tanks[source] or rig.reservoirs[source] else outward.any())
         if not rig.dosing:
             strength[source] = 1.0
         elif rig.tanks[source]:
-            outflow = flow[rig.start == source].clip(0).sum() - flow[rig.end == source].clip(max=0).sum()
             strength[source] += rig.dosing / outflow if outflow else 0.0
 
     def _quality_step(self, time: int, plug: Plug) -> int:
@@ -254,7 +261,8 @@ class _Event:
         if not len(news):
             return
         record.traced[news] = np.minimum(record.traced[news], time)
-        strong = news[strength[news] >= limit]
+        # A reservoir swallows what enters it, so a sensor there sees only what is injected there.
+        strong = news[(strength[news] >= limit) & (~self.rig.reservoirs[news] | (news == self.source))]
         record.strong[strong] = np.minimum(record.strong[strong], time)
         seen = strong[plug.arrival[strong] <= time + _ROUNDING]
         record.seen[seen] = time
@@ -275,6 +283,8 @@ class _Event:
             self.failures -= 1
             if self.failures < 0:
                 self.record.alarms.append((sensor, float(self.record.seen[sensor])))
+                if self.rig.shut_first is not None and len(self.record.alarms) == 1:
+                    self.due.append((self.start + math.ceil(self.record.seen[sensor]), np.array([self.rig.shut_first])))
                 if len(self.rig.playbook[sensor]):
                     due = self.start + math.ceil(self.record.seen[sensor] + self.rig.delay)
                     self.due.append((due, self.rig.playbook[sensor]))

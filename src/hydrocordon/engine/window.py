@@ -1,6 +1,5 @@
 """The flows of a study's window: by default the model's own span, and a week if it can be run on that long."""
 
-import math
 from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
@@ -16,8 +15,6 @@ from hydrocordon.model.study import Study
 
 # A model whose flows reach to the end of an event that starts at 23:55 is never refused.
 _LEAST = DAY - 300 + 1
-_GRID, _COARSEST = 300, 24  # seconds, and how many of those make the longest default step
-_DOSED_EVENTS = 100_000  # each is followed afresh for every design that is scored
 
 _latest: WeakKeyDictionary[Network, tuple[object, list[Flows]]] = WeakKeyDictionary()
 
@@ -45,9 +42,7 @@ def run_window(study: Study) -> tuple[Study, list[Flows]]:
             window, loaded = _run_on(study, loading, window)
             flows.append(loaded)
         study = replace(study.changed(start_window=float(window.length)), window_cut_short=window.cut_short)
-        study = _on_a_grid(study)
         _latest[network] = _needs(study), flows
-    study = _on_a_grid(study)
     until, loadings, draws = needs = _needs(study)
     if _latest.get(network, [None])[0] != needs:
         _latest[network] = needs, [simulate(network, until, loading, draws) for loading in loadings]
@@ -59,21 +54,6 @@ def _needs(study: Study) -> tuple[float, tuple[Loading, ...], bool]:
     last = (timing.starts - 1) * timing.start_step + timing.followed
     last, draws = timing.until if timing.until < np.inf else last, bool(study.question.measure)
     return max(last, DAY * draws), timing.loadings, draws  # populations come from a whole day's demand
-
-
-def _on_a_grid(study: Study) -> Study:
-    """A pulse or a diluted plume can be seen sooner for a later start, so no few starts stand for all the others."""
-    timing = study.timing
-    if study.dose is None or not timing.every_second:
-        return study
-    steps = max(
-        timing.start_window * len(study.sources) * len(timing.loadings) / _DOSED_EVENTS,
-        timing.start_window / MAX_STARTS,
-    )
-    steps = min(math.ceil(steps / _GRID), _COARSEST)
-    while timing.start_window > DAY and math.gcd(steps, DAY // _GRID) > 1:  # each day then has other times of day
-        steps += 1
-    return study.changed(start_step=float(steps * _GRID))
 
 
 def _wanted(study: Study) -> Window:

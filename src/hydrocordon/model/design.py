@@ -9,6 +9,7 @@ from hydrocordon.model.problem import Problem
 from hydrocordon.model.replay import Replay
 from hydrocordon.model.supply import Supply
 
+RULES = 2  # by which designs are judged. Under 1, alarms were timed by the front
 _LONG_LIST = 20_000
 
 
@@ -17,19 +18,19 @@ class SourceResult:
     """What a design does for one source. Times are seconds, or hops in the paper's cases."""
 
     id: str
-    cordoned: bool  # otherwise open: it has no cordon, and its risk is an estimate
+    cordoned: bool  # every event is sealed in. Otherwise it is open, and its risk is an estimate
     open_for_supply: bool = False  # its cordon would take a row past --max-unserved
     risk: float | None = None
     baseline_risk: float | None = None  # with nothing shut; given under a budget
     sensors: tuple[str, ...] = ()  # those that can be first to see it; in the paper's cases, all it reaches
     detection_time: float | None = None  # the latest alarm among its detected events
     undetected: int = 0  # events that raise no alarm within the horizon, counted as Undetectable.starts are
-    spare_time: float | None = None  # the least time from valves shut to the front leaving the cordon
-    alarm_in_doubt: bool = False  # real water may not give some event's alarm in time; that is then the tightest
+    spare_time: float | None = None  # the least time from valves shut to contaminant leaving the cordon
+    alarm_in_doubt: bool = False  # true only in designs that were judged by the first rules
     tightest_start: float = 0.0
     tightest_scale: float = 1.0
     tightest_draw: int = 0  # of --demand-noise
-    segments: tuple[int, ...] = ()  # its cordon, as positions in Design.segments
+    segments: tuple[int, ...] = ()  # its cordon, as positions in Design.segments; it seals in detected events
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +77,7 @@ def repeated_consumers(playbook: Sequence[Alarm]) -> dict[str, str]:
 
 @dataclass(frozen=True, kw_only=True)
 class Observation:
-    """An event as EPANET carried it with nothing shut. The design holds for it as for the front's events."""
+    """An event as EPANET carried it with nothing shut. The design holds for it as for its own events."""
 
     source: str
     start: float
@@ -128,6 +129,7 @@ class Design:
     observations: tuple[Observation, ...] = ()
     sample: Sampled | None = None
     replay: Replay | None = None
+    rules: int = 1  # as RULES was when it was judged
     settings: Problem
 
     def __repr__(self) -> str:
@@ -135,7 +137,7 @@ class Design:
         return f"<Design for {self.network_name!r}: {self.status}, {devices}, cost {self.cost}>"
 
     def cordon(self, source: str) -> tuple[str, ...]:
-        """The nodes that are sealed in with a source; none if it is open."""
+        """The nodes that are sealed in with a source; none if no alarm seals it in."""
         segments = {result.id: result.segments for result in self.sources}[source]
         return tuple(node for segment in segments for node in self.segments[segment])
 
@@ -169,7 +171,16 @@ def without_supply(design: Design, sensors: Container[str]) -> Design:
 
 
 def with_replay(design: Design, replay: Replay) -> Design:
-    return replace(with_supply(design, replay.supply, replay.floors), replay=replay)
+    """The design with what the replay found out about its rows."""
+    design = replace(with_supply(design, replay.supply, replay.floors), replay=replay)
+    if design.settings.notice is None:
+        return design
+    # Shut valves can send contaminant to consumers whom it never reaches in the usual flows.
+    warned = {row.sensor: dict.fromkeys(row.warn) for row in design.playbook}
+    for result in replay.results:
+        for sensor in warned.keys() & {result.sensor, *result.later_sensors}:
+            warned[sensor] |= dict.fromkeys(result.exposed)
+    return replace(design, playbook=tuple(replace(row, warn=tuple(warned[row.sensor])) for row in design.playbook))
 
 
 def source_losses(design: Design) -> dict[str, float]:

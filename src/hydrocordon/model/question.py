@@ -58,6 +58,7 @@ class Timing:
 @dataclass(frozen=True, kw_only=True)
 class Question:
     detects_all: ClassVar[bool] = True  # whether it promises an alarm for every detectable event
+    timed: ClassVar[bool] = True  # whether it rests on travel times
     strict: bool = False  # whether an unavoidable consumer makes it infeasible
     max_unserved: float = math.inf  # the share of a day's water that an alarm may lose
     notice: float = math.inf  # from an alarm until nobody drinks
@@ -98,6 +99,7 @@ class SensorsAlone(Budget):
 
 @dataclass(frozen=True, kw_only=True)
 class PaperCase(Question):
+    timed = False
     case: int
     both_ways: bool
     identify: bool

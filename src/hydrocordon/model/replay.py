@@ -90,6 +90,8 @@ class EventResult:
     note: str = ""
     quality_step: float | None = None  # the step that the outcome rests on
     demand_draw: int = 0  # of --demand-noise
+    later_sensors: tuple[str, ...] = ()  # those that alarmed after `sensor`
+    late: bool = False  # it missed the design's --max-detection-time
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,7 +106,7 @@ class Underestimate:
 
 @dataclass(frozen=True, kw_only=True)
 class Stress:
-    """How the design fares, by the front, at a higher demand. It is no part of the outcome."""
+    """How the design fares in the model at a higher demand. It is no part of the outcome."""
 
     demand_scale: float
     events: int = 0
@@ -121,7 +123,7 @@ class Replay:
     contained: int
     leaked: int
     inconclusive: int
-    open: int  # events of sources that a budget design leaves open: measured, but promised nothing
+    open: int  # events for which the design promises nothing: of open sources, or undetectable
     network_hash: str
     problem_hash: str
     sensors: tuple[str, ...]
@@ -137,6 +139,8 @@ class Replay:
     stress: Stress | None = None
     supply: tuple[Supply, ...] = ()
     floors: Mapping[str, float] = field(default_factory=dict, hash=False)  # of the sources that lose most
+    late: int = 0  # events that missed the design's --max-detection-time, whatever their outcome
+    broken: tuple[str, ...] = ()  # promises of the saved design that the model does not bear out
 
     def __repr__(self) -> str:
         counts = f"{self.contained} contained, {self.leaked} leaked, {self.inconclusive} inconclusive"
@@ -144,4 +148,4 @@ class Replay:
 
     @property
     def holds(self) -> bool:
-        return not self.leaked and not self.inconclusive
+        return not (self.leaked or self.inconclusive or self.late or self.broken)

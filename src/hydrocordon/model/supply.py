@@ -10,7 +10,7 @@ CLOSURES = (0, 21_600, 43_200, 64_800)  # the model times at which each row is t
 
 @dataclass(frozen=True, kw_only=True)
 class Supply:
-    """A day with one row's valves shut. Until it is simulated, or if that fails, `unserved` is None."""
+    """What EPANET shows of shutting one row's valves. Until it is simulated, or if that fails, `unserved` is None."""
 
     sensor: str
     valves: tuple[str, ...]
@@ -20,3 +20,5 @@ class Supply:
     holds_out: float | None = None  # seconds until the first of `runs_short` does; None if nobody does
     runs_short: Mapping[str, float] = field(default_factory=dict, hash=False)  # outside the cordons: how soon at worst
     supply_note: str = ""  # why it is unknown, or doubtful
+    together: bool = False  # a replay leaked when one of the valves was shut ahead of the others
+    not_first: tuple[str, ...] = ()  # the valves for which it did

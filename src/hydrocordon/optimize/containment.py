@@ -28,9 +28,9 @@ from hydrocordon.optimize.formulation import (
 )
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.spread.events import Events
-from hydrocordon.spread.front import Stop
 from hydrocordon.spread.hops import both_ways
 from hydrocordon.spread.starts import Focus, make_focus
+from hydrocordon.spread.water.follow import Stop
 
 _SHARED = -1
 _SUPPLY_PENALTY = 10.0  # for taking a branch of the busiest main into a cordon; the latest sensor has 1
@@ -119,7 +119,10 @@ class ContainmentProgram:
 
         def check(source: int) -> tuple[int, Ints, Ints, Ints]:
             unsafe, stop, ways_out = surroundings(self._side(source))
-            which = events.deciding(source, ways_out, enough=_WAYS_OUT) if sample is None else sample
+            if sample is None:
+                which = events.deciding(source, ways_out, enough=_WAYS_OUT)
+            else:
+                which = events.injecting(source, sample)
             if whole and sample is None:  # an event is missed only if some permitted sites would see it
                 which = np.union1d(which, events.deciding(source, everywhere))
             traces = events.trace(source, which, stop)
@@ -144,6 +147,7 @@ class ContainmentProgram:
         room = _PER_ROUND + 200 * len(found)
         for _, source, failed, depths in sorted(found, key=lambda item: item[:2]):
             races = self._races(source, failed)
+            self.events.keep(source, failed)
             for event, depth, race in zip(failed.tolist(), depths.tolist(), races, strict=True):
                 if depth <= self.depths.get((source, event), -1):
                     raise RuntimeError("The solver returned a design that breaks its own constraints.")

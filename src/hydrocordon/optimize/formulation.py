@@ -24,6 +24,10 @@ RISK_PROVED = 1e-9
 INTERRUPTED = "The search was interrupted. This is the best design that it had found."
 
 
+class Disagreement(RuntimeError):
+    """An optimiser and the independent assessment came to different results."""
+
+
 @dataclass(frozen=True, eq=False)
 class Race:
     """An event as the optimiser sees it: a race between its sensor sites and its nodes."""
@@ -185,7 +189,7 @@ class Outcome:
         if self.devices is not None:
             return self.devices
         if self.proved:
-            raise RuntimeError("The optimiser found no design, although the independent check knows one.")
+            raise Disagreement("The optimiser found no design, although the independent check knows one.")
         raise InputError("--time-limit ended the search before any design was found. Raise it.")
 
 

@@ -14,7 +14,7 @@ from hydrocordon.model.replay import EventResult
 from hydrocordon.replay.judging import Scene, Trial
 
 FILE_NAME = "replay-journal.jsonl"
-_METHOD = 2  # raise this when the same event may get another verdict, so that no old one is resumed
+_METHOD = 3  # raise this when the same event may get another verdict, so that no old one is resumed
 
 
 class Journal:
@@ -26,7 +26,7 @@ class Journal:
         self._scene = hashlib.sha256(msgspec.json.encode(content, enc_hook=np.ndarray.tolist)).digest()
 
     def key(self, trial: Trial) -> str:
-        content = msgspec.json.encode([trial.key, trial.excused], enc_hook=np.ndarray.tolist)
+        content = msgspec.json.encode(vars(trial), enc_hook=np.ndarray.tolist)
         return hashlib.sha256(self._scene + content).hexdigest()[:32]
 
     def read(self) -> Iterator[tuple[str, EventResult]]:

@@ -2,6 +2,7 @@
 
 import functools
 import heapq
+import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
@@ -30,6 +31,8 @@ class Trial:
     start: int
     loading: Loading
     excused: Ints | None  # the consumers whose exposure is no leak; None for an open source
+    deadline: float = math.inf  # for its alarm
+    must_alarm: bool = False  # whether an event that reaches consumers counts as contained only with an alarm
 
     @property
     def key(self) -> tuple[int, int, Loading]:
@@ -39,11 +42,22 @@ class Trial:
 def judge(scene: Scene, trial: Trial) -> EventResult:
     """With redundancy, an event that stays silent is also run with every sensor working: valves change flows."""
     result = _judge(scene, trial)
-    if scene.rig.failures and result.outcome == "contained" and result.alarm is None:
+    if (
+        scene.rig.failures
+        and trial.excused is not None
+        and result.outcome in ("contained", "open")
+        and not result.sensor
+    ):
         working = _judge(replace(scene, rig=replace(scene.rig, failures=0)), trial)
         if working.outcome == "leaked":
             return replace(working, note="Every sensor worked. With one silent, no valve shuts and it does not leak.")
     return result
+
+
+def judge_order(scene: Scene, task: tuple[Trial, int]) -> str:
+    """The outcome of an event if this valve is shut at the alarm, and the rest of its row after the delay."""
+    trial, valve = task
+    return _judge(replace(scene, rig=replace(scene.rig, shut_first=valve)), replace(trial, deadline=math.inf)).outcome
 
 
 def _judge(scene: Scene, trial: Trial) -> EventResult:
@@ -57,7 +71,7 @@ def _judge(scene: Scene, trial: Trial) -> EventResult:
     if step > _FINEST_STEP:
         record = run(Pace(step, None))
         result = _verdict(scene, trial, record, step)
-        if result.outcome == "contained" and _alarms_are_sharp(rig, record):
+        if result.outcome in ("contained", "open") and not result.late and _alarms_are_sharp(rig, record):
             return result
     return _verdict(scene, trial, run(Pace(_FINEST_STEP, step)), _FINEST_STEP)
 
@@ -88,6 +102,8 @@ def _verdict(scene: Scene, trial: Trial, record: Record, step: int) -> EventResu
         drunk_m3=record.drunk,
         unserved_m3=record.unserved,
         quality_step=float(step),
+        later_sensors=tuple(names[later] for later, _ in record.alarms[1:]),
+        late=_is_late(rig, trial, record, step),
     )
     if trial.excused is not None and (reached & guarded).any():
         return replace(result, outcome="leaked", leak=_leak(scene, record, trial.source, reached & guarded))
@@ -100,12 +116,22 @@ def _verdict(scene: Scene, trial: Trial, record: Record, step: int) -> EventResu
     if alarm is not None and not record.sealed:
         loose = "the shut valves do not enclose the tracer, though it reached no protected consumer within the horizon"
         return replace(result, note=loose)
+    if alarm is None and trial.must_alarm and (exposed != trial.source).any():
+        return replace(result, outcome="open", note="No alarm was raised. It reached consumers who are not protected.")
     note = ""
     if record.remark:
         note = f"Proved by the shut valves alone, and the volumes are incomplete: {record.remark}."
     elif alarm is None:
         note = "No alarm was raised, but no protected consumer was reached within the horizon."
     return replace(result, outcome="contained", note=note)
+
+
+def _is_late(rig: Rig, trial: Trial, record: Record, step: int) -> bool:
+    """An alarm is known only to the quality step. A pulse that puts nothing into the water needs none."""
+    if record.alarms:
+        return record.alarms[0][1] > trial.deadline + step
+    is_void = rig.injection < math.inf and not record.injected
+    return record.ended and not is_void and rig.horizon > trial.deadline + step
 
 
 def failed(scene: Scene, trial: Trial, why: str) -> EventResult:

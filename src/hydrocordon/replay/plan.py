@@ -1,5 +1,6 @@
 """What to replay, and under which terms."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -94,7 +95,19 @@ def make_trials(
     study: Study, design: Design, source: SourceResult, events: Sequence[tuple[float, Loading]]
 ) -> list[Trial]:
     node, spared = study.network.node_index[source.id], excused(study, design, source)
-    return [Trial(node, round(start), loading, spared) for start, loading in events]
+    unseen = [events for events in design.undetectable if events.source == source.id]
+    spans = [span for events in unseen for span in events.spans or [_around(study, start) for start in events.starts]]
+    trials = []
+    for start, loading in events:
+        detectable = not any(first <= round(start) <= last for first, last in spans)
+        deadline = study.timing.deadline if detectable else math.inf
+        trials.append(Trial(node, round(start), loading, spared, deadline, must_alarm=study.question.detects_all))
+    return trials
+
+
+def _around(study: Study, start: float) -> tuple[float, float]:
+    """The starts for which one on a grid stands."""
+    return start - study.timing.start_step + 1, start + study.timing.start_step - 1
 
 
 def excused(study: Study, design: Design, source: SourceResult) -> Ints | None:

@@ -13,7 +13,8 @@ from hydrocordon.model.replay import EventResult, Replay, ReplayOptions
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.formulation import INTERRUPTED
 from hydrocordon.replay.judging import Trial, observe
-from hydrocordon.replay.plan import is_promised, make_scene, make_trials, plan_trials
+from hydrocordon.replay.order import with_order
+from hydrocordon.replay.plan import make_scene, make_trials, plan_trials
 from hydrocordon.replay.rows import with_rows
 from hydrocordon.replay.run import run_trials
 from hydrocordon.replay.stress import stress_test
@@ -54,7 +55,8 @@ def design_until_it_holds(study: Study, options: ReplayOptions, ensemble: Ensemb
         solver = solver_for(study, [seen[key] for key in sorted(seen)], supply=supply)
         before, design = design, solver.design(design)
         draw += (design.sensors, design.valves) != (before.sensors, before.valves)
-    replay = with_rows(replay, design, supply, lambda: solver, every=True)
+    replay = with_rows(_with_given_up(replay, first, design), design, supply, lambda: solver, every=True)
+    replay = with_order(replay, study, design, options, ensemble)
     return replace(
         with_replay(design, replace(replay, stress=stress_test(study, design))),
         reasons=() if replay.holds else (_why_not(solver, replay, turn + 1),),
@@ -67,11 +69,11 @@ def _key(result: EventResult | Observation) -> Key:
 
 
 def _surprises(study: Study, design: Design, result: EventResult) -> bool:
-    """A failure, or an event that the front detects and EPANET's plume, being diluted, does not."""
-    if result.outcome in ("leaked", "inconclusive"):
+    """A failure, or an event that the model detects and EPANET's plume, being diluted, does not."""
+    if result.outcome in ("leaked", "inconclusive") or result.late:
         return True
     if result.alarm is not None:
-        return result.alarm > study.timing.deadline + study.timing.margin
+        return False
     return study.must_detect and not any(unseen.source == result.source for unseen in design.undetectable)
 
 
@@ -79,10 +81,9 @@ def _trials(study: Study, design: Design, keys: set[Key]) -> list[Trial]:
     events = defaultdict(list)
     for source, start, scale, draw in sorted(keys):
         events[source].append((start, Loading(scale, study.timing.demand_noise * bool(draw), draw)))
-    promised = [source for source in design.sources if is_promised(study, source)]
     return [
         trial
-        for source in promised
+        for source in design.sources  # also those that are now open: an event that failed is never left out
         if source.id in events
         for trial in make_trials(study, design, source, events[source.id])
     ]
@@ -107,8 +108,24 @@ def _watch(
     return found
 
 
+def _with_given_up(replay: Replay, first: Design, last: Design) -> Replay:
+    """An event is not contained just because the consumers whom it reaches were given up along the way."""
+    given_up = set(last.unavoidable) - set(first.unavoidable) if last.baseline_risk is None else set()
+    results = []
+    for result in replay.results:
+        if result.outcome == "contained" and (lost := sorted(given_up.intersection(result.exposed))):
+            note = f"It reaches {listing(lost)}, whom the first design called protected, and no design can protect."
+            result = replace(result, outcome="open", note=note)
+        results.append(result)
+    contained = sum(result.outcome == "contained" for result in results)
+    return replace(replay, results=tuple(results), contained=contained, open=replay.open + replay.contained - contained)
+
+
 def _why_not(solver: Solver, replay: Replay, rounds: int) -> str:
     failures = [result for result in replay.results if result.outcome in ("leaked", "inconclusive")]
+    if not failures:
+        late = listing(dict.fromkeys(result.source for result in replay.results if result.late))
+        return f"In EPANET, events from {late} miss --max-detection-time. Raise it, or give a --detection-limit."
     sources = listing(dict.fromkeys(result.source for result in failures))
     if not solver.learns:
         return (
@@ -127,7 +144,7 @@ def _what_changed(first: Design, last: Design) -> list[str]:
     if not last.observations:
         return []
     sources = listing(dict.fromkeys(seen.source for seen in last.observations))
-    changes = [f"EPANET disagreed with the front on events from {sources}, so the design was solved again with them."]
+    changes = [f"EPANET disagreed with the model on events from {sources}, so the design was solved again with them."]
     if lost := sorted(set(last.unavoidable) - set(first.unavoidable)):
         changes.append(f"In EPANET these consumers are reached too soon for any design as well: {listing(lost)}.")
     return changes

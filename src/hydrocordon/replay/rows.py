@@ -21,6 +21,6 @@ def with_rows(replay: Replay, design: Design, supply: SupplyCheck, solver: Calla
     replayed = {result.source for result in replay.results}
     rows = supply.of([row for row in design.playbook if every or replayed.intersection(row.sources)])
     losses = source_losses(with_supply(design, rows, {}))
-    large = [source.id for source in design.sources if source.cordoned and NOTABLE_LOSS < losses[source.id] < math.inf]
+    large = [source.id for source in design.sources if source.segments and NOTABLE_LOSS < losses[source.id] < math.inf]
     large = sorted(large, key=lambda source: -losses[source])[:_MOST_FLOORS]
     return replace(replay, supply=rows, floors=solver().floors_of(large) if large else {})

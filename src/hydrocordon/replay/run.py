@@ -22,7 +22,8 @@ from hydrocordon.workers.ensemble import Crash, Ensemble
 def _underestimates(study: Study, design: Design, results: Iterable[EventResult]) -> tuple[Underestimate, ...]:
     index, worst = study.network.node_index, dict[str, Underestimate]()
     estimates = {source.id: source.risk for source in design.sources if source.risk is not None}
-    for result in (result for result in results if result.outcome == "open" and not study.question.measure):
+    compared = not study.question.detects_all and not study.question.measure
+    for result in (result for result in results if result.outcome == "open" and compared):
         drinking = _alarm(result) + study.question.notice
         measured = float(study.weight[[index[node] for node, time in result.exposed.items() if time <= drinking]].sum())
         most = worst[result.source].measured if result.source in worst else estimates[result.source]
@@ -75,17 +76,13 @@ def run_trials(
             f"{count(len(silent), 'event')} raised no alarm but reached no protected consumer within the horizon, "
             f"from {listing(sorted(set(silent)))}."
         )
-    deadline = study.timing.deadline + options.quality_step
-    if late := [result.source for result in results.values() if _alarm(result) > deadline]:
-        notes.append(
-            f"{count(len(late), 'event')} raised no alarm by --max-detection-time, from {listing(sorted(set(late)))}."
-        )
     return Replay(
         events=len(results),
         contained=outcomes["contained"],
         leaked=outcomes["leaked"],
         inconclusive=outcomes["inconclusive"],
         open=outcomes["open"],
+        late=sum(result.late for result in ordered),
         network_hash=study.network.digest,
         problem_hash=problem_hash(design),
         sensors=design.sensors,

@@ -1,4 +1,4 @@
-"""The replay's stress line: the front at a higher demand."""
+"""The replay's stress line: the model at a higher demand."""
 
 import math
 from dataclasses import replace

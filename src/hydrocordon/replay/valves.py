@@ -1,10 +1,11 @@
 """What valves are worth: a sample of events in EPANET, with the playbook and without it."""
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr, stdtrit
+from scipy.special import ndtr
 
 from hydrocordon.basics.arrays import Floats, Mask
 from hydrocordon.basics.limits import DAY
@@ -23,6 +24,7 @@ from hydrocordon.spread.transport.engine import People
 from hydrocordon.workers.ensemble import Ensemble
 
 _MOST_EVENTS = 200
+_DRAWS = 20_000  # of weights, for an interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,10 @@ class _Terms:
     step: int
 
 
-def sample_valves(survey: Survey, design: Design, contaminant: Contaminant, ensemble: Ensemble) -> ValveSample:
+def sample_valves(
+    survey: Survey, design: Design, contaminant: Contaminant, worst: Mapping[str, float], ensemble: Ensemble
+) -> ValveSample:
+    """`worst` has, by measure, the most harm that any event of the survey does with the sensors alone."""
     study, network, timing = survey.study, survey.study.network, survey.study.timing
     rig = replace(make_scene(study, design, ReplayOptions()).rig, notice=study.question.notice)
     size = int(np.clip(200_000 // network.nodes, 30, _MOST_EVENTS))
@@ -57,23 +62,31 @@ def sample_valves(survey: Survey, design: Design, contaminant: Contaminant, ense
         for position, times in enumerate(repeats[loading == at].tolist()):
             pairs += [found[position]] * times * isinstance(found[position], np.ndarray)
     shut, alone = np.reshape(pairs, (len(pairs), 2, len(MEASURES))).transpose(1, 2, 0)
+    failed = size - len(pairs)
+    with_valves, sensors_alone, saved = (dict[str, Estimate]() for _ in range(3))
+    for name in contaminant.measures if len(pairs) > 1 else ():
+        at = MEASURES.index(name)
+        most = max(worst[name], shut[at].max(), alone[at].max())
+        with_valves[name] = _estimate(shut[at], 0.0, most, failed)
+        sensors_alone[name] = _estimate(alone[at], 0.0, most, failed)
+        # Valves shut after the first alarm, so they can change only harm that is done later, and before the notice.
+        can_change = name not in ("time", "missed") and study.question.notice > timing.delay
+        change = most if can_change else 0.0
+        saved[name] = _estimate(alone[at] - shut[at], -change, change, failed)
+    return ValveSample(events=size, failed=failed, with_valves=with_valves, sensors_alone=sensors_alone, saved=saved)
 
-    def estimates(values: Floats, least: float) -> dict[str, Estimate]:
-        names = contaminant.measures if len(pairs) > 1 else ()
-        return {name: _estimate(values[MEASURES.index(name)], least) for name in names}
 
-    return ValveSample(
-        events=size,
-        failed=size - len(pairs),
-        with_valves=estimates(shut, 0.0),
-        sensors_alone=estimates(alone, 0.0),
-        saved=estimates(alone - shut, -np.inf),
-    )
+def _estimate(values: Floats, least: float, most: float, failed: int) -> Estimate:
+    """The mean of values that lie from `least` to `most`, with Gaffke's 95% interval.
 
-
-def _estimate(values: Floats, least: float) -> Estimate:
-    mean, half = float(values.mean()), float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / len(values) ** 0.5)
-    return Estimate(mean=mean, low=max(mean - half, least), high=mean + half)
+    It is a Bayesian bootstrap with one more event at the extreme, which stands for all that the sample has missed.
+    So it holds however rare the harm is. Each event that failed is put at the extreme too.
+    """
+    weights = np.random.default_rng(0).dirichlet(np.append(np.ones(len(values)), 1 + failed), _DRAWS)
+    low = np.quantile(weights @ np.append(values, min(least, values.min())), 0.025)
+    high = np.quantile(weights @ np.append(values, max(most, values.max())), 0.975)
+    mean = float(values.mean())
+    return Estimate(mean=mean, low=min(float(low), mean), high=max(float(high), mean))
 
 
 def _both_ways(terms: _Terms, loading: Loading, task: tuple[int, int]) -> Floats | None:

@@ -189,16 +189,17 @@ def playbook_sheet(design: Design) -> Sheet:
         consumers_short=lambda row: None if row.unserved is None else tuple(row.runs_short),
         supply_note=lambda row: row.supply_note,
         consumers_to_warn=lambda row: row.warn,
+        not_first=lambda row: row.not_first or None,
     )
     if design.settings.notice is None:
-        return Sheet(sheet.title, sheet.columns[:-1], [row[:-1] for row in sheet.rows])
+        return Sheet(sheet.title, (*sheet.columns[:-2], "not_first"), [(*row[:-2], row[-1]) for row in sheet.rows])
     return sheet
 
 
 def shown_playbook(design: Design) -> Sheet:
     """For a reader, who needs no columns about valves where there are none."""
     sheet = playbook_sheet(design)
-    return sheet.without(*(sheet.columns[2:-1] if verdict_of(design).only_warns else ("supply_note",)))
+    return sheet.without(*(sheet.columns[2:-2] if verdict_of(design).only_warns else ("supply_note",)))
 
 
 def installed_sheet(design: Design) -> Sheet:

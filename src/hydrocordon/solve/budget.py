@@ -50,6 +50,9 @@ class BudgetSolver(TimedSolver):
             rivals = [rival for rival in rivals if search.floor(study, rival) < risk]
             others = map(self.evaluate, filter(None, [*rivals, sequential_rival(search, study, risk)]))
             design = min([design, *others], key=lambda one: known(one.risk))
+        if study.dose and outcome.bound > known(design.risk) + RISK_PROVED:
+            # The bound rests on an alarm that was timed later than the assessment could show it to be.
+            outcome = replace(outcome, bound=0.0, proved=False)
         return with_proof(design, outcome, known(design.risk), RISK_PROVED)
 
     def within(self, **limits: float) -> "BudgetSolver":

@@ -7,12 +7,12 @@ from dataclasses import replace
 from hydrocordon.assess.checkup import check_up
 from hydrocordon.basics.arrays import Floats, Ints, mask_of
 from hydrocordon.basics.money import SAME_COST
-from hydrocordon.model.design import Design, known
+from hydrocordon.model.design import RULES, Design, known
 from hydrocordon.model.loading import describe
 from hydrocordon.model.network import Flows
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import Study
-from hydrocordon.optimize.formulation import Outcome
+from hydrocordon.optimize.formulation import Disagreement, Outcome
 
 
 class Solver(ABC):
@@ -49,6 +49,7 @@ def blank_design(study: Study, loadings: Sequence[Flows], notices: Iterable[str]
         network_hash=network.digest,
         consumers=int(study.consumers.sum()),
         window_cut_short=study.window_cut_short,
+        rules=RULES,
         settings=study.settings,
         notices=tuple(dict.fromkeys([*network.notices, *study.notices, *warnings_of(study, loadings), *notices])),
     )
@@ -78,7 +79,7 @@ def with_cost_proof(design: Design, outcome: Outcome) -> Design:
 def with_proof(design: Design, outcome: Outcome, value: float, slack: float) -> Design:
     """A design is optimal only if its assessed `value` meets the optimiser's bound."""
     if design.reasons:
-        raise RuntimeError(f"The optimiser's design failed the independent check: {' '.join(design.reasons[:3])}")
+        raise Disagreement(f"The optimiser's design failed the independent check: {' '.join(design.reasons[:3])}")
     if outcome.bound > value + slack:
         raise RuntimeError(f"The optimiser's bound {outcome.bound} is above its own design's value {value}.")
     met = value <= outcome.bound + slack

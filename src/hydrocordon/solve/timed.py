@@ -15,6 +15,7 @@ from hydrocordon.assess.unavoidable import Unavoidable, find_unavoidable
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.model.design import Design
 from hydrocordon.model.prices import Devices
+from hydrocordon.optimize.formulation import Disagreement
 from hydrocordon.solve.solver import Solver, blank_design, with_devices
 from hydrocordon.spread.events import Events
 
@@ -61,9 +62,17 @@ class TimedSolver(Solver):
         )
 
     def design(self, before: Design | None = None) -> Design:
-        if reasons := (*self.limits.too_soon, *self.limits.too_late):
-            return replace(self.blank, reasons=reasons)
-        return self.optimise(before)
+        while not (reasons := (*self.limits.too_soon, *self.limits.too_late)):
+            kept = self.events.kept
+            try:
+                return self.optimise(before)
+            except Disagreement:
+                if self.events.kept == kept:
+                    raise
+                # One of the two met events that the other did not. Both now know them, so begin again.
+                for worked_out in ("limits", "floors", "blank"):
+                    vars(self).pop(worked_out, None)
+        return replace(self.blank, reasons=reasons)
 
     def evaluate(self, devices: Devices) -> Design:
         study, network, blank, assessment = self.study, self.study.network, self.blank, self.assess(devices)

@@ -2,10 +2,10 @@
 
 import copy
 import threading
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from itertools import product
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,23 +13,37 @@ from numpy.typing import NDArray
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.basics.graph import reachable
 from hydrocordon.basics.machine import cores
-from hydrocordon.basics.progress import tell
+from hydrocordon.basics.threads import in_threads
 from hydrocordon.model.design import Observation
 from hydrocordon.model.loading import Loading
 from hydrocordon.model.network import Flows
 from hydrocordon.model.question import TIE
 from hydrocordon.model.study import Study
 from hydrocordon.spread import front
-from hydrocordon.spread.front import Stop
-from hydrocordon.spread.reach import make_sweep, mark_reach, unreached
-from hydrocordon.spread.starts import ALARMED, Focus, Memory, Terms, make_memory, scan_starts
+from hydrocordon.spread.pulses import injecting_spans
+from hydrocordon.spread.reach import make_sweep, mark_reach
+from hydrocordon.spread.starts import ALARMED, Focus, Memory, Scan, Terms, make_memory, scan_starts
+from hydrocordon.spread.stores import make_stores
 from hydrocordon.spread.traces import Traces
+from hydrocordon.spread.water.event import follow_events, injection_of, make_plumes
+from hydrocordon.spread.water.follow import BARRIER, SENSOR, Stop
+from hydrocordon.spread.water.pipework import make_pipework
 
 Result = TypeVar("Result")
 _REACH_BYTES = 1 << 28  # for remembering which nodes each source reaches
 _LISTED_STEP, _SPARSE_STEP = 300, 7_200  # seconds
 _WORTH_THREADS = 2_000_000  # events x nodes; below this, starting threads costs more than they save
-_ROOM = 1 << 20  # nodes that one call of the front may return, beyond two whole networks
+_ROOM = 1 << 20  # nodes that one compiled call may return, beyond two whole networks
+
+
+class _Workspace(NamedTuple):
+    """One thread's memory."""
+
+    scan: Memory
+    front: front.Scratch
+    nodes: Ints
+    arrival: Floats
+    seen: Floats
 
 
 class Events:
@@ -38,27 +52,19 @@ class Events:
     With a start at every second they are too many to trace. `deciding` finds the few that stand for all.
     """
 
-    def __init__(
-        self,
-        study: Study,
-        flows: Sequence[Flows],
-        observations: Sequence[Observation] = (),
-        within: Mask | None = None,
-    ) -> None:
+    def __init__(self, study: Study, flows: Sequence[Flows], observations: Sequence[Observation] = ()) -> None:
         self.study, self.flows, self.observations = study, tuple(flows), tuple(observations)
         network, timing = study.network, study.timing
-        self.arcs = [front.make_arcs(network, loading, within) for loading in flows]
+        self.injection = injection_of(study.dose)
+        self.pipework = [make_pipework(network, loading, make_stores(network, loading)) for loading in flows]
+        self._arcs = [front.make_arcs(network, its, at.stores) for its, at in zip(flows, self.pipework, strict=True)]
         self._starts, self._step, self._loadings = timing.starts, float(timing.start_step), timing.loadings
-        self.modelled = len(self.arcs) * self._starts
+        self.modelled = len(flows) * self._starts
         self._observed: dict[int, list[Observation]] = defaultdict(list)
         for observation in observations:
             self._observed[network.node_index[observation.source]].append(observation)
         self._local = threading.local()
-        self._mains: list[Any] = []
-        if study.dose:
-            from hydrocordon.spread.transport.alarm_times import make_mains
-
-            self._mains = [make_mains(network, loading, study.dose) for loading in flows]
+        self._kept: dict[int, Ints] = {}
         self._reach: dict[int, tuple[float, int]] = {}
         self._reached: dict[int, NDArray[np.uint8]] = {}
         self._never = self.stop()._replace(limit=timing.horizon)
@@ -86,50 +92,109 @@ class Events:
         """Up to `count` events, spread evenly over loadings and starts."""
         return np.unique(np.arange(count) * self.modelled // count)
 
+    def slivers(self, events: Ints) -> Ints:
+        """For each event, the next in which a change of flows parts one second of the injection from the rest.
+
+        With a sensor's limit these are often the hardest to see. Otherwise the events are returned as they are.
+        """
+        if not self.injection.limit or not self.study.timing.every_second:
+            return events
+        found = []
+        for loading, flows in enumerate(self.flows):
+            starts = np.append(flows.times - 1, flows.times - self.injection.seconds + 1)
+            found.append(loading * self._starts + starts[(starts >= 0) & (starts < self._starts)].astype(int))
+        slivers = np.unique(np.concatenate([*found, [self.modelled - 1]]))
+        return slivers[np.searchsorted(slivers, events)]
+
     def sample(self, source: int, count: int) -> Ints:
         """All the events of a grid, and otherwise about `count`. Good for estimates, never for a proof."""
         spaced = self.spaced(count) if self.study.timing.every_second else np.arange(self.modelled)
-        return np.append(spaced, self.observed(source))
+        return self.injecting(source, np.append(spaced, self.observed(source)))
+
+    def injecting(self, source: int, events: Ints) -> Ints:
+        """Without the pulses during which no water leaves the source. If none is left, the first that has water."""
+        if self.injection.seconds == np.inf:
+            return events
+        spans = [at * self._starts + self._injecting_spans(source, at) for at in range(len(self.flows))]
+        firsts, lasts = np.concatenate(spans).T
+        is_inside = np.searchsorted(firsts, events, side="right") > np.searchsorted(lasts, events)
+        kept = is_inside | (events >= self.modelled)
+        if kept.any():
+            return events[kept]
+        return firsts[:1] if len(firsts) else np.zeros(1, int)
+
+    def _injecting_spans(self, source: int, loading: int) -> Ints:
+        return injecting_spans(self.pipework[loading], source, self.injection.seconds, self.study.timing)
+
+    def keep(self, source: int, events: Ints) -> None:
+        """With a sensor's limit, have these among the source's deciding events from now on.
+
+        Such alarms are timed late, and by more for some events than for others. So one scan can prove an interval
+        safe in which another meets an event that it cannot. Kept events make the two agree, on the cautious side.
+        """
+        if self.injection.limit:
+            self._kept[source] = np.union1d(self._kept.get(source, events), events)
+
+    @property
+    def kept(self) -> int:
+        return sum(map(len, self._kept.values()))
 
     def deciding(
-        self, source: int, focus: Focus, enough: float = np.inf, timed: bool = False, notice: float | None = None
+        self,
+        source: int,
+        focus: Focus,
+        enough: float = np.inf,
+        timed: bool = False,
+        notice: float | None = None,
+        promised: bool = True,
     ) -> Ints:
         """Events that between them show all that the source's events show of the focus. On a grid, all events.
 
         They touch every zone that any event touches, unless that adds up to `enough` weight first. They include a
         late one if any misses the deadline, and both sides of each change between alarm and no alarm. With
         `timed` they also include about the latest alarm, and about the closest race to the zones beyond. A `notice`
-        takes the place of the response, and then nothing is touched past the horizon.
+        takes the place of the response, and then nothing is touched past the horizon. Unless something is `promised`
+        for the source, starts are told apart only as closely as is cheap.
         """
-        study = self.study
-        if not study.timing.every_second:
+        study, timing = self.study, self.study.timing
+        if not timing.every_second:
             return self.sample(source, 0)
         # Nothing that is promised rests on these times, so they are found only as closely as is cheap.
-        within = float(np.clip(self.modelled * len(study.sources) / 100_000, 1, 300)) if timed else np.inf
+        cheap = float(np.clip(self.modelled * len(study.sources) / 100_000, 1, 300))
         terms = Terms(
-            self._starts - 1, study.redundancy, float(study.timing.response), float(study.timing.horizon),
-            float(study.timing.deadline), self.near_first(focus.sensors[source]), within, np.inf, float(enough), np.inf,
-        )  # fmt: skip
-        if notice is not None:
-            terms = terms._replace(response=float(notice), longest=terms.horizon)
-        scans = [terms]
+            first_start=0,
+            last_start=self._starts - 1,
+            finest=1 if promised else int(cheap),
+            alarms=study.redundancy,
+            response=float(timing.response if notice is None else notice),
+            horizon=float(timing.horizon),
+            deadline=float(timing.deadline),
+            near=self.near_first(focus.sensors[source]),
+            latest_within=cheap if timed else np.inf,
+            lead_within=np.inf,
+            enough=float(enough),
+            longest=np.inf if notice is None else float(timing.horizon),
+        )
+        passes = [terms]
         if timed and focus.zone[ALARMED].any():  # the zones beyond are known only after one whole scan
-            scans.append(terms._replace(latest_within=np.inf, lead_within=within))
-        memory, known, found = self._memory(), np.zeros(len(focus.weight), bool), [self.observed(source)]
+            passes.append(terms._replace(latest_within=np.inf, lead_within=cheap))
+        memory, known = self.workspace().scan, np.zeros(len(focus.weight), bool)
         known[0] = True
-        for scan in scans:
-            for loading, arcs in enumerate(self.arcs):
+        found = [self.observed(source), self._kept.get(source, np.zeros(0, int))]
+        for its_terms, (loading, pipework) in product(passes, enumerate(self.pipework)):
+            for first, last in self._injecting_spans(source, loading).tolist():
                 if (left := enough - focus.weight[known].sum()) > 0:
-                    count = scan_starts(arcs, memory, focus, scan._replace(enough=float(left)), source, known)
+                    part = its_terms._replace(first_start=first, last_start=last, enough=float(left))
+                    count = scan_starts(memory, Scan(pipework, self.injection, source, focus, part, known))
                     found.append(loading * self._starts + memory.deciding[:count])
-        return np.unique(np.concatenate(found))
+        return self.injecting(source, np.unique(np.concatenate(found)))
 
     def near_first(self, sensor_on_source: bool) -> float:
         """A sensor this soon after the deciding one counts as first too.
 
         Ruling out that two close sensors ever swap would take a trace for every few seconds.
         """
-        at_once = sensor_on_source and self.study.redundancy == 1
+        at_once = self.study.alarms_at_once(sensor_on_source)
         return TIE + self.study.timing.margin * (self.study.timing.every_second and not at_once)
 
     def runs(self, deciding: Ints, chosen: Mask) -> list[tuple[int, int]]:
@@ -145,7 +210,7 @@ class Events:
 
     def stop(self, sensors: Mask | None = None, barrier: Mask | None = None) -> Stop:
         marks = np.zeros(self.study.network.nodes, np.uint8)
-        for nodes, bit in ((sensors, front.SENSOR), (barrier, front.BARRIER)):
+        for nodes, bit in ((sensors, SENSOR), (barrier, BARRIER)):
             if nodes is not None:
                 marks[nodes] |= bit
         return Stop(marks, self.study.redundancy, self.study.timing.response, self.study.timing.followed)
@@ -153,72 +218,56 @@ class Events:
     def trace(self, source: int, events: Ints, stop: Stop | None = None) -> Traces:
         """Some of a source's events, given in rising order. Without a stop, to the horizon."""
         parts, stop = list[Traces](), stop or self._never
-        for loading in range(len(self.arcs)):
+        for loading in range(len(self.flows)):
             mine = events[events // self._starts == loading]
-            follow = self._follow_diluted if self._mains else self._follow
-            parts += follow(loading, source, mine, mine % self._starts * self._step, stop)
+            parts += self._follow(loading, source, mine, mine % self._starts * self._step, stop)
         parts += [self._recorded(source, event, stop.limit) for event in events[events >= self.modelled].tolist()]
         return Traces.join(parts)
+
+    def fronts(self, source: int, events: Ints) -> Traces:
+        """As `trace` to the horizon, but by the front, which is several times quicker. Good only for estimates."""
+        _, scratch, nodes, arrival, _ = self.workspace()
+        goal = front.Goal(np.zeros(self.study.network.nodes, bool), float(self.study.timing.horizon), np.inf)
+        parts = []
+        for event in events.tolist():
+            loading, start = divmod(event, self._starts)
+            found = front.trace_front(self._arcs[loading], scratch, source, start * self._step, goal, nodes, arrival)
+            parts.append((nodes[:found].copy(), arrival[:found].copy()))
+        reached, times = (np.concatenate(column) for column in zip(*parts, strict=True))
+        return Traces(events, np.array([len(part[0]) for part in parts]), reached, times, times)
 
     def one(self, source: int, start: float, scale: float, draw: int) -> tuple[Ints, Floats, Floats]:
         """The nearest event to this, to the horizon: its nodes, their arrivals, and when sensors there would alarm."""
         return next(iter(self.trace(source, np.array([self.number(source, start, scale, draw)]))))
-
-    def doubted(self, source: int, events: Ints, stop: Stop) -> int | None:
-        """One of these events whose alarm may rest on a junction that has been flushed, or on an unmixed store."""
-        from hydrocordon.spread.flushing import first_doubted, make_trail, make_ways
-
-        if not hasattr(self._local, "trail"):
-            self._local.trail = make_ways(self.study.network), make_trail(self.study.network)
-        (scratch, nodes, arrival), (ways, trail) = self._memory()[:3], self._local.trail
-        stop = stop._replace(response=float(self.study.timing.delay), limit=float(stop.limit))
-        for loading, arcs in enumerate(self.arcs):
-            mine = events[events // self._starts == loading]
-            starts = mine % self._starts * self._step
-            if (at := first_doubted(arcs, scratch, ways, trail, source, starts, stop, nodes, arrival)) >= 0:
-                return int(mine[at])
-        return None
 
     def touched(self, traces: Traces, alarm: Floats) -> Mask:
         """What each event reaches up to its alarm and the response, or up to the horizon with no alarm."""
         timing = self.study.timing
         return traces.arrival <= traces.each(np.where(alarm < np.inf, alarm + timing.response, timing.horizon))
 
-    def _memory(self) -> Memory:
-        if not hasattr(self._local, "memory"):
-            room, scratch = 2 * self.study.network.nodes + _ROOM, front.make_scratch(self.study.network)
-            self._local.memory = make_memory(scratch, np.empty(room, np.intp), np.empty(room), self._starts)
-        return self._local.memory
+    def workspace(self) -> _Workspace:
+        if not hasattr(self._local, "workspace"):
+            network, steps = self.study.network, max(len(flows.times) for flows in self.flows)
+            room = 2 * network.nodes + _ROOM
+            self._local.workspace = _Workspace(
+                scan=make_memory(make_plumes(network, steps, self.injection), self._starts),
+                front=front.make_scratch(network),
+                nodes=np.empty(room, np.intp),
+                arrival=np.empty(room),
+                seen=np.empty(room),
+            )
+        return self._local.workspace
 
     def _follow(self, loading: int, source: int, events: Ints, starts: Floats, stop: Stop) -> Iterator[Traces]:
-        arcs, (scratch, nodes, arrival) = self.arcs[loading], self._memory()[:3]
-        while len(events):
-            counts, sources = np.empty(len(events), np.int64), np.full(len(events), source, np.int64)
-            done = front.trace_events(
-                arcs, scratch, sources, starts, float(stop.limit), stop.marks, stop.alarms,
-                float(stop.response), nodes, arrival, counts,
-            )  # fmt: skip
-            used = counts[:done].sum()
-            times = arrival[:used].copy()
-            overtime = stop.limit > self.study.timing.horizon and times.max() > self.study.timing.horizon
-            seen = np.where(times > self.study.timing.horizon, np.inf, times) if overtime else times
-            yield Traces(events[:done], counts[:done], nodes[:used].copy(), times, seen)
-            events, starts = events[done:], starts[done:]
-
-    def _follow_diluted(self, loading: int, source: int, events: Ints, starts: Floats, stop: Stop) -> Iterator[Traces]:
-        from hydrocordon.spread.transport.alarm_times import make_water, trace_diluted
-
-        (scratch, nodes, arrival), horizon = self._memory()[:3], float(self.study.timing.horizon)
-        if not hasattr(self._local, "water"):
-            self._local.water, self._local.seen = make_water(self.study.network), np.empty(len(nodes))
-        memory = self.arcs[loading], scratch, self._mains[loading], self._local.water
+        memory, _, nodes, arrival, seen = self.workspace()
         stop = stop._replace(response=float(stop.response), limit=float(stop.limit))
         while len(events):
-            counts, seen = np.empty(len(events), np.int64), self._local.seen
-            done = trace_diluted(*memory, source, starts, stop, horizon, (nodes, arrival, seen, counts))
+            counts = np.empty(len(events), np.int64)
+            water = self.pipework[loading], memory.plumes, self.injection
+            done = follow_events(*water, source, starts, stop, nodes, arrival, seen, counts)
             used = counts[:done].sum()
-            seen = np.where(seen[:used] > horizon, np.inf, seen[:used])
-            yield Traces(events[:done], counts[:done], nodes[:used].copy(), arrival[:used].copy(), seen)
+            in_horizon = np.where(seen[:used] > self.study.timing.horizon, np.inf, seen[:used])
+            yield Traces(events[:done], counts[:done], nodes[:used].copy(), arrival[:used].copy(), in_horizon)
             events, starts = events[done:], starts[done:]
 
     def _recorded(self, source: int, event: int, limit: float) -> Traces:
@@ -230,28 +279,29 @@ class Events:
         return Traces(np.array([event]), kept.sum(keepdims=True), nodes[kept], arrival[kept], seen[kept])
 
     def reach(self, source: int) -> Mask:
-        """The nodes that any event of the source reaches within the horizon, if nothing is shut."""
+        """The nodes that any event of the source reaches within the horizon, by the front, if nothing is shut."""
         if source in self._reached:
             return np.unpackbits(self._reached[source], count=self.study.network.nodes).view(bool)
-        scratch, nodes, arrival = self._memory()[:3]
-        marks, horizon = unreached(self.study.network.nodes), self.study.timing.horizon
+        _, scratch, nodes, arrival, _ = self.workspace()
+        marks, horizon = np.ones(self.study.network.nodes, bool), self.study.timing.horizon
         # Sparse starts go first: the more is marked, the further the dense ones can skip.
         for stride in (_SPARSE_STEP, 1) if self.study.timing.every_second else (1,):
             step, starts = stride * self._step, -(-self._starts // stride)
-            for arcs in self.arcs:
+            for arcs in self._arcs:
                 mark_reach(arcs, scratch, make_sweep(marks, horizon, step), source, starts, nodes, arrival)
         for event in self.observed(source).tolist():
-            marks[self._recorded(source, event, horizon).nodes] = 0
+            marks[self._recorded(source, event, horizon).nodes] = False
         if len(self._reached) * len(marks) < 8 * _REACH_BYTES:
-            self._reached[source] = np.packbits(marks == 0)
-        return marks == 0
+            self._reached[source] = np.packbits(~marks)
+        return ~marks
 
     def ever_reached(self, source: int) -> Mask:
         """As `reach`, for as long as the flows go. A later start never arrives earlier, so the first covers all."""
         reached = np.zeros(self.study.network.nodes, bool)
-        for loading, flows in enumerate(self.flows):
-            stop = self._never._replace(limit=float(flows.times[-1]))
-            reached[next(self._follow(loading, source, np.zeros(1, int), np.zeros(1), stop)).nodes] = True
+        _, scratch, nodes, arrival, _ = self.workspace()
+        for arcs in self._arcs:
+            goal = front.Goal(wanted=reached, limit=float(arcs.times[-1]), grace=np.inf)
+            reached[nodes[: front.trace_front(arcs, scratch, source, 0.0, goal, nodes, arrival)]] = True
         for event in self.observed(source).tolist():
             reached[self._recorded(source, event, np.inf).nodes] = True
         return reached
@@ -270,8 +320,8 @@ class Events:
 
     def upstream(self, nodes: Mask) -> Mask:
         """The nodes from which water can ever get to these."""
-        tails = [np.repeat(np.arange(len(nodes)), np.diff(arcs.first)) for arcs in self.arcs]
-        return reachable(nodes, np.concatenate([arcs.head for arcs in self.arcs]), np.concatenate(tails))
+        tails = [np.repeat(np.arange(len(nodes)), np.diff(arcs.first)) for arcs in self._arcs]
+        return reachable(nodes, np.concatenate([arcs.head for arcs in self._arcs]), np.concatenate(tails))
 
     def under(self, study: Study) -> "Events":
         """The same events, for a study that differs only in its sites or its budget."""
@@ -281,24 +331,12 @@ class Events:
 
     def within(self, nodes: Mask) -> "Events":
         """The same events, followed only through these nodes."""
-        return Events(self.study, self.flows, self.observations, nodes)
+        other = copy.copy(self)
+        other.pipework = [pipework._replace(followed=nodes) for pipework in self.pipework]
+        return other
 
     def map(self, work: Callable[[int], Result], sources: Iterable[int], stage: str) -> Iterator[Result]:
-        """`work` for each source, in order. The front releases the GIL, so threads use every core."""
+        """`work` for each source, in order, on every core if there is enough of it."""
         sources = [int(source) for source in sources]
-        threads = cores()
-        if threads == 1 or len(sources) * min(self.modelled, 2_000) * self.study.network.nodes < _WORTH_THREADS:
-            for done, source in enumerate(sources):
-                tell(stage, done, len(sources))
-                yield work(source)
-            return
-        pool = ThreadPoolExecutor(threads)
-        waiting: deque[Future[Result]] = deque()
-        try:
-            for done in range(len(sources)):
-                while len(waiting) < 8 * threads and done + len(waiting) < len(sources):
-                    waiting.append(pool.submit(work, sources[done + len(waiting)]))
-                tell(stage, done, len(sources))
-                yield waiting.popleft().result()
-        finally:
-            pool.shutdown(cancel_futures=True)
+        size = len(sources) * min(self.modelled, 2_000) * self.study.network.nodes
+        return in_threads(work, sources, stage, threads=cores() if size >= _WORTH_THREADS else 1)

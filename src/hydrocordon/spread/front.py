@@ -1,6 +1,7 @@
-"""The plug-flow front: Dijkstra's algorithm, in which crossing a link means filling its volume.
+"""The front: the earliest that contaminant can be anywhere, by Dijkstra's algorithm. It finds what a source reaches.
 
-A node stays dirty once reached, so a later start never arrives earlier, and the first arrival is final.
+It is real water without flushing: a node stays dirty once reached, so the first arrival is final. Crossing a link means
+filling its volume. A reservoir passes nothing on, and a FIFO tank nothing until what it held has left.
 """
 
 from typing import NamedTuple
@@ -8,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
-from hydrocordon.model.network import Flows, Network
+from hydrocordon.model.network import FIFO, Flows, Network
 from hydrocordon.spread.compiled import inlined, inner, kernel, whole
-
-SENSOR, BARRIER = 1, 2  # bits of a node's mark
+from hydrocordon.spread.stores import SWALLOWS, Stores, held_at
 
 
 class Arcs(NamedTuple):
@@ -24,6 +24,7 @@ class Arcs(NamedTuple):
     volume: Floats
     flow: Floats
     times: Floats
+    stores: Stores
 
 
 class Scratch(NamedTuple):
@@ -35,27 +36,20 @@ class Scratch(NamedTuple):
     heap_node: Ints
 
 
-class Stop(NamedTuple):
-    """Where tracing may end early: `response` after the `alarms`-th sensor, or at the first barrier.
+class Goal(NamedTuple):
+    """The front ends at `limit`, or at the first wanted node that it reaches from `grace` on."""
 
-    It ends at `limit` in any case. That is past the horizon, since valves shut some time after a last-minute alarm.
-    """
-
-    marks: Ints
-    alarms: int
-    response: float
+    wanted: Mask
     limit: float
-    grace: float = 0.0  # a barrier that is reached before this does not count
+    grace: float
 
 
-def make_arcs(network: Network, flows: Flows, within: Mask | None = None) -> Arcs:
+def make_arcs(network: Network, flows: Flows, stores: Stores) -> Arcs:
     forward, backward = np.flatnonzero(flows.forward), np.flatnonzero(flows.backward)
     link = np.append(forward, backward)
     tail = np.append(network.start[forward], network.end[backward])
     head = np.append(network.end[forward], network.start[backward])
     order = np.argsort(tail, kind="stable")
-    if within is not None:
-        order = order[within[head[order]]]
     return Arcs(
         first=np.searchsorted(tail[order], np.arange(network.nodes + 1)).astype(np.uint32),
         head=head[order].astype(np.uint32),
@@ -64,6 +58,7 @@ def make_arcs(network: Network, flows: Flows, within: Mask | None = None) -> Arc
         volume=network.volume[link[order]].astype(float),
         flow=flows.flow,
         times=flows.times,
+        stores=stores,
     )
 
 
@@ -127,13 +122,34 @@ def cross(arcs: Arcs, arc: int, start: float, time: float, step: int, until: flo
     return np.inf, step
 
 
+@inlined
+def _pass_through(arcs: Arcs, node: int, start: float, time: float, step: int) -> tuple[float, int]:
+    """When, and in which step, contaminant that enters the node at `time` can first leave it."""
+    stores = arcs.stores
+    if stores.kind[node] == SWALLOWS:
+        return np.inf, step
+    if stores.kind[node] != FIFO or step == len(arcs.times) - 1:
+        return time, step
+    tank = whole(stores.tank[node])
+    ahead = held_at(stores, arcs.times, tank, step, start + time)
+    while step < len(arcs.times) - 1:
+        ends = arcs.times[step + 1] - start
+        moved = stores.leaving[tank, step] * (ends - time)
+        if moved > ahead:
+            return time + ahead / stores.leaving[tank, step], step
+        ahead -= moved
+        time = ends
+        step += 1
+    return np.inf, step
+
+
 @inner
-def spread(arcs: Arcs, scratch: Scratch, source: int, start: float, stop: Stop, nodes: Ints, arrival: Floats) -> int:
+def spread(arcs: Arcs, scratch: Scratch, source: int, start: float, goal: Goal, nodes: Ints, arrival: Floats) -> int:
     """Fill `nodes` and `arrival` (counted from `start`) in order of arrival, and return how many there are.
 
-    The event is followed to its stop. Ties with that time are included.
+    Ties with the time at which it ends are included.
     """
-    marks, alarms, response, limit, grace = stop
+    wanted, limit, grace = goal
     best, step_of, heap_time, heap_node = scratch
     best[source], step_of[source] = 0.0, step_at(arcs.times, start)
     heap_time[1], heap_node[1] = 0.0, source
@@ -145,16 +161,15 @@ def spread(arcs: Arcs, scratch: Scratch, source: int, start: float, stop: Stop, 
             continue
         nodes[found], arrival[found] = node, now
         found += 1
-        if marks[node] & SENSOR:
-            alarms -= 1
-            if alarms == 0:
-                limit = min(limit, now + response)
-        if marks[node] & BARRIER and now >= grace:
+        if wanted[node] and now >= grace:
             limit = now
+        leaves, leaves_in = now, whole(step_of[node])
+        if node != source:
+            leaves, leaves_in = _pass_through(arcs, node, start, now, leaves_in)
         for arc in range(arcs.first[node], arcs.first[node + 1]):
             target = arcs.head[arc]
-            if best[target] > now:
-                time, step = cross(arcs, arc, start, now, whole(step_of[node]), min(limit, best[target]))
+            if best[target] > leaves:
+                time, step = cross(arcs, arc, start, leaves, leaves_in, min(limit, best[target]))
                 if time <= limit and time < best[target]:
                     best[target], step_of[target] = time, step
                     size = push(heap_time, heap_node, size, time, target)
@@ -166,24 +181,8 @@ def spread(arcs: Arcs, scratch: Scratch, source: int, start: float, stop: Stop, 
 
 
 @kernel
-def trace_events(
-    arcs: Arcs,
-    scratch: Scratch,
-    sources: Ints,
-    starts: Floats,
-    horizon: float,
-    marks: Ints,
-    alarms: int,
-    response: float,
-    nodes: Ints,
-    arrival: Floats,
-    counts: Ints,
+def trace_front(
+    arcs: Arcs, scratch: Scratch, source: int, start: float, goal: Goal, nodes: Ints, arrival: Floats
 ) -> int:
-    """Follow events one after another while the output has room for a whole network. Returns how many."""
-    used, stop = 0, Stop(marks, alarms, response, horizon, 0.0)
-    for event in range(len(sources)):
-        if used + len(marks) > len(nodes):
-            return event
-        counts[event] = spread(arcs, scratch, sources[event], starts[event], stop, nodes[used:], arrival[used:])
-        used += counts[event]
-    return len(sources)
+    """`spread`, for a caller in Python."""
+    return spread(arcs, scratch, source, start, goal, nodes, arrival)

@@ -10,7 +10,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.spread.compiled import inner, kernel, whole
-from hydrocordon.spread.front import BARRIER, Arcs, Scratch, Stop, cross, spread
+from hydrocordon.spread.front import Arcs, Goal, Scratch, cross, spread
 
 _ROUNDING = 1e-3  # seconds; too much only traces more
 _BLOCKED = -1.0  # as a node's best time, this keeps the front out
@@ -19,18 +19,14 @@ _BLOCKED = -1.0  # as a node's best time, this keeps the front out
 class Sweep(NamedTuple):
     """One source and loading, by node."""
 
-    marks: Ints  # BARRIER until some start has reached it in time
+    marks: Mask  # until some start has reached it in time
     latest: Floats  # in model time: the starts that are still to be traced arrive no later
     useful: Mask  # on a way to a node that the interval may add
     horizon: float
     step: float  # between starts
 
 
-def unreached(nodes: int) -> Ints:
-    return np.full(nodes, BARRIER, np.uint8)
-
-
-def make_sweep(marks: Ints, horizon: float, step: float) -> Sweep:
+def make_sweep(marks: Mask, horizon: float, step: float) -> Sweep:
     return Sweep(marks, np.full(len(marks), np.inf), np.zeros(len(marks), bool), float(horizon), float(step))
 
 
@@ -39,7 +35,7 @@ def _clear_marks(sweep: Sweep, nodes: Ints, arrival: Floats, found: int) -> floa
     """Take in one trace. Returns its first arrival, after the horizon, at a node that is still marked."""
     for at in range(found):
         if arrival[at] <= sweep.horizon:
-            sweep.marks[nodes[at]] = 0
+            sweep.marks[nodes[at]] = False
         elif sweep.marks[nodes[at]]:
             return arrival[at]
     return np.inf
@@ -52,7 +48,7 @@ def _find_useful(
     """An arc can be the quickest way to its head only if the first start crosses it before a later one is there."""
     useful, grown = sweep.useful, True
     for node in nodes:
-        useful[node] = sweep.marks[node] != 0
+        useful[node] = sweep.marks[node]
     while grown:
         grown = False
         for at in range(len(nodes) - 1, -1, -1):
@@ -84,8 +80,8 @@ def _scan_interval(
     """
     work, step, horizon = 0, sweep.step, sweep.horizon
     while start <= last:
-        stop = Stop(sweep.marks, whole(0), 0.0, last + horizon - start + _ROUNDING, horizon + _ROUNDING)
-        found = spread(arcs, scratch, source, start, stop, nodes, arrival)
+        goal = Goal(sweep.marks, last + horizon - start + _ROUNDING, horizon + _ROUNDING)
+        found = spread(arcs, scratch, source, start, goal, nodes, arrival)
         wanted, work = start + _clear_marks(sweep, nodes, arrival, found), work + found
         start = max(np.rint(start / step) + 1, np.ceil((wanted - horizon - _ROUNDING) / step)) * step
     return work
@@ -100,10 +96,10 @@ def mark_reach(
     while end:
         begin = max(end - span, 0)
         start, last, work = begin * sweep.step, (end - 1) * sweep.step, 0
-        stop = Stop(sweep.marks, whole(0), 0.0, last + sweep.horizon - start + _ROUNDING, np.inf)
-        found = spread(arcs, scratch, source, start, stop, nodes, arrival)
+        goal = Goal(sweep.marks, last + sweep.horizon - start + _ROUNDING, np.inf)
+        found = spread(arcs, scratch, source, start, goal, nodes, arrival)
         if _clear_marks(sweep, nodes, arrival, found) < np.inf and start < last:
-            _find_useful(arcs, scratch, sweep, nodes[:found], arrival, start, stop.limit)
+            _find_useful(arcs, scratch, sweep, nodes[:found], arrival, start, goal.limit)
             _fence(arcs, scratch, sweep.useful, nodes[:found], _BLOCKED)
             second = (begin + 1) * sweep.step
             work = _scan_interval(arcs, scratch, sweep, source, second, last, nodes[found:], arrival[found:])

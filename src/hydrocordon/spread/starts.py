@@ -1,8 +1,9 @@
-"""Every second of the window, from few traces.
+"""Every second of the window, from few events.
 
-A later start never arrives earlier. So between two starts a and b, no node is reached before a reaches it, and
-no alarm is later than that of b. If even that pairing shows nothing new, no start between them can; otherwise the
-interval is halved, down to a second. The starts that did show something then stand for all the others.
+More injection never makes water cleaner. So between two starts a and b, no node is reached before an injection from a
+reaches it, and no alarm is later than that of an injection from b. For pulses, the first of those lasts until b's pulse
+ends, and the second only until a's does. If even that pairing shows nothing new, no start between them can; otherwise
+the interval is halved, down to a second. The starts that did show something then stand for all the others.
 """
 
 from typing import NamedTuple
@@ -10,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
-from hydrocordon.spread.compiled import inner, kernel, whole
-from hydrocordon.spread.front import Arcs, Scratch, Stop, spread
+from hydrocordon.spread.compiled import inner, kernel, truth, whole
+from hydrocordon.spread.water.event import Plumes, sense, spread
+from hydrocordon.spread.water.follow import SENSOR, Injection, Stop, follow
+from hydrocordon.spread.water.pipework import Pipework
 
 SILENT, ALARMED, FIRST = range(3)  # rows of Focus.zone
 _ALARM, _BEYOND, _RIVAL, _START = range(4)  # columns of a traced start, all in model time
@@ -26,13 +29,15 @@ class Focus(NamedTuple):
     sensors: Mask
     zone: Ints  # [row, node]: what a node counts as when touched without an alarm, with one, or first to alarm
     weight: Floats  # by zone
-    unmarked: Ints  # by node, all 0
+    marks: Ints  # the sensors, as a Stop has them
 
 
 class Terms(NamedTuple):
     """Times are seconds."""
 
+    first_start: int
     last_start: int
+    finest: int  # an interval this short is not halved
     alarms: int
     response: float
     horizon: float
@@ -66,57 +71,122 @@ def make_focus(
     by_zone = np.zeros(zones + (0 if weight is None else len(weight)))
     if weight is not None:
         by_zone[1 : 1 + len(weight)] = weight
-    return Focus(sensors.copy(), zone, by_zone, np.zeros(len(sensors), np.uint8))
+    return Focus(sensors.copy(), zone, by_zone, np.where(sensors, SENSOR, 0).astype(np.uint8))
 
 
 class Memory(NamedTuple):
     """Working memory for one thread."""
 
-    scratch: Scratch
-    nodes: Ints
-    arrival: Floats
+    plumes: Plumes
     traced: Floats  # a stack of starts, the latest at the bottom
+    pairing: Floats  # as two rows of `traced`, for the bounds on an interval of pulses
     records: Floats
     deciding: Ints
 
 
-def make_memory(scratch: Scratch, nodes: Ints, arrival: Floats, starts: int) -> Memory:
+def make_memory(plumes: Plumes, starts: int) -> Memory:
     # A start is noted at most three times: for what it touches, and on either side of it if alarms come and go.
-    return Memory(scratch, nodes, arrival, np.empty((64, 4)), np.empty(5), np.empty(3 * starts + 4, np.int64))
+    return Memory(plumes, np.empty((64, 4)), np.empty((2, 4)), np.empty(5), np.empty(3 * starts + 4, np.int64))
+
+
+class Scan(NamedTuple):
+    """One source and loading."""
+
+    pipework: Pipework
+    injection: Injection
+    source: int
+    focus: Focus
+    terms: Terms
+    known: Mask  # by zone: some start touches it
 
 
 @inner
-def _note(memory: Memory, focus: Focus, terms: Terms, known: Mask, start: int, found: int, traced: Floats) -> bool:
-    """Take in the trace that is in memory, and sum it up in `traced`. Says whether it showed anything new."""
-    nodes, arrival, records = memory.nodes, memory.arrival, memory.records
-    alarm, waiting = np.inf, terms.alarms
-    for at in range(found):
-        waiting -= focus.sensors[nodes[at]]
-        if not waiting:
-            alarm = arrival[at]
-            break
-    detected = alarm <= terms.horizon
-    touched = min(alarm + terms.response, terms.longest) if detected else terms.horizon
+def _alarm_in_trace(memory: Memory, scan: Scan) -> float:
+    """Without a limit: the model time of the deciding alarm, in the plume that was last followed."""
+    plume, alarm = memory.plumes.traced, -np.inf
+    waiting = scan.terms.alarms
+    while waiting > 0:  # a tank in plug flow alarms later than it is reached, so the order of arrival will not do
+        next_alarm, ties = np.inf, 1
+        for node in plume.found[: plume.progress[0].found]:
+            if scan.focus.sensors[node] and alarm < plume.node[node].seen <= next_alarm:
+                ties = ties + 1 if plume.node[node].seen == next_alarm else 1
+                next_alarm = plume.node[node].seen
+        if next_alarm == np.inf:
+            return next_alarm
+        alarm = next_alarm
+        waiting -= ties
+    return alarm
+
+
+@inner
+def _reaches_until(memory: Memory, scan: Scan, start: int, until: float) -> Stop:
+    """How far to follow an injection, given the model time of the latest alarm that it will be paired with."""
+    limit = until - start + max(scan.terms.response, _lead_sought(scan.terms, memory.records)) + 3 * _ROUNDING
+    return Stop(scan.focus.marks, whole(0), 0.0, limit)
+
+
+@inner
+def _follow_start(memory: Memory, scan: Scan, start: int, until: float) -> float:
+    """Follow one event far enough for its own alarm, and for one at the model time `until`. Returns its own."""
+    pipework, injection, terms, begins = scan.pipework, scan.injection, scan.terms, float(start)
+    if injection.limit:
+        stop = Stop(scan.focus.marks, terms.alarms, 0.0, max(terms.horizon, until - start) + 3 * _ROUNDING)
+        alarm = sense(pipework, memory.plumes, injection, scan.source, begins, stop)
+        stop = _reaches_until(memory, scan, start, max(until, start + min(alarm, terms.horizon)))
+        spread(pipework, memory.plumes, injection.seconds, scan.source, begins, stop)
+        return alarm
+    plume = memory.plumes.traced
+    follow(pipework, plume, injection, scan.source, begins, _reaches_until(memory, scan, start, until), truth(True))
+    alarm = _alarm_in_trace(memory, scan) - start
+    # Only a plume with too many edges, or a sliver lost to rounding, alarms later than that of a later start.
+    if start + min(alarm, terms.horizon) > until + _ROUNDING:
+        stop = _reaches_until(memory, scan, start, start + terms.horizon)
+        follow(pipework, plume, injection, scan.source, begins, stop, truth(True))
+        alarm = _alarm_in_trace(memory, scan) - start
+    return alarm
+
+
+@inner
+def _take_in(memory: Memory, scan: Scan, detected: bool, touched: float, first_until: float, traced: Floats) -> bool:
+    """Mark the zones that the last plume reaches by the model time `touched`, and its sensors by `first_until`.
+
+    Says whether any was new, and leaves in `traced` when it comes to the next zone and the next sensor.
+    """
+    plume, focus, known = memory.plumes.traced, scan.focus, scan.known
     counts_as, first_as = focus.zone[ALARMED if detected else SILENT], focus.zone[FIRST]
-    fresh, beyond, rival = False, np.inf, np.inf
-    for at in range(found):
-        zone, sensor, time = counts_as[nodes[at]], first_as[nodes[at]], arrival[at]
+    fresh = False
+    traced[_BEYOND] = traced[_RIVAL] = np.inf
+    for node in plume.found[: plume.progress[0].found]:
+        state, zone, sensor = plume.node[node], counts_as[node], first_as[node]
         if not known[zone]:
-            if time <= touched:
+            if state.arrival <= touched:
                 known[zone] = fresh = True
-                records[_WEIGHT] += focus.weight[zone]
+                memory.records[_WEIGHT] += focus.weight[zone]
             else:
-                beyond = min(beyond, time)
+                traced[_BEYOND] = min(traced[_BEYOND], state.arrival)
         if not known[sensor]:
-            if time <= min(alarm + terms.near, terms.horizon):
+            # With a limit alarms are timed late, so any sensor that has been reached may really be the first.
+            soonest = state.arrival if scan.injection.limit else state.seen
+            if soonest <= first_until:
                 known[sensor] = fresh = True
             else:
-                rival = min(rival, time)
+                traced[_RIVAL] = min(traced[_RIVAL], soonest)
+    return fresh
+
+
+@inner
+def _note(memory: Memory, scan: Scan, start: int, alarm: float, traced: Floats) -> bool:
+    """Take in the event that was last followed, and sum it up in `traced`. Says whether it showed anything new."""
+    terms, records = scan.terms, memory.records
+    detected = alarm <= terms.horizon
+    touched = min(alarm + terms.response, terms.longest) if detected else terms.horizon
+    fresh = _take_in(memory, scan, detected, start + touched, start + min(alarm + terms.near, terms.horizon), traced)
     if detected and alarm > records[_LATEST]:
         records[_LATEST], records[_LATEST_START] = alarm, start
+    beyond = traced[_BEYOND] - start
     if detected and beyond <= terms.horizon + terms.response and beyond - alarm < records[_LEAD]:
         records[_LEAD], records[_LEAD_START] = beyond - alarm, start
-    traced[_ALARM], traced[_BEYOND], traced[_RIVAL] = start + alarm, start + beyond, start + rival
+    traced[_ALARM] = start + alarm
     traced[_START] = start if detected else -1 - start
     return fresh
 
@@ -128,11 +198,9 @@ def _start_of(traced: Floats) -> int:
 
 
 @inner
-def _is_settled(early: Floats, late: Floats, terms: Terms, records: Floats, at_once: bool) -> bool:
-    """Whether no start between two traced ones can show anything new."""
+def _shows_nothing_new(early: Floats, late: Floats, terms: Terms, records: Floats, at_once: bool) -> bool:
+    """Whether no start in an interval can, if it spreads no sooner than `early` and alarms no later than `late`."""
     first, last = _start_of(early), _start_of(late)
-    if last - first <= 1:
-        return True
     if early[_ALARM] > last + terms.horizon + _ROUNDING:  # none of them raises an alarm
         return min(early[_BEYOND], early[_RIVAL]) > last + terms.horizon + _ROUNDING
     alarm = late[_ALARM] + _ROUNDING
@@ -147,38 +215,67 @@ def _is_settled(early: Floats, late: Floats, terms: Terms, records: Floats, at_o
 
 
 @inner
+def _pair_pulses(memory: Memory, scan: Scan, first: int, last: int, detected: bool) -> None:
+    """Fill `memory.pairing` from the pulse that holds all those of the interval, and the pulse that they all hold."""
+    pipework, injection, terms, source = scan.pipework, scan.injection, scan.terms, scan.source
+    early, late = memory.pairing[0], memory.pairing[1]
+    longest, shortest = injection.seconds + (last - first), max(injection.seconds - (last - first), 0.0)
+    early[_START], late[_START] = first, last
+    early[_BEYOND] = early[_RIVAL] = -np.inf  # unsettled, unless the alarm leaves a chance
+    begins = float(last if detected else first)
+    pulse = Injection(shortest if detected else longest, injection.limit, injection.dosing)
+    stop = Stop(scan.focus.marks, terms.alarms, 0.0, last + terms.horizon - begins + 3 * _ROUNDING)
+    early[_ALARM] = late[_ALARM] = begins + sense(pipework, memory.plumes, pulse, source, begins, stop)
+    if detected == (late[_ALARM] <= last + terms.horizon):
+        stop = _reaches_until(memory, scan, first, min(late[_ALARM], last + terms.horizon))
+        spread(pipework, memory.plumes, longest, source, float(first), stop)
+        _take_in(memory, scan, detected, -np.inf, -np.inf, early)
+
+
+@inner
+def _is_settled(memory: Memory, scan: Scan, early: Floats, late: Floats, at_once: bool) -> bool:
+    """Whether no start between two events that were followed can show anything new."""
+    first, last, detected = _start_of(early), _start_of(late), late[_START] >= 0
+    if last - first <= scan.terms.finest:
+        return True
+    if (early[_START] >= 0) != detected or not _shows_nothing_new(early, late, scan.terms, memory.records, at_once):
+        return False
+    if scan.injection.seconds == np.inf:
+        return True
+    _pair_pulses(memory, scan, first, last, truth(detected))
+    return _shows_nothing_new(memory.pairing[0], memory.pairing[1], scan.terms, memory.records, at_once)
+
+
+@inner
 def _lead_sought(terms: Terms, records: Floats) -> float:
     """A lead under this would be worth finding."""
     return max(0.0, min(records[_LEAD], terms.horizon + terms.response) - terms.lead_within)
 
 
 @kernel
-def scan_starts(arcs: Arcs, memory: Memory, focus: Focus, terms: Terms, source: int, known: Mask) -> int:
-    """Mark in `known` the zones that any start touches, and fill `memory.deciding`. Returns how many that holds.
+def scan_starts(memory: Memory, scan: Scan) -> int:
+    """Mark in `scan.known` the zones that any start touches, and fill `memory.deciding`. Returns how many that holds.
 
     The deciding starts touch all those zones. They also include the first and last, both sides of each change
     between alarm and no alarm, the latest alarm and the least lead. The scan runs backwards, because a start's
-    alarm says how far the one before it must be traced.
+    alarm says how far the one before it must be followed.
     """
-    stack, records, deciding = memory.traced, memory.records, memory.deciding
+    terms, stack, records, deciding = scan.terms, memory.traced, memory.records, memory.deciding
     records[_LATEST], records[_LEAD], records[_WEIGHT] = -1.0, np.inf, 0.0
     records[_LATEST_START] = records[_LEAD_START] = deciding[0] = terms.last_start
-    deciding[1], count = 0, 2
-    at_once = focus.sensors[source] and terms.alarms == 1
+    deciding[1], count = terms.first_start, 2
+    at_once = scan.focus.sensors[scan.source] and terms.alarms == 1 and not scan.injection.dosing
     # Row 0 is the earliest settled start. The rows above it hold earlier starts that wait for their interval.
     settled, size, start, stride = stack[0], 0, terms.last_start, _FIRST_STRIDE
-    until = start + terms.horizon * (not at_once)
+    until = float(start) if at_once or scan.injection.limit else start + terms.horizon
     while True:
-        limit = until - start + max(terms.response, _lead_sought(terms, records)) + 3 * _ROUNDING
-        stop = Stop(focus.unmarked, whole(0), 0.0, limit, 0.0)
-        found = spread(arcs, memory.scratch, source, float(start), stop, memory.nodes, memory.arrival)
-        if _note(memory, focus, terms, known, start, found, stack[size]):
+        if _note(memory, scan, start, _follow_start(memory, scan, start, until), stack[size]):
             deciding[count] = start
             count += 1
         if records[_WEIGHT] >= terms.enough:
             return count
         halved, size = size > 1, size + 1
-        while size > 1 and _is_settled(stack[size - 1], settled, terms, records, at_once):
+        while size > 1 and _is_settled(memory, scan, stack[size - 1], settled, at_once):
             size -= 1
             early, late = _start_of(stack[size]), _start_of(settled)
             if (stack[size, _START] < 0) != (settled[_START] < 0):
@@ -189,8 +286,8 @@ def scan_starts(arcs: Arcs, memory: Memory, focus: Focus, terms: Terms, source: 
             for column in range(4):
                 settled[column] = stack[size, column]
         late = _start_of(settled)
-        if not late:
+        if late == terms.first_start:
             deciding[count], deciding[count + 1] = records[_LATEST_START], records[_LEAD_START]
             return count + 2
-        start = (_start_of(stack[size - 1]) + late) // 2 if size > 1 else max(late - stride, 0)
+        start = (_start_of(stack[size - 1]) + late) // 2 if size > 1 else max(late - stride, terms.first_start)
         until = min(settled[_ALARM], late + terms.horizon)

@@ -19,7 +19,7 @@ class Traces:
     counts: Ints
     nodes: Ints
     arrival: Floats
-    seen: Floats  # when a sensor would alarm: `arrival`, unless that is past the horizon or the plume is too weak
+    seen: Floats  # when a sensor would alarm: infinity if past the horizon, too weak, or swallowed there
 
     @classmethod
     def join(cls, parts: Sequence["Traces"]) -> "Traces":
@@ -49,9 +49,7 @@ class Traces:
         """When each event has been seen by this many sensors, or infinity."""
         at = np.flatnonzero(sensors[self.nodes])
         event = np.searchsorted(self.offsets, at, side="right") - 1
-        seen = self.seen[at]
-        if self.seen is not self.arrival:
-            seen = seen[np.lexsort((seen, event))]
+        seen = self.seen[at][np.lexsort((self.seen[at], event))]
         rank = np.arange(len(at)) - np.searchsorted(event, event)
         alarm = np.full(len(self.counts), np.inf)
         alarm[event[rank == alarms - 1]] = seen[rank == alarms - 1]

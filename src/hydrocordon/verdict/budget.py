@@ -43,11 +43,18 @@ class BudgetVerdict(Verdict):
         warned = "" if notice is None else f", until nobody drinks, {duration(notice)} after the alarm"
         if self.only_warns:
             return f"{falls} Nothing is sealed in: this counts all whom its events reach{warned}."
-        but = " unless in doubt" * bool(self.doubted)
-        return f"{falls} Cordoned sources, with a guarantee{but}: {cordoned:,} of {len(design.sources):,}." + (
+        return f"{falls} Cordoned sources, with a guarantee: {cordoned:,} of {len(design.sources):,}." + (
             f" The others are open: their figures are estimates with nothing shut{warned}. Their events can still set "
             "off an alarm, and the valves that it shuts may then send the contaminant to more consumers than estimated."
         ) * (cordoned < len(design.sources))
+
+    def warnings(self) -> str:
+        if self.settings.notice is None or not self.design.playbook:
+            return ""
+        text = "Each alarm warns every consumer whom an event that can set it off can reach in the usual flows."
+        if self.only_warns:
+            return text
+        return f"{text} Those to whom shut valves may send it are added as replays find them, so that part is a sample."
 
     def own_assumptions(self) -> Iterator[str]:
         yield from super().own_assumptions()

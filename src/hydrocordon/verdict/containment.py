@@ -8,7 +8,7 @@ from hydrocordon.verdict.sentences import Figure, Verdict
 
 class ContainmentVerdict(Verdict):
     def own_figures(self) -> Iterator[Figure]:
-        design, sound = self.design, self.is_sound and not self.doubted
+        design, sound = self.design, self.is_sound
         yield (
             f"{self.protected:,} of {design.consumers:,}",
             "consumers protected" + " in the model" * (not sound),
@@ -21,8 +21,7 @@ class ContainmentVerdict(Verdict):
         if not self.protected:
             return "No consumer can be protected from every source. Use --budget to limit how far each event spreads."
         events = "every detectable event" if design.undetectable else "every event"
-        but = " but for the alarms in doubt," * bool(self.doubted)
         return (
-            f"In the model,{but} {events} from {count(len(design.sources), 'source')} is detected and sealed in, "
+            f"In the model, {events} from {count(len(design.sources), 'source')} is detected and sealed in, "
             f"on the terms below. Protected consumers: {self.protected:,} of {design.consumers:,}."
         )

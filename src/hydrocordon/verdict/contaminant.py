@@ -77,5 +77,6 @@ def impact_headline(impact: Impact) -> str:
 def valve_terms(sample: ValveSample) -> str:
     return (
         f"Means of {count(sample.events - sample.failed, 'sampled event')} in EPANET, each run with the playbook "
-        "and with no valve shut. The 95% intervals are rough where a few rare events do most of the harm."
+        "and with no valve shut. The 95% intervals allow for rare events that the sample missed, as long as none does "
+        "more harm than the worst event with the sensors alone."
     )

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from hydrocordon.basics.phrases import amount, clock, count, duration, share
+from hydrocordon.basics.phrases import amount, clock, count, duration, listing, share
 from hydrocordon.model.loading import describe
 from hydrocordon.model.replay import EventResult, Replay, Stress
+from hydrocordon.model.supply import Supply
 
 
 def replay_verdict(replay: Replay | None) -> str:
@@ -13,12 +14,27 @@ def replay_verdict(replay: Replay | None) -> str:
     if not replay.events:
         return "Nothing was verified: the design cordons no source, so no event was replayed."
     counts = f"{replay.contained:,} contained, {replay.leaked:,} leaked, {replay.inconclusive:,} inconclusive"
-    unpromised = f", and {replay.open:,} from open sources, which nothing contains" if replay.open else ""
-    return f"EPANET carried a tracer through {count(replay.events, 'event')}: {counts}{unpromised}."
+    unpromised = f", and {replay.open:,} open, for which nothing was promised" if replay.open else ""
+    text = f"EPANET carried a tracer through {count(replay.events, 'event')}: {counts}{unpromised}."
+    if replay.late:
+        sources = listing(dict.fromkeys(result.source for result in replay.results if result.late))
+        text += f" {count(replay.late, 'event')} missed --max-detection-time, from {sources}."
+    if replay.broken:
+        text += " But the saved design does not keep all its promises."
+    return text
+
+
+def order_of(row: Supply) -> str:
+    """What an operator must know of a row whose valves are to shut together."""
+    if len(row.not_first) < len(row.valves):
+        return f"shut the valves together: {listing(row.not_first, 20)} must not go first"
+    return f"shut the valves together: {'neither valve' if len(row.valves) == 2 else 'no valve'} may go first"
 
 
 def replay_findings(replay: Replay, cure: str, compared: bool) -> Iterator[tuple[str, str]]:
     """What the replay showed besides its outcome. `cure` is what a design needs to cover the stress."""
+    for claim in replay.broken:
+        yield "No longer holds", claim
     if low := replay.underestimates:
         cases = "; ".join(
             f"{case.source} at {clock(case.start)} exposed {share(case.measured)}, not {share(case.estimate)}"
@@ -36,10 +52,10 @@ def _stress(stress: Stress, cure: str) -> str:
         return f"the result is unknown. {stress.failure}"
     sampled = count(stress.events, "sampled event")
     if not stress.escaped:
-        return f"by the front, none of {sampled} escapes."
+        return f"in the model, none of {sampled} escapes."
     consumers = count(len(stress.consumers), "protected consumer")
     return (
-        f"by the front, {stress.escaped:,} of {sampled} escape, and put {consumers} at risk. A design with {cure} "
+        f"in the model, {stress.escaped:,} of {sampled} escape, and put {consumers} at risk. A design with {cure} "
         "protects them then too, or lists those whom nothing can."
     )
 

@@ -4,17 +4,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from html import escape
 
-from hydrocordon.basics.phrases import amount, clock, count, duration, listing, share
+from hydrocordon.basics.phrases import amount, count, duration, listing, share
 from hydrocordon.model.design import Design, known
 from hydrocordon.model.loading import DESIGN_DRAWS
 from hydrocordon.model.problem import is_dosed
 from hydrocordon.model.question import timing_of
 from hydrocordon.verdict.contaminant import contaminant_terms
-from hydrocordon.verdict.replay import replay_findings, replay_verdict
+from hydrocordon.verdict.replay import order_of, replay_findings, replay_verdict
 from hydrocordon.verdict.supply import supply_figure, supply_verdict
 
 Figure = tuple[str, str, bool]  # a value, what it is, and whether it is as one would wish
 _TIMES = ("latest_alarm_min", "spare_min")
+_MOST_ORDERS = 4
 _LIMITS = (
     "One event happens at a time, and every sensor and valve works unless redundancy was asked for.",
     "Water mixes fully at junctions, and the contaminant neither decays nor sticks to pipes.",
@@ -43,7 +44,6 @@ class Verdict(ABC):
         self.design, self.settings, self.timing = design, design.settings, timing_of(design.settings)
         self.protected = design.consumers - len(design.unavoidable)
         self.is_sound = design.status != "infeasible" and (design.replay is None or design.replay.holds)
-        self.doubted = [source for source in design.sources if source.alarm_in_doubt]
 
     @abstractmethod
     def own_figures(self) -> Iterator[Figure]: ...
@@ -106,10 +106,10 @@ class Verdict(ABC):
             return iter([*why, *replayed])
         own = (
             ("Protection", self.protection()),
-            ("In doubt", self._doubts()),
             ("Assumed", self.terms()),
             (self.unavoidable_topic, self._unavoidable()),
             ("Undetectable", self._undetectable()),
+            ("Warnings", self.warnings()),
             ("Supply", supply_verdict(design)),
             ("Optimality", self.optimality()),
             ("Cost", self._unpriced()),
@@ -120,7 +120,10 @@ class Verdict(ABC):
         if replay := self.design.replay:
             scales = sorted({*self.timing.demand_scale, *([replay.stress.demand_scale] if replay.stress else [])})
             cure = self.stress_cure(",".join(f"{scale:g}" for scale in scales))
-            yield from replay_findings(replay, cure, compared=not self.settings.measure)
+            compared = self.design.baseline_risk is not None and not self.settings.measure
+            yield from replay_findings(replay, cure, compared=compared)
+        if order := self._order():
+            yield "Order of valves", order
 
     def stress_cure(self, scales: str) -> str:
         return f"--demand-scale {scales}"
@@ -129,7 +132,7 @@ class Verdict(ABC):
         """All that "every event" rests on."""
         timing, contaminant = self.timing, contaminant_terms(self.settings)
         if timing.steady:
-            return f"Flow is steady; {contaminant}."
+            return f"Flow is steady; {contaminant}{self._response_terms()}."
         window = f"the first {duration(timing.start_window)}"
         starts = f"at any second of {window}"
         if not timing.every_second:
@@ -139,16 +142,25 @@ class Verdict(ABC):
         demand = "as modelled" if scales == "1" else f"scaled by each of {scales}"
         if timing.demand_noise:
             demand += f", and also off by up to {share(timing.demand_noise)} in {len(DESIGN_DRAWS)} random draws"
-        return f"Events start {starts}{why}; demand is {demand}; {contaminant}."
+        return f"Events start {starts}{why}; demand is {demand}; {contaminant}{self._response_terms()}."
 
-    def _doubts(self) -> str:
-        doubted = self.doubted
-        events = listing([f"{source.id} at {clock(source.tightest_start)}" for source in doubted], 4)
-        return bool(doubted) * (
-            f"For {count(len(doubted), 'source')}, some alarms may come too late or never, as for {events}. The model "
-            "keeps a junction contaminated after clean water has flushed it, and crosses a reservoir or a FIFO or LIFO "
-            "tank at once. Designing with --detection-limit 0.01% relies on neither."
+    def _response_terms(self) -> str:
+        if self.only_warns:
+            return ""
+        return (
+            f"; valves shut {duration(self.timing.delay)} after the alarm, and none is still shut from an earlier one"
         )
+
+    def _order(self) -> str:
+        """What the replay found about shutting one valve ahead of the others."""
+        rows = [row for row in self.design.playbook if row.together]
+        sentences = [f"On an alarm at {row.sensor}, {order_of(row)}." for row in rows[:_MOST_ORDERS]]
+        if len(rows) > _MOST_ORDERS:
+            sentences.append(f"The playbook marks {count(len(rows) - _MOST_ORDERS, 'more row')}.")
+        return " ".join(sentences)
+
+    def warnings(self) -> str:
+        return ""
 
     def _unavoidable(self) -> str:
         lost = self.design.unavoidable

@@ -67,8 +67,8 @@ class BudgetProgram:
         self._rejected: list[Change] = []
         self._races: list[dict[int, tuple[Race, int, int]]] = [{} for _ in study.sources]
         self._warnings: list[list[Race]] = [[] for _ in study.sources]  # the same events, against the notice
-        for at in range(len(study.sources)):
-            self._add_events(at, events.spaced(_FIRST_EVENTS))
+        for at, source in enumerate(study.sources.tolist()):
+            self._add_events(at, events.injecting(source, events.spaced(_FIRST_EVENTS)))
 
     def solve(self, clock: Clock, start: Scored | None = None, add_events: bool = True) -> None:
         """First the least risk, then the least cost at that risk. Results are left in the attributes."""
@@ -149,6 +149,7 @@ class BudgetProgram:
         stop, notice = self.events.stop(study.sensors.fixed), study.question.notice + TIE
         stop = stop._replace(response=max(stop.response, notice)) if notice < np.inf else stop
         traces = self.events.trace(int(study.sources[at]), fresh, stop)
+        self.events.keep(int(study.sources[at]), fresh)
         for event, (nodes, arrival, seen) in zip(fresh.tolist(), traces, strict=True):
             race, alarms = make_race(nodes, arrival, seen, study.sensors.permitted, study.timing.response)
             in_time, in_horizon = alarms <= study.timing.deadline, arrival <= study.timing.horizon

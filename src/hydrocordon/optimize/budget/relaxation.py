@@ -4,6 +4,7 @@ Each pass over the sources gives a plane that lies under the risk of every desig
 and its lowest point within the budget is a bound. The fractional design shows the search where to look.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
@@ -21,11 +22,11 @@ from hydrocordon.optimize.formulation import RISK_PROVED
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.optimize.knapsack import Knapsack, Plane
 from hydrocordon.spread.events import Events
-from hydrocordon.spread.front import make_scratch
 
 _SLOTS = 8  # events of each source
 _MOST_ENTRIES = 30_000_000  # nodes in all slots together; an event that is cut short still gives a bound
-_REFILL = 3  # passes between one source's new events
+_REFILL = 3  # the fewest passes between one source's new events
+_EDGES_PER_NODE, _LEAST_EDGES = 0.1, 20_000  # followed for new events in a pass, which then take under half of its time
 _SMALLEST = 1e-3  # of a site's fraction, in units of the mean, so that it can grow again
 _BATCH, _MOST_BATCHES = 60, 16  # sources between two steps, and steps in a pass
 _FIRST_STEP = 0.5
@@ -44,6 +45,7 @@ class Relaxation:
         while most > 1 and np.minimum(sizes, most).sum() * _SLOTS > _MOST_ENTRIES:
             most = most * 9 // 10
         room, sources = np.minimum(sizes, most), len(sizes)
+        nodes = np.empty(room.sum() * _SLOTS, np.uint32)
         self._races = tangents.Races(
             source=study.sources.astype(np.int64),
             reach=np.array([events.reach_weight(source) for source in study.sources.tolist()]),
@@ -51,25 +53,47 @@ class Relaxation:
             room=room,
             length=np.zeros((sources, _SLOTS), np.int64),
             merit=np.zeros((sources, _SLOTS)),
+            edges=room.astype(float),
             radius=np.ones(sources),
-            nodes=np.empty(room.sum() * _SLOTS, np.uint32),
+            nodes=nodes,
+            sites=np.empty_like(nodes) if study.dose else nodes,
             guards=np.empty(room.sum() * _SLOTS, np.uint16),
             warners=np.empty(room.sum() * _SLOTS * (study.question.notice < np.inf), np.uint16),
         )
         graph = make_graph(network, study.weight, np.inf)
         self._memory = self._races, graph, tangents.make_tree(network.nodes, len(graph.link), _SLOTS, most)
-        self._scratch = make_scratch(network), np.empty(network.nodes, np.intp), np.empty(network.nodes)
         self._filled = 0
+        self._suggested: list[deque[int]] = [deque() for _ in range(sources)]
+
+    def suggest(self, source: int, events: Ints) -> None:
+        """Events that a design failed on, and that evenly spread starts would seldom meet. Any thread may call this."""
+        at = int(np.searchsorted(self._events.study.sources, source))
+        self._suggested[at].extend(events[events < self._events.modelled][: _SLOTS // 2].tolist())
 
     def _refill(self, which: Ints) -> None:
-        timing, (scratch, nodes, arrival) = self._events.study.timing, self._scratch
-        arcs = self._events.arcs[self._filled % len(self._events.arcs)]
+        events, timing = self._events, self._events.study.timing
         # Steps of the golden ratio cover the window evenly, however many are taken.
-        starts = (self._filled * 0.6180339887 + which * 0.7548776662) % 1 * timing.starts // 1 * timing.start_step
-        stop = self._events.stop()._replace(limit=float(timing.horizon))
-        notice = self._events.study.question.notice + TIE
-        tangents.refill(self._races, arcs, scratch, stop, notice, which, starts, nodes, arrival)
+        starts = ((self._filled * 0.6180339887 + which * 0.7548776662) % 1 * timing.starts).astype(int)
+        fresh = self._filled % len(events.pipework) * timing.starts + starts
+        fresh = np.where((self._filled + which) % 2, events.slivers(fresh), fresh)
+        for place, at in enumerate(which.tolist()):
+            if self._suggested[at]:
+                fresh[place] = self._suggested[at].popleft()
+        loadings, starts = np.divmod(fresh, timing.starts)
+        stop, workspace = events.stop()._replace(limit=float(timing.horizon)), events.workspace()
+        notice = events.study.question.notice + TIE
+        for loading, pipework in enumerate(events.pipework):
+            water, mine = (pipework, workspace.scan.plumes, events.injection), loadings == loading
+            times = starts[mine] * float(timing.start_step)
+            tangents.refill(self._races, *water, stop, notice, which[mine], times, workspace.seen)
         self._filled += 1
+
+    def _refill_rates(self, saved: Floats) -> Floats:
+        """New events in a pass, by source. They can raise the bound only as far as the fractions save a source."""
+        edges = self._races.edges + 10
+        rates = (saved.clip(0) + 0.02 * saved.clip(0).mean() + 1e-300) / np.sqrt(edges)
+        allowed = max(_EDGES_PER_NODE * self._races.room.sum(), _LEAST_EDGES)
+        return np.minimum(rates * (allowed / (rates @ edges)), 1 / _REFILL)
 
     def floor(self, study: Study[Budget], devices: Devices) -> float:
         """The least risk that these devices can have, from a few events of every source."""
@@ -95,10 +119,14 @@ class Relaxation:
         mean, bound = chosen.copy(), 0.0
         extra: Floats = np.zeros(len(chosen))
         bounds: list[float] = []
+        owed = self._rng.random(sources)  # by source: how near it is to its next new event
         for done in count():
             step = _FIRST_STEP / np.sqrt((1 + done / 20) * batches)
             order, height, slope = self._rng.permutation(sources), 0.0, np.zeros(len(point))
-            self._refill(np.arange(done % _REFILL, sources, _REFILL))
+            owed += self._refill_rates(share * (self._races.reach - risk))
+            owed[[at for at, waiting in enumerate(self._suggested) if waiting]] += 1 / _REFILL
+            self._refill(np.flatnonzero(owed >= 1))
+            owed %= 1
             for batch in range(batches):
                 point[optional], part, mine = chosen, np.zeros(len(point)), np.sort(order[batch::batches])
                 height += tangents.add_tangents(*self._memory, mine, share, point * counts, part, risk)

@@ -18,7 +18,7 @@ from hydrocordon.model.question import Budget
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.budget.cooling import Annealer
 from hydrocordon.optimize.budget.program import MOST_PAIRS, BudgetProgram
-from hydrocordon.optimize.budget.relaxation import Relaxed, until
+from hydrocordon.optimize.budget.relaxation import Relaxation, Relaxed, until
 from hydrocordon.optimize.budget.score import Scored, rescore
 from hydrocordon.optimize.formulation import INTERRUPTED, RISK_PROVED, Outcome, fixed_devices
 from hydrocordon.optimize.highs import Clock
@@ -41,6 +41,9 @@ class Shared(Protocol):
     seed: int
     pairs: int
     interrupted: bool
+
+    @property
+    def relaxation(self) -> Relaxation: ...
 
     def annealer(self, study: Study[Budget], clock: Clock) -> Annealer: ...
 
@@ -182,6 +185,9 @@ class Run:
             sources, exact = sample.table.node.astype(int), self.parent.pairs <= MOST_PAIRS  # as a proof needs
             risk, overlooked = rescore(self.parent.events, self.study, devices, sources, estimate, exact)
             sample.add_events(overlooked)
+            if self.relaxing:
+                for at, events in overlooked.items():
+                    self.parent.relaxation.suggest(int(sources[at]), events)
             if (scored := replace(candidate, risk=self.annealer.overall(risk))).beats(self.best):
                 self.best = scored
 

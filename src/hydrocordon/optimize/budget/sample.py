@@ -4,6 +4,7 @@ An entry is a source and a node that it can reach, with one arrival time for eac
 Entries are grouped by node, because a design is scored from the nodes of its devices alone.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,13 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.model.question import TIE
 from hydrocordon.spread.events import Events
+from hydrocordon.spread.traces import Traces
 
 NEVER = 65_535  # times are 16-bit fractions of the horizon
 LATEST = NEVER - 1  # stands for the horizon
 _TICKS = 60_000
 _MOST_SOURCES = 4_000
+_FEW_CELLS = 4_000_000
 _MOST_ADDED = 3  # events that one source may gain at a time
 
 
@@ -48,6 +51,7 @@ class Sample:
         chosen, chance = _draw(stake, size, cells / slots, rng)
         sources = study.sources[chosen]
         self._spaced = np.arange(slots) * events.modelled // slots
+        self._spaced[1::2] = events.slivers(self._spaced[1::2])
         self._tick = _TICKS / study.timing.horizon
         self._added = np.zeros(len(sources), int)
 
@@ -80,14 +84,20 @@ class Sample:
         )
         position = {source: at for at, source in enumerate(sources.tolist())}
         every = np.arange(slots)
-        list(events.map(lambda source: self._fill(position[source], every, self._spaced), sources, "Sampling events"))
+        # On a large network the front fills the sample, and real water corrects it with the overlooked events.
+        follow = events.fronts if study.dose is None and arrival.size > _FEW_CELLS else events.trace
+
+        def fill(source: int) -> None:
+            self._fill(position[source], every, self._spaced, follow)
+
+        list(events.map(fill, sources, "Sampling events"))
 
     def add_events(self, overlooked: dict[int, Ints]) -> None:
         """Put overlooked events into the odd slots, in turn. The even slots keep covering the window."""
         odd = len(self._spaced) // 2
         for at, which in overlooked.items():
             which = which[:_MOST_ADDED]
-            self._fill(at, 1 + 2 * ((self._added[at] + np.arange(len(which))) % odd), which)
+            self._fill(at, 1 + 2 * ((self._added[at] + np.arange(len(which))) % odd), which, self.events.trace)
             self._added[at] += len(which)
 
     def exposures(self) -> tuple[Ints, Ints]:
@@ -107,20 +117,21 @@ class Sample:
             whole[at] = reached[-1]
         return before, whole
 
-    def _fill(self, at: int, slots: Ints, which: Ints) -> None:
+    def _fill(self, at: int, slots: Ints, which: Ints, follow: Callable[[int, Ints], Traces]) -> None:
         table = self.table
         part = slice(table.own_first[at], table.own_first[at + 1])
         distinct, column = np.unique(which, return_inverse=True)
-        traces = self.events.trace(int(table.node[at]), distinct)
-        place = np.empty(len(table.first), np.intp)
+        traces = follow(int(table.node[at]), distinct)
+        # Rounding may let real water reach a node at the horizon that the front just missed. That gets a spare row.
+        place = np.full(len(table.first), part.stop - part.start, np.intp)
         place[table.own_node[part]] = np.arange(part.stop - part.start)
         cell = place[traces.nodes], traces.each(np.arange(len(distinct)))
         shut = traces.seen + self.events.study.timing.response
         for target, times in ((table.arrival, traces.arrival), (table.seen, shut)):
-            block = np.full((part.stop - part.start, len(distinct)), NEVER, np.uint16)
+            block = np.full((part.stop - part.start + 1, len(distinct)), NEVER, np.uint16)
             block[cell] = np.minimum(times * self._tick, NEVER)
             rows = target[table.own[part]]
-            rows[:, slots] = block[:, column]
+            rows[:, slots] = block[:-1, column]
             target[table.own[part]] = rows
 
 

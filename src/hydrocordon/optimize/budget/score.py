@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from hydrocordon.basics.arrays import Floats, Ints
+from hydrocordon.basics.arrays import Floats, Ints, mask_of
 from hydrocordon.basics.graph import components
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import Budget
@@ -46,6 +46,10 @@ def rescore(
     weighty = np.where(weight[piece] > 0, piece, -1)
     focus = make_focus(devices.sensors, weighty, weighty, weight)
     notice = Notice(events, devices.sensors, study.question.notice) if study.question.notice < np.inf else None
+    # A segment is entered only by a valve, so nothing matters but the ways to those and to the sensors.
+    # With a limit, leaving the rest out rounds less than the assessment does.
+    gates = mask_of(np.append(network.start[devices.valves], network.end[devices.valves]), network.nodes)
+    to_gates = events if exact else events.within(events.upstream(gates | devices.sensors))
     estimates = dict(zip(sources.tolist(), estimate.tolist(), strict=True))
 
     def measure(source: int) -> tuple[float, Ints]:
@@ -53,7 +57,7 @@ def rescore(
         # One touch of a segment this heavy leaves the source open, so tracing can end there. If that is past the
         # horizon, the alarm is known by then.
         stop = events.stop(devices.sensors, (weight >= reach)[piece])
-        traces = events.trace(source, events.deciding(source, focus, enough=reach + SAME_RISK), stop)
+        traces = to_gates.trace(source, to_gates.deciding(source, focus, enough=reach + SAME_RISK), stop)
         touched = events.touched(traces, traces.alarm(devices.sensors, study.redundancy))
         hit = np.zeros((len(traces.events), len(weight)), bool)
         hit[traces.each(np.arange(len(hit)))[touched], piece[traces.nodes[touched]]] = True

@@ -27,6 +27,7 @@ from hydrocordon.optimize.highs import Clock
 from hydrocordon.spread.events import Events
 
 _CELLS_PER_SECOND = 800_000  # of the time limit, so that sampling takes a small share of it
+_DILUTED_COST = 4  # times as long to fill a cell, with a sensor's limit
 
 
 class Search:
@@ -42,7 +43,8 @@ class Search:
 
     @cached_property
     def sample(self) -> Sample:
-        cells = float(np.clip(_CELLS_PER_SECOND * self.time_limit, 4e6, 1.5e8))
+        pace = _CELLS_PER_SECOND / _DILUTED_COST if self.events.study.dose else _CELLS_PER_SECOND
+        cells = float(np.clip(pace * self.time_limit, 4e6, 1.5e8))
         return Sample(self.events, cells, np.random.default_rng(self.seed))
 
     @cached_property

@@ -21,13 +21,15 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.optimize.budget.estimate import Graph
 from hydrocordon.spread.compiled import inlined, inner, kernel, whole
-from hydrocordon.spread.front import Arcs, Scratch, Stop, spread
+from hydrocordon.spread.water.event import Plumes, follow_event
+from hydrocordon.spread.water.follow import Injection, Stop
+from hydrocordon.spread.water.pipework import Pipework
 
 _BUCKETS = 256  # for distances from 0 to 1
 
 
 class Races(NamedTuple):
-    """A few events of each source, each in a slot: its first nodes, and how many of those alarm in time for each."""
+    """A few events of each source, each in a slot: its first nodes, and how many sites alarm in time for each."""
 
     source: Ints
     reach: Floats
@@ -35,8 +37,10 @@ class Races(NamedTuple):
     room: Ints  # by source: the size of one slot
     length: Ints  # [source, slot]
     merit: Floats  # [source, slot]: what the event has added to the bound since a slot was last refilled
+    edges: Floats  # by source: about how many one of its events takes to follow
     radius: Floats  # by source: the distance at which its loads were last used up
     nodes: Ints
+    sites: Ints  # in the order in which they would alarm. Without a limit, the nodes themselves
     guards: Ints
     warners: Ints  # as `guards`, for the notice; empty without one
 
@@ -74,17 +78,44 @@ def make_tree(nodes: int, arcs: int, slots: int, room: int) -> Tree:
     )
 
 
+@inner
+def _order_sites(races: Races, plumes: Plumes, injection: Injection, begin: int, found: int, seen: Floats) -> None:
+    """Fill the slot's `sites`, and `seen` with the model times of their alarms, ending with infinity."""
+    sites = 0
+    for place in range(found):
+        node, into = races.nodes[begin + place], sites
+        # Without a limit, only a store alarms later than it is reached. Taking it not to keeps the bound true.
+        time = plumes.sensed.node[node].seen if injection.limit else plumes.traced.node[node].arrival
+        if time < np.inf:
+            while into and seen[into - 1] > time:
+                seen[into], races.sites[begin + into] = seen[into - 1], races.sites[begin + into - 1]
+                into -= 1
+            seen[into], races.sites[begin + into] = time, node
+            sites += 1
+    seen[sites] = np.inf
+
+
+@inner
+def _count_in_time(races: Races, plumes: Plumes, begin: int, found: int, seen: Floats, wait: float, to: Ints) -> None:
+    """For each node of a slot, how many of its sites alarm more than `wait` before it is reached."""
+    sites = 0
+    for place in range(begin, begin + found):
+        while seen[sites] + wait < plumes.traced.node[races.nodes[place]].arrival:
+            sites += 1
+        to[place] = sites
+
+
 @kernel
 def refill(
     races: Races,
-    arcs: Arcs,
-    scratch: Scratch,
+    pipework: Pipework,
+    plumes: Plumes,
+    injection: Injection,
     stop: Stop,
     notice: float,
     which: Ints,
     starts: Floats,
-    nodes: Ints,
-    arrival: Floats,
+    seen: Floats,
 ) -> None:
     """Give each of these sources the event of a new start, in place of the one that has added least."""
     for turn in range(len(which)):
@@ -95,17 +126,16 @@ def refill(
                 slot = other
         for other in range(len(merit)):
             merit[other] = 0.0
-        found = min(spread(arcs, scratch, races.source[at], starts[turn], stop, nodes, arrival), races.room[at])
-        begin, guards = races.first[at] + slot * races.room[at], 0
+        found = min(follow_event(pipework, plumes, injection, races.source[at], starts[turn], stop), races.room[at])
+        edges = plumes.traced.progress[0].edges + (plumes.sensed.progress[0].edges if injection.limit else 0)
+        races.edges[at] += (edges - races.edges[at]) / 3
+        begin = races.first[at] + slot * races.room[at]
         for place in range(found):
-            while arrival[guards] + stop.response < arrival[place]:
-                guards += 1
-            races.nodes[begin + place], races.guards[begin + place] = nodes[place], guards
-        guards = 0
-        for place in range(found * (len(races.warners) > 0)):
-            while arrival[guards] + notice < arrival[place]:
-                guards += 1
-            races.warners[begin + place] = guards
+            races.nodes[begin + place] = plumes.traced.found[place]
+        _order_sites(races, plumes, injection, begin, found, seen)
+        _count_in_time(races, plumes, begin, found, seen, stop.response, races.guards)
+        if len(races.warners):
+            _count_in_time(races, plumes, begin, found, seen, notice, races.warners)
         races.length[at, slot] = found
 
 
@@ -117,7 +147,7 @@ def _plant_roots(races: Races, tree: Tree, at: int, x: Floats, radius: float) ->
         begin, total, guards = races.first[at] + slot * races.room[at], 0.0, 0
         for place in range(begin, begin + races.length[at, slot]):
             while guards < races.guards[place]:
-                total += x[races.nodes[begin + guards]]
+                total += x[races.sites[begin + guards]]
                 guards += 1
             if total >= radius:
                 break
@@ -143,7 +173,7 @@ def _make_room(races: Races, tree: Tree, weight: Floats, at: int, x: Floats) -> 
         begin, total, guards = races.first[at] + slot * races.room[at], 0.0, 0
         for place in range(begin, begin + races.length[at, slot]):
             while guards < races.warners[place]:
-                total += x[races.nodes[begin + guards]]
+                total += x[races.sites[begin + guards]]
                 guards += 1
             if total >= 1:
                 break
@@ -236,7 +266,7 @@ def _pass_back(
         for guards in range(tree.deepest[slot], 0, -1):
             load += tree.by_guard[slot, guards]
             tree.by_guard[slot, guards] = 0.0
-            slope_x[races.nodes[begin + guards - 1]] += share * load
+            slope_x[races.sites[begin + guards - 1]] += share * load
         tree.deepest[slot], tree.by_guard[slot, 0] = 0, 0.0
 
 

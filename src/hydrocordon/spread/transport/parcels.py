@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrocordon.basics.arrays import Floats, Ints
+from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.model.network import Network
 from hydrocordon.spread.compiled import fused, whole
 
@@ -35,9 +35,12 @@ def make_parcels(rows: int, room: int) -> Parcels:
     return Parcels(np.empty(room), np.empty(room), beside, ends, np.array([NONE, 0], np.int64))
 
 
-def make_junctions(network: Network) -> Junctions:
+def make_junctions(network: Network, links: Mask | None = None) -> Junctions:
+    """Of all links, or of these only."""
     here, there = np.append(network.start, network.end), np.append(network.end, network.start)
     order = np.argsort(here, kind="stable")
+    if links is not None:
+        order = order[links[order % network.links]]
     first = np.searchsorted(here[order], np.arange(network.nodes + 1))
     arrays = first, order % network.links, order // network.links, there[order]
     return Junctions._make(array.astype(np.int64) for array in arrays)

@@ -1,0 +1,50 @@
+"""What reservoirs and tanks do with contaminant, and how much water each tank holds in every hydraulic step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hydrocordon.basics.arrays import Floats, Ints
+from hydrocordon.model.network import JUNCTION, TWO_ZONES, Flows, Network
+from hydrocordon.spread.compiled import fused
+
+# The kinds of node that are no tank. A tank's kind is its mixing model, which is 0 or more.
+PASSES, SWALLOWS = -1, -2
+_EMPTY = 1e-9  # m3; a tank holds at least this, so that a rate of mixing can be divided by it
+
+
+class Stores(NamedTuple):
+    """The reservoirs and tanks under one loading."""
+
+    kind: Ints  # by node
+    tank: Ints  # by node: its row in the arrays below
+    held: Floats  # [tank, step]: the volume as that step begins
+    leaving: Floats  # [tank, step]: the outflow, with any overflow
+    zone: Floats  # by tank: the most that is mixed
+
+
+def make_stores(network: Network, flows: Flows) -> Stores:
+    kind = np.where(network.node_kind == JUNCTION, PASSES, SWALLOWS).astype(np.int8)
+    rows = np.zeros(network.nodes, np.int32)
+    held = np.zeros((len(network.tanks), len(flows.times)))
+    leaving = np.zeros((len(network.tanks), len(flows.times) - 1))
+    zone = np.full(len(network.tanks), np.inf)
+    lasted = np.diff(flows.times)
+    for row, (node, tank) in enumerate(network.tanks.items()):
+        kind[node] = tank.mixing
+        rows[node] = row
+        inward = np.concatenate([flows.flow[network.end == node], -flows.flow[network.start == node]], dtype=float)
+        unspilt = tank.volume + np.append(0, np.cumsum(inward.sum(axis=0) * lasted))
+        spilt = np.maximum.accumulate((unspilt - tank.most).clip(0))
+        held[row] = (unspilt - spilt).clip(_EMPTY)
+        leaving[row] = (-inward).clip(0).sum(axis=0) + np.diff(spilt) / lasted
+        if tank.mixing == TWO_ZONES:
+            zone[row] = max(tank.zone * tank.most, _EMPTY)
+    return Stores(kind=kind, tank=rows, held=held, leaving=leaving, zone=zone)
+
+
+@fused
+def held_at(stores: Stores, times: Floats, tank: int, step: int, time: float) -> float:
+    """A tank's volume at a time within this step."""
+    share = (time - times[step]) / (times[step + 1] - times[step])
+    return stores.held[tank, step] + share * (stores.held[tank, step + 1] - stores.held[tank, step])

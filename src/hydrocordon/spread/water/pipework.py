@@ -1,0 +1,79 @@
+"""The network and one loading's flows, laid out for following a plume."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.model.network import JUNCTION, Flows, Network
+from hydrocordon.spread.compiled import fused, lowest_bit
+from hydrocordon.spread.stores import Stores
+from hydrocordon.spread.transport.parcels import Junctions, make_junctions
+
+_VALUES_AT_ONCE = 1 << 20  # of the flows, so that no copy of them all is made
+_TRICKLE, _ROUNDING = 1e-6, 1e-5  # m3/s, and a share of a node's flow: less than these is no inflow from outside
+
+
+class Pipework(NamedTuple):
+    junctions: Junctions  # without the links in which water never moves
+    ends: Ints  # [link, side]
+    volume: Floats
+    flow: Floats
+    times: Floats
+    stores: Stores
+    turns: Ints  # [node, word]: a bit for each step in which one of its links starts, stops or reverses
+    plain: Mask  # junctions at which no clean water ever enters from outside
+    followed: Mask  # the nodes into which contaminant is followed
+
+
+def make_pipework(network: Network, flows: Flows, stores: Stores) -> Pipework:
+    return Pipework(
+        junctions=make_junctions(network, flows.forward | flows.backward),
+        ends=np.column_stack([network.start, network.end]).astype(np.int64),
+        volume=network.volume.astype(float),
+        flow=flows.flow,
+        times=flows.times,
+        stores=stores,
+        turns=_turns(network, flows),
+        plain=(network.node_kind == JUNCTION) & ~_fed_from_outside(network, flows),
+        followed=np.ones(network.nodes, bool),
+    )
+
+
+def _turns(network: Network, flows: Flows) -> Ints:
+    steps = flows.flow.shape[1]
+    turns = np.zeros((network.nodes, steps // 64 + 1), np.int64)
+    still = np.flatnonzero((flows.flow.min(axis=1) <= 0) & (flows.flow.max(axis=1) >= 0))
+    turning = still[(flows.forward | flows.backward)[still]]
+    for links in np.array_split(turning, len(turning) * steps // _VALUES_AT_ONCE + 1):
+        heading = np.sign(flows.flow[links])
+        turned = np.zeros((len(links), 64 * turns.shape[1]), bool)
+        turned[:, 1:steps] = heading[:, 1:] != heading[:, :-1]
+        words = np.packbits(turned, axis=1, bitorder="little").view("<i8")
+        np.bitwise_or.at(turns, network.start[links], words)
+        np.bitwise_or.at(turns, network.end[links], words)
+    return turns
+
+
+def _fed_from_outside(network: Network, flows: Flows) -> Mask:
+    """The nodes whose links, in some step, take away more water than they bring."""
+    signs = np.repeat(np.array([1, -1], np.float32), network.links)
+    places = np.append(network.start, network.end), np.tile(np.arange(network.links), 2)
+    outward = csr_array((signs, places), shape=(network.nodes, network.links))
+    at_once = _VALUES_AT_ONCE // flows.flow.shape[1] + 1
+    most = [(outward[first : first + at_once] @ flows.flow).max(axis=1) for first in range(0, network.nodes, at_once)]
+    return np.concatenate(most) > _TRICKLE + _ROUNDING * flows.traffic(network)
+
+
+@fused
+def next_turn(pipework: Pipework, node: int, step: int) -> int:
+    """The first later step in which one of the node's links starts, stops or reverses; or else the end of the flows."""
+    word = (step + 1) >> 6
+    bits = pipework.turns[node, word] & (-1 << ((step + 1) & 63))
+    while not bits:
+        word += 1
+        if word == pipework.turns.shape[1]:
+            return len(pipework.times) - 1
+        bits = pipework.turns[node, word]
+    return 64 * word + lowest_bit(bits)

@@ -1,0 +1,141 @@
+"""The state of one plume while it is followed. Times are model times, in seconds."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hydrocordon.basics.arrays import Floats, Ints
+from hydrocordon.model.network import Network
+from hydrocordon.spread.compiled import fused, inner
+from hydrocordon.spread.front import push
+from hydrocordon.spread.transport.parcels import NONE, Parcels, make_parcels
+
+Records = NDArray[Any]
+
+_NODE = [
+    ("strength", "f8"),  # of the water that leaves it
+    ("arrival", "f8"),  # when contaminant first entered it
+    ("seen", "f8"),  # when a sensor there alarms
+    ("since", "f8"),  # when it last rose to the sensor's limit; infinity while it is below
+    ("changed", "f8"),  # when its strength last changed
+    ("dose", "f8"),  # strength x seconds since it rose to the limit, up to that change
+    ("wakes", "i4"),  # the step in which it is next looked at; NONE while nothing can change there
+    ("next_waking", "i4"),  # another node that wakes in that step
+    ("entered", "?"),  # contaminant enters it now
+    ("listed", "?"),
+    ("pending", "?"),
+]
+_LINK = [
+    ("moved_at", "f8"),  # the time up to which its parcels have been moved
+    ("edge_at", "f8"),  # when an edge last entered it, other than by joining one
+    ("due", "f8"),  # when its next edge comes out
+    ("planned", "f8"),  # the time up to which `due` has been worked out
+    ("moved_step", "i8"),
+]
+_TANK = [
+    ("at", "f8"),  # when it was last looked at. The next three fields have held since then
+    ("entering", "f8"),
+    ("inflow", "f8"),  # for a tank that mixes: as a share of its mixed volume
+    ("outflow", "f8"),
+    ("mixed", "f8"),  # the strength of its mixed zone
+    ("stagnant", "f8"),  # the strength of its stagnant zone
+    ("stagnant_volume", "f8"),
+    ("look_at", "f8"),  # when its outflow next changes by itself
+    ("dirty", "i8"),  # contaminant has entered it
+]
+_PROGRESS = [
+    ("now", "f8"),
+    ("until", "f8"),  # counted from the start of the event
+    ("start", "f8"),
+    ("injected_until", "f8"),
+    ("step", "i8"),
+    ("source", "i8"),
+    ("alarms", "i8"),  # still wanted
+    ("edges", "i8"),  # followed so far
+    ("awake", "i8"),
+    ("heap", "i8"),  # this and the next four say how much of each list is in use
+    ("nodes", "i8"),
+    ("links", "i8"),
+    ("pending", "i8"),
+    ("found", "i8"),
+    ("stays_dirty", "i8"),  # there were too many edges, so no node is flushed any more
+]
+
+
+class Plume(NamedTuple):
+    """Working memory for one thread."""
+
+    progress: Records  # a single record
+    node: Records
+    link: Records
+    tank: Records
+    parcels: Parcels  # a row for each link, and then one for each tank. A row without parcels is clean
+    waking: Ints  # by step: the first node that wakes in it
+    nodes: Ints  # those whose records are in use
+    links: Ints  # the rows of parcels that are in use
+    pending: Ints  # the nodes that have become dirty at this very moment
+    found: Ints  # the nodes that were reached, in order; or, with a limit, those at which a sensor alarms
+    heap_time: Floats
+    heap_what: Ints  # a link whose edge is due; then a node to look at; then a sensor that may have seen enough
+    most_edges: int
+
+
+def make_plume(network: Network, steps: int) -> Plume:
+    """`steps` is the most hydraulic steps of any loading."""
+    most_edges = 200_000 + 10 * network.nodes
+    room = most_edges + 8 * (network.links + network.nodes)
+    node = np.zeros(network.nodes, np.dtype(_NODE, align=True))
+    node["arrival"] = node["seen"] = node["since"] = np.inf
+    node["wakes"] = NONE
+    return Plume(
+        progress=np.zeros(1, _PROGRESS),
+        node=node,
+        link=np.zeros(network.links, _LINK),
+        tank=np.zeros(len(network.tanks), _TANK),
+        parcels=make_parcels(network.links + len(network.tanks), room),
+        waking=np.full(steps + 1, NONE, np.int32),
+        nodes=np.empty(network.nodes, np.int32),
+        links=np.empty(network.links + len(network.tanks), np.int32),
+        pending=np.empty(network.nodes, np.int32),
+        found=np.empty(network.nodes, np.int32),
+        heap_time=np.empty(room),
+        heap_what=np.empty(room, np.uint32),
+        most_edges=most_edges,
+    )
+
+
+@fused
+def expect(plume: Plume, time: float, what: int) -> None:
+    """Put something that is to happen on the heap."""
+    progress = plume.progress[0]
+    progress.heap = push(plume.heap_time, plume.heap_what, progress.heap, time, what)
+
+
+@fused
+def use_row(plume: Plume, row: int) -> None:
+    progress = plume.progress[0]
+    plume.links[progress.links] = row
+    progress.links += 1
+
+
+@inner
+def rinse(plume: Plume) -> None:
+    """Leave the memory as it was made, at a cost that follows the last plume's size and not the network's."""
+    progress = plume.progress[0]
+    for at in range(progress.links):
+        plume.parcels.ends[plume.links[at], 0] = plume.parcels.ends[plume.links[at], 1] = NONE
+    for at in range(progress.nodes):
+        node = plume.node[plume.nodes[at]]
+        if node.wakes != NONE:
+            plume.waking[node.wakes] = NONE
+        node.wakes = NONE
+        node.strength = 0.0
+        node.arrival = node.seen = node.since = np.inf
+        node.entered = node.listed = node.pending = False
+    for at in range(len(plume.tank)):
+        plume.tank[at].dirty = 0
+    plume.parcels.spare[0] = NONE
+    plume.parcels.spare[1] = 0
+    progress.edges = progress.awake = progress.heap = progress.stays_dirty = 0
+    progress.nodes = progress.links = progress.pending = progress.found = 0
