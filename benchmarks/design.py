@@ -26,7 +26,10 @@ def main():
     searching = [*small, "--budget", 5, "--time-limit", "1s"]
     heading("First run", "Compile time (s)")
     with tempfile.TemporaryDirectory() as cache:
-        for name, words in (("the front, for any timed design", small), ("then the search, for a budget", searching)):
+        for name, words in (
+            ("the transport, for any timed design", small),
+            ("then the search, for a budget", searching),
+        ):
             cold, warm = (command(*words, NUMBA_CACHE_DIR=cache).seconds for _ in range(2))
             row(name, cold - warm)
     command(*small)

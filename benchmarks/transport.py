@@ -44,7 +44,17 @@ def leaks(name, sources, budget):
     cordoned = [f"id:{source.id}" for source in design.sources if source.cordoned]
     cordoned = cordoned[:: -(-len(cordoned) // 150)]
     replay = hc.verify(network, design, hc.ReplayOptions(sources=cordoned, starts=-(-300 // len(cordoned)) - 1))
-    row(name, sources, budget, seconds, f"{design.risk:.4f}", replay.events, replay.leaked, replay.inconclusive)
+    row(
+        name,
+        sources,
+        budget,
+        seconds,
+        f"{design.risk:.4f}",
+        f"{design.gap:.0%}",
+        replay.events,
+        replay.leaked,
+        replay.inconclusive,
+    )
 
 
 def main():
@@ -52,6 +62,6 @@ def main():
     heading("Network", "Record (s)", "Mass (µs)", "Every measure (µs)", "Two cores", *faster)
     for name in ("ky4", "Net6", "BWSN_Network_2"):
         speed(name)
-    heading("Network", "Sources", "Budget", "Design (s)", "Risk", "Events", "Leaked", "Inconclusive")
+    heading("Network", "Sources", "Budget", "Design (s)", "Risk", "Gap", "Events", "Leaked", "Inconclusive")
     for case in (("Net3", "junctions", 20), ("ky4", "junctions", 60)):
         leaks(*case)

@@ -1,15 +1,17 @@
-"""Saved designs, frontiers and replays, of this release and of the first."""
+"""Saved designs, frontiers and replays, of this release and of earlier ones."""
 
 import csv
 import json
 
 import pytest
-from support import BASE, CHAIN, DATA, DILUTED, read, run, write
+from support import BASE, CHAIN, DATA, DILUTED, read, run, run_json, write
 
 import hydrocordon as hc
 from hydrocordon.formats.design_json import to_data
 
 pytestmark = pytest.mark.usefixtures("without_supply")
+
+SECOND = DATA / "v1-second"
 
 
 def rows(path):
@@ -52,6 +54,44 @@ def test_a_version_1_frontier_and_replay_open_whole_and_keep_their_meaning(tmp_p
     assert holds(frontier, json.loads((DATA / "frontier-v1.json").read_text()))
     assert holds(design["replay"] | {"format_version": 1}, json.loads((DATA / "verify-v1.json").read_text()))
     assert "only every 5 min of the first 24 h" in (tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", ["deadline", "borehole", "pulse", "notice", "supply"])
+def test_designs_of_the_second_release_open_whole(name):
+    path = SECOND / f"{name}.json"
+    assert holds(to_data(hc.load_design(path)), json.loads(path.read_text()))
+
+
+def test_the_second_releases_files_still_match_their_model_and_replay(tmp_path):
+    run("report", BASE, SECOND / "frontier.json", "-o", tmp_path / "curve")
+    run("report", BASE, SECOND / "supply.json", "--replay", SECOND / "verify.json", "-o", tmp_path)
+    frontier, design = (json.loads((tmp_path / name).read_text()) for name in ("curve/frontier.json", "design.json"))
+    saved = json.loads((SECOND / "frontier.json").read_text())
+    # Its rows warned too few, so only the devices and their risks stay as they were.
+    kept = [{key: point[key] for key in ("sensors", "valves", "cost", "risk")} for point in saved["points"]]
+    assert holds(frontier, {"points": kept, "knee": saved["knee"]})
+    assert holds(design["replay"] | {"format_version": 1}, json.loads((SECOND / "verify.json").read_text()))
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "claim"),
+    [
+        ("deadline", "contact_tank", "some events from River miss the --max-detection-time of 30 min"),
+        ("borehole", "borehole", "these consumers are not protected: Town"),
+        ("pulse", "backwash", "these consumers are not protected: Town"),
+    ],
+)
+def test_a_saved_claim_that_real_water_breaks_fails_the_replay_and_the_report(tmp_path, name, model, claim):
+    words = [DATA / "water" / f"{model}.inp", SECOND / f"{name}.json"]
+    assert any(claim in broken for broken in run_json("verify", *words, status=1)["broken"])
+    hc.write_report(hc.read_network(words[0]), hc.load_design(words[1]), tmp_path)
+    assert claim in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_saved_warning_that_is_too_short_is_made_whole(tmp_path):
+    hc.write_report(hc.read_network(DATA / "water" / "wrong_row.inp"), hc.load_design(SECOND / "notice.json"), tmp_path)
+    warned = {row.sensor: set(row.warn) for row in hc.load_design(tmp_path / "design.json").playbook}
+    assert warned["Y"] == {"Town", "Village", "Suburb"}
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ import hydrocordon as hc
 from hydrocordon.engine.window import run_window
 from hydrocordon.harm.scoring import describe
 from hydrocordon.harm.survey import Survey, Watch
+from hydrocordon.replay.valves import _estimate
 from hydrocordon.solve.route import study_of
 from hydrocordon.workers.ensemble import Ensemble
 
@@ -172,6 +173,14 @@ def test_what_a_valve_is_worth_by_hand(tmp_path):
     assert sample.with_valves["mass"].high == pytest.approx(0.0144 * 3.69 / 200, rel=0.1)
     assert sample.saved["mass"].mean == sample.sensors_alone["mass"].mean == pytest.approx(0.012, rel=0.02)
     assert sample.sensors_alone["people"].mean == pytest.approx(ill(1200), rel=0.02)
+
+
+def test_the_interval_holds_when_few_events_do_harm():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(40):
+        found = _estimate((rng.random(100) < 0.01) * 50.0, least=0.0, most=50.0, failed=0)
+        covered += found.low <= 0.5 <= found.high
+    assert covered >= 38  # over a third of these samples hold no harm at all
 
 
 def test_the_command_writes_a_table_a_layer_and_a_page(tmp_path):

@@ -88,6 +88,17 @@ def test_containment_with_every_option(batch, monkeypatch):
         assert sum(len(its.starts) for its in design.undetectable) == len(oracle.events) - len(oracle.detectable)
 
 
+@pytest.mark.parametrize("pulse", [None, 2, 5])
+def test_containment_at_every_second_gives_up_no_sound_cordon(pulse):
+    for seed in seeds(0):
+        case, rng = Case.random(seed)
+        case.options |= {"start_step": None} | ({"injection": pulse} if pulse else {})
+        case.sites = {("sensor", source): (1, "forbidden") for source in case.sources if rng.random() < 0.7}
+        oracle, design = Timed(case), case.solver().design()
+        assert set(design.unavoidable) == {f"n{node}" for node in oracle.unavoidable}, seed
+        assert cost(design) == oracle.cheapest(), seed
+
+
 @pytest.mark.parametrize("batch", range(2))
 @pytest.mark.parametrize("number", [1, 2, 3])
 def test_paper_cases_equal_enumeration_and_big_m(number, batch):

@@ -52,7 +52,7 @@ def solver_for(
         from hydrocordon.solve.paper import PaperSolver
 
         return PaperSolver(study)
-    tell("Loading the front (the first run compiles it)")
+    tell("Loading the transport (the first run compiles it)")
     from hydrocordon.solve.containment import ContainmentSolver
     from hydrocordon.solve.supply import SupplySolver
     from hydrocordon.spread.events import Events
