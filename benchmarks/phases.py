@@ -10,7 +10,7 @@ from benchmarks.common import MB
 PHASES = {
     "Reading": "read",
     "Running hydraulics": "hydraulics",
-    "Loading": "load the front",
+    "Loading": "load the transport",
     "Finding what": "unavoidable",
     "Looking for": "optimise",
     "Choosing": "optimise",

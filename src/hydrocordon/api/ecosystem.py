@@ -71,7 +71,7 @@ def chama_tables(
 
     Events start every 5 minutes of the first day, unless the problem says otherwise. Each is a scenario, and each
     permitted site a sensor. The impact of a detection is the share of demand reached until valves could be shut, or a
-    measure of harm, as `impact` gives it. Without a contaminant, `time` is the front's, to the second.
+    measure of harm, as `impact` gives it. Without a contaminant, `time` is the first trace's, to the second.
     """
     with needs_extra("chama", "chama_tables"):
         from pandas import DataFrame
@@ -81,15 +81,15 @@ def chama_tables(
     if network.model is not None:  # a table needs a grid
         window = problem.start_window or min(DAY, problem.until or DAY)
         problem = replace(problem, start_step=problem.start_step or 300, start_window=window)
-    by_front = impact == "demand" or (impact == "time" and not problem.contaminant and not problem.measure)
-    if by_front and problem.until:
+    by_arrival = impact == "demand" or (impact == "time" and not problem.contaminant and not problem.measure)
+    if by_arrival and problem.until:
         raise InputError("This table follows each event for the horizon. Give that in place of until.")
-    if not by_front:
+    if not by_arrival:
         problem = replace(problem, measure=impact, max_valves=0, notice=problem.notice or 0.0)  # type: ignore[arg-type]
     study, flows = run_window(study_of(network, problem))
     timing, permitted = study.timing, study.sensors.permitted
     scenarios, rows = [], list[tuple[str, str, float, float]]()
-    for (at, loading, start), nodes, times, harms, worst in (_by_arrival if by_front else _by_harm)(
+    for (at, loading, start), nodes, times, harms, worst in (_by_arrival if by_arrival else _by_harm)(
         study, flows, impact
     ):
         scale, _, draw = timing.loadings[loading]
