@@ -88,6 +88,12 @@ def test_a_saved_claim_that_real_water_breaks_fails_the_replay_and_the_report(tm
     assert claim in (tmp_path / "report.html").read_text("utf-8")
 
 
+def test_the_sensors_alone_of_a_saved_frontier_are_judged_again_too(tmp_path):
+    said = run("report", DATA / "water" / "contact_tank.inp", SECOND / "alone.json", "-o", tmp_path).stderr
+    assert "the risk is 50%, and not 0%" in said
+    assert json.loads((tmp_path / "frontier.json").read_text())["sensors_alone"][-1]["risk"] == pytest.approx(0.5)
+
+
 def test_a_saved_warning_that_is_too_short_is_made_whole(tmp_path):
     hc.write_report(hc.read_network(DATA / "water" / "wrong_row.inp"), hc.load_design(SECOND / "notice.json"), tmp_path)
     warned = {row.sensor: set(row.warn) for row in hc.load_design(tmp_path / "design.json").playbook}

@@ -1,7 +1,7 @@
 """Small networks in which real water raises an alarm later than the front would, or never."""
 
 import pytest
-from support import DATA, run, run_json
+from support import CHAIN, DATA, read, run, run_json
 
 import hydrocordon as hc
 from hydrocordon.verdict import verdict_of
@@ -58,6 +58,26 @@ class TestAlarms:
         _, design = design_of("wrong_row", vulnerable="River,Spring,Well", sensor_sites="X,Y", budget=2, notice=600)
         row = {row.sensor: row for row in design.playbook}["Y"]
         assert "River" in row.sources and set(row.warn) == {"Town", "Village", "Suburb"}
+
+    @pytest.mark.parametrize("budget", [None, 2])
+    def test_a_pulse_that_is_diluted_as_it_enters_a_fifo_tank_comes_out_again(self, budget):
+        _, design = design_of("blend", vulnerable="Well", injection=300, delay=1800, budget=budget)
+        assert design.unavoidable == ("Town",) and design.risk == 1  # it drinks after 20 min
+
+    def test_a_tank_that_was_once_overdrawn_holds_its_whole_volume_again(self):
+        network, design = design_of("drained", vulnerable="Well", sensor_sites="X")
+        assert "Village" in design.unavoidable
+        assert design.sources[0].detection_time == pytest.approx(replay_at(network, design, 12 * 3600).alarm, rel=0.03)
+
+    @pytest.mark.parametrize("options", [{"max_sensors": 1, "max_valves": 0}, {"demand_scale": [0.005, 1]}])
+    def test_a_deadline_holds_for_open_sources_and_beside_undetectable_loadings(self, tmp_path, options):
+        network = read(tmp_path, CHAIN)
+        problem = hc.Problem(sensor_sites="B", max_detection_time=960, start_window=3600, **options)
+        design = hc.design(network, problem)
+        replays = [
+            hc.verify(network, design, hc.ReplayOptions(demand_scale=[scale], at=[0]), workers=1) for scale in (1, 0.8)
+        ]
+        assert [replay.late for replay in replays] == [0, 1]  # B is reached after 900 s, and then after 1,125 s
 
     def test_the_verdict_names_what_it_assumed(self):
         _, design = design_of("backwash", vulnerable="Works", injection=120, detection_limit=0.1, delay=300)

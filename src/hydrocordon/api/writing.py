@@ -52,18 +52,28 @@ def report_files(
         if result.network_hash != network.digest:
             raise InputError(f"The impact is that on another network than {network.name}. Work it out again.")
         return impact_files(make_study(network, result.settings), result, crs)
+    result = brought_up_to_date(network, result, allow_other_network)
     designs = result.points if isinstance(result, Frontier) else (result,)
-    shown = result.knee if isinstance(result, Frontier) else 0
-    if not 0 <= shown < len(designs):
-        raise InputError("The frontier is damaged: its knee is not one of its points. Run frontier again.")
-    studies = [study_for(network, design, allow_other_network) for design in designs]
-    designs = tuple(_current(study, design) for study, design in zip(studies, designs, strict=True))
+    study = study_for(network, designs[result.knee if isinstance(result, Frontier) else 0], allow_other_network)
     tell("Writing the report")
-    if designs[shown].settings != studies[shown].settings:  # it was judged again, without its grid of starts
-        studies[shown] = make_study(network, designs[shown].settings)
-    races = make_races(studies[shown], designs, solver_for(studies[shown], designs[0].observations).trace)
-    current = replace(result, points=designs) if isinstance(result, Frontier) else designs[0]
-    return result_files(studies[shown], current, races, crs)
+    races = make_races(study, designs, solver_for(study, designs[0].observations).trace)
+    return result_files(study, result, races, crs)
+
+
+def brought_up_to_date(
+    network: Network, result: Design | Frontier, allow_other_network: bool = False
+) -> Design | Frontier:
+    """The result, with every design in it assessed again whose saved claims no longer hold."""
+
+    def current(design: Design) -> Design:
+        return _current(study_for(network, design, allow_other_network), design)
+
+    if isinstance(result, Design):
+        return current(result)
+    if not 0 <= result.knee < len(result.points):
+        raise InputError("The frontier is damaged: its knee is not one of its points. Run frontier again.")
+    points, alone = (tuple(map(current, designs)) for designs in (result.points, result.sensors_alone))
+    return replace(result, points=points, sensors_alone=alone)
 
 
 def _short_warnings(study: Study, design: Design) -> list[str]:

@@ -151,12 +151,17 @@ def _network(project: Project, model: CleanModel) -> Network:
 
 
 def _tank(project: Project, node: int) -> Tank:
-    keys, unit = (
-        (Node.MIXMODEL, Node.INITVOLUME, Node.MAXVOLUME, Node.MIXFRACTION),
-        FOOT**3 if project.customary() else 1,
+    def value(what: Node) -> float:
+        return float(project("getnodevalue", node, what))
+
+    unit = FOOT**3 if project.customary() else 1
+    return Tank(
+        mixing=int(value(Node.MIXMODEL)),
+        volume=value(Node.INITVOLUME) * unit,
+        most=value(Node.MAXVOLUME) * unit,
+        zone=value(Node.MIXFRACTION),
+        least=value(Node.MINVOLUME) * unit,
     )
-    mixing, volume, most, zone = (project("getnodevalue", node, key) for key in keys)
-    return Tank(int(mixing), volume * unit, most * unit, zone)
 
 
 def _draws(project: Project, bases: list[list[float]], start: Ints, end: Ints, link_type: Ints) -> Mask:

@@ -23,6 +23,7 @@ class Tank(NamedTuple):
     volume: float  # at the start
     most: float
     zone: float  # the share of `most` that is mixed, if it has two zones
+    least: float
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

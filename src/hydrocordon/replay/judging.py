@@ -66,8 +66,11 @@ def _judge(scene: Scene, trial: Trial) -> EventResult:
     run = functools.partial(run_event, rig, trial.source, trial.start, trial.loading, guarded)
     step = rig.quality_step
     if trial.excused is None:
-        step = max(step, COARSE_STEP)
-        return _verdict(scene, trial, run(Pace(step, step)), step)
+        coarse = max(step, COARSE_STEP)
+        record = run(Pace(coarse, coarse))
+        if coarse > step and _is_late(rig, trial, record, step):
+            return _verdict(scene, trial, run(Pace(step, step)), step)
+        return _verdict(scene, trial, record, coarse)
     if step > _FINEST_STEP:
         record = run(Pace(step, None))
         result = _verdict(scene, trial, record, step)

@@ -44,6 +44,17 @@ def with_order(replay: Replay, study: Study, design: Design, options: ReplayOpti
             f"EPANET could not show that it is safe to shut {count(len(unknown), 'valve')} ahead of the others, "
             f"so the playbook forbids it: {listing(sorted(unknown))}."
         )
+    tried = {network.node_ids[trial.source] for trial, _ in tasks}
+    untried = [
+        row.sensor
+        for row in design.playbook
+        if len(row.valves) > 1 and row.sensor in {its.sensor for its in rows} and not tried.intersection(row.sources)
+    ]
+    if untried and scene.rig.delay:
+        notices.append(
+            f"The order of valves was not tried for the alarm at {listing(untried)}, as no tightest event of its "
+            "sources was replayed and contained."
+        )
     return replace(replay, supply=tuple(rows), notices=tuple(notices))
 
 

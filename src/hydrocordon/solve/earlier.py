@@ -20,7 +20,7 @@ _PREFACE = "By the present rules, which time alarms by real water,"
 class Review:
     design: Design  # the same devices, assessed afresh
     broken: tuple[str, ...]  # promises of protection that do not hold
-    outdated: tuple[str, ...]  # figures and lists that were too hopeful
+    outdated: tuple[str, ...]  # figures and lists that are no longer right
 
 
 def is_earlier(study: Study, design: Design) -> bool:
@@ -94,8 +94,10 @@ def _outdated(saved: Design, fresh: Design) -> Iterator[str]:
     ]
     if later:
         yield f"alarms come later than was saved, or never, for {listing(later)}."
+    if gained := sorted(set(saved.unavoidable) - set(fresh.unavoidable)):
+        yield f"a new design can protect {listing(gained)}."
     budgeted = saved.baseline_risk is not None and not saved.settings.measure
-    if budgeted and saved.risk is not None and fresh.risk is not None and fresh.risk > saved.risk + _SAME_RISK:
+    if budgeted and saved.risk is not None and fresh.risk is not None and abs(fresh.risk - saved.risk) > _SAME_RISK:
         yield f"the risk is {share(fresh.risk)}, and not {share(saved.risk)}."
     warned = {row.sensor: set(row.warn) for row in saved.playbook}
     if short := [row.sensor for row in fresh.playbook if not warned[row.sensor].issuperset(row.warn)]:

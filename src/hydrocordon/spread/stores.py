@@ -1,11 +1,12 @@
 """What reservoirs and tanks do with contaminant, and how much water each tank holds in every hydraulic step."""
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
-from hydrocordon.model.network import JUNCTION, TWO_ZONES, Flows, Network
+from hydrocordon.model.network import JUNCTION, TWO_ZONES, Flows, Network, Tank
 from hydrocordon.spread.compiled import fused
 
 # The kinds of node that are no tank. A tank's kind is its mixing model, which is 0 or more.
@@ -34,13 +35,20 @@ def make_stores(network: Network, flows: Flows) -> Stores:
         kind[node] = tank.mixing
         rows[node] = row
         inward = np.concatenate([flows.flow[network.end == node], -flows.flow[network.start == node]], dtype=float)
-        unspilt = tank.volume + np.append(0, np.cumsum(inward.sum(axis=0) * lasted))
-        spilt = np.maximum.accumulate((unspilt - tank.most).clip(0))
-        held[row] = (unspilt - spilt).clip(_EMPTY)
-        leaving[row] = (-inward).clip(0).sum(axis=0) + np.diff(spilt) / lasted
+        gains = inward.sum(axis=0) * lasted
+        held[row] = np.maximum(_volumes(tank, gains), _EMPTY)
+        spilt = (held[row, :-1] + gains - max(tank.most, _EMPTY)).clip(0)
+        leaving[row] = (-inward).clip(0).sum(axis=0) + spilt / lasted
         if tank.mixing == TWO_ZONES:
             zone[row] = max(tank.zone * tank.most, _EMPTY)
     return Stores(kind=kind, tank=rows, held=held, leaving=leaving, zone=zone)
+
+
+def _volumes(tank: Tank, gains: Floats) -> list[float]:
+    """As EPANET keeps them: within the tank's limits, even where its flows overdraw or overfill it."""
+    return list(
+        accumulate(gains.tolist(), lambda held, gain: min(max(held + gain, tank.least), tank.most), initial=tank.volume)
+    )
 
 
 @fused

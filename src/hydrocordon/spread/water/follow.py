@@ -88,6 +88,8 @@ def _mix(pipework: Pipework, plume: Plume, injection: Injection, node: int) -> f
             outflow -= inward
     state.entered = mass > 0
     entering = mass / inflow if mass else 0.0
+    if mass and not injection.limit:  # a trace stays a trace, however much clean water joins it
+        entering = 1.0
     kind, strength = pipework.stores.kind[node], 0.0
     if kind == PASSES:
         if pipework.plain[node] and node != progress.source:
