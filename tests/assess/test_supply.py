@@ -12,8 +12,10 @@ import hydrocordon as hc
 from hydrocordon.assess import supply
 from hydrocordon.assess.supply import SupplyCheck
 from hydrocordon.engine.delivery import Taps, deliver
+from hydrocordon.engine.history import history_of
 from hydrocordon.engine.hydraulics import simulate
 from hydrocordon.engine.project import EpanetError
+from hydrocordon.model.loading import AS_MODELLED
 from hydrocordon.model.study import make_study
 from hydrocordon.verdict import verdict_of
 from hydrocordon.workers.ensemble import Ensemble
@@ -28,6 +30,10 @@ def replayed(network, valves="P3", **options):
     return hc.verify(network, design, ONE_EVENT, workers=1)
 
 
+def day_with(network, valves, start=0, step=3600):
+    return deliver(history_of(network.model, AS_MODELLED), np.flatnonzero(network.demand > 0), valves, start, step)
+
+
 def test_a_tank_that_drains_by_hand(tmp_path):
     (row,) = replayed(read(tmp_path, STANDBY)).supply
     assert row.unserved == pytest.approx(1 - 15_708 / 86_400, abs=0.004)
@@ -36,11 +42,11 @@ def test_a_tank_that_drains_by_hand(tmp_path):
 
 
 def test_the_worst_closure_counts(tmp_path):
-    # D draws only from 30 h to 36 h, so the closures at 12 h and 18 h lose 216 m3 less the tank.
+    # D draws only from 30 h to 36 h, so the closures from 12 h on lose 216 m3 less the tank.
     late = STANDBY.replace("D 0 10", "D 0 10 P") + "[TIMES]\nPattern Timestep 6\n[PATTERNS]\nP 0 0 0 0 0 1 0 0\n"
     (row,) = replayed(read(tmp_path, late)).supply
-    assert row.unserved == pytest.approx(1 - 157.08 / 216, abs=0.015) and row.worst_closure in (43_200, 64_800)
-    assert row.holds_out == pytest.approx(12 * 3600 + 15_708, abs=300)
+    assert row.unserved == pytest.approx(1 - 157.08 / 216, abs=0.015) and 43_200 <= row.worst_closure <= 108_000
+    assert row.holds_out == pytest.approx(30 * 3600 - row.worst_closure + 15_708, abs=300)
 
 
 def test_those_inside_lose_their_water_too_but_are_not_said_to_run_short(tmp_path):
@@ -51,7 +57,7 @@ def test_those_inside_lose_their_water_too_but_are_not_said_to_run_short(tmp_pat
 
 
 @pytest.mark.parametrize(
-    ("name", "source", "loss"), [("Net3", "River", 0.65), ("town", "H3", 0.31), ("town", "Works", 0.31)]
+    ("name", "source", "loss"), [("Net3", "River", 0.675), ("town", "H3", 0.36), ("town", "Works", 0.36)]
 )
 def test_known_losses(name, source, loss):
     network = hc.read_network(TOWN) if name == "town" else public(name)
@@ -65,7 +71,7 @@ def test_known_losses(name, source, loss):
 def test_a_town_that_runs_dry_has_a_loss_though_epanet_cannot_balance_it():
     network = public("ky4")
     valves = np.array([network.link_index[name] for name in ("P-365", "P-529", "P-740")])
-    day = deliver(network.model, np.flatnonzero(network.demand > 0), (valves, 0, None))
+    day = day_with(network, valves)
     # With the reservoir shut out, consumers get what the tanks hold above their least levels: feet, from the file.
     held = sum(np.pi / 4 * across**2 * depth for across, depth in ((58, 5), (44, 12), (70, 25))) * 0.3048**3
     assert day.hourly.sum() == pytest.approx(held, rel=0.02)
@@ -74,7 +80,7 @@ def test_a_town_that_runs_dry_has_a_loss_though_epanet_cannot_balance_it():
 def test_pumps_that_work_against_a_sealed_tank_lose_no_water():
     network = public("Net6")
     valves = np.array([network.link_index[f"LINK-{number}"] for number in (1877, 2943, 2995, 3023)])
-    day = deliver(network.model, np.flatnonzero(network.demand > 0), (valves, 0, None))
+    day = day_with(network, valves)
     # The model's own run, in which demand is always met, gives the day's water.
     assert day.unbalanced == 0 and day.hourly.sum() == pytest.approx(simulate(network, 86_400).consumed, rel=0.01)
 
@@ -82,7 +88,7 @@ def test_pumps_that_work_against_a_sealed_tank_lose_no_water():
 def test_a_dry_zone_has_water_again_when_its_pump_starts(tmp_path):
     pumped = CHAIN.replace("R 50", "R 50\nR2 0") + "[PUMPS]\nU R2 D HEAD K\n[CURVES]\nK 10 30\n[STATUS]\nU Closed\n"
     network = read(tmp_path, pumped + "[CONTROLS]\nLINK U OPEN AT TIME 6\n")
-    day = deliver(network.model, np.flatnonzero(network.demand > 0), (np.array([network.link_index["P2"]]), 0, None))
+    day = day_with(network, np.array([network.link_index["P2"]]))
     assert day.hourly == pytest.approx([0] * 6 + [36] * 18, abs=0.05)
 
 
@@ -119,7 +125,7 @@ def test_a_needless_loss_is_pointed_out_in_every_output(tmp_path):
 def test_equal_rows_are_simulated_once_and_on_the_given_executor(tmp_path, monkeypatch):
     class Counting(ThreadPoolExecutor):
         def submit(self, work, task):
-            closures.extend([tuple(task[0])] if getattr(work, "func", None) is supply.deliver else [])
+            closures.extend([tuple(task[0])] if getattr(work, "func", None) is supply.find_worst_closure else [])
             return super().submit(work, task)
 
     network, closures = read(tmp_path, STANDBY), []
@@ -128,7 +134,7 @@ def test_equal_rows_are_simulated_once_and_on_the_given_executor(tmp_path, monke
         design = hc.design(
             network, replace(problem, max_unserved=0.1), verify=hc.ReplayOptions(at=[0]), executor=executor
         )
-    assert len(design.playbook) == 2 and sorted(closures) == [()] * 4 + [(3,)] * 4
+    assert len(design.playbook) == 2 and closures == [(3,)]
 
 
 @pytest.mark.parametrize(("every", "known"), [(50, True), (3, False)])

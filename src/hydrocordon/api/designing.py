@@ -1,7 +1,6 @@
 """Choosing devices, judging given ones, and replaying a design."""
 
 import functools
-import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -66,7 +65,7 @@ def frontier(
     """The best design at each of up to `points` budgets, from nothing to the problem's budget.
 
     Without a budget the frontier ends at the cost of full containment. The time limit is for all points together.
-    `workers` and `executor` simulate supply, for `max_unserved`.
+    `workers` and `executor` simulate supply, for `max_unserved` and `critical`.
     """
     from hydrocordon.solve.frontier import trace_frontier
 
@@ -119,19 +118,20 @@ def verify(
     with ensemble:
         replay = run_trials(study, design, options, trials, ensemble, notices, resume_in)
         supply = SupplyCheck(study, ensemble)
-        solver = functools.partial(solver_for, study, design.observations, supply=supply)
+        solver = functools.cache(functools.partial(solver_for, study, design.observations, supply=supply))
         replay = with_rows(replay, design, supply, solver, every=options.sources is None)
         replay = with_order(replay, study, design, options, ensemble)
-    return replace(replay, stress=stress_test(study, design), broken=broken)
+    return replace(replay, stress=stress_test(study, design), broken=(*broken, *replay.broken))
 
 
 @contextmanager
 def _supply(study: Study, workers: int | None, executor: Executor | None) -> Iterator[SupplyCheck]:
-    """For a design without a replay, in which only --max-unserved and --measure have work for workers."""
-    capped = study.question.max_unserved < math.inf or study.question.measure
+    """For a design without a replay, in which only supply and a --measure have work for workers."""
+    capped = study.keeps_supply or study.question.measure
     if not capped and (workers is not None or executor is not None):
         raise InputError(
-            "--workers and --scheduler apply only to a replay, --max-unserved or --measure. Add one, or drop them."
+            "--workers and --scheduler apply only to a replay, --max-unserved, --critical or --measure. "
+            "Add one, or drop them."
         )
     with ensemble_for(study.network, workers, executor) if capped else Ensemble(workers=1) as ensemble:
         yield SupplyCheck(study, ensemble)

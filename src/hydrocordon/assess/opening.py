@@ -1,4 +1,4 @@
-"""Under a budget and --max-unserved: which sources must stay open, so that every row keeps to the cap."""
+"""Under a budget: which sources must stay open, so that every row keeps to --max-unserved and --critical."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -65,8 +65,10 @@ class _Opening:
         return list(rows.values())
 
     def _failing(self, rows: list[list[Group]]) -> list[list[Group]]:
-        losses = self.supply.losses([self.study.network.link_names(self._shut(row)) for row in rows], self.cap)
-        return [row for row, loss in zip(rows, losses, strict=True) if loss > self.cap]
+        """A row that has a critical consumer inside or cut off needs no simulation."""
+        names = [None if self._cuts_critical(row) else self.study.network.link_names(self._shut(row)) for row in rows]
+        self.supply.losses([valves for valves in names if valves is not None], self.cap)
+        return [row for row, valves in zip(rows, names, strict=True) if valves is None or self.supply.fails(valves)]
 
     def best_choice(self) -> set[Group]:
         sizes = range(len(self.members), -1, -1)
@@ -82,6 +84,8 @@ class _Opening:
 
     def _to_open(self, row: list[Group]) -> list[Group]:
         """Those that fail alone, if that is cheap to tell. Otherwise those that cost most for what they gain."""
+        if plain := [group for group in row if self._cuts_critical([group])]:
+            return plain
         few = len({cordon for cordon, _ in row}) <= _MOST_ALONE
         if few and (alone := self._failing([[group] for group in row])):
             return [group for (group,) in alone]
@@ -90,7 +94,7 @@ class _Opening:
             return row[:1]
         # Paths show part of the loss for free, so the row is cut down by them before it is simulated again.
         opened = -(-len(row) // 4)
-        while opened < len(row) - 1 and self._cut_off(row[opened:]) > self.cap:
+        while opened < len(row) - 1 and (self._cut_off(row[opened:]) > self.cap or self._cuts_critical(row[opened:])):
             opened += -(-(len(row) - opened) // 4)
         return row[:opened]
 
@@ -98,10 +102,15 @@ class _Opening:
         members = self.members[group]
         return float((self.reach - self.cordoned)[members] @ self.study.likelihood[members])
 
-    def _cut_off(self, groups: list[Group]) -> float:
-        """The share of base demand that is inside these cordons, or loses every path to water."""
+    def _without_path(self, groups: list[Group]) -> Ints:
+        """The consumers who are inside these cordons, or lose every path to water."""
         inside = self.segments.nodes(np.array([segment for cordon, _ in groups for segment in cordon], int))
+        return np.concatenate(self.paths.effect(inside, self._shut(groups)))
+
+    def _cut_off(self, groups: list[Group]) -> float:
+        """Their share of base demand."""
         demand = self.study.network.demand.clip(0) * self.study.consumers
-        return float(
-            demand[np.concatenate(self.paths.effect(inside, self._shut(groups)))].sum() / max(demand.sum(), 1e-30)
-        )
+        return float(demand[self._without_path(groups)].sum() / max(demand.sum(), 1e-30))
+
+    def _cuts_critical(self, groups: list[Group]) -> bool:
+        return bool(self.study.critical.any() and self.study.critical[self._without_path(groups)].any())

@@ -55,7 +55,8 @@ def make_playbook(
         if cordons not in responses:
             shut = np.unique(np.concatenate([segments.rim(np.array(cordon, int)) for cordon in cordons]))
             inside = segments.nodes(np.array([segment for cordon in cordons for segment in cordon], int))
-            responses[cordons] = _response(study, paths, shut, inside)
+            expected = study.network.node_names(inside & devices.sensors)
+            responses[cordons] = replace(_response(study, paths, shut, inside), expected=expected)
         rows.append(_row(responses[cordons], sensor, watched))
     return tuple(rows)
 
@@ -109,4 +110,5 @@ def _response(study: Study, paths: Paths, shut: Ints, inside: Mask) -> Alarm:
 
 
 def _row(response: Alarm, sensor: str, sources: Sequence[SourceResult]) -> Alarm:
-    return replace(response, sensor=sensor, sources=tuple(source.id for source in sources))
+    expected = tuple(other for other in response.expected if other != sensor)
+    return replace(response, sensor=sensor, sources=tuple(source.id for source in sources), expected=expected)

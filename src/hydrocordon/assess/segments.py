@@ -38,6 +38,6 @@ def find_segments(network: Network, valves: Mask) -> Segments:
     return Segments(of, parting, of[np.stack([network.start[parting], network.end[parting]])])
 
 
-def rim_of(network: Network, cordon: Mask) -> tuple[str, ...]:
+def rim_of(network: Network, cordon: Mask) -> Mask:
     """The links that must shut to seal these nodes in."""
-    return network.link_names((cordon[network.start] != cordon[network.end]) & ~network.closed)
+    return np.asarray((cordon[network.start] != cordon[network.end]) & ~network.closed)

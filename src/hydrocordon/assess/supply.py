@@ -1,92 +1,130 @@
 """What shutting valves costs in supply, from EPANET. Each set of valves is simulated once."""
 
 import functools
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from hydrocordon.basics.phrases import clock, duration
 from hydrocordon.basics.progress import tell
-from hydrocordon.engine.delivery import Delivery, deliver
+from hydrocordon.engine.worst_closure import ClosureTask, Waterworks, WorstClosure, find_worst_closure
 from hydrocordon.model.design import Alarm
 from hydrocordon.model.study import Study
-from hydrocordon.model.supply import CLOSURES, Supply
+from hydrocordon.model.supply import Supply
 from hydrocordon.workers.ensemble import Crash, Ensemble
 
 Valves = tuple[str, ...]
 _FEW_LINKS = 150  # on a network this small, starting workers takes longer than the simulations
+_LEAST_TIME = 10.0  # seconds that simulations get under any time limit, which is enough on a small network
+
+
+class OutOfTime(Exception):
+    """The simulations have used up the time limit that the user gave."""
 
 
 class SupplyCheck:
+    """Simulates the rows of any number of designs for one study."""
+
     def __init__(self, study: Study, ensemble: Ensemble) -> None:
-        self._network, self._consumers = study.network, np.flatnonzero(study.consumers)
-        small = self._network.links < _FEW_LINKS and ensemble.executor is None and ensemble.workers is None
+        self.study = study  # its window may be known only later, so a solver sets this again
+        small = study.network.links < _FEW_LINKS and ensemble.executor is None and ensemble.workers is None
         self.ensemble, self._ensemble = ensemble, Ensemble(workers=1) if small else ensemble
-        self._days: dict[tuple[Valves, int], Delivery | str] = {}
+        self.best_so_far = ""  # shown with the progress
+        self._time_left = np.inf
+        self._found: dict[Valves, WorstClosure] = {(): WorstClosure(loss=0.0)}
+
+    @contextmanager
+    def within_time_limit(self) -> Iterator[None]:
+        """In this block, simulations that have used up the user's time limit raise OutOfTime."""
+        self._time_left = max(self.study.supply_time, _LEAST_TIME)
+        try:
+            yield
+        finally:
+            self._time_left = np.inf
+            self.best_so_far = ""
 
     def losses(self, rows: Sequence[Valves], enough: float = np.inf) -> list[float]:
         """Each row's `unserved`, or infinity if that is unknown. Above `enough` it may be too low, to save time."""
-        # A day that fails is the slowest, and leaves its row unknown whatever the other days give.
-        for starts in [CLOSURES[:1], CLOSURES[1:]] if enough == np.inf else [[start] for start in CLOSURES]:
-            self._simulate([row for row in rows if row and self._worst(row)[0] <= min(enough, 1.0)], starts)
-        return [self._worst(row)[0] for row in rows]
+        self._simulate([row for row in dict.fromkeys(rows) if not self._is_settled(row, enough)], enough)
+        return [self._found[row].loss for row in rows]
 
-    def known_loss(self, row: Valves) -> float:
-        """As far as it has been simulated."""
-        return self._worst(row)[0]
+    def fails(self, row: Valves) -> bool:
+        """Whether what has been simulated of it is unknown, is above the cap, or leaves a critical consumer short."""
+        loss = self._found[row].loss if row in self._found else 0.0
+        return loss == np.inf or loss > self.study.question.max_unserved or bool(self.critical_short(row))
+
+    def critical_short(self, row: Valves) -> set[str]:
+        """The critical consumers who run short, as far as the row has been simulated."""
+        critical = self.study.network.node_names(self.study.critical)
+        return set(self._short(row)).intersection(critical) if critical else set()
 
     def of(self, playbook: Sequence[Alarm]) -> tuple[Supply, ...]:
         self.losses([row.valves for row in playbook])
-        return tuple(map(self._supply, playbook))
+        return self.simulated(playbook)
 
-    def _simulate(self, rows: Sequence[Valves], starts: Sequence[int]) -> None:
-        assert self._network.model is not None
-        work, index = functools.partial(deliver, self._network.model, self._consumers), self._network.link_index
-        for wave in ([()], list(dict.fromkeys(rows))) if rows else ():  # the day with nothing shut comes first
-            days, tasks = [], []
-            for row, start in ((row, start) for row in wave for start in starts if (row, start) not in self._days):
-                if isinstance(usual := self._days.get(((), start)), str):
-                    self._days[row, start] = f"with nothing shut, {usual}"
-                else:
-                    days.append((row, start))
-                    least = None if usual is None else usual.least
-                    tasks.append((np.array([index[valve] for valve in row], int), start, least))
-            for done, (at, day) in enumerate(self._ensemble.run(work, tasks)):
-                tell("Simulating what the alarms cost in supply", done, len(tasks))
-                self._days[days[at]] = day.why if isinstance(day, Crash) else day
+    def simulated(self, playbook: Sequence[Alarm]) -> tuple[Supply, ...]:
+        """Those of the rows whose simulation is finished."""
+        return tuple(self._supply(row) for row in playbook if self._is_settled(row.valves, np.inf))
 
-    def _worst(self, row: Valves) -> tuple[float, int]:
-        """The loss and the time of the worst closure that has been simulated."""
-        losses = [(0.0, 0)]
-        for start in CLOSURES if row else ():
-            day, usual = self._days.get((row, start)), self._days.get(((), start))
-            if isinstance(day, str):
-                return np.inf, start
-            if isinstance(usual, Delivery) and day and usual.hourly.any():
-                losses.append((float(1 - day.hourly.sum() / usual.hourly.sum()), start))
-        return max(losses, key=lambda loss: loss[0])
+    def _is_settled(self, row: Valves, enough: float) -> bool:
+        return row in self._found and (self._found[row].is_final or self._found[row].loss > enough)
+
+    def _simulate(self, rows: Sequence[Valves], enough: float) -> None:
+        if not rows:
+            return
+        index = self.study.network.link_index
+        tasks = [ClosureTask(np.array([index[valve] for valve in row], int), enough) for row in rows]
+        results = self._ensemble.run(functools.partial(find_worst_closure, self._waterworks()), tasks)
+        for done in range(len(tasks)):
+            if self._time_left <= 0:
+                raise OutOfTime
+            tell(f"{self.best_so_far}Simulating what the alarms cost in supply", done, len(tasks))
+            began = time.monotonic()
+            at, found = next(results)
+            self._time_left -= time.monotonic() - began
+            if isinstance(found, Crash):
+                found = WorstClosure(loss=np.inf, note=f"The simulation did not finish: {found.why}.")
+            self._found[rows[at]] = found
+
+    def _waterworks(self) -> Waterworks:
+        study, network = self.study, self.study.network
+        assert network.model is not None
+        return Waterworks(
+            model=network.model,
+            nodes=network.nodes,
+            start=network.start,
+            end=network.end,
+            closed=network.closed,
+            consumers=np.flatnonzero(study.consumers),
+            critical=study.critical[study.consumers],
+            window=study.timing.start_window,
+        )
+
+    def _short(self, row: Valves) -> dict[str, float]:
+        """The consumers who run short, soonest first, and how soon."""
+        soonest = self._found[row].runs_short if row in self._found else np.zeros(0)
+        order = np.argsort(soonest, kind="stable")[: np.isfinite(soonest).sum()]
+        names = self.study.network.node_names(np.flatnonzero(self.study.consumers)[order])
+        return dict(zip(names, soonest[order].tolist(), strict=True))
 
     def _supply(self, row: Alarm) -> Supply:
-        blank, (loss, worst) = Supply(sensor=row.sensor, valves=row.valves), self._worst(row.valves)
+        blank, worst = Supply(sensor=row.sensor, valves=row.valves), self._found[row.valves]
         if not row.valves:
             return replace(blank, unserved=0.0)
-        day, usual = self._days[row.valves, worst], self._days[(), worst]
-        if isinstance(day, str) or isinstance(usual, str):
-            return replace(blank, supply_note=f"Shut at {clock(worst)}: {day}.")
-        days = [found for start in CLOSURES if isinstance(found := self._days[row.valves, start], Delivery)]
-        soonest, inside = np.min([found.short for found in days], axis=0), set(row.inside)
-        order = np.argsort(soonest, kind="stable")[: np.isfinite(soonest).sum()]
-        times = zip(self._network.node_names(self._consumers[order]), soonest[order].tolist(), strict=True)
-        short = {consumer: time for consumer, time in times if consumer not in inside}
-        delivery = np.divide(day.hourly, usual.hourly, out=np.ones(len(day.hourly)), where=usual.hourly > 0)
-        unbalanced = max(found.unbalanced for found in days)
+        if worst.loss == np.inf:
+            return replace(blank, supply_note=worst.note)
+        inside = set(row.inside)
+        short = {consumer: time for consumer, time in self._short(row.valves).items() if consumer not in inside}
         return replace(
             blank,
-            unserved=loss,
-            worst_closure=float(worst),
-            delivery=tuple(delivery.round(3).tolist()),
+            unserved=worst.loss,
+            worst_closure=float(worst.time),
+            delivery=worst.delivery,
             holds_out=min(short.values(), default=None),
             runs_short=short,
-            supply_note=f"The hydraulics did not balance for {duration(unbalanced)} of a day." * bool(unbalanced),
+            supply_note=worst.note,
+            closures_tried=worst.tried,
+            closures_untried=worst.untried,
         )

@@ -1,5 +1,6 @@
 """Sizes past which input is refused. docs/files.md lists them for users."""
 
+HOUR = 3_600
 DAY = 86_400
 WEEK = 7 * DAY
 

@@ -16,13 +16,14 @@ from hydrocordon.basics.phrases import listing
 from hydrocordon.cli import summary
 from hydrocordon.cli.inputs import Inputs
 from hydrocordon.cli.options import REPLAY, WORKERS
-from hydrocordon.cli.terminal import FAILED, say, warn, working
+from hydrocordon.cli.terminal import FAILED, INTERRUPTED, say, warn, working
 from hydrocordon.formats.design_json import load_design, load_replay, load_result, to_json
 from hydrocordon.formats.output import check_writable, write_files
 from hydrocordon.model.design import Design, Frontier, with_replay, without_supply
 from hydrocordon.model.impact import Impact
 from hydrocordon.model.problem import DOSE, option
 from hydrocordon.model.saved import is_replay_of
+from hydrocordon.solve.stopping import STOPPED_BY_USER
 from hydrocordon.workers.cluster import dask_executor
 
 _DEMO_SOURCES = "reservoirs,tanks,tag:hydrant"
@@ -100,15 +101,9 @@ def inspect(path: Path, encoding: str | None, vulnerable: str | None, as_json: b
 
 def design(request: Request, options: Mapping[str, Any], replay: bool) -> None:
     if not replay:
-        _refuse(
-            options,
-            [
-                name
-                for name in REPLAY
-                if name not in WORKERS or not (options.get("max_unserved") or options.get("measure"))
-            ],
-            "applies only to a replay. Add --verify, or drop it.",
-        )
+        uses_workers = any(options.get(name) for name in ("max_unserved", "critical", "measure"))
+        idle = [name for name in REPLAY if name not in WORKERS or not uses_workers]
+        _refuse(options, idle, "applies only to a replay. Add --verify, or drop it.")
     with working():
         inputs = request.open()
         # The paper's cases know no concentrations, but their replay does.
@@ -125,6 +120,8 @@ def design(request: Request, options: Mapping[str, Any], replay: bool) -> None:
         print(to_json(result), end="")
     else:
         summary.print_design(inputs.network, result)
+    if STOPPED_BY_USER in result.notices:
+        raise typer.Exit(INTERRUPTED)
     if result.status == "infeasible" or (result.replay and not result.replay.holds):
         raise typer.Exit(FAILED)
 
@@ -209,6 +206,8 @@ def impact(request: Request, saved: Path | None, sensors: str | None, options: M
 
 
 def report(request: Request, saved: Path, replayed: Path | None) -> None:
+    from hydrocordon.api.writing import brought_up_to_date
+
     with working():
         inputs = request.open()
         result = load_result(saved)
@@ -218,7 +217,14 @@ def report(request: Request, saved: Path, replayed: Path | None) -> None:
             if not isinstance(result, Design) or not is_replay_of(replay, result, result.network_hash):
                 raise InputError(f"{replayed} is the replay of other devices, sources or consumers. Run verify again.")
             result = with_replay(result, replay)
-    request.write(inputs, result, keep=saved)
+        current = brought_up_to_date(inputs.network, result)
+    for before, now in zip(_designs_of(result), _designs_of(current), strict=True):
+        warn(said for said in (*now.reasons, *now.notices) if said not in (*before.reasons, *before.notices))
+    request.write(inputs, current, keep=saved)
+
+
+def _designs_of(result: Design | Frontier) -> tuple[Design, ...]:
+    return (result,) if isinstance(result, Design) else (*result.points, *result.sensors_alone)
 
 
 def _refuse(options: Mapping[str, Any], names: Iterable[str], reason: str) -> None:

@@ -20,7 +20,7 @@ from hydrocordon.report import tables
 from hydrocordon.verdict import verdict_of
 from hydrocordon.verdict.contaminant import impact_headline, impact_terms, valve_terms
 from hydrocordon.verdict.replay import failure, replay_terms, replay_verdict
-from hydrocordon.verdict.supply import supply_verdict
+from hydrocordon.verdict.supply import critical_verdict, supply_verdict
 
 _MOST_ROWS = 100
 _MOST_DETAIL = 15
@@ -130,6 +130,7 @@ def print_replay(design: Design, replay: Replay) -> None:
     for topic, text in (
         ("The design assumed", verdict.terms()),
         ("Supply", supply_verdict(verdict.design)),
+        ("Critical", critical_verdict(verdict.design)),
         *verdict.findings(),
     ):
         if text:

@@ -1,22 +1,23 @@
 """A day of pressure-driven hydraulics with some valves shut: what consumers get, and who runs short."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
-from hydrocordon.basics.limits import DAY
+from hydrocordon.basics.limits import DAY, HOUR
 from hydrocordon.basics.phrases import clock, duration
-from hydrocordon.engine.closure import open_closure
-from hydrocordon.engine.dry import STEP
-from hydrocordon.engine.history import history_of
+from hydrocordon.engine.closure import Closure, open_closure
+from hydrocordon.engine.history import History
 from hydrocordon.engine.project import Count, EpanetError
 from hydrocordon.engine.rigging import steady_pumps
 from hydrocordon.engine.taps import Taps
-from hydrocordon.model.loading import AS_MODELLED
 
-_HOUR = 3600
+SHORT_STEP = 300  # seconds
 _SHORT = 0.9  # a consumer runs short below this share of the least that it gets in that hour with nothing shut
+_FULL = 0.999  # of its demand; a consumer who gets this much has no dip
+_AT_REST = 1e-6  # m3/s in or out of a tank
 _MOST_STEPS = 10_000  # beyond those of the model's own length
 # Seconds of the day. Such steps were seen up to a quarter off, which moves the loss by 2 points.
 _MOST_UNBALANCED = 7200
@@ -24,50 +25,112 @@ _MOST_UNBALANCED = 7200
 _MOST_INVENTED = 0.01  # of a day at the highest demand
 
 
-@dataclass(frozen=True, eq=False)
+class Dip(NamedTuple):
+    """The consumers whose share of their demand fell, in one step, to its lowest so far in that hour."""
+
+    time: int  # since the closure
+    consumers: Ints
+    shares: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Delivery:
-    hourly: Floats  # m3 to all consumers
-    least: Floats  # [hour, consumer]: the smallest share of its demand that it got. Kept only with nothing shut
-    short: Floats  # by consumer: when it first ran short, or infinity
+    """What consumers got in the day after a closure."""
+
+    hourly: Floats  # m3 to all of them
+    dips: list[Dip]
+    drawn_down: Floats  # by reservoir and tank: the m3 by which it was at most below its volume at the closure
     unbalanced: int  # seconds
+    effort: int  # about how many trials EPANET took
+
+    def runs_short(self, usual: "Delivery", consumers: int) -> Floats:
+        """By consumer: when it first got clearly less than with nothing shut, or infinity."""
+        least = np.ones((len(self.hourly), consumers), np.float32)
+        for dip in usual.dips:
+            least[dip.time // HOUR, dip.consumers] = dip.shares
+        soonest = np.full(consumers, np.inf)
+        for dip in reversed(self.dips):
+            is_short = dip.shares < _SHORT * least[dip.time // HOUR, dip.consumers]
+            soonest[dip.consumers[is_short]] = dip.time
+        return soonest
 
 
-def deliver(model: str, consumers: Ints, task: tuple[Ints, int, Floats | None]) -> Delivery | str:
-    """The task is the valves, when they shut, and `least` with nothing shut. A failure gives its reason."""
-    valves, start, usual = task
-    hourly, short = np.zeros(DAY // _HOUR), np.full(len(consumers), np.inf)
-    least = np.ones((len(hourly) * (usual is None), len(consumers)), np.float32)
-    history, time, unbalanced = history_of(model, AS_MODELLED), start, 0
+class DayFailed(Exception):
+    """EPANET gave no day that can be believed. The message says why, as a clause."""
+
+
+def deliver(history: History, consumers: Ints, valves: Ints, start: int, step: int) -> Delivery:
+    """Shut the valves at the model time `start`. While tanks or controls can change the flows, steps last `step`."""
+    time = start
     try:
         with open_closure(history, history.step_at(start)[0], start) as closure:
             with closure.reopened():
                 steady_pumps(closure.project)
             closure.shut(valves)
-            taps = Taps(closure.project, consumers, valves, inflows=" -" in model)
-            switches = closure.project("getcount", Count.RULES) or closure.project("getcount", Count.CONTROLS)
-            given = -taps.dry.stored().sum()
-            for _ in range(_MOST_STEPS + DAY // closure.usual_step):
-                hour, (met, share, balanced) = (time - start) // _HOUR, taps.solve()
-                if balanced and usual is None:
-                    np.minimum(least[hour], share, out=least[hour])
-                elif balanced and usual is not None:
-                    short[(share < _SHORT * usual[hour]) & (short == np.inf)] = time - start
-                outflow = taps.dry.outflow()
-                step = int(min(taps.dry.longest_step(outflow), STEP if switches else _HOUR))
-                begin, time = time, closure.advance(time + step - (time - start) % step)
-                hourly[hour] += met * (time - begin)
-                given += outflow.sum() * (time - begin)
-                if (unbalanced := unbalanced + (time - begin) * (not balanced)) > _MOST_UNBALANCED:
-                    return f"the hydraulics did not balance for over {duration(_MOST_UNBALANCED)}, by {clock(time)}"
+            day = _Day(closure, Taps(closure.project, consumers, valves, inflows=" -" in history.model), step)
+            for _ in range(_MOST_STEPS + DAY // min(closure.usual_step, step)):
+                time = day.take_step()
                 if time >= start + DAY:
-                    break
-            else:
-                return f"the hydraulic steps became too short to go on at {clock(time)}"
-            invented = given + taps.dry.stored().sum() > _MOST_INVENTED * taps.highest_demand * DAY + 1e-3
+                    return day.finished(any_shut=len(valves) > 0)
     except EpanetError as error:
-        return f"{error}, at {clock(time)}"
-    if usual is None and not start and taps.highest_demand and not hourly.any():
-        return "no consumer gets any water"
-    if usual is not None and invented:  # in the usual day, it can only raise the loss
-        return "tanks gave water that they did not hold. Look for two that a short, wide pipe joins"
-    return Delivery(hourly, least, short, unbalanced)
+        raise DayFailed(f"{error}, at {clock(time)}") from None
+    raise DayFailed(f"the hydraulic steps became too short to go on at {clock(time)}")
+
+
+class _Day:
+    """A day under way."""
+
+    def __init__(self, closure: Closure, taps: Taps, step: int) -> None:
+        self._closure, self._taps, self._step = closure, taps, step
+        self._start = closure.time
+        self._switches = closure.project("getcount", Count.RULES) or closure.project("getcount", Count.CONTROLS)
+        self._hourly = np.zeros(DAY // HOUR)
+        self._dips: list[Dip] = []
+        self._least = np.full(taps.consumers, _FULL)  # in this hour
+        self._at_closure = self._lowest = closure.project.stored()
+        self._given = 0.0  # m3 that the tanks gave
+        self._unbalanced = 0
+
+    def take_step(self) -> int:
+        """Solve the hydraulics, and go on to the next step. Returns the model time at which that begins."""
+        taps, begin = self._taps, self._closure.time
+        elapsed = begin - self._start
+        met, shares, balanced = taps.solve()
+        if elapsed % HOUR == 0:
+            self._least[:] = _FULL
+        if balanced and len(lower := np.flatnonzero(shares < self._least)):
+            self._least[lower] = shares[lower]
+            self._dips.append(Dip(elapsed, lower.astype(np.int32), shares[lower].astype(np.float32)))
+
+        outflow, stored = taps.dry.outflow(), self._closure.project.stored()
+        self._lowest = np.minimum(self._lowest, stored)
+        step = self._step if self._switches or (np.abs(outflow) > _AT_REST).any() else HOUR
+        if not balanced:
+            step = min(step, SHORT_STEP)
+        # EPANET overlooks a tank that lasts under half a second, which would then give water for a whole step.
+        if ((stored > 0) & (stored < outflow)).any():
+            step = 1
+        end = self._closure.advance(begin + step - elapsed % step)
+        self._hourly[elapsed // HOUR] += met * (end - begin)
+        self._given += outflow.sum() * (end - begin)
+        if not balanced:
+            self._unbalanced += end - begin
+        if self._unbalanced > _MOST_UNBALANCED:
+            raise DayFailed(f"the hydraulics did not balance for over {duration(_MOST_UNBALANCED)}, by {clock(end)}")
+        return end
+
+    def finished(self, any_shut: bool) -> Delivery:
+        stored, asked = self._closure.project.stored(), self._taps.highest_demand
+        invented = self._given - (self._at_closure - stored).sum()
+        # In the usual day, invented water can only raise the loss.
+        if any_shut and invented > _MOST_INVENTED * asked * DAY + 1e-3:
+            raise DayFailed("tanks gave water that they did not hold. Look for two that a short, wide pipe joins")
+        if not any_shut and not self._start and asked and not self._hourly.any():
+            raise DayFailed("no consumer gets any water")
+        return Delivery(
+            hourly=self._hourly,
+            dips=self._dips,
+            drawn_down=self._at_closure - np.minimum(self._lowest, stored),
+            unbalanced=self._unbalanced,
+            effort=self._taps.effort,
+        )

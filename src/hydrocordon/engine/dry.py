@@ -13,8 +13,6 @@ from hydrocordon.model.network import TANK
 
 # In m3/s: under EPANET's tolerance for a demand, yet more than shut links leak, so that pressure controls still fire.
 _TRICKLE = 5e-5 * FOOT**3
-STEP = 300  # seconds
-_AT_REST = 1e-6  # m3/s
 _EMPTY = 1e-6  # metres or feet above a tank's lowest level
 
 
@@ -27,12 +25,11 @@ class DryZones:
         self._stays_closed = np.isin(kinds, (LinkType.PIPE, LinkType.PUMP))
         self._stays_closed[shut] = True
         nodes = project("getcount", Count.NODES)
-        self._stores = np.arange(nodes) >= nodes - project("getcount", Count.STORES)
+        self._stores = np.arange(nodes) >= project.junctions
         self._tanks = np.array(
             [node for node in np.flatnonzero(self._stores).tolist() if project("getnodetype", node + 1) == TANK], int
         )
         self._floor = (project.nodes(Node.ELEVATION) + project.nodes(Node.MINLEVEL))[self._tanks] + _EMPTY
-        self._least = project.nodes(Node.MINVOLUME)[self._tanks]
         self._bases: dict[tuple[int, int], float] = {}  # by node and category, from 1
         self._factor = np.ones(nodes)  # on each node's demand
         self._state = b""
@@ -68,19 +65,9 @@ class DryZones:
         head = np.append(self._end[usable], self._start[backward])
         return reachable(seeds, tail[passing[tail]], head[passing[tail]])
 
-    def stored(self) -> Floats:
-        """By tank: the m3 above its lowest level."""
-        project = self._project
-        return (project.nodes(Node.TANKVOLUME)[self._tanks] - self._least) * (FOOT**3 if project.customary() else 1)
-
     def outflow(self) -> Floats:
-        """By tank, in m3/s."""
-        return -self._project.nodes(Node.DEMAND)[self._tanks] * self._project.flow_units()[1]
-
-    def longest_step(self, outflow: Floats) -> float:
-        """For the tanks' sake, in seconds. While none moves, they do not limit it."""
-        if not (np.abs(outflow) > _AT_REST).any():
-            return np.inf
-        left = self.stored()
-        # EPANET overlooks a tank that lasts under half a second, which would then give water for a whole step.
-        return 1 if ((left > 0) & (left < outflow)).any() else STEP
+        """By reservoir and tank: the m3/s that leave a tank."""
+        project = self._project
+        outflow = np.zeros(len(self.nodes))
+        outflow[self._tanks] = -project.nodes(Node.DEMAND)[self._tanks] * project.flow_units()[1]
+        return outflow[project.junctions :]

@@ -27,6 +27,7 @@ class Step:
     flow: Floats
     outflow: Floats  # all that leaves the network at each node, with emitters and leakage
     delivered: Floats  # the part of it that consumers draw
+    stored: Floats  # by reservoir and tank: the m3 above its lowest level as the step begins
     unbalanced: bool
 
 
@@ -54,6 +55,7 @@ def solve(project: Project) -> Step:
         flow=flow.astype(np.float32),
         outflow=(project.nodes(Node.DEMAND) * unit).astype(np.float32),
         delivered=np.maximum(project.nodes(Node.DELIVERED) * unit, 0).astype(np.float32),
+        stored=project.stored(),
         unbalanced=unbalanced,
     )
 
@@ -62,13 +64,13 @@ class History:
     """The steps are solved as far as some event has needed them."""
 
     def __init__(self, model: str, loading: Loading) -> None:
-        self._model, self._loading = model, loading
+        self.model, self._loading = model, loading
         self._lock = threading.Lock()
         self._begin()
 
     def open(self) -> contextlib.AbstractContextManager[Project]:
         """Another project of this model and loading, ready for its first step."""
-        return _open_loaded(self._model, self._loading)
+        return _open_loaded(self.model, self._loading)
 
     def _begin(self) -> None:
         self._run = _steps(self.open())
@@ -88,6 +90,14 @@ class History:
         """The tanks and links at the beginning of the step that holds `time`."""
         with self._lock:
             return self._states[self._find(time)]
+
+    def stored_at(self, time: int) -> Floats:
+        """By reservoir and tank: the m3 above its lowest level."""
+        step, end = self.step_at(time)
+        if time == step.time:
+            return step.stored
+        share = (time - step.time) / (end - step.time)
+        return step.stored + share * (self.step_at(end)[0].stored - step.stored)
 
     def _find(self, time: int) -> int:
         while self._ends[-1] <= time:

@@ -166,8 +166,7 @@ class Run:
 def apply_loading(project: Project, loading: Loading) -> None:
     project("setoption", Option.DEMANDMULT, project("getoption", Option.DEMANDMULT) * loading.scale)
     if loading.noise:
-        junctions = project("getcount", Count.NODES) - project("getcount", Count.STORES)
-        for node, factor in enumerate(loading.errors(junctions).tolist(), 1):
+        for node, factor in enumerate(loading.errors(project.junctions).tolist(), 1):
             for category in range(1, project("getnumdemands", node) + 1):
                 if (base := project("getbasedemand", node, category)) > 0:  # an inflow is no consumer
                     project("setbasedemand", node, category, base * factor)

@@ -200,6 +200,20 @@ class Project:
             values[:] = self(function, what)
         return values
 
+    def stored(self) -> Floats:
+        """By reservoir and tank: the m3 above its lowest level, of which a reservoir has none."""
+        above = self.nodes(Node.TANKVOLUME)[self.junctions :] - self._least_volumes
+        return above * (FOOT**3 if self.customary() else 1)
+
+    @functools.cached_property
+    def _least_volumes(self) -> Floats:
+        return self.nodes(Node.MINVOLUME)[self.junctions :]
+
+    @functools.cached_property
+    def junctions(self) -> int:
+        """How many there are. They come before the reservoirs and tanks."""
+        return int(self("getcount", Count.NODES) - self("getcount", Count.STORES))
+
     def flow_units(self) -> tuple[str, float]:
         """Their name, and one of them in m3/s. Never ask EPANET to convert: it misreads pump power."""
         name = _FLOW_UNITS[self("getflowunits")]

@@ -7,13 +7,14 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.engine.dry import DryZones
-from hydrocordon.engine.project import UNBALANCED, Count, EpanetError, Node, Option, Project
+from hydrocordon.engine.project import UNBALANCED, EpanetError, Node, Option, Project
 
 # Check valves beside a zone without pressure keep switching. Damped trials settle them, but are slower.
 _DAMPING = {Option.TRIALS: 200, Option.CHECKFREQ: 5, Option.MAXCHECK: 200, Option.DAMPLIMIT: 100}
 _DRY = 0.01  # of the demand; shut links leak a little in EPANET
 _SETTLED = 0.01  # of the flows. Near zero pressure a demand may never meet EPANET's own test, though nothing moves
 _FORCED = 5_000.0  # metres or feet of head above a node, which only water that is forced through a shut link has
+_TRIALS_AS_USUAL, _TRIALS_WHEN_SHORT = 4, 25  # to solve a step
 _TURNS = 3  # solutions of one step, while they change which zones are dry
 
 
@@ -21,9 +22,11 @@ class Taps:
     def __init__(self, project: Project, consumers: Ints, shut: Ints, inflows: bool) -> None:
         """`inflows` is false if the model has no negative number, and so no junction where water enters."""
         self._project, self._consumers, self._unit = project, consumers, project.flow_units()[1]
-        self._junctions = project("getcount", Count.NODES) - project("getcount", Count.STORES)
+        self._junctions = project.junctions
         self._elevation = project.nodes(Node.ELEVATION) if inflows else None
         self.dry = DryZones(project, shut)
+        self.consumers = len(consumers)
+        self.effort = 0  # about how many trials EPANET has taken
         self._asked = 0.0  # the highest demand so far, since that of dry zones is turned down
 
     @property
@@ -66,9 +69,15 @@ class Taps:
     def _run_trials(self) -> tuple[Floats, Floats, bool]:
         project = self._project
         project("runH")
-        balanced = project.warning != UNBALANCED or project.flow_error() < _SETTLED
+        converged = project.warning != UNBALANCED
+        balanced = converged or project.flow_error() < _SETTLED
         met, unmet = (project.nodes(what)[self._consumers].clip(0) for what in (Node.DELIVERED, Node.DEFICIT))
         self._asked = max(self._asked, float((met + unmet).sum()))
+        # The toolkit's own count is not to be had on every system, and results must not differ between them.
+        if not converged:
+            self.effort += int(project("getoption", Option.TRIALS))
+        else:
+            self.effort += _TRIALS_WHEN_SHORT if unmet.sum() > _DRY * self._asked else _TRIALS_AS_USUAL
         if not balanced:  # a town that has run dry never balances, yet what it gets is in no doubt
             supplied = -project.nodes(Node.DEMAND)[self._junctions :].clip(max=0).sum()
             balanced = bool(max(met.sum(), supplied) < _DRY * self._asked)

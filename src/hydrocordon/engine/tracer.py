@@ -39,6 +39,7 @@ class Rig:
     reservoirs: Mask
     tanks: Mask
     playbook: Mapping[int, Ints]  # sensor: the valves that its alarm shuts
+    expected: Mapping[int, list[int]] = field(default_factory=dict)  # sensor: those that shut nothing after it
     failures: int  # so many of the first sensors to see the tracer stay silent
     delay: float
     horizon: float
@@ -130,6 +131,7 @@ class _Event:
         self.carrying = True
         self.waiting = np.array(sorted(rig.playbook), int)  # sensors that have not seen the tracer
         self.failures = rig.failures
+        self.expected: set[int] = set()  # sensors whose alarms shut nothing more
         self.due: list[tuple[int, Ints]] = []  # closures, in order of time
         self.shut = rig.closed.copy()
         self.own_links = np.flatnonzero((rig.start == source) | (rig.end == source))
@@ -141,7 +143,7 @@ class _Event:
 
     def run(self, tally: Tally | None) -> Record:
         self.tally = tally
-        self._listen()
+        self._listen(self.plug)
         try:
             self._inject()
             allowance = _MOST_STEPS_SHUT + self.rig.horizon / 60
@@ -267,7 +269,7 @@ class _Event:
         seen = strong[plug.arrival[strong] <= time + _ROUNDING]
         record.seen[seen] = time
         self.threshold[news], self.threshold[seen] = np.nextafter(limit, 0), np.inf
-        self._listen()
+        self._listen(plug)
         if self.guarded[news].any():
             self._note_loss(plug)
             if self.pace.lost is None:
@@ -276,24 +278,33 @@ class _Event:
     def _note_loss(self, plug: Plug) -> None:
         self.lost_at = plug.arrival[self.guarded & np.isfinite(self.record.traced)].min(initial=np.inf)
 
-    def _listen(self) -> None:
-        """Each alarm brings its own row of the playbook, after the delay."""
+    def _listen(self, plug: Plug) -> None:
+        """Each alarm brings its own row of the playbook, unless an earlier row expects it."""
         alarmed = np.isfinite(self.record.seen[self.waiting])
-        for sensor in self.waiting[alarmed].tolist():
+        # Within one quality step, the plug tells which sensor was first.
+        for sensor in sorted(self.waiting[alarmed].tolist(), key=lambda sensor: plug.arrival[sensor]):
             self.failures -= 1
-            if self.failures < 0:
-                self.record.alarms.append((sensor, float(self.record.seen[sensor])))
-                if self.rig.shut_first is not None and len(self.record.alarms) == 1:
-                    self.due.append((self.start + math.ceil(self.record.seen[sensor]), np.array([self.rig.shut_first])))
-                if len(self.rig.playbook[sensor]):
-                    due = self.start + math.ceil(self.record.seen[sensor] + self.rig.delay)
-                    self.due.append((due, self.rig.playbook[sensor]))
-                    if self.record.seen[sensor] <= self.rig.horizon:  # a race that has begun is run to its end
-                        self.finish = max(self.finish, due + 1)
+            if self.failures >= 0:
+                continue
+            self.record.alarms.append((sensor, float(self.record.seen[sensor])))
+            if sensor not in self.expected:
+                self._carry_out(sensor)
         self.waiting = self.waiting[~alarmed]
         if self.record.alarms and self.rig.notice is not None:
             self.last = min(self.last, self.start + math.ceil(self.record.alarms[0][1] + self.rig.notice))
         self.finish = int(min(self.finish, self.last))
+
+    def _carry_out(self, sensor: int) -> None:
+        """Have the valves of a sensor's row shut after the delay."""
+        rig, alarm = self.rig, self.record.seen[sensor]
+        self.expected.update(rig.expected.get(sensor, ()))
+        if rig.shut_first is not None and len(self.record.alarms) == 1:
+            self.due.append((self.start + math.ceil(alarm), np.array([rig.shut_first])))
+        if len(rig.playbook[sensor]):
+            due = self.start + math.ceil(alarm + rig.delay)
+            self.due.append((due, rig.playbook[sensor]))
+            if alarm <= rig.horizon:  # a race that has begun is run to its end
+                self.finish = max(self.finish, due + 1)
 
     def _shut_what_is_due(self) -> None:
         while self.due and self.due[0][0] <= self.time:

@@ -19,7 +19,7 @@ class SourceResult:
 
     id: str
     cordoned: bool  # every event is sealed in. Otherwise it is open, and its risk is an estimate
-    open_for_supply: bool = False  # its cordon would take a row past --max-unserved
+    open_for_supply: bool = False  # its cordon would take a row past --max-unserved, or take critical water
     risk: float | None = None
     baseline_risk: float | None = None  # with nothing shut; given under a budget
     sensors: tuple[str, ...] = ()  # those that can be first to see it; in the paper's cases, all it reaches
@@ -61,6 +61,21 @@ class Alarm(Supply):
     inside: tuple[str, ...]
     cut_off: tuple[str, ...]
     warn: tuple[str, ...] = ()  # with a notice: the consumers who are told not to drink
+    expected: tuple[str, ...] = ()  # the other sensors inside its cordons, whose later alarms shut nothing more
+
+
+def without_water(row: Alarm) -> set[str]:
+    """The consumers whose water the row takes."""
+    return {*row.inside, *row.cut_off, *row.runs_short}
+
+
+@dataclass(frozen=True, kw_only=True)
+class CriticalConsumer:
+    """What a design means for a consumer that must keep its water."""
+
+    id: str
+    reached_from: tuple[str, ...] = ()  # the open sources whose contaminant can reach it
+    short_in: tuple[str, ...] = ()  # the sensors whose rows take its water
 
 
 def repeated_consumers(playbook: Sequence[Alarm]) -> dict[str, str]:
@@ -129,6 +144,9 @@ class Design:
     observations: tuple[Observation, ...] = ()
     sample: Sampled | None = None
     replay: Replay | None = None
+    critical: tuple[CriticalConsumer, ...] = ()
+    rows_together: tuple[str, ...] = ()  # of the rows that one event can set off together, those that lose most
+    unserved_together: float | None = None  # their loss, unless that is unknown
     rules: int = 1  # as RULES was when it was judged
     settings: Problem
 
@@ -161,7 +179,12 @@ def with_supply(design: Design, rows: Iterable[Supply], floors: Mapping[str, flo
     """The design with these simulations in those rows of its playbook that shut the same valves."""
     found = {(row.sensor, row.valves): vars(row) for row in rows}
     playbook = tuple(replace(row, **found.get((row.sensor, row.valves), {})) for row in design.playbook)
-    return replace(design, playbook=playbook, floors={**design.floors, **floors})
+    dry = {row.sensor: without_water(row) for row in playbook} if design.critical else {}
+    critical = tuple(
+        replace(consumer, short_in=tuple(sensor for sensor in dry if consumer.id in dry[sensor]))
+        for consumer in design.critical
+    )
+    return replace(design, playbook=playbook, floors={**design.floors, **floors}, critical=critical)
 
 
 def without_supply(design: Design, sensors: Container[str]) -> Design:
@@ -173,6 +196,8 @@ def without_supply(design: Design, sensors: Container[str]) -> Design:
 def with_replay(design: Design, replay: Replay) -> Design:
     """The design with what the replay found out about its rows."""
     design = replace(with_supply(design, replay.supply, replay.floors), replay=replay)
+    if replay.rows_together:
+        design = replace(design, rows_together=replay.rows_together, unserved_together=replay.unserved_together)
     if design.settings.notice is None:
         return design
     # Shut valves can send contaminant to consumers whom it never reaches in the usual flows.

@@ -13,14 +13,15 @@ from hydrocordon.model.contaminant import BWSN, MEASURES, Contaminant, Measure, 
 Ids = str | Sequence[str]
 
 BOTH_VALVE_PRICES = "--valve-cost-by-diameter prices every valve, so drop --valve-cost."
-_ID_LISTS = ("vulnerable", "protect", "buffer", "sensors", "sensor_sites", "valve_sites")
+_ID_LISTS = ("vulnerable", "protect", "critical", "buffer", "sensors", "sensor_sites", "valve_sites")
 _TIMED_DEFAULTS = {"delay": 600.0, "margin": 60.0, "horizon": 86_400.0}
 DOSE = ("injection", "detection_limit", "contaminant")
-_UNSTEADY = ("start_step", "start_window", "demand_scale", "demand_noise", "max_unserved", *DOSE, "measure", "until")
+SUPPLY_OPTIONS = ("max_unserved", "critical")
+_UNSTEADY = ("start_step", "start_window", "demand_scale", "demand_noise", *SUPPLY_OPTIONS, *DOSE, "measure", "until")
 _BUDGETS = ("budget", "max_sensors", "max_valves")
 _PAPER_ONLY = ("cut", "buffer", "buffer_hops", "identify", "formulation")
 _TIMED_ONLY = ("horizon", *_UNSTEADY, "max_detection_time", *_BUDGETS, "notice")
-_NOT_FOR_MEASURES = ("detection_limit", "max_detection_time", "max_unserved", "sequential")
+_NOT_FOR_MEASURES = ("detection_limit", "max_detection_time", *SUPPLY_OPTIONS, "sequential")
 _CHOICES: dict[str, tuple[object, ...]] = {
     "paper_case": (1, 2, 3),
     "cut": ("one-way", "both-ways"),
@@ -109,6 +110,8 @@ class Problem:
     measure: Measure | None = None
     until: float | None = None
 
+    critical: Ids | None = None
+
     def __post_init__(self) -> None:
         frozen: dict[str, Any] = {"sites": tuple(self.sites), "contaminant": named(self.contaminant)}
         frozen["valve_cost_by_diameter"] = tuple(sorted(map(tuple, self.valve_cost_by_diameter)))
@@ -172,8 +175,8 @@ class Problem:
             yield BOTH_VALVE_PRICES
         if self.objective == "worst":
             yield from refuse(["likelihoods"], "does not apply to --objective worst. Drop one.")
-        if self.max_unserved is not None:
-            yield from refuse(["sequential"], "does not apply with --max-unserved. Drop one.")
+        for name in filter(self._given, SUPPLY_OPTIONS):
+            yield from refuse(["sequential"], f"does not apply with {option(name)}. Drop one.")
         if self.formulation == "big-m":
             yield from refuse(["sequential"], "does not apply to --formulation big-m. Drop one.")
         if self.measure is None:

@@ -141,6 +141,8 @@ class Replay:
     floors: Mapping[str, float] = field(default_factory=dict, hash=False)  # of the sources that lose most
     late: int = 0  # events that missed the design's --max-detection-time, whatever their outcome
     broken: tuple[str, ...] = ()  # promises of the saved design that the model does not bear out
+    rows_together: tuple[str, ...] = ()  # as in a design
+    unserved_together: float | None = None
 
     def __repr__(self) -> str:
         counts = f"{self.contained} contained, {self.leaked} leaked, {self.inconclusive} inconclusive"

@@ -37,7 +37,7 @@ def study_for(network: Network, design: Design, allow_other_network: bool = Fals
     nodes = {*design.sensors, *design.unavoidable, *design.exposed, *design.dirty_side}
     nodes.update(*design.segments, *((source.id, *source.sensors) for source in design.sources))
     repeats = repeated_consumers(design.playbook)
-    nodes.update(*((alarm.sensor, *alarm.sources, *alarm.warn) for alarm in design.playbook))
+    nodes.update(*((alarm.sensor, *alarm.sources, *alarm.warn, *alarm.expected) for alarm in design.playbook))
     nodes.update(*(alarm.inside + alarm.cut_off for alarm in design.playbook if alarm.sensor not in repeats))
     nodes.update(*((seen.source, *seen.nodes) for seen in design.observations))
     nodes.update(*((lost.consumer, lost.source) for lost in design.exposures))
@@ -66,6 +66,8 @@ def problem_hash(design: Design) -> str:
     """Of what decides which events a replay runs and what it calls a leak."""
     problem = design.settings
     content = (problem.vulnerable, problem.protect, problem.weights, problem.redundancy, has_budget(problem))
+    if problem.critical is not None:  # only then, so that replays of earlier releases still match
+        return hashlib.sha256(ascii((*content, problem.critical)).encode()).hexdigest()
     return hashlib.sha256(ascii(content).encode()).hexdigest()
 
 

@@ -36,9 +36,11 @@ class Study(Generic[Asked]):
     redundancy: int
     sequential: bool
     time_limit: float
+    supply_time: float  # as long again for simulating supply, but only if the user gave a time limit
     sources: Ints
     likelihood: Floats  # by source; sums to 1
     consumers: Mask
+    critical: Mask  # the consumers that must keep their water
     weight: Floats  # by node; sums to 1
     buffer: Mask
     sensors: Prices
@@ -67,6 +69,11 @@ class Study(Generic[Asked]):
     def must_detect(self) -> bool:
         return self.question.detects_all or self.timing.deadline < np.inf
 
+    @property
+    def keeps_supply(self) -> bool:
+        """Whether a design is held to what its rows cost in supply."""
+        return self.question.max_unserved < np.inf or bool(self.critical.any())
+
     def cost(self, devices: Devices) -> float:
         total = self.sensors.cost[devices.sensors].sum() + self.valves.cost[devices.valves].sum()
         return float(f"{total:.14g}")
@@ -86,11 +93,13 @@ class Study(Generic[Asked]):
 
 def make_study(network: Network, problem: Problem) -> Study:
     """Resolve ids and defaults, and report every fault together."""
+    supply_time = problem.time_limit or np.inf
     problem = with_defaults(problem, steady=network.model is None)
     faults: list[str] = []
     notices: list[str] = []
     sources = _sources(network, problem, faults)
-    consumers, weight = _consumers(network, problem, faults, notices)
+    critical = _critical(network, problem, faults)
+    consumers, weight = _consumers(network, problem, critical, faults, notices)
     likelihood = _likelihood(network, problem, sources, faults, notices)
     buffer = select_nodes(network, problem.buffer or (), "--buffer", faults)
     sensors, valves = price_sites(network, problem, faults, notices)
@@ -110,9 +119,11 @@ def make_study(network: Network, problem: Problem) -> Study:
         redundancy=problem.redundancy,
         sequential=problem.sequential,
         time_limit=np.inf if problem.time_limit is None else problem.time_limit,
+        supply_time=supply_time,
         sources=sources,
         likelihood=likelihood / likelihood.sum(),
         consumers=consumers,
+        critical=critical,
         weight=weight / weight.sum(),
         buffer=buffer,
         sensors=sensors,
@@ -132,7 +143,22 @@ def _sources(network: Network, problem: Problem, faults: list[str]) -> Ints:
     return np.flatnonzero(chosen)
 
 
-def _consumers(network: Network, problem: Problem, faults: list[str], notices: list[str]) -> tuple[Mask, Floats]:
+def _critical(network: Network, problem: Problem, faults: list[str]) -> Mask:
+    before = len(faults)
+    critical = select_nodes(network, problem.critical or (), "--critical", faults)
+    if problem.critical is not None and not critical.any() and len(faults) == before:
+        faults.append("--critical names no node. Name the consumers that must keep their water, or drop it.")
+    if dry := network.node_names(critical & ((network.demand <= 0) | (network.node_kind != JUNCTION))):
+        faults.append(
+            f"--critical names nodes that draw no water, so EPANET cannot show them running short: {listing(dry)}. "
+            "Name the junctions that carry their demand, or give them a demand in the model."
+        )
+    return critical
+
+
+def _consumers(
+    network: Network, problem: Problem, critical: Mask, faults: list[str], notices: list[str]
+) -> tuple[Mask, Floats]:
     before = len(faults)
     given = _by_node(network, problem, "weights", faults)
     weighed = ~np.isnan(given)
@@ -141,7 +167,7 @@ def _consumers(network: Network, problem: Problem, faults: list[str], notices: l
     if problem.protect is None:
         consumers = (network.demand > 0) | (given > 0)
     else:
-        consumers = select_nodes(network, problem.protect, "--protect", faults)
+        consumers = select_nodes(network, problem.protect, "--protect", faults) | critical
     if not consumers.any() and len(faults) == before:
         faults.append(f"{network.name}: there is no consumer. Name the nodes to protect with --protect.")
 

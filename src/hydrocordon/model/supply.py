@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 FLOOR_ALLOWANCE = 0.02  # a source may lose this much more than its tightest cordon does, whatever the cap
 NOTABLE_LOSS = 0.1  # without a cap: a loss this far above its floor is worth a second design
-CLOSURES = (0, 21_600, 43_200, 64_800)  # the model times at which each row is tried
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +17,9 @@ class Supply:
     worst_closure: float | None = None
     delivery: tuple[float, ...] = ()  # for each hour after that closure, as a share of the usual
     holds_out: float | None = None  # seconds until the first of `runs_short` does; None if nobody does
-    runs_short: Mapping[str, float] = field(default_factory=dict, hash=False)  # outside the cordons: how soon at worst
+    runs_short: Mapping[str, float] = field(default_factory=dict, hash=False)  # outside the cordons, and how soon
     supply_note: str = ""  # why it is unknown, or doubtful
     together: bool = False  # a replay leaked when one of the valves was shut ahead of the others
     not_first: tuple[str, ...] = ()  # the valves for which it did
+    closures_tried: int = 0  # 0 in files of releases that tried the first day only
+    closures_untried: int = 0  # unlike those tried, but ranked as less harmful

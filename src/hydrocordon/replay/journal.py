@@ -14,7 +14,7 @@ from hydrocordon.model.replay import EventResult
 from hydrocordon.replay.judging import Scene, Trial
 
 FILE_NAME = "replay-journal.jsonl"
-_METHOD = 3  # raise this when the same event may get another verdict, so that no old one is resumed
+_METHOD = 4  # raise this when the same event may get another verdict, so that no old one is resumed
 
 
 class Journal:

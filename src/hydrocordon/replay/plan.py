@@ -35,9 +35,9 @@ def replayed_dose(study: Study, options: ReplayOptions) -> tuple[Dose, Contamina
 def make_scene(study: Study, design: Design, options: ReplayOptions) -> Scene:
     network, (dose, _) = study.network, replayed_dose(study, options)
     assert network.model is not None
+    index = network.node_index
     playbook = {
-        network.node_index[alarm.sensor]: np.array([network.link_index[v] for v in alarm.valves], int)
-        for alarm in design.playbook
+        index[alarm.sensor]: np.array([network.link_index[v] for v in alarm.valves], int) for alarm in design.playbook
     }
     rig = Rig(
         model=network.model,
@@ -49,6 +49,7 @@ def make_scene(study: Study, design: Design, options: ReplayOptions) -> Scene:
         reservoirs=network.node_kind == RESERVOIR,
         tanks=network.node_kind == TANK,
         playbook=playbook,
+        expected={index[row.sensor]: [index[sensor] for sensor in row.expected] for row in design.playbook},
         failures=study.redundancy - 1,
         delay=study.timing.delay if options.delay is None else float(options.delay),
         horizon=float(options.horizon or study.timing.horizon),
@@ -95,14 +96,23 @@ def make_trials(
     study: Study, design: Design, source: SourceResult, events: Sequence[tuple[float, Loading]]
 ) -> list[Trial]:
     node, spared = study.network.node_index[source.id], excused(study, design, source)
-    unseen = [events for events in design.undetectable if events.source == source.id]
-    spans = [span for events in unseen for span in events.spans or [_around(study, start) for start in events.starts]]
     trials = []
     for start, loading in events:
-        detectable = not any(first <= round(start) <= last for first, last in spans)
-        deadline = study.timing.deadline if detectable else math.inf
+        # Under a loading that the design does not know, only a start that none of its own can detect is let off.
+        loadings = [loading] if loading in study.timing.loadings else study.timing.loadings
+        undetectable = all(_is_undetectable(study, design, source.id, round(start), its) for its in loadings)
+        deadline = math.inf if undetectable else study.timing.deadline
         trials.append(Trial(node, round(start), loading, spared, deadline, must_alarm=study.question.detects_all))
     return trials
+
+
+def _is_undetectable(study: Study, design: Design, source: str, start: int, loading: Loading) -> bool:
+    return any(
+        first <= start <= last
+        for events in design.undetectable
+        if (events.source, events.demand_scale, events.demand_draw) == (source, loading.scale, loading.draw)
+        for first, last in events.spans or [_around(study, its) for its in events.starts]
+    )
 
 
 def _around(study: Study, start: float) -> tuple[float, float]:

@@ -20,6 +20,7 @@ from hydrocordon.replay.run import run_trials
 from hydrocordon.replay.stress import stress_test
 from hydrocordon.solve.route import solver_for
 from hydrocordon.solve.solver import Solver
+from hydrocordon.solve.stopping import STOPPED_BY_USER, stopped
 from hydrocordon.workers.ensemble import Ensemble
 
 Key = tuple[str, float, float, int]  # source, start, demand scale, draw
@@ -28,40 +29,76 @@ _NEIGHBOURS = 6  # further starts of a failing source to watch: what fails at on
 
 
 def design_until_it_holds(study: Study, options: ReplayOptions, ensemble: Ensemble) -> Design:
-    supply = SupplyCheck(study, ensemble)
-    solver = solver_for(study, supply=supply)
-    seen: dict[Key, Observation] = {}
-    watched: set[Key] = set()
-    study, first = solver.study, (design := solver.design())
-    draw = 0
-    for turn in range(_ROUNDS):
-        if design.cost is None or design.status == "infeasible":
+    """After Ctrl-C, the latest design is returned without a replay, and says so."""
+    repair = _Repair(study, options, ensemble)
+    try:
+        return repair.run()
+    except KeyboardInterrupt as stop:
+        return repair.without_replay(stopped(repair.design, stop))
+
+
+class _Repair:
+    def __init__(self, study: Study, options: ReplayOptions, ensemble: Ensemble) -> None:
+        self._options, self._ensemble = options, ensemble
+        self._supply = SupplyCheck(study, ensemble)
+        self._solver = solver_for(study, supply=self._supply)
+        self._study = self._solver.study
+        self._first = self.design = self._solver.design()
+        self._failed: set[str] = set()  # the sources of events that the present design did not hold for
+
+    def without_replay(self, design: Design) -> Design:
+        design = replace(design, notices=(*design.notices, "It was not replayed in full. Check it with verify."))
+        if not self._failed:
             return design
-        if INTERRUPTED in design.notices:
-            return replace(design, notices=(*design.notices, "It was not replayed. Check it with verify."))
-        notices: list[str] = []
-        # New devices meet new starts, so that they never pass only on the events that they were fitted to.
-        trials = {trial.key: trial for trial in plan_trials(study, design, options, notices, draw)}
-        trials |= {trial.key: trial for trial in _trials(study, design, watched)}
-        replay = run_trials(study, design, options, [trials[key] for key in sorted(trials)], ensemble, notices)
-        lessons = {_key(result) for result in replay.results if _surprises(study, design, result)} - watched
-        if not lessons or not solver.learns or turn == _ROUNDS - 1:
-            break
-        watched |= lessons
-        fresh = _watch(study, design, options, ensemble, lessons, turn)
-        if not fresh:
-            break
-        seen |= {_key(event): event for event in fresh}
-        solver = solver_for(study, [seen[key] for key in sorted(seen)], supply=supply)
-        before, design = design, solver.design(design)
-        draw += (design.sensors, design.valves) != (before.sensors, before.valves)
-    replay = with_rows(_with_given_up(replay, first, design), design, supply, lambda: solver, every=True)
-    replay = with_order(replay, study, design, options, ensemble)
-    return replace(
-        with_replay(design, replace(replay, stress=stress_test(study, design))),
-        reasons=() if replay.holds else (_why_not(solver, replay, turn + 1),),
-        notices=(*design.notices, *replay.notices, *_what_changed(first, design)),
-    )
+        reason = f"In EPANET, events from {listing(sorted(self._failed))} did not hold, and that was not yet mended."
+        return replace(design, status="infeasible", reasons=(reason, *design.reasons))
+
+    def run(self) -> Design:
+        study, options, ensemble = self._study, self._options, self._ensemble
+        seen: dict[Key, Observation] = {}
+        watched: set[Key] = set()
+        draw = 0
+        for turn in range(_ROUNDS):
+            design = self.design
+            if design.cost is None or design.status == "infeasible":
+                return design
+            if {INTERRUPTED, STOPPED_BY_USER}.intersection(design.notices):
+                return self.without_replay(design)
+            notices: list[str] = []
+            # New devices meet new starts, so that they never pass only on the events that they were fitted to.
+            trials = {trial.key: trial for trial in plan_trials(study, design, options, notices, draw)}
+            trials |= {trial.key: trial for trial in _trials(study, design, watched)}
+            replay = run_trials(study, design, options, [trials[key] for key in sorted(trials)], ensemble, notices)
+            self._failed = {result.source for result in replay.results if _has_failed(result)}
+            lessons = {_key(result) for result in replay.results if _surprises(study, design, result)} - watched
+            if not lessons or not self._solver.learns or turn == _ROUNDS - 1:
+                break
+            watched |= lessons
+            fresh = _watch(study, design, options, ensemble, lessons, turn)
+            if not fresh:
+                break
+            seen |= {_key(event): event for event in fresh}
+            self._solver = solver_for(study, [seen[key] for key in sorted(seen)], supply=self._supply)
+            self.design = self._solver.design(design)
+            self._failed = set()
+            draw += (self.design.sensors, self.design.valves) != (design.sensors, design.valves)
+        return self._with_replay(replay, turn + 1)
+
+    def _with_replay(self, replay: Replay, rounds: int) -> Design:
+        design, solver = self.design, self._solver
+        replay = with_rows(
+            _with_given_up(replay, self._first, design), design, self._supply, lambda: solver, every=True
+        )
+        replay = with_order(replay, self._study, design, self._options, self._ensemble)
+        return replace(
+            with_replay(design, replace(replay, stress=stress_test(self._study, design))),
+            reasons=() if replay.holds else (_why_not(solver, replay, rounds),),
+            notices=(*design.notices, *replay.notices, *_what_changed(self._first, design)),
+        )
+
+
+def _has_failed(result: EventResult) -> bool:
+    return result.outcome in ("leaked", "inconclusive") or result.late
 
 
 def _key(result: EventResult | Observation) -> Key:
@@ -70,7 +107,7 @@ def _key(result: EventResult | Observation) -> Key:
 
 def _surprises(study: Study, design: Design, result: EventResult) -> bool:
     """A failure, or an event that the model detects and EPANET's plume, being diluted, does not."""
-    if result.outcome in ("leaked", "inconclusive") or result.late:
+    if _has_failed(result):
         return True
     if result.alarm is not None:
         return False

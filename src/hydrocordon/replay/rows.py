@@ -16,11 +16,20 @@ _MOST_FLOORS = 10  # sources, of those that lose most
 def with_rows(replay: Replay, design: Design, supply: SupplyCheck, solver: Callable[[], Solver], every: bool) -> Replay:
     """Unless `every` row is wanted, only those that the replayed sources can set off first.
 
-    The solver is needed only for floors, and only where a loss is large enough to be well above its floor.
+    The solver takes time to make, so it is asked for only where it has something to add.
     """
     replayed = {result.source for result in replay.results}
     rows = supply.of([row for row in design.playbook if every or replayed.intersection(row.sources)])
-    losses = source_losses(with_supply(design, rows, {}))
+    design = with_supply(design, rows, {})
+    losses = source_losses(design)
     large = [source.id for source in design.sources if source.segments and NOTABLE_LOSS < losses[source.id] < math.inf]
     large = sorted(large, key=lambda source: -losses[source])[:_MOST_FLOORS]
-    return replace(replay, supply=rows, floors=solver().floors_of(large) if large else {})
+    replay = replace(replay, supply=rows, floors=solver().floors_of(large) if large else {})
+    if not every:
+        return replay
+    if supply.study.keeps_supply:
+        replay = replace(replay, broken=solver().breaches(design))
+    if any(source.sensors and not source.cordoned for source in design.sources):
+        together = solver().worst_together(design)
+        replay = replace(replay, rows_together=together.rows, unserved_together=together.unserved)
+    return replay

@@ -98,6 +98,7 @@ def network_data(study: Study) -> dict[str, Any]:
         "start": network.start.tolist(),
         "end": network.end.tolist(),
         "diameter": (network.diameter * 1000).round().astype(int).tolist(),
+        "critical": np.flatnonzero(study.critical).tolist(),
         "closed": np.flatnonzero(network.closed).tolist(),
         "bends": {link: on_grid(points) for link, points in routes.items() if points},
         "sources": study.sources.tolist(),
@@ -133,6 +134,7 @@ def _design_data(
         "playbook": [
             {"sensor": network.node_index[alarm.sensor], "valves": links(alarm.valves)}
             | {"sources": nodes(alarm.sources), "warn": nodes(alarm.warn)}
+            | {"expected": nodes(alarm.expected)}
             | {"supply": supplies.setdefault(_shown_supply(network, alarm), len(supplies))}
             | (
                 {"as": network.node_index[repeats[alarm.sensor]]}

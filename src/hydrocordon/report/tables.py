@@ -190,16 +190,21 @@ def playbook_sheet(design: Design) -> Sheet:
         supply_note=lambda row: row.supply_note,
         consumers_to_warn=lambda row: row.warn,
         not_first=lambda row: row.not_first or None,
+        alarms_to_expect=lambda row: row.expected or None,
     )
-    if design.settings.notice is None:
-        return Sheet(sheet.title, (*sheet.columns[:-2], "not_first"), [(*row[:-2], row[-1]) for row in sheet.rows])
-    return sheet
+    if design.settings.notice is not None:
+        return sheet
+    warn = sheet.columns.index("consumers_to_warn")
+    columns = sheet.columns[:warn] + sheet.columns[warn + 1 :]
+    return Sheet(sheet.title, columns, [row[:warn] + row[warn + 1 :] for row in sheet.rows])
 
 
 def shown_playbook(design: Design) -> Sheet:
     """For a reader, who needs no columns about valves where there are none."""
     sheet = playbook_sheet(design)
-    return sheet.without(*(sheet.columns[2:-2] if verdict_of(design).only_warns else ("supply_note",)))
+    if verdict_of(design).only_warns:
+        return sheet.without(*set(sheet.columns) - {"alarm", "possible_sources", "consumers_to_warn"})
+    return sheet.without("supply_note")
 
 
 def installed_sheet(design: Design) -> Sheet:

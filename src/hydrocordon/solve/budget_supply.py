@@ -1,4 +1,4 @@
-"""The design of least risk for a budget whose every row keeps to --max-unserved.
+"""The design of least risk for a budget whose every row keeps to --max-unserved and --critical.
 
 The best design without the cap gives the bound, since leaving sources open can only raise the risk. Then the search is
 steered away from the cordons that failed, or on a small network the exact program rules them out one by one.
@@ -10,11 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from hydrocordon.assess.breaches import SupplyRules
 from hydrocordon.assess.cordons import Assessment
+from hydrocordon.assess.critical import lifelines
 from hydrocordon.assess.influence import deciding_sites
 from hydrocordon.assess.opening import open_for_supply, tries_every_choice
 from hydrocordon.assess.segments import rim_of
 from hydrocordon.basics.arrays import Mask, mask_of
+from hydrocordon.basics.phrases import share
 from hydrocordon.model.design import Design, known, with_supply
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.saved import devices_of
@@ -25,7 +28,8 @@ from hydrocordon.optimize.budget.search import Search
 from hydrocordon.optimize.formulation import INTERRUPTED, RISK_PROVED
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.solve.budget import BudgetSolver
-from hydrocordon.solve.solver import with_proof
+from hydrocordon.solve.solver import with_proof, with_together
+from hydrocordon.solve.stopping import STOPS, stopped, unchecked
 from hydrocordon.solve.supply import SupplySolver
 
 _FIRST_SHARE = 0.4  # of the time, for the search without the cap
@@ -39,8 +43,18 @@ class SupplyBudgetSolver(BudgetSolver):
         return open_for_supply(self.events, devices, assessment, self.supply)
 
     def evaluate(self, devices: Devices) -> Design:
+        return with_together(self, self._checked(devices))
+
+    def _checked(self, devices: Devices) -> Design:
         design = super().evaluate(devices)
         return with_supply(design, self.supply.of(design.playbook), {})
+
+    def breaches(self, design: Design) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(breach.reason for breach in SupplyRules(self.supply, None).breaches(design)))
+
+    def optimise(self, before: Design | None) -> Design:
+        with self.supply.within_time_limit():
+            return super().optimise(before)
 
     def containment(self) -> Devices:
         events = self.events.under(
@@ -55,14 +69,32 @@ class SupplyBudgetSolver(BudgetSolver):
         outcome = search.solve(study, Clock(_FIRST_SHARE * clock.left(), clock), starts)
         if outcome.devices is None:
             return replace(self.blank, reasons=outcome.notices)
-        vital = np.zeros(study.network.nodes, bool)
-        with clock.paused():
-            candidates = outcome.devices, *filter(study.affordable, starts[-1:]), *rivals
-            tried = [self._tried(devices, vital) for devices in candidates]
-        bound, exact = outcome.bound, tries_every_choice(study)
+        tried: list[Design] = []
+        self._bound = outcome.bound
+        try:
+            self._improve(search, clock, [outcome.devices, *filter(study.affordable, starts[-1:]), *rivals], tried)
+            design = with_together(self, _best(tried))
+        except STOPS as stop:
+            search.interrupted |= isinstance(stop, KeyboardInterrupt)
+            if not tried:
+                return stopped(
+                    unchecked(BudgetSolver(self.events, self.supply).evaluate(outcome.devices), self.supply), stop
+                )
+            design = stopped(_best(tried), stop)
+        notices = (INTERRUPTED,) if search.interrupted else ()
+        return with_proof(design, replace(outcome, bound=self._bound, notices=notices), known(design.risk), RISK_PROVED)
+
+    def _improve(self, search: Search, clock: Clock, candidates: Sequence[Devices], tried: list[Design]) -> None:
+        """Add to `tried` the candidates, and then designs that keep away from what failed."""
+        study, vital = self.study, lifelines(self.study)
+        for devices in candidates:
+            with clock.paused():
+                tried.append(self._tried(devices, vital))
+        exact = tries_every_choice(study)
         for left in range(_ROUNDS, 0, -1):
-            best = min(tried, key=lambda design: (round(known(design.risk), 11), known(design.cost)))
-            if known(best.risk) <= bound + RISK_PROVED or search.interrupted or not clock.left():
+            best = _best(tried)
+            self.supply.best_so_far = f"Best so far: risk {share(known(best.risk))}. "
+            if known(best.risk) <= self._bound + RISK_PROVED or search.interrupted or not clock.left():
                 break
             start = devices_of(study.network, best)
             if exact:
@@ -71,23 +103,22 @@ class SupplyBudgetSolver(BudgetSolver):
                     self.events, study, Requirement(lambda devices: self.assess(devices).risk, sites)
                 )
                 program.solve(Clock(0.8 * clock.left(), clock), Scored(known(best.risk), start, known(best.cost)))
-                found, bound, exact = program.best.devices if program.best else start, max(bound, program.bound), False
+                found = program.best.devices if program.best else start
+                self._bound = max(self._bound, program.bound)
+                exact = False
             else:
                 # A cordon that holds a vital node outweighs any reach, so the search takes its sources to be open.
-                question = replace(study.question, heaviest=study.question.max_unserved)
+                question = replace(study.question, heaviest=min(study.question.max_unserved, 1.0))
                 steered = replace(study, weight=study.weight + vital, question=question)
                 found = search.solve(steered, Clock(clock.left() / left, clock), [start]).found
             with clock.paused():
                 tried.append(self._tried(found, vital))
             if tried[-1] == tried[-2] and not tries_every_choice(study):
                 break
-        best = min(tried, key=lambda design: (round(known(design.risk), 11), known(design.cost)))
-        notices = (INTERRUPTED,) * search.interrupted
-        return with_proof(best, replace(outcome, bound=bound, notices=notices), known(best.risk), RISK_PROVED)
 
     def _tried(self, devices: Devices, vital: Mask) -> Design:
         """The design without the devices that no row needs. Marks the busiest node of each cordon that failed alone."""
-        study, network, design = self.study, self.study.network, self.evaluate(devices)
+        study, network, design = self.study, self.study.network, self._checked(devices)
         opened = zip(design.sources, self._cordons.sources, strict=True)
         cordons = [
             self._cordons.segments.nodes(np.array(segments))
@@ -95,7 +126,10 @@ class SupplyBudgetSolver(BudgetSolver):
         ]
         traffic = self.events.flows[0].traffic(network)
         for cordon in cordons:
-            if self.supply.known_loss(rim_of(network, cordon)) > study.question.max_unserved:
+            takes_critical = SupplyRules(self.supply, None).taken(cordon)
+            if not vital[cordon].any() and (
+                takes_critical or self.supply.fails(network.link_names(rim_of(network, cordon)))
+            ):
                 vital[np.where(cordon, traffic, -1).argmax()] = True
         needed = [
             row for row in design.playbook if row.valves or study.timing.deadline < np.inf or study.redundancy > 1
@@ -104,5 +138,9 @@ class SupplyBudgetSolver(BudgetSolver):
         valves = mask_of([network.link_index[name] for row in needed for name in row.valves], network.links)
         if not cordons or study.cost(fewer := Devices(sensors, valves | study.valves.fixed)) == design.cost:
             return design
-        leaner = self.evaluate(fewer)
+        leaner = self._checked(fewer)
         return leaner if not leaner.reasons and known(leaner.risk) <= known(design.risk) + SAME_RISK else design
+
+
+def _best(designs: Sequence[Design]) -> Design:
+    return min(designs, key=lambda design: (round(known(design.risk), 11), known(design.cost)))

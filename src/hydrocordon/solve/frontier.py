@@ -80,7 +80,7 @@ def _all_sensors(study: Study[Budget]) -> float:
 
 def _extended(designs: list[Design], design: Design) -> list[Design]:
     """A budget that buys nothing better than a smaller one adds no point."""
-    if design.risk is None or (designs and design.risk >= known(designs[-1].risk) - SAME_RISK):
+    if design.risk is None or design.reasons or (designs and design.risk >= known(designs[-1].risk) - SAME_RISK):
         return designs
     return [cheaper for cheaper in designs if known(cheaper.cost) < known(design.cost)] + [design]
 

@@ -1,6 +1,5 @@
 """The route from a problem to its solver."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -58,7 +57,8 @@ def solver_for(
     from hydrocordon.spread.events import Events
 
     events = Events(*((study, flows) if flows else run_window(study)), observations)
-    supply, capped = supply or SupplyCheck(study, Ensemble(workers=1)), study.question.max_unserved < math.inf
+    supply = supply or SupplyCheck(study, Ensemble(workers=1))
+    supply.study = events.study
     if isinstance(study.question, SensorsAlone):
         from hydrocordon.solve.sensors import SensorsSolver
 
@@ -69,5 +69,5 @@ def solver_for(
         from hydrocordon.solve.budget import BudgetSolver
         from hydrocordon.solve.budget_supply import SupplyBudgetSolver
 
-        return (SupplyBudgetSolver if capped else BudgetSolver)(events, supply)
-    return (SupplySolver if capped else ContainmentSolver)(events, supply)
+        return (SupplyBudgetSolver if study.keeps_supply else BudgetSolver)(events, supply)
+    return (SupplySolver if study.keeps_supply else ContainmentSolver)(events, supply)

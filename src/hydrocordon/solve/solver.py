@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from hydrocordon.assess.checkup import check_up
+from hydrocordon.assess.together import Together
 from hydrocordon.basics.arrays import Floats, Ints, mask_of
 from hydrocordon.basics.money import SAME_COST
 from hydrocordon.model.design import RULES, Design, known
@@ -30,6 +31,14 @@ class Solver(ABC):
     def with_warnings(self, design: Design) -> Design:
         """The design with whom to warn on each alarm, where the question has a notice."""
         return design
+
+    def worst_together(self, design: Design) -> Together:
+        """What the rows that one event can set off together lose in supply, where the question has several rows."""
+        return Together()
+
+    def breaches(self, design: Design) -> tuple[str, ...]:
+        """How a design with simulated rows breaks --max-unserved or --critical."""
+        return ()
 
     def floors_of(self, sources: Sequence[str]) -> dict[str, float]:
         """What each source's tightest cordon loses in supply, where the question knows such a thing."""
@@ -70,6 +79,11 @@ def with_devices(blank: Design, study: Study, devices: Devices, faults: tuple[st
     sensors, valves = study.network.node_names(devices.sensors), study.network.link_names(devices.valves)
     design = replace(blank, cost=study.cost(devices), sensors=sensors, valves=valves, reasons=faults)
     return design if faults else replace(design, status="feasible")
+
+
+def with_together(solver: Solver, design: Design) -> Design:
+    together = solver.worst_together(design)
+    return replace(design, rows_together=together.rows, unserved_together=together.unserved)
 
 
 def with_cost_proof(design: Design, outcome: Outcome) -> Design:

@@ -8,12 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from hydrocordon.assess.cordons import Assessment
+from hydrocordon.assess.critical import critical_consumers
 from hydrocordon.assess.floors import Floors
 from hydrocordon.assess.playbook import make_playbook
 from hydrocordon.assess.supply import SupplyCheck
+from hydrocordon.assess.together import Together, worst_together
 from hydrocordon.assess.unavoidable import Unavoidable, find_unavoidable
 from hydrocordon.basics.arrays import Floats, Ints, Mask
-from hydrocordon.model.design import Design
+from hydrocordon.model.design import Design, with_supply
 from hydrocordon.model.prices import Devices
 from hydrocordon.optimize.formulation import Disagreement
 from hydrocordon.solve.solver import Solver, blank_design, with_devices
@@ -40,6 +42,9 @@ class TimedSolver(Solver):
 
     def floors_of(self, sources: Sequence[str]) -> dict[str, float]:
         return self.floors.of(sources)
+
+    def worst_together(self, design: Design) -> Together:
+        return worst_together(design, self.supply, self.events.reach)
 
     @property
     def protected(self) -> Mask:
@@ -81,7 +86,7 @@ class TimedSolver(Solver):
         position = {segment: at for at, segment in enumerate(used)}
         order = np.argsort(segments.of, kind="stable")
         first = np.searchsorted(segments.of[order], np.arange(segments.count + 1))
-        return replace(
+        design = replace(
             with_devices(blank, study, devices, assessment.faults),
             risk=min(assessment.risk, 1.0),
             exposed=network.node_names(assessment.exposed),
@@ -92,6 +97,7 @@ class TimedSolver(Solver):
             segments=tuple(network.node_names(order[first[segment] : first[segment + 1]]) for segment in used),
             playbook=make_playbook(study, devices, segments, assessment.sources),
         )
+        return with_supply(replace(design, critical=critical_consumers(study, design, self.events.reach)), (), {})
 
     def trace(self, source: int, start: float, scale: float, draw: int) -> tuple[Ints, Floats, Floats]:
         return self.events.one(source, start, scale, draw)

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from html import escape
 
 from hydrocordon.basics.phrases import amount, count, duration, listing, share
-from hydrocordon.model.design import Design, known
+from hydrocordon.model.design import RULES, Design, known
 from hydrocordon.model.loading import DESIGN_DRAWS
 from hydrocordon.model.problem import is_dosed
-from hydrocordon.model.question import timing_of
+from hydrocordon.model.question import question_of, timing_of
 from hydrocordon.verdict.contaminant import contaminant_terms
 from hydrocordon.verdict.replay import order_of, replay_findings, replay_verdict
-from hydrocordon.verdict.supply import supply_figure, supply_verdict
+from hydrocordon.verdict.supply import critical_verdict, supply_figure, supply_verdict
 
 Figure = tuple[str, str, bool]  # a value, what it is, and whether it is as one would wish
 _TIMES = ("latest_alarm_min", "spare_min")
@@ -111,6 +111,7 @@ class Verdict(ABC):
             ("Undetectable", self._undetectable()),
             ("Warnings", self.warnings()),
             ("Supply", supply_verdict(design)),
+            ("Critical", critical_verdict(design)),
             ("Optimality", self.optimality()),
             ("Cost", self._unpriced()),
         )
@@ -187,6 +188,8 @@ class Verdict(ABC):
 
     def optimality(self) -> str:
         design = self.design
+        if design.status == "optimal" and design.rules < RULES and question_of(self.settings).timed:
+            return "Proved optimal by an earlier release, whose alarms were not timed by real water."
         if design.status == "optimal":
             return f"Proved optimal: {self.optimum}."
         if design.bound is None:
@@ -235,6 +238,8 @@ class Verdict(ABC):
             yield f"Every event must be detected within {duration(settings.max_detection_time)}."
         if settings.max_unserved is not None:
             yield f"An alarm may lose {share(settings.max_unserved)} of a day's water{self.floor_terms}."
+        if design.critical:
+            yield f"These must keep their water: {listing(consumer.id for consumer in design.critical)}."
         if design.observations:
             yield f"It also holds for {count(len(design.observations), 'event')} as EPANET carried them."
 

@@ -2,11 +2,15 @@
 
 import math
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from hydrocordon.basics.phrases import count, duration, listing, share
+from hydrocordon.basics.limits import DAY
+from hydrocordon.basics.phrases import clock, count, duration, listing, share
 from hydrocordon.model.design import Alarm, Design, known, source_losses
 from hydrocordon.model.supply import NOTABLE_LOSS
+
+_MOST_CRITICAL = 20
+_NEGLIGIBLE = 0.0005  # a loss that is shown as 0%
 
 
 def supply_figure(design: Design) -> Iterator[tuple[str, str, bool]]:
@@ -18,7 +22,7 @@ def supply_figure(design: Design) -> Iterator[tuple[str, str, bool]]:
 
 def percent(loss: float) -> str:
     """The simulation is good to a few points, so it gets no more digits than that."""
-    return f"{100 * loss:.{int(0.0005 < loss < 0.1)}f}%"
+    return f"{100 * loss:.{int(_NEGLIGIBLE < loss < 0.1)}f}%"
 
 
 def supply_verdict(design: Design) -> str:
@@ -27,9 +31,14 @@ def supply_verdict(design: Design) -> str:
     failed = [row for row in rows if row.unserved is None and row.supply_note]
     unchecked = [row for row in rows if row.unserved is None and not row.supply_note]
     sentences = [_worst(max(simulated, key=lambda row: known(row.unserved)))] if simulated else []
+    if simulated:
+        sentences.append(_closures(design, simulated))
+    if design.rows_together:
+        sentences.append(_together(design))
     if failed:
         sentences.append(
-            f"The loss is unknown for the alarm at {listing(row.sensor for row in failed)}. {failed[0].supply_note}"
+            f"The loss is unknown for the alarm at {listing(row.sensor for row in failed)}: "
+            f"{len(failed):,} of {len(rows):,}. {failed[0].supply_note}"
         )
     if unchecked:
         row = max(unchecked, key=lambda row: len(row.inside) + len(row.cut_off))
@@ -42,8 +51,55 @@ def supply_verdict(design: Design) -> str:
     return " ".join([*sentences, *_floors(design)])
 
 
+def _closures(design: Design, rows: Sequence[Alarm]) -> str:
+    """The times of closure for which the losses hold."""
+    if not all(row.closures_tried for row in rows):
+        return "Only closures on the first day were tried: verify tries the whole window."
+    text = f"That is the worst of closures every 3 h over {duration(max(design.settings.start_window or 0, DAY))}"
+    if ranked := [row.closures_tried for row in rows if row.closures_untried]:
+        alarms = count(len(ranked), "alarm")
+        text += f"; for {alarms}, of the {min(ranked)} or more that storage and demand rank as the worst"
+    return f"{text}."
+
+
+def _together(design: Design) -> str:
+    text = f"An event that is not sealed in can set off {listing(design.rows_together)} together"
+    if design.unserved_together is None:
+        return f"{text}, and that loss is unknown."
+    return f"{text}, which loses {percent(design.unserved_together)}."
+
+
+def critical_verdict(design: Design) -> str:
+    """For each critical consumer by name: what can reach it, and which alarms take its water."""
+    sentences = []
+    unknown = [row.sensor for row in design.playbook if row.valves and row.unserved is None]
+    for consumer in design.critical[:_MOST_CRITICAL]:
+        sealed_with = [row.sensor for row in design.playbook if consumer.id in row.inside]
+        reach = "No event reaches it."
+        if consumer.reached_from:
+            reach = f"Contaminant can reach it from {listing(consumer.reached_from)}."
+        elif sealed_with or consumer.id in design.exposed:
+            reach = "Contaminant can reach it before the valves shut."
+        elif any(not source.cordoned and source.sensors for source in design.sources):
+            reach = "No event reaches it in the usual flows."
+        water = "No alarm takes its water."
+        if consumer.short_in:
+            water = f"An alarm at {listing(consumer.short_in)} takes its water."
+        elif unknown:
+            water = f"Whether an alarm at {listing(unknown)} takes its water is not known."
+        elif design.rows_together:
+            water = "No alarm takes its water by itself."
+        sentences.append(f"{consumer.id}: {reach} {water}")
+    if len(design.critical) > _MOST_CRITICAL:
+        sentences.append(f"design.json has {len(design.critical) - _MOST_CRITICAL:,} more.")
+    return " ".join(sentences)
+
+
 def _worst(row: Alarm) -> str:
-    text = f"At worst an alarm, at {row.sensor}, loses {percent(known(row.unserved))} of a day's water."
+    when = ""
+    if known(row.unserved) >= _NEGLIGIBLE and row.worst_closure is not None:
+        when = f", if shut at {clock(row.worst_closure)} model time"
+    text = f"At worst an alarm, at {row.sensor}, loses {percent(known(row.unserved))} of a day's water{when}."
     if row.holds_out is None:
         return f"{text} No consumer outside its cordons runs short."
     when = f"after {duration(row.holds_out)}" if row.holds_out else "at once"

@@ -83,7 +83,7 @@ class Run:
         descent = search.descend(study, clock) if self.bounded else None
         if descent and search.pairs > MOST_PAIRS:  # the chains gain little until it has had some time
             self._start_relaxing(pool, descent)
-        if search.pairs > TINY_PAIRS and study.question.max_unserved == np.inf:
+        if search.pairs > TINY_PAIRS and not study.keeps_supply:
             search.baseline(self.annealed, clock)
         self._consider(fixed_devices(self.annealed))
         for devices in starts:

@@ -10,7 +10,7 @@ data.start.forEach((start, link) => { if (!closed.has(link)) { linksAt[start].pu
 const LEGEND = {
   source: "Source", sensor: "Sensor", alarm: "Alarm", valve: "Valve", shut: "Valve shut", cordon: "Cordon", district: "Districts",
   front: "Contaminant", averted: "Where it would have gone", unavoidable: "Cannot be protected",
-  exposed: "Exposed", cutOff: "Cut off", warn: "To be warned", consumer: "Consumer", unsaved: "Risk not saved",
+  critical: "Must keep its water", exposed: "Exposed", cutOff: "Cut off", warn: "To be warned", consumer: "Consumer", unsaved: "Risk not saved",
 };
 const map = new NetworkMap($("map"), data, showTip, pickOnMap);
 let design, districts = null, risks = new Map(), race = null, runsShort = new Map(), found = null, playing = 0, redrawOverlay = () => {};
@@ -47,6 +47,7 @@ function describe({ node, link }) {
   return [
     `${["Junction", "Reservoir", "Tank"][data.nodeKind[node]]} ${data.nodeIds[node]}`,
     data.sources.includes(node) && "Source", design.sensors.includes(node) && "Sensor", fate,
+    data.critical.includes(node) && "Must keep its water",
     risks.has(node) && `Risk before: ${riskText(risks.get(node).before)}`,
     risks.has(node) && `Risk after: ${riskText(risks.get(node).after)} (${risks.get(node).open ? "open" : "cordoned"})`,
     districts && !design.onlyWarns && `In a district of ${count(districts.sizes[districts.of[node]], "node")}`,
@@ -66,7 +67,7 @@ function pickOnMap(thing, x, y) {
 }
 
 function showLegend(names) {
-  $("legend").replaceChildren(...Object.keys(LEGEND).filter(name => names.includes(name)).map(name => legendEntry(name, LEGEND[name])));
+  $("legend").replaceChildren(...Object.keys(LEGEND).filter(name => names.includes(name) || (name === "critical" && data.critical.length)).map(name => legendEntry(name, LEGEND[name])));
   $("scale").replaceChildren($("scale").firstElementChild, ...SHORT_SCALE.map(band => legendEntry(band.symbol, band.label)));
   $("scale").hidden = !runsShort.size;
   const bands = design.unit === null ? RISK_SCALE.map(band => legendEntry(band.symbol, band.label)) : riskLegend(percent => riskText(percent * riskTop() / 100));
@@ -94,12 +95,13 @@ function setOverlay({ sources, shut = [], alarms = [], lines = [], devices = des
   const overlay = [
     ["valve", devices.valves.filter(link => !isShut.has(link)).map(atLink)], ["shut", shut.map(atLink)],
     ["sensor", devices.sensors.map(atNode)], ["alarm", alarms.map(atNode)], ["source", few.map(atNode)],
-    ["found", spot ? [spot] : []],
+    ["critical", data.critical.map(atNode)], ["found", spot ? [spot] : []],
   ].map(([symbol, places]) => ({ symbol, places }));
   const label = (place, text, colour) => ({ place, text, colour });
   const labels = [
     ...(spot ? [label(spot, data.linkIds[found.link] ?? data.nodeIds[found.node], INK)] : []),
     ...alarms.map(node => label(atNode(node), data.nodeIds[node], BLUE)),
+    ...data.critical.slice(0, 40).map(node => label(atNode(node), data.nodeIds[node], GREEN)),
     ...(few.length <= 40 ? few : []).map(node => label(atNode(node), data.nodeIds[node], "#a84a00")),
     ...shut.slice(0, 60).map(link => label(atLink(link), data.linkIds[link], INK)),
     ...devices.sensors.slice(0, 60).map(node => label(atNode(node), data.nodeIds[node], BLUE)),
@@ -232,6 +234,7 @@ function chooseAlarm(sensor) {
     + (row.warn.length ? `Warn ${named(row.warn, "consumer")}. ` : "");
   if (!design.onlyWarns) $("status").textContent += (row.valves.length ? `Shut ${count(row.valves.length, "valve")}: ${listing(data.linkIds, row.valves, 40)}. ` : "No valve is to be shut. ")
     + `That seals in ${named(row.inside, "consumer")} and cuts off ${named(row.cutOff, "consumer")}.`;
+  if (row.expected.length) $("status").append(` Expect alarms at ${listing(data.nodeIds, row.expected)} too: shut nothing more for those.`);
   map.fit([sensor, ...cordon.keys(), ...row.cutOff, ...row.warn, ...runsShort.keys()].map(node => map.point(node)).concat(row.valves.map(link => atLink(link).slice(0, 2))));
 }
 
