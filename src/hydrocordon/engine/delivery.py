@@ -125,7 +125,7 @@ class _Day:
         # In the usual day, invented water can only raise the loss.
         if any_shut and invented > _MOST_INVENTED * asked * DAY + 1e-3:
             raise DayFailed("tanks gave water that they did not hold. Look for two that a short, wide pipe joins")
-        if not any_shut and not self._start and asked and not self._hourly.any():
+        if not any_shut and asked and not self._hourly.any():
             raise DayFailed("no consumer gets any water")
         return Delivery(
             hourly=self._hourly,

@@ -33,12 +33,18 @@ class DryZones:
         self._bases: dict[tuple[int, int], float] = {}  # by node and category, from 1
         self._factor = np.ones(nodes)  # on each node's demand
         self._state = b""
+        self._starved: Mask = np.zeros(nodes, bool)
         self.nodes: Mask = np.zeros(nodes, bool)
 
-    def update(self, inflows: Mask) -> bool:
+    def update(self, inflows: Mask, balanced: bool) -> bool:
         """Follow the last solution's links and tanks. Says whether demands changed, so that it must be solved again."""
         project, empty = self._project, np.zeros(len(self.nodes), bool)
         empty[self._tanks] = project.nodes(Node.HEAD)[self._tanks] <= self._floor
+        # A zone that has lost its water shows as junctions that get next to none, which saves most searches.
+        starved, before = project.nodes(Node.DEFICIT) > project.nodes(Node.DELIVERED), self._starved
+        self._starved = starved
+        if balanced and not (self.nodes.any() or empty.any() or (starved & ~before).any()):
+            return False
         usable = ~(self._stays_closed & (project.links(Link.STATE) == CLOSED))
         seeds = (self._stores & ~empty) | inflows
         if (state := usable.tobytes() + seeds.tobytes()) != self._state:

@@ -22,6 +22,7 @@ class Outlook:
 
     times: Ints
     stored: Floats  # [closure, reservoir or tank]: above the lowest level
+    drawn_down: Floats  # the same: by how much it falls at most in the day that follows
     demand: Floats  # of all consumers, in the day that follows
     flow: Floats  # [closure, link]: m3/s at the closure
     carried: Floats  # [closure, link]: net, in the day that follows
@@ -37,7 +38,7 @@ def outlook_of(history: History, consumers: Ints, window: float) -> Outlook:
 @lru_cache(maxsize=1)
 def _outlook(history: History, consumers: bytes, window: float) -> Outlook:
     wanted = int(max(window, DAY - SPACING) // SPACING) + 1
-    drawn, carried = _volumes(history, np.frombuffer(consumers, np.int64), wanted + _AHEAD - 1)
+    drawn, carried, lowest = _volumes(history, np.frombuffer(consumers, np.int64), wanted + _AHEAD - 1)
     count = len(drawn) - _AHEAD + 1
     times = SPACING * np.arange(len(drawn))
     states = [history.state_at(time) for time in times.tolist()]
@@ -64,6 +65,7 @@ def _outlook(history: History, consumers: bytes, window: float) -> Outlook:
     return Outlook(
         times=times[:count],
         stored=stored[:count],
+        drawn_down=stored[:count] - np.array([lowest[day].min(axis=0) for day in days]),
         demand=demand,
         flow=np.array([history.step_at(time)[0].flow for time in times[:count].tolist()]),
         carried=np.array([carried[day].sum(axis=0) for day in days]),
@@ -72,21 +74,26 @@ def _outlook(history: History, consumers: bytes, window: float) -> Outlook:
     )
 
 
-def _volumes(history: History, consumers: Ints, periods: int) -> tuple[Floats, Floats]:
-    """What consumers draw and what each link carries, from each closure to the next. They end where the run fails."""
-    drawn, carried, time = list[float](), list[Floats](), 0
+def _volumes(history: History, consumers: Ints, periods: int) -> tuple[Floats, Floats, Floats]:
+    """From each closure to the next: what consumers draw, what each link carries, and each tank's least storage.
+
+    They end where the run fails.
+    """
+    drawn, carried, lowest, time = list[float](), list[Floats](), list[Floats](), 0
     try:
         for period in range(periods):
-            water, flows = 0.0, np.zeros_like(history.step_at(0)[0].flow)
+            water, flows, least = 0.0, np.zeros_like(history.step_at(0)[0].flow), history.stored_at(time)
             while time < (period_ends := (period + 1) * SPACING):
                 step, end = history.step_at(time)
                 lasted = min(end, period_ends) - time
                 water += float(step.delivered[consumers].sum()) * lasted
                 flows += step.flow * lasted
+                least = np.minimum(least, history.stored_at(time))
                 time += lasted
             drawn.append(water)
             carried.append(flows)
+            lowest.append(least)
     except EpanetError:
         if len(drawn) < _AHEAD:
             raise
-    return np.array(drawn), np.array(carried)
+    return np.array(drawn), np.array(carried), np.array(lowest)

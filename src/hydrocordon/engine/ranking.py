@@ -12,6 +12,11 @@ from hydrocordon.engine.outlook import Outlook
 
 _DRAWN_ON = 0.1  # of a tank's greatest storage, beyond what a usual day takes
 _EMPTIED = 0.98  # of what it held
+_LEVEL = 0.01  # losses that differ by less give no lead on where a worse one lies
+
+
+def is_level(losses: Mapping[int, float]) -> bool:
+    return max(losses.values()) - min(losses.values()) < _LEVEL
 
 
 class Feeds(NamedTuple):
@@ -32,10 +37,10 @@ class Ranking:
         self._missing_if_stuck = DAY * (outlook.flow[:, feeds.valves] @ feeds.into).clip(0).sum(axis=1)
         self._drawn_on = np.zeros(len(feeds.stores), bool)
 
-    def learn(self, closure: int, day: Delivery, usual: Delivery) -> None:
+    def learn(self, closure: int, day: Delivery) -> None:
         """Only the tanks that a closure draws on can make up for it."""
         stored = self._outlook.stored
-        further = day.drawn_down - usual.drawn_down > _DRAWN_ON * stored.max(axis=0)
+        further = day.drawn_down - self._outlook.drawn_down[closure] > _DRAWN_ON * stored.max(axis=0)
         emptied = (day.drawn_down > _EMPTIED * stored[closure]) & stored.any(axis=0)
         self._drawn_on |= self._available & (further | emptied)
 
@@ -51,7 +56,7 @@ class Ranking:
             score = (self._missing_if_stuck - storage) / demand
         elif turn == 2:
             score = -storage / demand
-        elif turn % 2:
+        elif turn % 2 or is_level(losses):
             score = self._unlikeness(storage, list(losses))
         else:
             score = self._loss_beside(losses) + 1e-3 * shortfall

@@ -1,7 +1,7 @@
 """What consumers get in one pressure-driven step, without the water that EPANET would invent."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 
@@ -15,6 +15,7 @@ _DRY = 0.01  # of the demand; shut links leak a little in EPANET
 _SETTLED = 0.01  # of the flows. Near zero pressure a demand may never meet EPANET's own test, though nothing moves
 _FORCED = 5_000.0  # metres or feet of head above a node, which only water that is forced through a shut link has
 _TRIALS_AS_USUAL, _TRIALS_WHEN_SHORT = 4, 25  # to solve a step
+_DAMPED_TURNS, _DAMPED_STEPS = 2, 4
 _TURNS = 3  # solutions of one step, while they change which zones are dry
 
 
@@ -26,6 +27,7 @@ class Taps:
         self._elevation = project.nodes(Node.ELEVATION) if inflows else None
         self.dry = DryZones(project, shut)
         self.consumers = len(consumers)
+        self._steps_to_damp = 0
         self.effort = 0  # about how many trials EPANET has taken
         self._asked = 0.0  # the highest demand so far, since that of dry zones is turned down
 
@@ -52,19 +54,27 @@ class Taps:
         return float(met.sum()) * self._unit, share, balanced
 
     def _solve(self) -> tuple[Floats, Floats, bool]:
-        project = self._project
-        met, unmet, balanced = self._run_trials()
-        for _ in range(_TURNS):
-            inflows = np.zeros(len(self.dry.nodes), bool) if self._elevation is None else project.nodes(Node.DEMAND) < 0
-            inflows[self._junctions :] = False
-            if not self.dry.update(inflows):
-                break
+        # What made one step hard to balance usually lasts, so the next few are damped from their first trial.
+        with self._damped() if self._steps_to_damp else nullcontext():
             met, unmet, balanced = self._run_trials()
-        if not balanced:
-            with self._damped():
+            for _ in range(_TURNS):
+                if not self.dry.update(self._inflows(), balanced):
+                    break
                 met, unmet, balanced = self._run_trials()
+        self._steps_to_damp = max(self._steps_to_damp - 1, 0) if balanced else _DAMPED_STEPS
+        for _ in range(_DAMPED_TURNS):
+            if not balanced:
+                with self._damped():
+                    met, unmet, balanced = self._run_trials()
         dry = self.dry.nodes[self._consumers]
         return np.where(dry, 0.0, met), np.where(dry, met + unmet, unmet), balanced
+
+    def _inflows(self) -> Mask:
+        """The junctions where water enters."""
+        inflows = np.zeros(len(self.dry.nodes), bool)
+        if self._elevation is not None:
+            inflows[: self._junctions] = self._project.nodes(Node.DEMAND)[: self._junctions] < 0
+        return inflows
 
     def _run_trials(self) -> tuple[Floats, Floats, bool]:
         project = self._project

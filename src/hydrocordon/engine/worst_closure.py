@@ -1,5 +1,6 @@
 """The time in the window at which shutting some valves loses most water, found from a few simulated days."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
@@ -14,13 +15,14 @@ from hydrocordon.engine.delivery import SHORT_STEP, DayFailed, Delivery, deliver
 from hydrocordon.engine.history import history_of
 from hydrocordon.engine.outlook import outlook_of
 from hydrocordon.engine.project import EpanetError
-from hydrocordon.engine.ranking import Feeds, Ranking
+from hydrocordon.engine.ranking import Feeds, Ranking, is_level
 from hydrocordon.model.loading import AS_MODELLED
 
 # Trials x links for one set of valves: about two seconds. Time itself would give other results on other machines.
-_EFFORT = 12_000_000
+_EFFORT = 9_000_000
 _FOR_CRITICAL = 4  # times as much, since one consumer can run short when the loss is not at its worst
-_LEAST_CLOSURES = 5
+_LEAST_CLOSURES, _LEAST_IF_UNEVEN = 4, 6
+_NEGLIGIBLE = 0.002  # of a day's water
 _OVERHEAD = 300  # links; what a step costs beside its trials
 _STEP_ERROR = 0.02  # by which a loss in steps of an hour may be off
 
@@ -70,85 +72,103 @@ def find_worst_closure(works: Waterworks, task: ClosureTask) -> WorstClosure:
 
 
 class _Tried(NamedTuple):
-    loss: float
+    """A closure, with the day that follows it."""
+
     time: int
     day: Delivery
-    usual: Delivery
+    loss: float  # against the whole demand until it is compared with the usual day, which can only lower it
+    usual: Delivery | None = None
 
 
 class _Search:
     def __init__(self, works: Waterworks, valves: Ints) -> None:
         self._works, self._valves = works, valves
-        self._history = history_of(works.model, AS_MODELLED)
-        self._outlook = outlook_of(self._history, works.consumers, works.window)
+        self._outlook = outlook_of(history_of(works.model, AS_MODELLED), works.consumers, works.window)
         self._ranking = Ranking(self._outlook, _feeds(works, valves, self._outlook.stored.shape[1]))
-        self._tried: list[_Tried] = []
-        self._unusable: list[str] = []  # why the day after a closure fails even with nothing shut
+        self._tried: dict[int, _Tried] = {}  # by closure
+        self._unusable: dict[int, str] = {}  # by closure: why the day fails even with nothing shut
         self._critical_short = np.full(len(works.consumers), np.inf)
         self.time = 0  # of the closure that is being simulated
 
     def run(self, enough: float) -> WorstClosure:
         losses: dict[int, float] = {}
         distinct = len(np.unique(self._outlook.twin))
-        allowed = _EFFORT * (_FOR_CRITICAL if self._works.critical.any() else 1)
-        while len(losses) < distinct and (len(losses) < _LEAST_CLOSURES or self._effort() < allowed):
+        while len(losses) < distinct and self._goes_on(losses):
             closure = self._ranking.choose(losses)
             losses[closure] = self._try(closure)
-            if losses[closure] > enough + _STEP_ERROR:
-                return WorstClosure(loss=losses[closure], time=self.time, is_final=False)
-        if not self._tried:
-            raise DayFailed(f"with nothing shut, {self._unusable[-1]}")
-        return self._result(self._refined(max(self._tried, key=_rank)), distinct - len(losses))
+            if losses[closure] > enough + _STEP_ERROR and (loss := self._compare(closure)) > enough + _STEP_ERROR:
+                return WorstClosure(loss=loss, time=self.time, is_final=False)
+        return self._result(self._refined(self._worst()), distinct - len(losses))
 
-    def _effort(self) -> int:
-        return sum(tried.day.effort for tried in self._tried) * (len(self._works.start) + _OVERHEAD)
+    def _goes_on(self, losses: dict[int, float]) -> bool:
+        if len(losses) < _LEAST_CLOSURES or (len(losses) < _LEAST_IF_UNEVEN and not is_level(losses)):
+            return True
+        effort = sum(self._effort(tried.day) for tried in self._tried.values())
+        return effort < _EFFORT * (_FOR_CRITICAL if self._works.critical.any() else 1)
+
+    def _effort(self, day: Delivery) -> int:
+        return day.effort * (len(self._works.start) + _OVERHEAD)
 
     def _try(self, closure: int) -> float:
+        works, demand = self._works, self._outlook.demand[closure]
         self.time = int(self._outlook.times[closure])
-        tried = self._simulate(HOUR)
-        if isinstance(tried, str):
-            self._unusable.append(tried)
+        try:
+            day = _deliver(works.model, works.consumers, self._valves, self.time, HOUR)
+        except DayFailed:
+            if not isinstance(usual := self._usual(self.time, HOUR), str):
+                raise
+            self._unusable[closure] = usual
             return 0.0
-        self._tried.append(tried)
-        self._ranking.learn(closure, tried.day, tried.usual)
-        return tried.loss
+        self._ranking.learn(closure, day)
+        self._tried[closure] = _Tried(self.time, day, loss=_share_lost(day.hourly.sum(), demand))
+        if any(works.critical[dip.consumers].any() for dip in day.dips):
+            return self._compare(closure)
+        return self._tried[closure].loss
 
-    def _simulate(self, step: int) -> _Tried | str:
-        """The closure at `self.time`, or why there is no usual day to compare it with."""
-        works = self._works
-        usual = _usual_day(works.model, works.consumers.astype(np.int64).tobytes(), self.time, step)
+    def _usual(self, time: int, step: int) -> Delivery | str:
+        return _usual_day(self._works.model, self._works.consumers.astype(np.int64).tobytes(), time, step)
+
+    def _compare(self, closure: int) -> float:
+        """Work out a closure's loss against the same day with nothing shut, which takes a simulation of its own."""
+        usual = self._usual(self._tried[closure].time, HOUR)
         if isinstance(usual, str):
-            return usual
-        day = _deliver(works.model, works.consumers, self._valves, self.time, step)
-        if works.critical.any():
-            short = day.runs_short(usual, len(works.consumers))
-            self._critical_short = np.minimum(self._critical_short, np.where(works.critical, short, np.inf))
-        loss = float(1 - day.hourly.sum() / usual.hourly.sum()) if usual.hourly.any() else 0.0
-        return _Tried(loss=max(loss, 0.0), time=self.time, day=day, usual=usual)
+            del self._tried[closure]
+            self._unusable[closure] = usual
+            return 0.0
+        self._tried[closure] = self._against(self._tried[closure], usual)
+        return self._tried[closure].loss
+
+    def _against(self, tried: _Tried, usual: Delivery) -> _Tried:
+        short = tried.day.runs_short(usual, len(self._works.consumers))
+        self._critical_short = np.minimum(self._critical_short, np.where(self._works.critical, short, np.inf))
+        return tried._replace(loss=_share_lost(tried.day.hourly.sum(), usual.hourly.sum()), usual=usual)
+
+    def _worst(self) -> _Tried:
+        """Closures are compared, the worst-looking first, until none of the rest can lose notably more."""
+        while True:
+            by_loss = sorted(self._tried, key=lambda at: (-round(self._tried[at].loss, 6), at))
+            compared = [self._tried[at] for at in by_loss if self._tried[at].usual]
+            waiting = [at for at in by_loss if not self._tried[at].usual]
+            if compared and (not waiting or self._tried[waiting[0]].loss <= compared[0].loss + _NEGLIGIBLE):
+                return compared[0]
+            if not waiting:
+                raise DayFailed(f"with nothing shut, {self._unusable[min(self._unusable)]}")
+            self._compare(waiting[0])
 
     def _refined(self, worst: _Tried) -> _Tried:
         """Short steps hardly change a loss, but they tell better when a falling pressure leaves someone short."""
-        effort = worst.day.effort * (HOUR // SHORT_STEP) * (len(self._works.start) + _OVERHEAD)
-        if effort > _EFFORT or not worst.day.dips:
+        if not worst.day.dips or self._effort(worst.day) * (HOUR // SHORT_STEP) > _EFFORT:
             return worst
         self.time = worst.time
-        refined = self._simulate(SHORT_STEP)
-        return worst if isinstance(refined, str) else refined
+        if isinstance(usual := self._usual(worst.time, SHORT_STEP), str):
+            return worst
+        day = _deliver(self._works.model, self._works.consumers, self._valves, worst.time, SHORT_STEP)
+        return self._against(worst._replace(day=day), usual)
 
     def _result(self, worst: _Tried, untried: int) -> WorstClosure:
         day, usual = worst.day, worst.usual
+        assert usual is not None
         delivery = np.divide(day.hourly, usual.hourly, out=np.ones(len(day.hourly)), where=usual.hourly > 0)
-        notes = []
-        if unbalanced := max(tried.day.unbalanced for tried in (worst, *self._tried)):
-            notes.append(f"The hydraulics did not balance for {duration(unbalanced)} of a day.")
-        if self._unusable:
-            notes.append(
-                f"Of {count(len(self._unusable), 'closure')} nothing is known: even unshut, {self._unusable[0]}."
-            )
-        if self._outlook.ends_early:
-            notes.append(
-                f"The model cannot be run for a day after a closure later than {clock(self._outlook.times[-1])}."
-            )
         return WorstClosure(
             loss=worst.loss,
             time=worst.time,
@@ -156,13 +176,21 @@ class _Search:
             runs_short=np.minimum(day.runs_short(usual, len(self._works.consumers)), self._critical_short),
             tried=len(self._tried),
             untried=untried,
-            note=" ".join(notes),
+            note=" ".join(self._notes(worst)),
         )
 
+    def _notes(self, worst: _Tried) -> Iterator[str]:
+        if unbalanced := max(tried.day.unbalanced for tried in (worst, *self._tried.values())):
+            yield f"The hydraulics did not balance for {duration(unbalanced)} of a day."
+        if self._unusable:
+            why = self._unusable[min(self._unusable)]
+            yield f"Nothing is known of {count(len(self._unusable), 'closure')}: even with nothing shut, {why}."
+        if self._outlook.ends_early:
+            yield f"The model cannot be run for a day after a closure later than {clock(self._outlook.times[-1])}."
 
-def _rank(tried: _Tried) -> tuple[float, int]:
-    """Of equal losses, the earliest."""
-    return round(tried.loss, 6), -tried.time
+
+def _share_lost(delivered: float, due: float) -> float:
+    return max(float(1 - delivered / due), 0.0) if due else 0.0
 
 
 def _feeds(works: Waterworks, valves: Ints, stores: int) -> Feeds:
