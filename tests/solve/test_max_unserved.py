@@ -1,4 +1,4 @@
-"""--max-unserved against enumeration with the same simulation, on seeded random networks."""
+"""--max-unserved and --critical against enumeration with the same simulation, on seeded random networks."""
 
 import random
 from itertools import combinations, product
@@ -11,6 +11,9 @@ from support import CHAIN, read, run, run_json, write
 
 import hydrocordon as hc
 from hydrocordon.assess.supply import SupplyCheck
+from hydrocordon.engine.delivery import deliver
+from hydrocordon.engine.history import history_of
+from hydrocordon.model.loading import AS_MODELLED
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import make_study
 from hydrocordon.solve.route import solver_for
@@ -41,7 +44,7 @@ class Enumeration:
 
     def __init__(self, network, options):
         self.network, self.solver = network, solver_for(make_study(network, hc.Problem(**options)))
-        self.study = self.solver.study
+        self.study, self.short = self.solver.study, {}
         self.supply = SupplyCheck(self.study, Ensemble(workers=1))
         sensors, valves = subsets(np.flatnonzero(self.study.sensors.permitted)), subsets(range(network.links))
         masks = (
@@ -58,18 +61,38 @@ class Enumeration:
             rim = rim | (inside[network.start] != inside[network.end])
         return self.supply.losses([network.link_names(rim)])[0] if cordons else 0
 
-    def cheapest(self, cap):
+    def goes_without(self, consumer, *cordons):
+        """Whether the consumer is inside one of these cordons, or gets under 90% of its water with their rims shut."""
+        network, rim = self.network, np.zeros(self.network.links, bool)
+        for cordon in cordons:
+            inside = np.isin(network.node_ids, cordon)
+            rim |= inside[network.start] != inside[network.end]
+        if any(consumer in cordon for cordon in cordons):
+            return True
+        if (key := (consumer, rim.tobytes())) not in self.short:
+            history, node = history_of(network.model, AS_MODELLED), np.array([network.node_index[consumer]])
+            shut, usual = (deliver(history, node, links, 0, 3600) for links in (np.flatnonzero(rim), np.zeros(0, int)))
+            self.short[key] = shut.hourly.sum() < 0.9 * usual.hourly.sum()
+        return self.short[key]
+
+    def cheapest(self, cap, critical=None):
         tightest = self.solver.evaluate(self.devices[-1])
         allowed = {source.id: max(cap, self.loss(tightest.cordon(source.id)) + 0.02) for source in tightest.sources}
         for design in map(self.solver.evaluate, self.devices):
             pairs = ((row, source) for row in design.playbook for source in row.sources)
+            if critical and any(
+                self.goes_without(critical, *map(design.cordon, row.sources))
+                and not any(self.goes_without(critical, tightest.cordon(source)) for source in row.sources)
+                for row in (design.playbook if not design.reasons else ())
+            ):
+                continue
             if not design.reasons and all(
                 self.supply.losses([row.valves])[0] <= allowed[source] for row, source in pairs
             ):
                 return design.cost
         return inf
 
-    def least_risk(self, cap):
+    def least_risk(self, cap, critical=None):
         reach = [source.risk for source in self.solver.evaluate(self.devices[0]).sources]
         risks = []
         for design in map(self.solver.evaluate, filter(self.study.affordable, self.devices)):
@@ -79,7 +102,10 @@ class Enumeration:
                     [design.cordon(source.id) for source in kept if sensor in source.sensors]
                     for sensor in design.sensors
                 )
-                if all(self.loss(*cordons) <= cap for cordons in rows):
+                if all(
+                    self.loss(*cordons) <= cap and not (critical and cordons and self.goes_without(critical, *cordons))
+                    for cordons in rows
+                ):
                     each = [
                         source.risk if source in kept else most
                         for source, most in zip(design.sources, reach, strict=True)
@@ -106,6 +132,27 @@ def compare_under_a_budget(seed, folder):
     design, expected = hc.design(network, hc.Problem(max_unserved=cap, **options)), Enumeration(network, options)
     assert (design.status, round(design.risk, 9), design.cost) == ("optimal", *expected.least_risk(cap)), seed
     assert all(row.unserved <= cap for row in design.playbook), seed
+    return design.risk > expected.solver.design().risk + 1e-9
+
+
+def compare_with_a_critical_consumer(seed, folder):
+    """Returns whether it changed the cost."""
+    network, options, _ = random_town(seed, folder)
+    critical = ["J3", "J4"][seed % 2]
+    design, expected = hc.design(network, hc.Problem(critical=critical, **options)), Enumeration(network, options)
+    cheapest = expected.cheapest(1, critical)
+    assert (design.status, design.cost) == ("optimal", cheapest) or (design.status, cheapest) == ("infeasible", inf), seed
+    return cheapest != expected.solver.design().cost
+
+
+def compare_with_a_critical_consumer_under_a_budget(seed, folder):
+    """Returns whether it changed the risk."""
+    network, options, _ = random_town(seed, folder)
+    critical = ["J3", "J4"][seed % 2]
+    options["budget"] = options["sensor_cost"] * options["redundancy"] + 3
+    design, expected = hc.design(network, hc.Problem(critical=critical, **options)), Enumeration(network, options)
+    assert (design.status, round(design.risk, 9), design.cost) == ("optimal", *expected.least_risk(1, critical)), seed
+    assert design.critical[0].short_in == (), seed
     return design.risk > expected.solver.design().risk + 1e-9
 
 
