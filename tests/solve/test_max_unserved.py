@@ -141,7 +141,9 @@ def compare_with_a_critical_consumer(seed, folder):
     critical = ["J3", "J4"][seed % 2]
     design, expected = hc.design(network, hc.Problem(critical=critical, **options)), Enumeration(network, options)
     cheapest = expected.cheapest(1, critical)
-    assert (design.status, design.cost) == ("optimal", cheapest) or (design.status, cheapest) == ("infeasible", inf), seed
+    assert (design.status, design.cost) == ("optimal", cheapest) or (design.status, cheapest) == ("infeasible", inf), (
+        seed
+    )
     return cheapest != expected.solver.design().cost
 
 
@@ -164,6 +166,16 @@ def test_the_cheapest_design_equals_enumeration(tmp_path, seed):
 @pytest.mark.parametrize("seed", [8, 9])
 def test_the_least_risk_equals_enumeration(tmp_path, seed):
     assert compare_under_a_budget(seed, tmp_path)
+
+
+@pytest.mark.parametrize("seed", [13, 21])
+def test_the_cheapest_design_for_a_critical_consumer_equals_enumeration(tmp_path, seed):
+    assert compare_with_a_critical_consumer(seed, tmp_path)
+
+
+@pytest.mark.parametrize("seed", [8, 15])
+def test_the_least_risk_for_a_critical_consumer_equals_enumeration(tmp_path, seed):
+    assert compare_with_a_critical_consumer_under_a_budget(seed, tmp_path)
 
 
 # A sensor at X and a valve on c seal in both sources, and leave D dry. Each source alone leaves the other to feed it.

@@ -52,7 +52,9 @@ def test_an_open_source_can_set_off_two_rows():
 def test_a_few_ranked_closures_find_the_worst_of_a_sweep(name, monkeypatch):
     monkeypatch.setattr("hydrocordon.engine.worst_closure._EFFORT", 0)  # as on a large network
     network = hc.read_network(TOWN) if name == "town" else public(name)
-    design = hc.design(network, hc.Problem(max_unserved=1, start_window=72 * HOUR if name != "Net3" else None), workers=1)
+    design = hc.design(
+        network, hc.Problem(max_unserved=1, start_window=72 * HOUR if name != "Net3" else None), workers=1
+    )
     history, consumers = history_of(network.model, AS_MODELLED), np.flatnonzero(network.demand > 0)
     closures = range(0, int(design.settings.start_window) + 1, 3 * HOUR)
     usual = [deliver(history, consumers, np.zeros(0, int), time, HOUR).hourly.sum() for time in closures]
@@ -63,9 +65,13 @@ def test_a_few_ranked_closures_find_the_worst_of_a_sweep(name, monkeypatch):
     assert max(row.unserved for row in design.playbook) > 0.3
 
 
-def test_verify_says_when_a_saved_cap_does_not_hold_over_the_whole_window(tmp_path):
-    words = ["verify", WATER / "low_on_friday.inp", DATA / "v1-second" / "first_day.json", "--starts", 0]
-    assert "The alarm at Works loses 72.8%" in run_json(*words, "--workers", 1, status=1)["broken"][0]
+def test_verify_says_when_a_saved_loss_or_cap_does_not_hold_over_the_whole_window(tmp_path):
+    words = ["verify", WATER / "low_on_friday.inp", "--starts", 0, "--workers", 1]
+    saved = DATA / "v1-second"
+    assert "loses 72.8% at worst, and not the 0%" in run_json(*words, saved / "first_day.json")["notices"][0]
+    # Under a budget no floor excuses it.
+    broken = run_json(*words, saved / "first_day_budget.json", status=1)["broken"]
+    assert "sealing in Works breaks --max-unserved" in broken[0] and "The alarm at Works loses 72.8%" in broken[1]
 
 
 # The hospital H has only the main from R. A sensor on R and one valve on P2 would cut it off, and Q feeds the rest.
@@ -86,10 +92,23 @@ def test_a_critical_consumer_keeps_its_water_at_a_price(tmp_path):
     assert '"critical":[4]' in (tmp_path / "report.html").read_text("utf-8")
 
 
+def test_a_consumer_inside_the_demo_towns_cordons_keeps_its_water():
+    town, sources = hc.read_network(TOWN), [f"A{number}" for number in range(2, 16)]
+    problem = hc.Problem(vulnerable=sources, budget=6, start_window=3 * HOUR, time_limit=1)
+    inside = sorted({consumer for row in hc.design(town, problem).playbook for consumer in row.inside} - set(sources))
+    kept = hc.design(town, replace(problem, critical=inside[:1]), workers=1)
+    assert kept.status != "infeasible" and kept.critical[0].short_in == ()
+    assert not any(inside[0] in (*row.inside, *row.cut_off, *row.runs_short) for row in kept.playbook)
+
+
 def test_only_containment_may_take_critical_water_and_only_if_the_tightest_cordon_does(tmp_path):
     network = read(tmp_path, CHAIN)
     sealed, budgeted = (hc.design(network, hc.Problem(critical="D", budget=budget)) for budget in (None, 5))
-    assert (sealed.status, sealed.critical[0].short_in, sealed.critical[0].reached_from) == ("optimal", sealed.sensors, ())
+    assert (sealed.status, sealed.critical[0].short_in, sealed.critical[0].reached_from) == (
+        "optimal",
+        sealed.sensors,
+        (),
+    )
     assert (budgeted.cost, budgeted.critical[0].short_in, budgeted.critical[0].reached_from) == (0, (), ("R",))
     assert "D: Contaminant can reach it from R." in dict(verdict_of(budgeted).lines())["Critical"]
 
@@ -122,7 +141,11 @@ def test_ctrl_c_during_the_simulations_writes_the_design_and_marks_it(tmp_path, 
     words = ["design", write(tmp_path, HOSPITAL), "--vulnerable", "R", "--max-unserved", "10%", *budget]
     run(*words, "-o", tmp_path, status=130)
     saved = json.loads((tmp_path / "design.json").read_text())
-    assert saved["valves"] and saved["status"] == "infeasible" and "Supply was not checked for 1 alarm" in saved["reasons"][0]
+    assert (
+        saved["valves"]
+        and saved["status"] == "infeasible"
+        and "Supply was not checked for 1 alarm" in saved["reasons"][0]
+    )
 
 
 def test_a_time_limit_ends_the_simulations_too(tmp_path, monkeypatch):

@@ -107,6 +107,30 @@ def test_dask_agrees_also_when_a_worker_is_killed(town, tmp_path):
     assert killed
 
 
+def test_the_scheduler_and_a_worker_that_joins_late_need_this_release(monkeypatch):
+    with local_cluster(0) as dask:
+        with (
+            pytest.raises(hc.InputError, match=r"on tcp://"),
+            cluster.dask_executor(dask.scheduler_address) as executor,
+        ):
+            monkeypatch.setattr(cluster, "__version__", "9.9")  # the worker, in its own process, keeps the real one
+            dask.scale(1)
+            with pytest.raises(RuntimeError, match=r"and not 9\.9"):
+                executor.submit(abs, -1).result()
+        with pytest.raises(hc.InputError, match="on the scheduler"), cluster.dask_executor(dask.scheduler_address):
+            pass
+
+
+def test_without_shared_memory_the_work_runs_in_this_process(town, monkeypatch):
+    def read_only(*_, **__):
+        raise OSError(30, "Read-only file system")
+
+    monkeypatch.setattr("loky.backend.synchronize._SemLock", read_only)
+    network, design, serial = town
+    replay = hc.verify(network, design, OPTIONS, workers=2)
+    assert replay.results == serial.results and "ran on one core" in replay.notices[-1]
+
+
 def test_a_cluster_without_workers_does_not_hang(town, monkeypatch):
     monkeypatch.setattr(cluster, "PATIENCE", 1)
     with (

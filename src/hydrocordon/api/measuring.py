@@ -118,7 +118,8 @@ def _problem(network: Network, design: Design | None, given: dict[str, Any], not
     # An option that is given also does away with those of the design that would contradict it.
     for name, others in {"horizon": ["until"], "until": ["horizon"], "contaminant": ["injection"]}.items():
         terms |= dict.fromkeys(others * (name in given))
-    if design and own.weights and not own.measure and "weights" not in given:  # they are priorities, not populations
+    are_priorities = own.weights and not (own.measure or own.weights_are_people)
+    if design and are_priorities and "weights" not in given:
         consumers = network.node_names(study_for(network, design).consumers)
         terms |= {"weights": None, "protect": own.protect or literal(consumers)}
     if "vulnerable" in given:

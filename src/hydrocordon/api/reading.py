@@ -22,7 +22,7 @@ from hydrocordon.formats.contaminant import parse_contaminant
 from hydrocordon.formats.inp.clean import clean_model
 from hydrocordon.formats.tables.sites import parse_sites, parse_values
 from hydrocordon.formats.tables.workbook import WORKBOOKS, read_sheets
-from hydrocordon.formats.text import PathLike, Text, decode, read_bytes, read_text
+from hydrocordon.formats.text import PathLike, Text, decode, file_name, read_bytes, read_text
 from hydrocordon.model.contaminant import Contaminant
 from hydrocordon.model.network import JUNCTION, Network
 from hydrocordon.model.prices import price_sites
@@ -69,7 +69,7 @@ def _wntr_text(model: Any) -> Text:
     with scratch_folder() as folder:
         path = Path(folder, "model.inp")
         InpFile().write(str(path), model, units=model.options.hydraulic.inpfile_units, force_coordinates=True)
-        return replace(read_text(path), name=Path(str(model.name or "WNTR model")).name)
+        return replace(read_text(path), name=file_name(str(model.name or "WNTR model")))
 
 
 def read_sites(path: PathLike, network: Network, *, encoding: str | None = None) -> tuple[Site, ...]:
@@ -97,7 +97,7 @@ def read_node_values(
 
 def read_contaminant(path: PathLike, *, encoding: str | None = None) -> Contaminant:
     """The file that `--contaminant` takes."""
-    return parse_contaminant(decode(read_bytes(path), Path(path).name, encoding, b"#", prefer_utf8=True))
+    return parse_contaminant(decode(read_bytes(path), file_name(path), encoding, b"#", prefer_utf8=True))
 
 
 def inspect(network: Network, *, vulnerable: Ids | None = None) -> Inspection:

@@ -1,9 +1,14 @@
 """What the computer offers."""
 
+import functools
 import os
 
 WINDOWS = os.name == "nt"
 
 
+@functools.cache
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use: within its affinity, and within a container's quota."""
+    from loky import cpu_count
+
+    return int(cpu_count())

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+COMPILING = "Compiling, which only the first run does"
 Listener = Callable[[str, float, float], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from typing import TypeVar
 
 from hydrocordon.basics.progress import tell
@@ -24,7 +25,7 @@ def in_threads(work: Callable[[Task], Result], tasks: Sequence[Task], stage: str
     try:
         for done in range(len(tasks)):
             while len(waiting) < _AHEAD * threads and done + len(waiting) < len(tasks):
-                waiting.append(pool.submit(work, tasks[done + len(waiting)]))
+                waiting.append(pool.submit(copy_context().run, work, tasks[done + len(waiting)]))
             tell(stage, done, len(tasks))
             yield waiting.popleft().result()
     finally:

@@ -12,6 +12,7 @@ from hydrocordon.basics.phrases import parse_duration, parse_share
 from hydrocordon.cli.options import OPTIONS, PROBLEM
 from hydrocordon.formats.tables import sites
 from hydrocordon.formats.tables.id_list import read_ids
+from hydrocordon.formats.tables.quantities import parse_money
 from hydrocordon.formats.tables.workbook import read_sheets
 from hydrocordon.formats.text import Text
 from hydrocordon.model.contaminant import BWSN, Contaminant
@@ -97,6 +98,7 @@ class Inputs:
         by_kind: dict[str | None, Callable[[Any], Any]] = {
             "IDS": lambda words: self.ids(words, links=name == "valve_sites"),
             "TIME": lambda words: parse_duration(words, flag),
+            "COST": lambda words: parse_money(words, flag),
             "SHARE": lambda words: parse_share(words, flag),
         }
         return by_name.get(name) or by_kind.get(OPTIONS[name].metavar) or (lambda value: value)
@@ -125,13 +127,12 @@ def _scales(words: str) -> tuple[float, ...]:
 
 
 def _bands(words: str) -> list[tuple[float, float]]:
-    number = r"([0-9]+(?:\.[0-9]+)?)"
     bands = []
-    for word in words.split(","):
-        band = re.fullmatch(rf"\s*{number}\s*(mm|cm|m|in)\s*[=:]\s*{number}\s*", word.lower())
+    for word in re.split(r",(?=[^,=:]*[=:])", words):  # any other comma is in a price
+        band = re.fullmatch(r"(?i)\s*([0-9]+(?:\.[0-9]+)?)\s*(mm|cm|m|in)\s*[=:](.*)", word)
         if band is None:
             raise InputError(
                 f"--valve-cost-by-diameter: {word!r} is not a diameter and a price. Write 150mm=4,300mm=9 or 6in=4."
             )
-        bands.append((float(band[1]) * _METRES[band[2]], float(band[3])))
+        bands.append((float(band[1]) * _METRES[band[2].lower()], parse_money(band[3], "--valve-cost-by-diameter")))
     return bands

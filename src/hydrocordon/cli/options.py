@@ -51,7 +51,7 @@ GROUPS: dict[str, dict[str, Option]] = {
         "max_detection_time": _time("Every event must be detected within this time."),
     },
     "Budget": {
-        "budget": Option(float, "COST", "Minimise risk for at most this cost."),
+        "budget": Option(str, "COST", "Minimise risk for at most this cost."),
         "max_sensors": Option(int, "N", "Minimise risk with at most N new sensors."),
         "max_valves": Option(int, "N", "Minimise risk with at most N new valves."),
         "notice": _time("From an alarm until nobody drinks. It gives sensors a worth without valves."),
@@ -65,8 +65,8 @@ GROUPS: dict[str, dict[str, Option]] = {
         "sensors": _ids("Take these sensors as given, and place only valves."),
         "sensor_sites": _ids("Nodes where a sensor may go. Default: all."),
         "valve_sites": _ids("Links where a valve may go. Default: all."),
-        "sensor_cost": Option(float, "COST", "Price of a sensor. Default: 1."),
-        "valve_cost": Option(float, "COST", "Price of a valve. Default: 1."),
+        "sensor_cost": Option(str, "COST", "Price of a sensor. Default: 1."),
+        "valve_cost": Option(str, "COST", "Price of a valve. Default: 1."),
         "valve_cost_by_diameter": Option(str, "BANDS", "Prices up to each diameter: 150mm=4,300mm=9 or 6in=4."),
     },
     "Search": {

@@ -15,7 +15,7 @@ import typer
 
 from hydrocordon.basics import machine
 from hydrocordon.basics.errors import InputError
-from hydrocordon.basics.progress import listening
+from hydrocordon.basics.progress import COMPILING, listening
 
 FAILED, BAD_INPUT, INTERNAL, INTERRUPTED = 1, 2, 3, 130
 _QUIET_FOR = 2.0  # seconds before progress appears, so that quick runs print none
@@ -40,10 +40,15 @@ class _Progress:
     def __init__(self) -> None:
         self._due = time.monotonic() + _QUIET_FOR
         self._bar: Any = None
+        self._said_compiling = False
 
     def __call__(self, stage: str, done: float, total: float) -> None:
         if sys.stderr.isatty():
             self._draw(stage, done, total)
+        elif stage == COMPILING:  # nothing more can be said until that is over
+            if not self._said_compiling:
+                say(f"{stage} ...")
+            self._said_compiling = True
         elif time.monotonic() >= self._due:
             self._due = time.monotonic() + _LOG_EVERY
             say(f"{stage}: {done / total:.0%}" if total else f"{stage} ...")

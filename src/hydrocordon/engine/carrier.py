@@ -13,11 +13,13 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats
 from hydrocordon.engine.history import Step
 from hydrocordon.engine.project import FOOT, Count, LinkType, Node, Option, Project, Time, open_project, scratch_folder
-from hydrocordon.engine.rigging import set_levels
+from hydrocordon.engine.rigging import set_level, set_levels
+from hydrocordon.model.network import FIFO, LIFO
 
 _STRENGTH = 1000.0
 # EPANET merges parcels that differ by less than its tolerance, which lets a weak front jump a whole pipe.
 _TOLERANCE = 1e-6
+_FULL = 1 - 1e-6  # of a tank
 _CHEMICAL = 1
 _MASS, _SETPOINT, _FLOW_PACED = 1, 2, 3
 _MAGIC, _FILE_VERSION = 516114521, 201  # what a hydraulics file begins with
@@ -34,9 +36,15 @@ class Carrier:
         links = project("getcount", Count.LINKS)
         self._laid = np.zeros(links)  # the direction in which each link last flowed
         self._still = np.ones(links, bool)
+        mixing = project.nodes(Node.MIXMODEL)[project.junctions :]
+        self._plug_flow = project.tanks[np.isin(mixing[project.tanks], (FIFO, LIFO))]
+        room = (project.nodes(Node.MAXVOLUME) - project.nodes(Node.MINVOLUME))[project.junctions :]
+        self._room = room * (FOOT**3 if project.customary() else 1)
+        self._is_full: dict[int, bool] = {}  # by tank in plug flow, as EPANET was last told
 
     def follow(self, step: Step) -> None:
         """Use these flows from now on."""
+        self._tell_full_tanks(step)
         direction = np.sign(step.flow)
         if (self._still & (direction * self._laid < 0)).any():
             # EPANET turns a pipe's contents round only if the flow reverses from one step to the next, and not
@@ -45,6 +53,16 @@ class Carrier:
         self._feed(direction * np.maximum(np.abs(step.flow) / FOOT**3, _LEAST_FLOW), step.outflow)
         self._still = direction == 0
         self._laid = np.where(self._still, self._laid, direction)
+
+    def _tell_full_tanks(self, step: Step) -> None:
+        """EPANET spills a FIFO or LIFO tank's inflow while its level is at the top, and here no level moves."""
+        project = self._project
+        for tank in self._plug_flow.tolist():
+            is_full = bool(step.stored[tank] >= _FULL * self._room[tank])
+            if is_full != self._is_full.get(tank):
+                self._is_full[tank], node = is_full, project.junctions + tank + 1
+                low, high = (project("getnodevalue", node, what) for what in (Node.MINLEVEL, Node.MAXLEVEL))
+                set_level(project, node, high if is_full else (low + high) / 2)
 
     def _feed(self, flow: Floats, outflow: Floats) -> None:
         """One record: time, demands, heads, flows, statuses, settings and length. Flows are in cfs."""
@@ -78,8 +96,10 @@ def open_carrier(model: str, source: int, levels: Floats, flow: float = 0.0) -> 
         nodes, links, stores = (project("getcount", what) for what in (Count.NODES, Count.LINKS, Count.STORES))
         kinds = project.link_types()
         for link in np.flatnonzero(kinds == LinkType.CHECK_VALVE).tolist():  # EPANET gives these no travel time
-            project("setlinktype", link + 1, LinkType.PIPE, 0)
+            project.remove_check_valve(link + 1)
         set_levels(project, levels)
+        for tank in np.flatnonzero(project.nodes(Node.MIXFRACTION) < 0).tolist():  # EPANET does not check it
+            project("setnodevalue", tank + 1, Node.MIXFRACTION, 1.0)
         project("setqualtype", _CHEMICAL, "tracer", "mg/L", "")
         project("setoption", Option.TOLERANCE, _TOLERANCE)
         project("setnodevalue", source + 1, Node.SOURCETYPE, _MASS if flow else _SETPOINT)

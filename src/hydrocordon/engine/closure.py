@@ -31,7 +31,7 @@ class Closure:
             # EPANET will not shut a check valve, nor make it a plain pipe while the solver is open.
             with self.reopened():
                 for link in checks:
-                    project("setlinktype", link, LinkType.PIPE, 0)
+                    project.remove_check_valve(link)
         hold_shut(project, links)
         let_pressure_drive(project)
 

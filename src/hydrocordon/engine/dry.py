@@ -9,7 +9,6 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.basics.graph import reachable
 from hydrocordon.engine.project import CLOSED, FOOT, Count, Link, LinkType, Node, Project
-from hydrocordon.model.network import TANK
 
 # In m3/s: under EPANET's tolerance for a demand, yet more than shut links leak, so that pressure controls still fire.
 _TRICKLE = 5e-5 * FOOT**3
@@ -26,9 +25,7 @@ class DryZones:
         self._stays_closed[shut] = True
         nodes = project("getcount", Count.NODES)
         self._stores = np.arange(nodes) >= project.junctions
-        self._tanks = np.array(
-            [node for node in np.flatnonzero(self._stores).tolist() if project("getnodetype", node + 1) == TANK], int
-        )
+        self._tanks = project.junctions + project.tanks
         self._floor = (project.nodes(Node.ELEVATION) + project.nodes(Node.MINLEVEL))[self._tanks] + _EMPTY
         self._bases: dict[tuple[int, int], float] = {}  # by node and category, from 1
         self._factor = np.ones(nodes)  # on each node's demand

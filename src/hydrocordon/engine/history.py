@@ -12,7 +12,7 @@ from hydrocordon.basics.arrays import Floats
 from hydrocordon.basics.limits import MAX_DURATION, MAX_STEPS
 from hydrocordon.engine.hydraulics import apply_loading, start_hydraulics
 from hydrocordon.engine.project import STAGNANT, UNBALANCED, EpanetError, Link, Node, Project, open_project
-from hydrocordon.engine.rigging import State, read_state
+from hydrocordon.engine.rigging import State, mark_zero_settings, read_state
 from hydrocordon.model.loading import Loading
 
 _ENDLESS = 4 * MAX_DURATION  # more than the latest start, horizon and delay together
@@ -35,6 +35,7 @@ class Step:
 def _open_loaded(model: str, loading: Loading) -> Iterator[Project]:
     with open_project(model) as project:
         apply_loading(project, loading)
+        mark_zero_settings(project)
         restart(project)
         yield project
 

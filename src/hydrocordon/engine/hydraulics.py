@@ -1,5 +1,6 @@
 """Flows at every hydraulic step."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -66,6 +67,8 @@ class Run:
         self._steps: list[Floats] = []
         self._outflow: list[float] = []
         self._drawn: list[Floats] | None = [] if draws else None
+        self._loses_water = bool(re.search(r"\[(EMITTERS|LEAKAGE)\]\s*[^\s\[]", network.model or ""))
+        self._lost: list[Floats] = []
         self._heading: list[Ints] = []
 
     @property
@@ -106,8 +109,11 @@ class Run:
         self._steps.append(_flows(project, network, time))
         self.warned.get(warning, []).append(time)
         if self._drawn is not None:
-            drawn = project.nodes(Node.DEMAND).clip(0) * (network.node_kind == JUNCTION) * network.flow_unit
+            unit = (network.node_kind == JUNCTION) * network.flow_unit
+            drawn = project.nodes(Node.DELIVERED).clip(0) * unit
             self._drawn.append(drawn.astype(np.float32))
+            if self._loses_water:
+                self._lost.append((project.nodes(Node.DEMAND) * unit - drawn).clip(0).astype(np.float32))
             self._heading.append(np.sign(project.links(Link.FLOW)).astype(np.int8))
         if time < DAY or warning:
             demand = np.where(network.node_kind == JUNCTION, project.nodes(Node.DEMAND) * network.flow_unit, 0.0)
@@ -154,6 +160,7 @@ class Run:
             times=np.array(self._times, float),
             flow=np.stack(steps, axis=1),
             drawn=None if self._drawn is None else np.stack(self._drawn),
+            lost=np.stack(self._lost) if self._lost else None,
             heading=None if self._drawn is None else np.stack(self._heading),
             consumed=float(np.dot(self._outflow, lasted[: len(self._outflow)])),
             unbalanced=tuple(self.warned[UNBALANCED]),

@@ -18,6 +18,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.basics.errors import InputError
+from hydrocordon.model.network import TANK
 
 
 # The numbers of EPANET's toolkit, from epanet2_enums.h.
@@ -47,6 +48,7 @@ class Link(IntEnum):
     DIAMETER = 0
     LENGTH = 1
     INITSTATUS = 4
+    INITSETTING = 5
     FLOW = 8
     STATUS = 11
     SETTING = 12
@@ -134,6 +136,7 @@ class Project:
         self._handle = handle
         self.warning = 0  # of the last call
         self._solvers: list[str] = []
+        self._link_types: Ints | None = None
 
     def __call__(self, function: str, *arguments: object) -> Any:
         code, *results = getattr(epanet, "EN_" + function)(self._handle, *arguments)
@@ -171,8 +174,23 @@ class Project:
         """The pumps and valves, from 0."""
         return np.flatnonzero(self.link_types() >= LinkType.PUMP)
 
+    @functools.cached_property
+    def tanks(self) -> Ints:
+        """Their positions among the reservoirs and tanks."""
+        stores = range(self.junctions + 1, self("getcount", Count.NODES) + 1)
+        return np.flatnonzero([self("getnodetype", node) == TANK for node in stores])
+
     def link_types(self) -> Ints:
-        return np.array([self("getlinktype", link + 1) for link in range(self("getcount", Count.LINKS))])
+        if self._link_types is None:
+            links = range(1, self("getcount", Count.LINKS) + 1)
+            self._link_types = np.array([self("getlinktype", link) for link in links])
+        return self._link_types.copy()
+
+    def remove_check_valve(self, link: int) -> None:
+        """Make it a plain pipe. The solver must be closed."""
+        self("setlinktype", link, LinkType.PIPE, 0)
+        if self._link_types is not None:
+            self._link_types[link - 1] = LinkType.PIPE
 
     def link_ends(self) -> Ints:
         """The start nodes and the end nodes, from 0."""
@@ -240,7 +258,8 @@ def open_project(model: str, report: Path | None = None) -> Iterator[Project]:
     """Open a cleaned model, with its pumps at the power that the file means."""
     with _open(model, report) as project:
         if not project.customary() and " POWER " in model:
-            power = project.links(Link.POWER)
+            # A pump that has a curve as well follows that, and setting its power would take the curve away.
+            power = project.links(Link.POWER) * (project.links(Link.HEAD_CURVE) == 0)
             for pump in np.flatnonzero(power).tolist():
                 project("setlinkvalue", pump + 1, Link.POWER, power[pump] * _kilowatt_correction())
         yield project

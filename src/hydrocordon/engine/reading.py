@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hydrocordon.basics.arrays import Ints, Mask
+from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.basics.errors import InputError
 from hydrocordon.engine.project import (
     FOOT,
@@ -20,6 +20,7 @@ from hydrocordon.engine.project import (
     Link,
     LinkType,
     Node,
+    Option,
     Project,
     open_project,
     scratch_folder,
@@ -146,6 +147,7 @@ def _network(project: Project, model: CleanModel) -> Network:
         hidden_draws=tuple(np.flatnonzero(hidden).tolist()),
         falling_tanks=tuple(map(model.node_ids.index, model.falling_tanks)),
         tanks={node: _tank(project, node + 1) for node in np.flatnonzero(node_kind == TANK).tolist()},
+        mean_demand=_mean_demand(project, bases) * flow_unit,
         notices=model.notices,
     )
 
@@ -159,9 +161,24 @@ def _tank(project: Project, node: int) -> Tank:
         mixing=int(value(Node.MIXMODEL)),
         volume=value(Node.INITVOLUME) * unit,
         most=value(Node.MAXVOLUME) * unit,
-        zone=value(Node.MIXFRACTION),
+        zone=fraction if 0 < (fraction := value(Node.MIXFRACTION)) < 1 else 1.0,
         least=value(Node.MINVOLUME) * unit,
     )
+
+
+def _mean_demand(project: Project, bases: list[list[float]]) -> Floats:
+    default = int(project("getoption", _DEFAULT_PATTERN))
+
+    @functools.cache
+    def mean(pattern: int) -> float:
+        return float(project("getaveragepatternvalue", pattern or default)) if pattern or default else 1.0
+
+    demand = np.zeros(len(bases))
+    for node, categories in enumerate(bases):
+        for at, base in enumerate(categories, 1):
+            if base:
+                demand[node] += base * mean(project("getdemandpattern", node + 1, at))
+    return demand.clip(0) * project("getoption", Option.DEMANDMULT)
 
 
 def _draws(project: Project, bases: list[list[float]], start: Ints, end: Ints, link_type: Ints) -> Mask:

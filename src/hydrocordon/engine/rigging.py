@@ -11,6 +11,7 @@ from hydrocordon.engine.project import (
     NO_SETTING,
     RULE_CLOSES,
     Count,
+    EpanetError,
     Link,
     LinkType,
     Node,
@@ -18,8 +19,11 @@ from hydrocordon.engine.project import (
     Project,
     Time,
 )
-from hydrocordon.model.network import TANK
 
+_LEVEL_ERROR = 1e-6  # metres or feet
+_ZERO = -1e-20
+_NO_SETPOINT = (LinkType.PUMP, LinkType.GPV)
+_REGULATING = 2  # of Link.INITSTATUS
 _INSIDE = 1e-9  # EPANET refuses a level that rounding has put outside the tank
 _FULL_SERVICE = 10.0  # metres of pressure at which demand is met in full, unless the model has its own
 _POWER_FUNCTION = 1  # the type of a pump whose curve EPANET fits to one or three points
@@ -37,6 +41,27 @@ class State:
     settings: Floats
 
 
+def mark_zero_settings(project: Project) -> None:
+    """A valve's setting reads 0 both when it is 0 and when the valve is fixed open or shut.
+
+    So every setting of 0 that the model gives becomes a trace below 0, which each kind of valve treats alike.
+    """
+    valves = {link + 1 for link in project.devices.tolist() if project("getlinktype", link + 1) not in _NO_SETPOINT}
+    for link in valves:
+        is_fixed = project("getlinkvalue", link, Link.INITSTATUS) < _REGULATING
+        if not is_fixed and project("getlinkvalue", link, Link.INITSETTING) == 0:
+            project("setlinkvalue", link, Link.INITSETTING, _ZERO)
+    for control in range(1, project("getcount", Count.CONTROLS) + 1):
+        kind, link, setting, node, level = project("getcontrol", control)
+        if link in valves and setting == 0:
+            enabled = project("getcontrolenabled", control)
+            project("setcontrol", control, kind, link, _ZERO, node, level)
+            project("setcontrolenabled", control, enabled)
+    for rule, branch, position, link, status in list(project.actions()):
+        if link in valves and project(f"get{branch}action", rule, position)[2] == 0:
+            project(f"set{branch}action", rule, position, link, status, _ZERO)
+
+
 def read_state(project: Project) -> State:
     nodes = project("getcount", Count.NODES)
     stores = range(nodes - project("getcount", Count.STORES) + 1, nodes + 1)
@@ -47,7 +72,7 @@ def read_state(project: Project) -> State:
 
 
 def restore_state(project: Project, state: State, time: int) -> None:
-    """Put a solver that has just been started into `state`, at `time`."""
+    """Put a solver that has just been started into `state`, at `time`. It fails unless that reads back."""
     set_levels(project, state.levels)
     fresh = read_state(project)
     settings = dict(zip(state.devices.tolist(), state.settings.tolist(), strict=True))
@@ -63,18 +88,42 @@ def restore_state(project: Project, state: State, time: int) -> None:
         else:
             project("setlinkvalue", link + 1, Link.STATUS, int(status != CLOSED))
     project("settimeparam", Time.HTIME, time)
+    if not is_same_state(project, state, read_state(project)):
+        raise EpanetError(110)
+
+
+def is_same_state(project: Project, saved: State, restored: State) -> bool:
+    """In all that EPANET does not find again by itself: the tanks, the settings, and the links that are held shut."""
+    kinds = np.array([project("getlinktype", link + 1) for link in saved.devices.tolist()], int)
+    stopped = (kinds == LinkType.PUMP) & (saved.status[saved.devices] == CLOSED)
+    differing = np.flatnonzero((saved.status == CLOSED) != (restored.status == CLOSED))
+    regulating = saved.devices[(kinds > LinkType.PUMP) & (kinds != LinkType.GPV) & (saved.settings != 0)]
+    # EPANET lets a tank pass its limits by up to a second's flow, but refuses such a level.
+    low, high = (project.nodes(what)[project.junctions + project.tanks] for what in (Node.MINLEVEL, Node.MAXLEVEL))
+    levels = saved.levels[project.tanks].clip(low, high)
+    return bool(
+        np.allclose(saved.settings[~stopped], restored.settings[~stopped], atol=0)
+        and all(
+            link in regulating or project("getlinktype", link + 1) == LinkType.CHECK_VALVE
+            for link in differing.tolist()
+        )
+        and np.allclose(levels, restored.levels[project.tanks], atol=_LEVEL_ERROR)
+    )
 
 
 def set_levels(project: Project, levels: Floats) -> None:
-    first = project("getcount", Count.NODES) - len(levels) + 1
-    for node, level in enumerate(levels.tolist(), first):
-        if project("getnodetype", node) == TANK:
-            low, high = (project("getnodevalue", node, what) for what in (Node.MINLEVEL, Node.MAXLEVEL))
-            if high - low > 4 * _INSIDE:
-                inside = min(max(level, low + _INSIDE), high - _INSIDE)
-                project("setnodevalue", node, Node.TANKLEVEL, inside)
-                if inside != level:  # a tank is full or empty only exactly at its limit, so the limit moves too
-                    project("setnodevalue", node, Node.MAXLEVEL if level > inside else Node.MINLEVEL, inside)
+    """`levels` has the reservoirs too."""
+    for tank in project.tanks.tolist():
+        set_level(project, project.junctions + tank + 1, float(levels[tank]))
+
+
+def set_level(project: Project, node: int, level: float) -> None:
+    low, high = (project("getnodevalue", node, what) for what in (Node.MINLEVEL, Node.MAXLEVEL))
+    if high - low > 4 * _INSIDE:
+        inside = min(max(level, low + _INSIDE), high - _INSIDE)
+        project("setnodevalue", node, Node.TANKLEVEL, inside)
+        if inside != level:  # a tank is full or empty only exactly at its limit, so the limit moves too
+            project("setnodevalue", node, Node.MAXLEVEL if level > inside else Node.MINLEVEL, inside)
 
 
 def hold_shut(project: Project, links: Ints) -> None:

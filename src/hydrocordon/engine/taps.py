@@ -10,7 +10,7 @@ from hydrocordon.engine.dry import DryZones
 from hydrocordon.engine.project import UNBALANCED, EpanetError, Node, Option, Project
 
 # Check valves beside a zone without pressure keep switching. Damped trials settle them, but are slower.
-_DAMPING = {Option.TRIALS: 200, Option.CHECKFREQ: 5, Option.MAXCHECK: 200, Option.DAMPLIMIT: 100}
+_DAMPING = {Option.TRIALS: 100, Option.CHECKFREQ: 10, Option.MAXCHECK: 200, Option.DAMPLIMIT: 100}
 _DRY = 0.01  # of the demand; shut links leak a little in EPANET
 _SETTLED = 0.01  # of the flows. Near zero pressure a demand may never meet EPANET's own test, though nothing moves
 _FORCED = 5_000.0  # metres or feet of head above a node, which only water that is forced through a shut link has

@@ -19,9 +19,9 @@ from hydrocordon.engine.ranking import Feeds, Ranking, is_level
 from hydrocordon.model.loading import AS_MODELLED
 
 # Trials x links for one set of valves: about two seconds. Time itself would give other results on other machines.
-_EFFORT = 9_000_000
+_EFFORT = 7_000_000
 _FOR_CRITICAL = 4  # times as much, since one consumer can run short when the loss is not at its worst
-_LEAST_CLOSURES, _LEAST_IF_UNEVEN = 4, 6
+_HARMLESS = 0.005  # of a day's water
 _NEGLIGIBLE = 0.002  # of a day's water
 _OVERHEAD = 300  # links; what a step costs beside its trials
 _STEP_ERROR = 0.02  # by which a loss in steps of an hour may be off
@@ -101,7 +101,7 @@ class _Search:
         return self._result(self._refined(self._worst()), distinct - len(losses))
 
     def _goes_on(self, losses: dict[int, float]) -> bool:
-        if len(losses) < _LEAST_CLOSURES or (len(losses) < _LEAST_IF_UNEVEN and not is_level(losses)):
+        if len(losses) < _least_closures(losses):
             return True
         effort = sum(self._effort(tried.day) for tried in self._tried.values())
         return effort < _EFFORT * (_FOR_CRITICAL if self._works.critical.any() else 1)
@@ -187,6 +187,13 @@ class _Search:
             yield f"Nothing is known of {count(len(self._unusable), 'closure')}: even with nothing shut, {why}."
         if self._outlook.ends_early:
             yield f"The model cannot be run for a day after a closure later than {clock(self._outlook.times[-1])}."
+
+
+def _least_closures(losses: dict[int, float]) -> int:
+    """However large the network: the three likeliest, one more if any loses water, and two more if they differ."""
+    if max(losses.values(), default=0.0) < _HARMLESS:
+        return 3
+    return 4 if is_level(losses) else 6
 
 
 def _share_lost(delivered: float, due: float) -> float:

@@ -5,6 +5,7 @@ import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.limits import MAX_FILE_BYTES
@@ -27,16 +28,30 @@ _FOREIGN = (
 )
 
 
+class Merged(NamedTuple):
+    """A workbook's cell that spans several lines, and is repeated in each."""
+
+    name: str  # such as C2:C4
+    column: int  # from 0
+    lines: tuple[int, ...]
+
+
 @dataclass(frozen=True)
 class Text:
     name: str
     content: str  # every line ends with \n alone
     notices: tuple[str, ...] = ()
     delimiter: str = ""  # between the cells of a table, where that is known
+    merged: tuple[Merged, ...] = ()
+
+
+def file_name(path: PathLike) -> str:
+    """For messages and saved files. A name from an old archive may have bytes that are not UTF-8."""
+    return re.sub("[\ud800-\udfff]", "\ufffd", Path(path).name)
 
 
 def read_text(path: PathLike, encoding: str | None = None, comment: bytes | None = None) -> Text:
-    return decode(read_bytes(path), Path(path).name, encoding, comment)
+    return decode(read_bytes(path), file_name(path), encoding, comment)
 
 
 def read_bytes(path: PathLike) -> bytes:

@@ -15,10 +15,10 @@ from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.limits import DAY
 from hydrocordon.basics.machine import cores
-from hydrocordon.basics.phrases import duration
+from hydrocordon.basics.phrases import clock, duration
 from hydrocordon.basics.progress import tell
 from hydrocordon.engine.hydraulics import simulate
-from hydrocordon.model.contaminant import BWSN, named
+from hydrocordon.model.contaminant import BWSN, MEASURES, most_drunk, named
 from hydrocordon.model.network import Flows
 from hydrocordon.model.study import Study
 from hydrocordon.spread.transport.engine import People, Sightings, Transport
@@ -117,7 +117,7 @@ class Survey:
         if self._scene is None or self._scene.loading != loading:
             self._scene = _Scene(self.study, loading, float(self._until), self.step)
         if self._scene.loaded is None:
-            tell("Recording how the water moves (the first run compiles this)")
+            tell("Recording how the water moves")
             self._scene.loaded = self._scene.load(self._flows[loading])
         return self._scene.loaded
 
@@ -141,13 +141,15 @@ class Survey:
                     ensemble = Ensemble(threads)
                 events = self._in_quick_order(which[which // each == loading])
                 tasks = [events[first : first + size] for first in range(0, len(events), size)]
-                tell("Following concentrations (the first run compiles this)", done, len(which))
+                tell("Following concentrations", done, len(which))
                 for at, batches in ensemble.run(functools.partial(_follow, scene, watch, summarise), tasks):
                     if isinstance(batches, Crash):
                         raise InputError(
                             f"{len(tasks[at]):,} events could not be followed ({batches.why}), so there is no result. "
                             "Check the memory of the workers, or use fewer."
                         )
+                    if isinstance(batches, InputError):
+                        raise batches
                     first = 0
                     for count, result in batches:
                         yield tasks[at][first : first + count], result
@@ -165,7 +167,7 @@ class Survey:
 
 def _follow(
     scene: _Scene, watch: Watch, summarise: Callable[[Sightings], Result], events: Ints
-) -> list[tuple[int, Result]]:
+) -> list[tuple[int, Result]] | InputError:
     study, loaded, timing = scene.study, scene.loaded or scene.shared(), scene.study.timing
     contaminant = named(study.settings.contaminant) or BWSN
     source, start = np.divmod(events, timing.starts)
@@ -175,5 +177,21 @@ def _follow(
         contaminant, study.question.notice, watch.nodes, study.consumers, loaded.people, watch.measures
     )._replace(alarms=watch.alarms)
     sources = study.sources[source % len(study.sources)]
-    batches = loaded.transport.follow(terms, contaminant.mass_rate_mg_min, sources, starts, ends)
-    return [(len(batch.counts), summarise(batch)) for batch in batches]
+    results, done = [], 0
+    for batch in loaded.transport.follow(terms, contaminant.mass_rate_mg_min, sources, starts, ends):
+        part = slice(done, done := done + len(batch.counts))
+        most = np.array([most_drunk(contaminant, seconds) for seconds in (ends - starts)[part].tolist()])
+        if not (is_possible := batch.whole[:, MEASURES.index("mass")] <= most).all():  # a NaN fails too
+            first = int(is_possible.argmin())
+            return _more_than_injected(study, int(sources[part][first]), float(starts[part][first]))
+        results.append((len(batch.counts), summarise(batch)))
+    return results
+
+
+def _more_than_injected(study: Study, source: int, start: float) -> InputError:
+    """Returned and not raised, since a task that raises is tried again."""
+    return InputError(
+        f"{study.network.name}: more contaminant is drunk than is injected at {study.network.node_ids[source]} from "
+        f"{clock(start)}, so the model's flows do not conserve water, and there is no result. Run inspect, and look "
+        "for tanks that run empty or steps that do not balance."
+    )

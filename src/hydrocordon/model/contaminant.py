@@ -107,3 +107,8 @@ def dose_of(network: Network, injection: float | None, limit: float | None, cont
 def strength_mg_l(contaminant: Contaminant, flow: float) -> float:
     """Of the mass rate in this many m3/s."""
     return contaminant.mass_rate_mg_min / (60_000 * flow)
+
+
+def most_drunk(contaminant: Contaminant, seconds: float) -> float:
+    """The kg that are injected in this time, and a little for EPANET's flows, which can be 2% out beside a valve."""
+    return 1.03 * contaminant.mass_rate_mg_min * min(contaminant.injection or seconds, seconds) / 6e7

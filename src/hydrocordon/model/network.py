@@ -62,6 +62,7 @@ class Network:
     hidden_draws: tuple[int, ...] = ()  # junctions that can draw water though their `demand` is not above 0
     falling_tanks: tuple[int, ...] = ()  # whose volume curve does not rise with depth
     tanks: Mapping[int, Tank] = field(default_factory=dict)
+    mean_demand: Floats | None = None  # what consumers draw, over the whole of their patterns
     notices: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -109,7 +110,8 @@ class Flows:
 
     times: Floats  # step s lasts from times[s] to times[s + 1]
     flow: Floats  # [link, step] in m3/s from start to end; exactly 0 where stagnant
-    drawn: Floats | None = None  # [step, node]: the m3/s that leave at junctions, if that was asked for
+    drawn: Floats | None = None  # [step, node]: the m3/s that consumers draw, if that was asked for
+    lost: Floats | None = None  # the same through emitters and leakage, if there is any
     heading: Ints | None = None  # [step, link]: with `drawn`, the sign of EPANET's flow, even where stagnant
     consumed: float = 0.0  # m3 that left at junctions in the first 24 h
     unbalanced: tuple[float, ...] = ()  # when EPANET found no solution

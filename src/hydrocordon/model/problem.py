@@ -40,6 +40,10 @@ _RANGES: dict[str, tuple[float, float, type]] = {
 }
 
 
+class Populations(dict[str, float]):
+    """Weights that were read from a column of people."""
+
+
 @dataclass(frozen=True)
 class Site:
     """The price or status of one sensor site (a node) or valve site (a link).
@@ -111,10 +115,13 @@ class Problem:
     until: float | None = None
 
     critical: Ids | None = None
+    weights_are_people: bool = False  # then the consumers that they leave out get their people from their demand
 
     def __post_init__(self) -> None:
         frozen: dict[str, Any] = {"sites": tuple(self.sites), "contaminant": named(self.contaminant)}
         frozen["valve_cost_by_diameter"] = tuple(sorted(map(tuple, self.valve_cost_by_diameter)))
+        if isinstance(self.weights, Populations):
+            frozen["weights_are_people"] = True
         for name in _ID_LISTS:
             if self._given(name):
                 frozen[name] = split_ids(getattr(self, name))

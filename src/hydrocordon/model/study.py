@@ -9,10 +9,10 @@ from typing_extensions import TypeVar
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask, freeze_arrays
 from hydrocordon.basics.errors import raise_faults, suggest
-from hydrocordon.basics.limits import MAX_EVENTS, MAX_STARTS
+from hydrocordon.basics.limits import DAY, MAX_EVENTS, MAX_STARTS
 from hydrocordon.basics.money import allowance, total
 from hydrocordon.basics.phrases import count, listing
-from hydrocordon.model.contaminant import Dose, dose_of, named
+from hydrocordon.model.contaminant import BWSN, Dose, dose_of, named
 from hydrocordon.model.network import JUNCTION, Network
 from hydrocordon.model.prices import Devices, Prices, price_sites
 from hydrocordon.model.problem import Problem, idle_options, is_dosed, with_defaults
@@ -173,7 +173,11 @@ def _consumers(
 
     weight = np.where(consumers, np.maximum(network.demand, 0) / network.flow_unit, 0.0)
     default = f"their base demand in {network.flow_units}"
-    if not weight.any():
+    if problem.weights_are_people and weighed.any() and network.mean_demand is not None:
+        litres = (named(problem.contaminant) or BWSN).litres_per_head_day
+        weight = np.where(consumers, network.mean_demand * 1000 * DAY / litres, 0.0)
+        default = f"one person for each {litres:g} L of their day's demand"
+    elif not weight.any():
         weight, default = consumers.astype(float), "1"
     weight = np.where(weighed & consumers, given, weight)
     rest = network.node_names(consumers & ~weighed & weighed.any())

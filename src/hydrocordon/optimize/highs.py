@@ -17,6 +17,7 @@ _ABSOLUTE_GAP = 1e-6
 # HiGHS drops a branch that gains less than its gap, and its simplex method overlooks reduced costs under 1e-7.
 # Every bound is lowered by this much to cover both, and callers scale their objectives so that it does not matter.
 _MARGIN = 1e-5
+_PATIENCE = 2.0  # seconds that HiGHS gets to end by itself, once its clock is stopped
 _ROUNDING = 1e-13  # of the terms of a sum in floating point: some hundreds of roundings, all the same way
 
 
@@ -34,6 +35,10 @@ class Clock:
 
     def stop(self) -> None:
         self._ends = -np.inf
+
+    def is_stopped(self) -> bool:
+        """Whether it was ended, and did not just run out."""
+        return self._ends == -np.inf or (self._parent is not None and self._parent.is_stopped())
 
     @contextmanager
     def paused(self) -> Iterator[None]:
@@ -133,16 +138,18 @@ def solve(
     # This heuristic spends tens of milliseconds on even the smallest program.
     options["mip_heuristic_run_feasibility_jump"] = False
     for name, value in options.items():
-        highs.setOptionValue(name, value)
+        _check(highs.setOptionValue(name, value), f"the option {name}")
     matrix, integer = program.matrix, program.integer & (not relaxed)
-    highs.passModel(
+    passed = highs.passModel(
         *matrix.shape[::-1], matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0,
         program.cost, program.lower, program.upper, program.floor, np.full(len(program.floor), np.inf),
         matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, integer.astype(np.int32),
     )  # fmt: skip
+    _check(passed, "the program")
     if start is not None:
-        highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1].astype(float))
-    _run(highs, clock)
+        _check(highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1].astype(float)), "a known solution")
+    if not _run(highs, clock):
+        return Solution(None, -np.inf, proved=False)
     status, info = highs.getModelStatus(), highs.getInfo()
     if status == highspy.HighsModelStatus.kInfeasible:
         return Solution(None, np.inf, proved=True)
@@ -171,19 +178,28 @@ def dual_bound(program: Program, duals: Floats) -> tuple[Floats, Floats]:
     return rows - _ROUNDING * np.abs(rows), columns - _ROUNDING * np.abs(columns)
 
 
-def _run(highs: Any, clock: Clock) -> None:
-    """HiGHS works in a thread, because Python sees Ctrl-C only while it is in Python."""
-    cancelled = threading.Event()
+def _check(status: Any, what: str) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise RuntimeError(f"HiGHS refused {what}.")
+
+
+def _run(highs: Any, clock: Clock) -> bool:
+    """Whether it ended with an answer that can be read. It works in a thread, or Python would not see Ctrl-C."""
+    cancelled, statuses = threading.Event(), []
 
     def check(event: Any) -> None:
         if cancelled.is_set() or not clock.left():
             event.interrupt()
 
-    highs.cbMipInterrupt.subscribe(check)
-    thread = threading.Thread(target=highs.run, name="HiGHS", daemon=True)
+    for callback in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+        callback.subscribe(check)
+    thread = threading.Thread(target=lambda: statuses.append(highs.run()), name="HiGHS", daemon=True)
     thread.start()
     try:
-        while thread.is_alive():
+        while thread.is_alive() and not clock.is_stopped():
             thread.join(0.1)
+        # Inside a linear program of a mixed-integer one, HiGHS asks nobody whether to stop. It is then left behind.
+        thread.join(_PATIENCE)
     finally:
         cancelled.set()
+    return bool(statuses) and statuses[0] != highspy.HighsStatus.kError

@@ -8,6 +8,7 @@ from hydrocordon.assess.supply import SupplyCheck
 from hydrocordon.model.design import Design, source_losses, with_supply
 from hydrocordon.model.replay import Replay
 from hydrocordon.model.supply import NOTABLE_LOSS
+from hydrocordon.solve.earlier import understated_losses
 from hydrocordon.solve.solver import Solver
 
 _MOST_FLOORS = 10  # sources, of those that lose most
@@ -20,6 +21,7 @@ def with_rows(replay: Replay, design: Design, supply: SupplyCheck, solver: Calla
     """
     replayed = {result.source for result in replay.results}
     rows = supply.of([row for row in design.playbook if every or replayed.intersection(row.sources)])
+    replay = replace(replay, notices=tuple(dict.fromkeys([*replay.notices, *understated_losses(design, rows)])))
     design = with_supply(design, rows, {})
     losses = source_losses(design)
     large = [source.id for source in design.sources if source.segments and NOTABLE_LOSS < losses[source.id] < math.inf]

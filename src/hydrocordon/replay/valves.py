@@ -13,7 +13,7 @@ from hydrocordon.basics.progress import tell
 from hydrocordon.engine.history import Step
 from hydrocordon.engine.tracer import COARSE_STEP, Pace, Rig, run_event
 from hydrocordon.harm.survey import Survey
-from hydrocordon.model.contaminant import FAINTEST, MEASURES, Contaminant, strength_mg_l
+from hydrocordon.model.contaminant import FAINTEST, MEASURES, Contaminant, most_drunk, strength_mg_l
 from hydrocordon.model.design import Design
 from hydrocordon.model.impact import Estimate, ValveSample
 from hydrocordon.model.loading import Loading
@@ -90,7 +90,7 @@ def _estimate(values: Floats, least: float, most: float, failed: int) -> Estimat
 
 
 def _both_ways(terms: _Terms, loading: Loading, task: tuple[int, int]) -> Floats | None:
-    """The measures with the valves and without. None if EPANET did not get to the end."""
+    """The measures with the valves and without. None if EPANET did not get to the end, or made contaminant."""
     source, start = task
     rig = replace(terms.rig, horizon=terms.until - start) if terms.until < np.inf else terms.rig
     results = []
@@ -98,7 +98,7 @@ def _both_ways(terms: _Terms, loading: Loading, task: tuple[int, int]) -> Floats
         tally, nobody = _Tally(terms), np.zeros(len(rig.consumers), bool)
         pace = Pace(terms.step, terms.step)
         record = run_event(replace(rig, playbook=playbook), source, start, loading, nobody, pace, tally.add)
-        if not record.ended:
+        if not record.ended or tally.mass > most_drunk(terms.contaminant, rig.horizon):
             return None
         results.append([record.alarms[0][1] if record.alarms else rig.horizon, not record.alarms, *tally.measures()])
     return np.array(results, float)
@@ -110,14 +110,15 @@ class _Tally:
     def __init__(self, terms: _Terms) -> None:
         self._terms, self._mg_l = terms, strength_mg_l(terms.contaminant, terms.rig.dosing)
         self._entered, self._dose = np.zeros(len(terms.length), bool), np.zeros(len(terms.rig.consumers))
-        self._mass = self._volume = 0.0
+        self.mass = self._volume = 0.0
 
     def add(self, strength: Floats, step: Step, seconds: int) -> None:
         rig, contaminant, mean = self._terms.rig, self._terms.contaminant, self._terms.people.mean_demand
         strength = np.where(strength > FAINTEST, strength * self._mg_l, 0.0)
-        harmful, drawn = strength > contaminant.harm_limit_mg_l, step.outflow.clip(0) * self._terms.taps * seconds
+        harmful, drawn = strength > contaminant.harm_limit_mg_l, step.delivered * self._terms.taps * seconds
         self._entered |= (harmful[rig.start] & (step.flow > 0)) | (harmful[rig.end] & (step.flow < 0))
-        self._mass, self._volume = self._mass + strength @ drawn / 1000, self._volume + harmful @ drawn
+        self.mass += float(strength @ drawn) / 1000
+        self._volume += float(harmful @ drawn)
         drinking = np.divide(drawn, mean, out=np.full(len(mean), float(seconds)), where=mean > 0)
         self._dose += strength * contaminant.drunk_litres_day / DAY * drinking
 
@@ -128,4 +129,4 @@ class _Tally:
                 self._dose[dosed] / contaminant.body_kg / contaminant.ld50_mg_kg
             )
             people = self._terms.people.population[dosed] @ ndtr(probit)
-        return float(self._terms.length @ self._entered), self._mass, self._volume, people
+        return float(self._terms.length @ self._entered), self.mass, self._volume, people

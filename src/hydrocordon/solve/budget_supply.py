@@ -6,6 +6,7 @@ steered away from the cordons that failed, or on a small network the exact progr
 
 import functools
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from hydrocordon.assess.critical import lifelines
 from hydrocordon.assess.influence import deciding_sites
 from hydrocordon.assess.opening import open_for_supply, tries_every_choice
 from hydrocordon.assess.segments import rim_of
+from hydrocordon.assess.supply import OutOfTime
 from hydrocordon.basics.arrays import Mask, mask_of
 from hydrocordon.basics.phrases import share
 from hydrocordon.model.design import Design, known, with_supply
@@ -29,7 +31,7 @@ from hydrocordon.optimize.formulation import INTERRUPTED, RISK_PROVED
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.solve.budget import BudgetSolver
 from hydrocordon.solve.solver import with_proof, with_together
-from hydrocordon.solve.stopping import STOPS, stopped, unchecked
+from hydrocordon.solve.stopping import stopped, unchecked
 from hydrocordon.solve.supply import SupplySolver
 
 _FIRST_SHARE = 0.4  # of the time, for the search without the cap
@@ -52,10 +54,6 @@ class SupplyBudgetSolver(BudgetSolver):
     def breaches(self, design: Design) -> tuple[str, ...]:
         return tuple(dict.fromkeys(breach.reason for breach in SupplyRules(self.supply, None).breaches(design)))
 
-    def optimise(self, before: Design | None) -> Design:
-        with self.supply.within_time_limit():
-            return super().optimise(before)
-
     def containment(self) -> Devices:
         events = self.events.under(
             self.study.changed(budget=None, max_sensors=None, max_valves=None, gap=None, notice=None)
@@ -70,12 +68,16 @@ class SupplyBudgetSolver(BudgetSolver):
         if outcome.devices is None:
             return replace(self.blank, reasons=outcome.notices)
         tried: list[Design] = []
-        self._bound = outcome.bound
+        self._bound, vital = outcome.bound, lifelines(study)
         try:
-            self._improve(search, clock, [outcome.devices, *filter(study.affordable, starts[-1:]), *rivals], tried)
+            # The time limit is that of the search, so the first design is checked however long that takes.
+            with clock.paused():
+                tried.append(self._tried(outcome.devices, vital))
+            with suppress(OutOfTime), self.supply.within_time_limit():
+                self._improve(search, clock, [*filter(study.affordable, starts[-1:]), *rivals], tried, vital)
             design = with_together(self, _best(tried))
-        except STOPS as stop:
-            search.interrupted |= isinstance(stop, KeyboardInterrupt)
+        except KeyboardInterrupt as stop:
+            search.interrupted = True
             if not tried:
                 return stopped(
                     unchecked(BudgetSolver(self.events, self.supply).evaluate(outcome.devices), self.supply), stop
@@ -84,9 +86,11 @@ class SupplyBudgetSolver(BudgetSolver):
         notices = (INTERRUPTED,) if search.interrupted else ()
         return with_proof(design, replace(outcome, bound=self._bound, notices=notices), known(design.risk), RISK_PROVED)
 
-    def _improve(self, search: Search, clock: Clock, candidates: Sequence[Devices], tried: list[Design]) -> None:
+    def _improve(
+        self, search: Search, clock: Clock, candidates: Sequence[Devices], tried: list[Design], vital: Mask
+    ) -> None:
         """Add to `tried` the candidates, and then designs that keep away from what failed."""
-        study, vital = self.study, lifelines(self.study)
+        study = self.study
         for devices in candidates:
             with clock.paused():
                 tried.append(self._tried(devices, vital))

@@ -1,7 +1,7 @@
 """A design from a release that timed alarms by the front: judging it by real water, and which of its claims fail."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from hydrocordon.basics.limits import DAY, MAX_STARTS
@@ -9,11 +9,13 @@ from hydrocordon.basics.phrases import duration, listing, share
 from hydrocordon.model.design import RULES, Design, SourceResult
 from hydrocordon.model.saved import devices_of
 from hydrocordon.model.study import Study
+from hydrocordon.model.supply import Supply
 from hydrocordon.solve.route import solver_for
 
 _SAME_TIME = 300  # seconds; a latest alarm was only ever given this closely
 _SAME_RISK = 1e-6
-_PREFACE = "By the present rules, which time alarms by real water,"
+_SAME_LOSS = 0.02
+_PREFACE = "By the present rules, which follow real water over the whole window,"
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,21 @@ def review(study: Study, saved: Design) -> Review:
     return Review(
         design=fresh,
         broken=tuple(f"{_PREFACE} {claim}" for claim in broken),
-        outdated=tuple(f"{_PREFACE} {claim}" for claim in _outdated(saved, fresh)),
+        outdated=(
+            *(f"{_PREFACE} {claim}" for claim in _outdated(saved, fresh)),
+            *understated_losses(saved, fresh.playbook),
+        ),
     )
+
+
+def understated_losses(saved: Design, rows: Sequence[Supply]) -> Iterator[str]:
+    """Earlier releases tried closures on the first day only."""
+    said = {row.sensor: row.unserved for row in saved.playbook}
+    for row in rows:
+        before = said[row.sensor]
+        if before is not None and row.unserved is not None and row.unserved > before + _SAME_LOSS:
+            losses = f"{share(row.unserved)} at worst, and not the {share(round(before, 3))}"
+            yield f"The alarm at {row.sensor} loses {losses} that was saved."
 
 
 def missed_deadline(study: Study, design: Design) -> Iterator[str]:
@@ -81,8 +96,11 @@ def _broken_protection(study: Study, saved: Design, fresh: Design) -> Iterator[s
         within = _nodes(fresh, now) <= _nodes(saved, before)
         return has_cordon and within and all(before.id in rows[sensor] for sensor in now.sensors)
 
-    if loose := [before.id for before, now in _pairs(saved, fresh) if before.cordoned and not is_sealed(before, now)]:
-        yield f"the saved playbook does not seal in every event from {listing(loose)}."
+    loose = [now for before, now in _pairs(saved, fresh) if before.cordoned and not is_sealed(before, now)]
+    if leaking := [source.id for source in loose if not source.open_for_supply]:
+        yield f"the saved playbook does not seal in every event from {listing(leaking)}."
+    if costly := [source.id for source in loose if source.open_for_supply]:
+        yield f"sealing in {listing(costly)} breaks --max-unserved."
 
 
 def _outdated(saved: Design, fresh: Design) -> Iterator[str]:

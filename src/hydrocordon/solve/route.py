@@ -51,7 +51,7 @@ def solver_for(
         from hydrocordon.solve.paper import PaperSolver
 
         return PaperSolver(study)
-    tell("Loading the transport (the first run compiles it)")
+    tell("Loading the transport")
     from hydrocordon.solve.containment import ContainmentSolver
     from hydrocordon.solve.supply import SupplySolver
     from hydrocordon.spread.events import Events

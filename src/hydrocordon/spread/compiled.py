@@ -1,11 +1,11 @@
 """How numba compiles the hot loops.
 
 They allocate nothing, so reference counting is turned off: with it, passing the shared arrays around costs
-more than the work, and two threads fight over the counts. numba's cache does not notice a change to a callee
-in another file, so delete the __pycache__ folders after editing one.
+more than the work, and two threads fight over the counts.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,6 +13,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+
+from hydrocordon.spread.cache import CheckedCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -23,10 +25,10 @@ truth = cast(Callable[[Any], bool], np.bool_)  # likewise
 
 def kernel(function: Function) -> Function:
     """Called from Python. It releases the GIL, and is cached on disk if there is anywhere to write."""
-    try:
-        return cast(Function, numba.njit(function, cache=True, nogil=True, **_OPTIONS))
-    except RuntimeError:
-        return cast(Function, numba.njit(function, nogil=True, **_OPTIONS))
+    compiled = numba.njit(function, nogil=True, **_OPTIONS)
+    with suppress(RuntimeError):  # no folder can be written
+        compiled._cache = CheckedCache(function)
+    return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:

@@ -22,6 +22,13 @@ class Crash:
     why: str
 
 
+class _InThisProcess(Executor):
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(fn(*args, **kwargs))
+        return future
+
+
 @dataclass
 class Ensemble(AbstractContextManager["Ensemble"]):
     """Runs on `executor`, or else on `workers` processes of its own; one worker means this process."""
@@ -69,6 +76,8 @@ class Ensemble(AbstractContextManager["Ensemble"]):
                     future.cancel()
 
     def _room(self) -> int:
+        if isinstance(self.executor, _InThisProcess):
+            return 1
         return _WINDOW if self.executor else 2 * (self.workers or cores())
 
     def _finished(self, running: dict[Future[Any], int]) -> set[Future[Any]]:
@@ -89,8 +98,14 @@ class Ensemble(AbstractContextManager["Ensemble"]):
                 return self._pool.submit(work, task)
             except RuntimeError:
                 self._discard_pool()
-        self._pool = Pool(min(self.workers or cores(), tasks))
-        return self._pool.submit(work, task)
+        try:
+            self._pool = Pool(min(self.workers or cores(), tasks))
+            return self._pool.submit(work, task)
+        except (OSError, NotImplementedError) as error:  # as where the folder for shared memory is read-only
+            self._discard_pool()
+            self.notices.append(f"Worker processes could not be started ({error}), so the work ran on one core.")
+            self.executor = _InThisProcess()
+            return self.executor.submit(work, task)
 
     def _discard_pool(self) -> None:
         if self._pool is not None:

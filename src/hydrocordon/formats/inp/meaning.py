@@ -61,6 +61,8 @@ def _check_ignored(draft: Draft, junctions: dict[str, list[str]]) -> None:
     for line, words in draft.sections["MIXING"]:
         if words[0] in junctions:
             draft.notice(line, f"{words[0]!r} is not a tank, so EPANET ignores this row of [MIXING].")
+        if words[2:] and keyword(words[1], ["2COMP"]):
+            _check_fraction(draft, line, words[0], *_values(draft, words[2:3]))
     for line, words in draft.sections["LEAKAGE"]:
         if draft.link_types.get(words[0]) not in ("PIPE", "CV") and any(_values(draft, words[1:3])):
             draft.notice(line, f"{words[0]!r} is not a pipe, so EPANET ignores this row of [LEAKAGE].")
@@ -70,6 +72,17 @@ def _check_ignored(draft: Draft, junctions: dict[str, list[str]]) -> None:
     for line, words in draft.sections["STATUS"]:
         if words[0] in patterned and len(words) == 2 and not keyword(words[1], ["OPEN"]):
             draft.notice(line, f"pump {words[0]!r} follows its pattern from the start, whatever this status.")
+
+
+def _check_fraction(draft: Draft, line: int, tank: str, fraction: float) -> None:
+    if fraction > 1:
+        draft.notice(
+            line,
+            f"tank {tank!r} has a mixing fraction of {fraction:g}, so all of it mixes, as in EPANET. "
+            f"If that is in percent, write {fraction / 100:g}.",
+        )
+    elif fraction < 0:
+        draft.notice(line, f"tank {tank!r} has a mixing fraction below 0, so all of it was taken to mix.")
 
 
 def _check_replaced(draft: Draft, junctions: dict[str, list[str]]) -> None:

@@ -3,14 +3,25 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from fractions import Fraction
 
+from hydrocordon.basics.errors import InputError
+from hydrocordon.basics.phrases import listing
 from hydrocordon.formats.numbers import read_numbers, shows_decimal_comma
 from hydrocordon.formats.tables.headers import CURRENCY, SECONDS
 from hydrocordon.formats.tables.table import Table
 
 Values = list[float | None]  # None stands for an empty cell, and for a bad one, which is also noted as a fault
 _MONEY = re.compile(rf"(-?)\s*({CURRENCY})?\s*(.*?)\s*({CURRENCY})?")
+_SCALES = {"": 1, "k": 10**3, "thousand": 10**3, "m": 10**6, "mio": 10**6, "million": 10**6, "bn": 10**9}
+_AMOUNT = re.compile(
+    rf"(?P<sign>{CURRENCY})?\s*(?P<number>[0-9](?:[0-9.,' \xa0\u202f\u2019]*[0-9])?)\s*"
+    rf"(?P<scale>(?i:{'|'.join(filter(None, _SCALES))}))?\s*(?:{CURRENCY})?"
+)
+_POINT_SIGNS = ("$", "£", "₹", "¥")  # where these lead, a comma is never the decimal mark
 _CLOCK = re.compile(r"([0-9]{1,9}):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]{1,9})?))?")
+_COUNTED = re.compile(r"(?i)%$|(?<=[0-9]) ?(people|persons?|pers\.?|residents|inhabitants|pop\.?|PE)$")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
 
 
@@ -36,26 +47,51 @@ def prices(table: Table, at: int) -> Values:
         )
     words, currencies = [], dict[str, int]()
     for (line, _), cell in zip(table.rows, table.cells(at), strict=True):
+        cell = re.sub(r"(?i)(?<=\S) ?(each|ea\.?)$", "", cell)
         parts = _MONEY.fullmatch(cell) if len(cell) < 60 else None
         if not parts or not (currency := parts[2] or parts[4]) or not parts[3]:
             words.append(cell)
             continue
         currencies.setdefault({"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"}.get(currency.upper(), currency), line)
         word = "0" if parts[3] == "-" else parts[3]  # the accounting format's zero
-        # Money has no third decimal, and where these signs lead, a comma is never the decimal mark.
-        if (group := _THOUSANDS.fullmatch(word)) and group[1] == ("," if parts[2] in ("$", "£", "₹", "¥") else None):
+        # Money has no third decimal.
+        if (group := _THOUSANDS.fullmatch(word)) and group[1] == ("," if parts[2] in _POINT_SIGNS else None):
             word = word.replace(",", "")
         words.append(parts[1] + word)
     if len(currencies) > 1:
         table.fault(max(currencies.values()), f"the prices are in {' and '.join(currencies)}. Convert them to one.")
+    if merged := table.merged_in(at):
+        names = listing(cell.name for cell in merged)
+        table.notices.append(
+            f"{table.name}: a price that is merged down several rows counts for each of them: {names}."
+        )
     return _numbers(table, at, words, money=bool(currencies) or has_money(table, at))
+
+
+def parse_money(text: str, option: str) -> float:
+    """An amount as people write it: 400000, $400,000, 400.000 EUR, 400k or 1.2M."""
+    with suppress(ValueError):
+        return float(text)
+    parts = _AMOUNT.fullmatch(text.strip()[:80])
+    if parts is None:
+        raise InputError(f"{option}: {text!r} is not an amount. Write it as 400000, '$400,000' or 400k.")
+    word, scale = parts["number"], _SCALES[(parts["scale"] or "").lower()]
+    if (group := _THOUSANDS.fullmatch(word)) and scale == 1:  # money has no third decimal
+        is_decimal_mark = group[1] == "." and (parts["sign"] or "").endswith(_POINT_SIGNS)
+        word = word if is_decimal_mark else word.replace(group[1], "")
+    if re.fullmatch(r"[0-9]{1,2}(,[0-9]{2})+,[0-9]{3}(\.[0-9]+)?", word):  # lakhs and crores
+        word = word.replace(",", "")
+    good, bad = read_numbers([word], shows_decimal_comma([word]), point_may_group=scale == 1)
+    if word in bad:
+        raise InputError(f"{option}: {bad[word]}")
+    return float(Fraction(good[word]) * scale)
 
 
 def shares(table: Table, at: int) -> Values:
     """Plain numbers, or percentages, of which 80% is 0.8."""
     cells, title = table.cells(at), f"{table.headers[at].text} {table.units[at]}"
     in_header = bool(re.search(r"(?i)%|pct\b|percent", title)) and not any(cell.endswith("%") for cell in cells)
-    values = _numbers(table, at, [cell.removesuffix("%").strip() or cell for cell in cells])
+    values = _numbers(table, at, [_COUNTED.sub("", cell).strip() or cell for cell in cells])
     marked = [cell.endswith("%") or in_header for cell in cells]
     for (line, _), cell, value, percent in zip(table.rows, cells, values, marked, strict=True):
         if value and not percent and any(marked):
@@ -110,7 +146,9 @@ def _numbers(table: Table, at: int, words: list[str], money: bool = False) -> Va
     good, bad = read_numbers(words, shows_decimal_comma(words), point_may_group=money or table.delimiter == ";")
     for (line, _), word in zip(table.rows, words, strict=True):
         if word == "#UNCALCULATED!":
-            table.fault(line, "a formula here has no saved result. Open the workbook in Excel, and save it.")
+            table.fault(
+                line, "a formula here has no saved result, as it was never calculated. Open it in Excel, and save it."
+            )
         elif word in bad:
             table.fault(line, f"{table.used[at]} {bad[word]}")
     return [float(good[word]) if word in good else None for word in words]

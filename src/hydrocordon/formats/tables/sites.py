@@ -1,5 +1,6 @@
 """The tables that describe a utility: sites, consumer weights and source likelihoods."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,12 +11,14 @@ from hydrocordon.formats.tables.ids import KnownIds, counts_rows, take_ids
 from hydrocordon.formats.tables.table import Table, read_table
 from hydrocordon.formats.text import Text
 from hydrocordon.model.network import Network
-from hydrocordon.model.problem import Site
+from hydrocordon.model.problem import Populations, Site
 
 _KINDS = {
     **dict.fromkeys(("sensor", "node", "junction", "tank", "reservoir"), "sensor"),
     **dict.fromkeys(("valve", "link", "pipe", "pump"), "valve"),
 }
+_NO_DEVICES = ["type", "id", "status"]  # all that installed.csv holds for a design without any
+_PEOPLE = Column("population", "population pop people persons resident inhabitant")
 _KINDS_OF_ID = (NODE, LINK, AT_NODE, AT_LINK)
 _TYPE = Column("type kind device element", "type kind device", values=" ".join(_KINDS))
 _STATUS = Column("status state", "status", values="existing required forbidden")
@@ -35,6 +38,9 @@ _VALUES = {
 
 def parse_sites(sheets: Sequence[Text], network: Network, faults: list[str], notices: list[str]) -> list[Site]:
     """Faults of form are added to `faults`. Those of content are found, by line, when the sites are priced."""
+    if [re.findall(r"\w+", sheet.content) for sheet in sheets] == [_NO_DEVICES]:
+        notices.append(f"{sheets[0].name} lists no devices.")
+        return []
     known = {"sensor": KnownIds(network.node_index), "valve": KnownIds(network.link_index)}
     either = KnownIds({*network.node_ids, *network.link_ids})
     required = [(ANY_ID, *_KINDS_OF_ID), (_COST, _STATUS)]
@@ -136,7 +142,9 @@ def parse_values(sheets: Sequence[Text], network: Network, column: str, notices:
         raise table.refuse(f"one column must hold nodes, and another their {column}. Call them node and {column}.")
     table.settle(lambda cells: cells[ids] in known)
     numbers = quantities.drop_bare_total(table, quantities.shares(table, at), [ids])
-    values: dict[str, float] = {}
+    if column == "weight":
+        numbers = _once_if_merged(table, at, ids, numbers)
+    values: dict[str, float] = Populations() if column == "weight" and _PEOPLE.fit(table.headers[at]) else {}
     lines: dict[str, int] = {}
     for (line, cells), value in zip(table.rows, numbers, strict=True):
         node = known.meant(cells[ids])
@@ -154,3 +162,15 @@ def parse_values(sheets: Sequence[Text], network: Network, column: str, notices:
     table.note_repeats(((line, known.meant(cells[ids])) for line, cells in table.rows), outcome)
     notices += [*table.finish(), *known.notices(table.name)]
     return values
+
+
+def _once_if_merged(table: Table, at: int, ids: int, weights: quantities.Values) -> quantities.Values:
+    """Weights add up, so one that is merged down several rows must not count for each."""
+    nodes, repeated = {line: cells[ids] for line, cells in table.rows}, set[int]()
+    for cell in table.merged_in(at):
+        lines = [line for line in cell.lines if line in nodes]
+        repeated.update(lines[1:])
+        if len({nodes[line] for line in lines}) > 1:
+            remedy = "Unmerge them, and give each node its own."
+            table.fault(lines[0], f"the merged cells {cell.name} could be a total, or each node's weight. {remedy}")
+    return [0.0 if line in repeated else weight for line, weight in zip(nodes, weights, strict=True)]

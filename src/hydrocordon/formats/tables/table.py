@@ -11,7 +11,7 @@ from hydrocordon.basics.errors import InputError, raise_faults
 from hydrocordon.basics.phrases import listing
 from hydrocordon.formats.tables.headers import EXACT, LOOSE, Column, Header, is_unit, plain
 from hydrocordon.formats.tables.rows import Row, is_comment, read_rows
-from hydrocordon.formats.text import Text
+from hydrocordon.formats.text import Merged, Text
 
 _HEADER_WITHIN = 50  # rows
 _BARE_TOTAL = re.compile(r"(?i:(grand |sub-? ?)?(totals?|sum|summe|gesamt|totaal|totale):?)")
@@ -25,6 +25,7 @@ class Table:
     headers: list[Header]
     delimiter: str
     notices: list[str]
+    merged: Sequence[Merged] = ()
     rows: list[Row] = field(default_factory=list)  # each with a cell for every header
     units: list[str] = field(default_factory=list)
     used: dict[int, str] = field(default_factory=dict)  # position: what it was read as
@@ -89,6 +90,11 @@ class Table:
             gone = set(lines)
             self.rows = [row for row in self.rows if row[0] not in gone]
             self.notices.append(f"{self.name}: skipped as {what}: line {listing(map(str, lines))}.")
+
+    def merged_in(self, at: int) -> list[Merged]:
+        """The cells of this column that span several rows of data."""
+        lines = {line for line, _ in self.rows}
+        return [cell for cell in self.merged if cell.column == at and len(lines.intersection(cell.lines)) > 1]
 
     def note_repeats(self, names: Iterable[tuple[int, str]], outcome: str) -> None:
         self.notices += repeats(self.name, names, outcome)
@@ -158,7 +164,7 @@ def _find_header(text: Text, required: Sequence[Sequence[Column]]) -> tuple[str,
 
 def table_under(text: Text, delimiter: str, header: Row, ids: Container[str]) -> Table:
     header_line, titles = header
-    table = Table(text.name, header_line, [Header(cell) for cell in titles], delimiter, list(text.notices))
+    table = Table(text.name, header_line, [Header(cell) for cell in titles], delimiter, list(text.notices), text.merged)
     above = []
     for line, cells in read_rows(text, delimiter):
         named, label = any(cell in ids for cell in cells), next(filter(None, cells))

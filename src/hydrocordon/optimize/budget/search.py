@@ -54,7 +54,7 @@ class Search:
     def annealer(self, study: Study[Budget], clock: Clock) -> Annealer:
         annealer = Annealer(self.sample, study)
         if not self._loaded:
-            tell("Loading the search (the first run compiles it)")
+            tell("Loading the search")
             with clock.paused():
                 annealer.estimate(fixed_devices(study))
                 load_kernel(self.sample)
@@ -69,7 +69,7 @@ class Search:
 
     def descend(self, study: Study[Budget], clock: Clock) -> Iterator[Relaxed]:
         """The relaxation, pass by pass, until it is about solved."""
-        tell("Bounding the risk (the first run compiles this)")
+        tell("Bounding the risk")
         descent = self.relaxation.descend(study)
         with clock.paused():
             first = next(descent)

@@ -25,7 +25,7 @@ class Record(NamedTuple):
     node: Ints  # [hydraulic step, place]
     place: Ints  # [hydraulic step, node]
     through: Floats  # [hydraulic step, node]: the m3/s into which an injection there goes
-    drawn: Floats  # [hydraulic step, node]: the m3/s that leave at a junction
+    drawn: Floats  # [hydraulic step, node]: the m3/s that consumers draw
     leaves: Mask  # [hydraulic step, entry of Junctions]: whether water enters that link from the node
     first: Ints  # by cell: its first term
     target: Ints  # at 2 x term
@@ -126,12 +126,13 @@ def make_record(network: Network, flows: Flows, until: float, step: float) -> Re
     routing.sort_by_origin(terms, width, first, target, target.view(np.float32), waiting)
     assert flows.drawn is not None
     drawn = np.minimum(flows.drawn[: len(layout.inflow)], layout.inflow + layout.outflow)
+    lost = 0.0 if flows.lost is None else np.minimum(flows.lost[: len(drawn)], layout.inflow + layout.outflow - drawn)
     return Record(
         times=times,
         hydraulic=hydraulic,
         node=layout.node,
         place=layout.place,
-        through=(layout.outflow + drawn).astype(np.float32),
+        through=(layout.outflow + drawn + lost).astype(np.float32),
         drawn=drawn.astype(np.float32),
         leaves=_leaves(make_junctions(network), flows, len(drawn)),
         first=first,
