@@ -1,11 +1,13 @@
 """Networks and helpers that many tests share."""
 
+import ctypes
 import functools
 import json
 import os
 import signal
 import subprocess
 import sys
+import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -20,6 +22,7 @@ ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 BASE = DATA / "inputs" / "base.inp"
 TOWN = Path(hc.__file__).parent / "data" / "town.inp"
+UNDER_WINE = os.name == "nt" and hasattr(ctypes.cdll.ntdll, "wine_get_version")
 NINE = "1,2,3,19,32,37,39,53,66"
 EPYT = Path(find_spec("epyt").origin).parent / "networks"
 WNTR = Path(find_spec("wntr").origin).parent / "library" / "networks"
@@ -123,12 +126,37 @@ def run_json(*words, status=0):
     return json.loads(run(*words, "--json", status=status).stdout)
 
 
+# Windows sends Ctrl-C only to a whole console, so there the command raises it itself when a file appears.
+_AWAITING_CTRL_C = """
+import os, signal, sys, threading, time
+from hydrocordon.cli.app import main
+def watch(flag=sys.argv.pop(1)):
+    while not os.path.exists(flag):
+        time.sleep(0.02)
+    os.remove(flag)
+    signal.raise_signal(signal.SIGINT)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+threading.Thread(target=watch, daemon=True).start()
+main()
+"""
+_CTRL_C = Path(tempfile.gettempdir(), f"hydrocordon-ctrl-c-{os.getpid()}")
+
+
 def start(*words, **options):
     """The command, in a process of its own."""
-    command = [sys.executable, "-m", "hydrocordon", *map(str, words)]
+    program = ["-c", _AWAITING_CTRL_C, _CTRL_C] if os.name == "nt" else ["-m", "hydrocordon"]
     if os.name != "nt":  # a test run started in the background passes on an ignored Ctrl-C
         options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    command = [sys.executable, *map(str, [*program, *words])]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+
+def press_ctrl_c(process):
+    """For a process from `start`."""
+    if os.name == "nt":
+        _CTRL_C.touch()
+    else:
+        process.send_signal(signal.SIGINT)
 
 
 def hydraulic_steps(project, until):

@@ -1,14 +1,13 @@
 """The command: what it prints and writes, and how it ends."""
 
 import json
-import os
-import signal
 import subprocess
 import sys
 
+import epanet
 import numpy as np
 import pytest
-from support import BASE, CHAIN, SIX, TOWN, hydraulic_steps, public_path, run, run_json, start, write
+from support import BASE, CHAIN, SIX, TOWN, hydraulic_steps, press_ctrl_c, public_path, run, run_json, start, write
 
 import hydrocordon as hc
 from hydrocordon.basics.phrases import parse_duration
@@ -89,9 +88,12 @@ def test_bad_input_is_status_2_with_its_cause(words, cause):
     assert cause in result.stderr
 
 
-def test_unsolvable_hydraulics_name_the_time():
-    result = run("design", public_path("Battle of the Calibration Networks System"), status=2)
-    assert "hydraulics fail at" in result.stderr and "error 110" in result.stderr
+def test_unsolvable_hydraulics_name_the_time(tmp_path, monkeypatch):
+    """Which real models fail depends on each system's rounding, so the failure is made here."""
+    solve = epanet.EN_runH
+    monkeypatch.setattr(epanet, "EN_runH", lambda project: found if (found := solve(project))[1] < 7200 else (110, 0))
+    result = run("design", write(tmp_path, CHAIN), status=2)
+    assert "hydraulics fail at 2:00" in result.stderr and "error 110" in result.stderr
 
 
 def test_a_list_of_links_needs_sources_and_consumers(tmp_path):
@@ -142,11 +144,10 @@ def test_help_loads_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
 
 
-@pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
 def test_ctrl_c_leaves_no_file(tmp_path):
     process = start("design", public_path("Net6"), "--horizon", "60d", "-o", tmp_path / "out")
     assert any("Running hydraulics" in line for line in process.stderr)
-    process.send_signal(signal.SIGINT)
+    press_ctrl_c(process)
     out, errors = process.communicate(timeout=60)
     assert (process.returncode, out, errors.splitlines()[-1]) == (130, "", "Interrupted.")
     assert not list(tmp_path.iterdir())

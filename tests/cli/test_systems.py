@@ -23,7 +23,9 @@ from hydrocordon.formats import output
 from hydrocordon.workers import pool
 from hydrocordon.workers.ensemble import Ensemble
 
-posix = pytest.mark.skipif(os.name == "nt", reason="the stand-in needs POSIX")
+whole_console = pytest.mark.skipif(
+    os.name == "nt", reason="Windows sends Ctrl-C only through a console, and this has none"
+)
 
 
 @pytest.fixture
@@ -126,14 +128,12 @@ def replay_chain(tmp_path, model=CHAIN):
     assert replay.contained == replay.events > 0
 
 
-@posix
 def test_scratch_files_are_closed_before_they_are_removed(tmp_path, monkeypatch, scratch):
     hold(monkeypatch, lambda name: name in {Path(file.path).name for file in psutil.Process().open_files()})
     replay_chain(tmp_path)
     assert not list(scratch.iterdir())
 
 
-@posix
 def test_a_scanner_that_holds_scratch_files_costs_no_result(tmp_path, monkeypatch, scratch):
     hold(monkeypatch, lambda name: name in ("model.inp", "flows.hyd"))
     replay_chain(tmp_path)
@@ -181,7 +181,11 @@ def test_the_files_of_a_killed_worker_are_removed(scratch):
 @contextlib.contextmanager
 def owner_of_workers(tmp_path, work, at_start):
     """A process with an empty PATH that runs `work`. Its worker runs `at_start` before any code of ours."""
-    write(tmp_path, f"import os, sys, time\nif '--pipe' in sys.orig_argv:\n    {at_start}\n", "sitecustomize.py")
+    write(
+        tmp_path,
+        f"import os, signal, sys\nif 'popen_loky' in str(sys.orig_argv):\n    {at_start}\n",
+        "sitecustomize.py",
+    )
     script = f"""
 import ctypes, os, signal, time
 from hydrocordon.workers.ensemble import Ensemble
@@ -199,10 +203,12 @@ except KeyboardInterrupt:
             yield process
         finally:
             with contextlib.suppress(OSError):
-                os.killpg(process.pid, signal.SIGKILL)
+                if os.name == "nt":
+                    process.kill()
+                else:
+                    os.killpg(process.pid, signal.SIGKILL)
 
 
-@posix
 def test_a_worker_ends_with_its_owner_though_getppid_never_changes(tmp_path, scratch):
     work = "(print('working', flush=True), time.sleep(600))"
     with owner_of_workers(tmp_path, work, "os.getppid = lambda: 1") as process:
@@ -212,19 +218,18 @@ def test_a_worker_ends_with_its_owner_though_getppid_never_changes(tmp_path, scr
     assert not list(scratch.iterdir())
 
 
-@posix
+@whole_console
 def test_ctrl_c_while_a_worker_starts_prints_no_traceback(tmp_path):
     with owner_of_workers(tmp_path, "'done'", "os.kill(os.getpid(), 2)") as process:
         assert process.communicate(timeout=60) == ("(0, 'done')\n", "")
 
 
-@posix
+@whole_console
 def test_ctrl_c_stops_busy_workers(tmp_path):
     with owner_of_workers(tmp_path, "(os.killpg(0, signal.SIGINT), time.sleep(600))", "pass") as process:
         assert process.communicate(timeout=60) == ("interrupted\n", "")
 
 
-@posix
 def test_a_crashed_worker_dumps_no_stack(tmp_path, monkeypatch):
     monkeypatch.delenv("PYTHONFAULTHANDLER", raising=False)
     with owner_of_workers(tmp_path, "ctypes.memset(0, 0, 1)", "pass") as process:

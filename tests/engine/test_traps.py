@@ -48,6 +48,8 @@ def test_a_valve_whose_setting_is_zero_goes_on_regulating(tmp_path, name, unserv
         "[STATUS]\nV Open\n[CONTROLS]\nLINK V 0 AT TIME 1",
         "[STATUS]\nV Closed\n[RULES]\nRULE 1\nIF SYSTEM TIME >= 1\nTHEN VALVE V SETTING IS 0",
         "[CONTROLS]\nLINK V OPEN AT TIME 1",
+        "[RULES]\nRULE 1\nIF SYSTEM TIME >= 1\nAND SYSTEM TIME < 99\n"
+        "THEN PIPE P1 STATUS IS OPEN\nAND VALVE V SETTING IS 0.8",
         "[CONTROLS]\nLINK V CLOSED AT TIME 1",
         "[STATUS]\nV Open\n[CONTROLS]\nLINK V 0 AT TIME 1 DISABLED",
     ],
@@ -149,6 +151,6 @@ def test_a_file_name_that_is_not_utf8(tmp_path):
     try:
         path.write_text(CHAIN)
     except (OSError, UnicodeError):
-        pytest.skip("this file system allows no such name")
+        pytest.skip("this file system allows no such name, as Wine's and macOS's do not")
     run("design", path, "-o", tmp_path / "out")
     assert hc.load_design(tmp_path / "out" / "design.json").network_name == "caf\ufffd.inp"

@@ -76,7 +76,7 @@ def test_hours_in_a_format_and_a_strict_workbook(tmp_path):
         (2, r"0\ \h", "2 h"),
         (2, r"General\ \m\i\n", "2 min"),
         (1.5, '0.0" hours";[Red]-0.0', "1.5 hours"),
-        (2, '0 "weeks"', "2 weeks"),
+        (2, '0 "weeks"', "2 [weeks]"),
         (80, r"0\%", "80 %"),
         (7, '"J-"000', "J-007"),
         (12_000, '#,##0,"k"', "12000"),
@@ -86,6 +86,10 @@ def test_hours_in_a_format_and_a_strict_workbook(tmp_path):
         (1200, "0.00E+00", "1200"),
         (0.5, "# ?/?", "0.5"),
         (12, "@", "12"),
+        (1.5, '# ?/?" h"', "1.5 h"),
+        (1200, "[$R-1C09]\\ #,##0", "1200 [R]"),
+        (130, '0"h"00', '130 in the format 0"h"00'),
+        (10, '"1/"0', "10 1/"),
     ],
 )
 def test_what_a_format_adds_to_a_number(value, form, text):
@@ -97,13 +101,13 @@ def test_what_a_format_adds_to_a_number(value, form, text):
     ["400000", "4e5", "$400,000", "400,000", "400k", "$0.4M", "0,4 Mio €", "400.000 EUR", "400 000", "₹4,00,000"],
 )
 def test_amounts_as_people_write_them(text):
-    assert parse_money(text, "--budget") == 400_000
+    assert parse_money(text, "--budget", []) == 400_000
 
 
 @pytest.mark.parametrize("text", ["$400.000", "1,200k", "lots", "400 kg", "$", "4k-5k"])
 def test_an_amount_that_is_not_clear_is_refused(text):
     with pytest.raises(hc.InputError, match="--budget"):
-        parse_money(text, "--budget")
+        parse_money(text, "--budget", [])
 
 
 def test_every_price_on_the_command_line_is_an_amount():
@@ -127,3 +131,47 @@ def test_consumers_that_a_table_of_people_leaves_out_get_theirs_from_demand(tmp_
     hc.save_design(design, tmp_path / "design.json")
     study = make_study(network, hc.load_design(tmp_path / "design.json").settings)
     assert study.weight[network.node_index["D"]] == pytest.approx(share, rel=1e-4)
+
+
+def book_with(path, rows, **formats):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for cell, form in formats.items():
+        book.active[cell].number_format = form
+    book.save(path)
+    return path
+
+
+def test_a_price_in_any_currency_is_read_but_a_rate_or_an_unknown_time_unit_is_not(tmp_path):
+    network, rows = hc.read_network(BASE), [["id", "cost"], ["J1", 1.125], ["J2", "1.200,50"], ["J3", 900]]
+    sites = hc.read_sites(book_with(tmp_path / "prices.xlsx", rows, B4='#,##0 "Kč"'), network)
+    assert [site.cost for site in sites] == [1.125, 1200.5, 900]
+    with pytest.raises(hc.InputError, match="line 4"):
+        hc.read_sites(book_with(tmp_path / "prices.xlsx", rows, B4='0 "per metre"'), network)
+    with pytest.raises(hc.InputError, match="weeks"):
+        hc.read_network(
+            book_with(tmp_path / "links.xlsx", [["link", "from", "to", "time"], ["a", 1, 2, 3]], D2='0" weeks"')
+        )
+
+
+@pytest.mark.parametrize(("cell", "cause"), [("=A1", "never calculated"), ("#REF!", "went wrong")])
+def test_a_formula_that_gives_no_id_joins_no_links(tmp_path, cell, cause):
+    with pytest.raises(hc.InputError, match=cause):
+        hc.read_network(
+            book_with(tmp_path / "links.xlsx", [["link", "from", "to"], ["a", "S", cell], ["b", cell, "C"]])
+        )
+
+
+@pytest.mark.parametrize(
+    ("table", "people"),
+    [("Population (thousands)\nJ2,0.7", 700), ("weight (people)\nJ2,700", 700), ("Population (%)\nJ2,30", None)],
+)
+def test_the_unit_of_a_column_of_people(tmp_path, table, people):
+    weights = hc.read_node_values(write(tmp_path, f"node,{table}\n", "table.csv"), hc.read_network(BASE), "weight")
+    assert (weights["J2"] if hc.Problem(weights=weights).weights_are_people else None) == people
+
+
+def test_a_comma_or_point_that_may_be_meant_otherwise_is_not_passed_over():
+    assert "400.000 was read as 400" in run("design", BASE, "--budget", "400.000", "--start-window", "1h").stderr
+    assert "not a diameter" in run("design", BASE, "--valve-cost-by-diameter", "300mm=400,1,200mm=9", status=2).stderr

@@ -248,7 +248,7 @@ def test_several_runs_at_once_in_a_read_only_folder_with_a_foreign_name(tmp_path
     assert hc.load_design(tmp_path / "out" / "design.json").network_name == "ville é.inp"
 
 
-UNSOLVABLE = {"Net1broken": "also defined", "Battle of the Calibration Networks System": "error 110"}
+UNSOLVABLE = {"Net1broken": "also defined", "Battle of the Calibration Networks System": "no consumer"}
 
 
 @pytest.mark.parametrize("path", sorted([*EPYT.rglob("*.inp"), *WNTR.glob("*.inp")]), ids=lambda path: path.stem)

@@ -1,14 +1,12 @@
 """Risk under a budget: against enumeration, against known values, and as an anytime search."""
 
-import os
-import signal
 from dataclasses import replace
 from math import inf
 
 import numpy as np
 import pytest
 from oracle import Case, Timed, budget_case
-from support import DILUTED, TOWN, public, public_path, public_problem, read, run, run_json, start
+from support import DILUTED, TOWN, press_ctrl_c, public, public_path, public_problem, read, run, run_json, start
 
 import hydrocordon as hc
 from hydrocordon.model.prices import Devices
@@ -201,7 +199,6 @@ def test_a_searched_design_keeps_its_devices_only_while_they_do_about_as_well(tm
     assert (kept.valves, kept.status, kept.observations) == (("C",), "feasible", observations)
 
 
-@pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
 def test_ctrl_c_keeps_the_best_design(tmp_path):
     words = [
         "--vulnerable",
@@ -217,7 +214,7 @@ def test_ctrl_c_keeps_the_best_design(tmp_path):
     ]
     process = start("design", public_path("Net3"), *words)
     assert any("Searching" in line for line in process.stderr)
-    process.send_signal(signal.SIGINT)
+    press_ctrl_c(process)
     _, errors = process.communicate(timeout=120)
     design = hc.load_design(tmp_path / "design.json")
     assert process.returncode == 0 and "interrupted" in errors

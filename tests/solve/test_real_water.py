@@ -4,6 +4,8 @@ import pytest
 from support import CHAIN, DATA, read, run, run_json
 
 import hydrocordon as hc
+from hydrocordon.model.study import make_study
+from hydrocordon.solve.route import solver_for
 from hydrocordon.verdict import verdict_of
 
 WATER = DATA / "water"
@@ -67,7 +69,12 @@ class TestAlarms:
     def test_a_tank_that_was_once_overdrawn_holds_its_whole_volume_again(self):
         network, design = design_of("drained", vulnerable="Well", sensor_sites="X")
         assert "Village" in design.unavoidable
-        assert design.sources[0].detection_time == pytest.approx(replay_at(network, design, 12 * 3600).alarm, rel=0.03)
+        nodes, _, alarms = solver_for(make_study(network, design.settings)).trace(
+            network.node_index["Well"], 43_200, 1, 0
+        )
+        assert alarms[nodes == network.node_index["X"]] == pytest.approx(
+            replay_at(network, design, 43_200).alarm, abs=20
+        )
 
     @pytest.mark.parametrize("options", [{"max_sensors": 1, "max_valves": 0}, {"demand_scale": [0.005, 1]}])
     def test_a_deadline_holds_for_open_sources_and_beside_undetectable_loadings(self, tmp_path, options):

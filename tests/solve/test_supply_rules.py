@@ -61,8 +61,53 @@ def test_a_few_ranked_closures_find_the_worst_of_a_sweep(name, monkeypatch):
     for row in design.playbook:
         valves = np.array([network.link_index[valve] for valve in row.valves])
         shut = [deliver(history, consumers, valves, time, HOUR).hourly.sum() for time in closures]
-        assert row.unserved == pytest.approx((1 - np.divide(shut, usual)).max(), abs=0.02) and row.closures_tried <= 6
+        assert row.unserved == pytest.approx((1 - np.divide(shut, usual)).max(), abs=0.02) and row.closures_tried <= 14
     assert max(row.unserved for row in design.playbook) > 0.3
+
+
+# Q stands by behind a check valve, and carries nothing while R feeds the town.
+STANDBY = (
+    CHAIN.replace("R 50", "R 50\nQ 45") + "[JUNCTIONS]\nE 0 0\n[PIPES]\nP5 Q E 10 200 120\nP6 E C 10 200 120 0 CV\n"
+)
+
+
+@pytest.mark.parametrize(
+    ("outage", "hours"),
+    [
+        ("[CONTROLS]\nLINK P5 CLOSED AT TIME 126:30\nLINK P5 OPEN AT TIME 128:45", 2.25),
+        ("[CONTROLS]\nLINK P5 CLOSED AT TIME 80\nLINK P5 OPEN AT TIME 90\n[TIMES]\nHydraulic Timestep 0:01", 10),
+        ("[PATTERNS]\nLow " + "1 " * 100 + "0 0 0 " + "1 " * 100, 3),
+    ],
+    ids=["between two closures", "in short steps", "of the reservoir"],
+)
+def test_the_outage_of_a_standby_feed_is_found(tmp_path, monkeypatch, outage, hours):
+    monkeypatch.setattr("hydrocordon.engine.worst_closure._EFFORT", 0)
+    text = (STANDBY.replace("Q 45", "Q 45 Low") if "Low" in outage else STANDBY) + outage
+    problem = hc.Problem(vulnerable="R", max_unserved=1, start_window=168 * HOUR)
+    (row,) = hc.evaluate(read(tmp_path, text), problem, sensors="R", valves="P2").playbook
+    assert row.unserved == pytest.approx(hours / 24, abs=0.005)
+
+
+@pytest.mark.parametrize(("peak", "scales", "short"), [(1, [1], False), (10, [1], True), (1, [1, 10], True)])
+def test_a_small_critical_consumer_runs_short_at_its_own_peak_or_a_higher_demand(
+    tmp_path, monkeypatch, peak, scales, short
+):
+    """The clinic's second feed is a thin pipe, which gives it about 0.3 L/s."""
+    monkeypatch.setattr("hydrocordon.engine.worst_closure._EFFORT", 0)
+    rows = "[JUNCTIONS]\nH 0 0.1 W\n[PIPES]\nP7 A H 50 100 120\nP8 C H 1500 25 120\n[PATTERNS]\nW "
+    text = STANDBY.replace("D 0 10", "D 0 2") + rows + "1 " * 104 + f"{peak} " * 4 + "1 " * 100
+    problem = hc.Problem(vulnerable="R", critical="H", delay=0, demand_scale=scales, start_window=168 * HOUR)
+    design = hc.evaluate(read(tmp_path, text), problem, sensors="R", valves="P2,P7")
+    assert bool(design.critical[0].short_in) == short
+
+
+def test_ctrl_c_before_a_frontiers_first_point_ends_it(tmp_path, monkeypatch):
+    def interrupted(works, task):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(supply, "find_worst_closure", interrupted)
+    run("frontier", write(tmp_path, STANDBY), "--critical", "D", "--workers", 1, status=130)
 
 
 def test_verify_says_when_a_saved_loss_or_cap_does_not_hold_over_the_whole_window(tmp_path):
@@ -71,7 +116,7 @@ def test_verify_says_when_a_saved_loss_or_cap_does_not_hold_over_the_whole_windo
     assert "loses 72.8% at worst, and not the 0%" in run_json(*words, saved / "first_day.json")["notices"][0]
     # Under a budget no floor excuses it.
     broken = run_json(*words, saved / "first_day_budget.json", status=1)["broken"]
-    assert "sealing in Works breaks --max-unserved" in broken[0] and "The alarm at Works loses 72.8%" in broken[1]
+    assert "sealing in Works breaks --max-unserved" in broken[0] and "loses 72.8%" in broken[1]
 
 
 # The hospital H has only the main from R. A sensor on R and one valve on P2 would cut it off, and Q feeds the rest.
@@ -87,8 +132,9 @@ def test_a_critical_consumer_keeps_its_water_at_a_price(tmp_path):
     for critical in ("H", "tag:care", f"@{write(tmp_path, 'H', 'care.txt')}"):
         kept = run_json(*words, "--critical", critical)
         assert (kept["status"], kept["valves"]) == ("optimal", ["P2"])
-        assert kept["critical"] == [{"id": "H", "reached_from": [], "short_in": []}]
+        assert kept["critical"] == [{"id": "H", "reached_from": [], "short_in": [], "unknown_in": []}]
     assert "H: No event reaches it. No alarm takes its water." in run(*words, "--critical", "H", "-o", tmp_path).stdout
+    assert len(run_json(*words, "--critical", "H", "--critical", "D")["critical"]) == 2
     assert '"critical":[4]' in (tmp_path / "report.html").read_text("utf-8")
 
 

@@ -4,14 +4,14 @@ import ctypes
 import faulthandler
 import json
 import os
-import signal
+import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
 from distributed import LocalCluster
-from support import CHAIN, TOWN, read, run, run_json, skip_supply, start
+from support import CHAIN, TOWN, UNDER_WINE, press_ctrl_c, read, run, run_json, skip_supply, start
 
 import hydrocordon as hc
 from hydrocordon.basics.progress import listening
@@ -34,6 +34,8 @@ def town():
 
 
 def local_cluster(workers):
+    if UNDER_WINE:
+        pytest.skip("Dask waits for the coarse ticks of Windows' clock, and Wine's has none")
     return LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
 
 
@@ -61,7 +63,6 @@ def test_processes_and_any_executor_agree_with_serial(town):
     assert hc.verify(network, design, OPTIONS, executor=threads).results == serial.results  # it is shut down
 
 
-@pytest.mark.skipif(os.name == "nt", reason="finds the worker by its POSIX command line")
 def test_a_killed_process_loses_nothing(town):
     network, design, serial = town
     watching, killed = killing_midway(pool_worker)
@@ -125,7 +126,7 @@ def test_without_shared_memory_the_work_runs_in_this_process(town, monkeypatch):
     def read_only(*_, **__):
         raise OSError(30, "Read-only file system")
 
-    monkeypatch.setattr("loky.backend.synchronize._SemLock", read_only)
+    monkeypatch.setattr("loky.ProcessPoolExecutor", read_only)  # it makes its locks there
     network, design, serial = town
     replay = hc.verify(network, design, OPTIONS, workers=2)
     assert replay.results == serial.results and "ran on one core" in replay.notices[-1]
@@ -141,8 +142,7 @@ def test_a_cluster_without_workers_does_not_hang(town, monkeypatch):
         hc.verify(*town[:2], OPTIONS, executor=executor)
 
 
-@pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
-@pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
+@pytest.mark.parametrize("ending", [press_ctrl_c, subprocess.Popen.kill])
 def test_an_interrupted_run_resumes(town, tmp_path, ending):
     hc.save_design(town[1], tmp_path / "design.json")
     saved, journal = (tmp_path / "design.json").read_bytes(), tmp_path / FILE_NAME
@@ -150,9 +150,9 @@ def test_an_interrupted_run_resumes(town, tmp_path, ending):
     process = start(*words)
     while process.poll() is None and not (journal.exists() and journal.stat().st_size > 2000):
         time.sleep(0.01)
-    process.send_signal(getattr(signal, ending))
+    ending(process)
     process.communicate(timeout=60)
-    assert process.returncode in (130, -9) and not (tmp_path / "verify.json").exists()
+    assert process.returncode in (130, 1 if os.name == "nt" else -9) and not (tmp_path / "verify.json").exists()
     with journal.open("a") as file:
         file.write('\n["cut sh')
     assert "Resumed" in run(*words, "--workers", 1).stderr

@@ -11,6 +11,7 @@ import numpy as np
 from hydrocordon.basics.progress import tell
 from hydrocordon.engine.worst_closure import ClosureTask, Waterworks, WorstClosure, find_worst_closure
 from hydrocordon.model.design import Alarm
+from hydrocordon.model.loading import Loading
 from hydrocordon.model.study import Study
 from hydrocordon.model.supply import Supply
 from hydrocordon.workers.ensemble import Crash, Ensemble
@@ -91,6 +92,7 @@ class SupplyCheck:
     def _waterworks(self) -> Waterworks:
         study, network = self.study, self.study.network
         assert network.model is not None
+        scales = study.timing.demand_scale if study.critical.any() else ()
         return Waterworks(
             model=network.model,
             nodes=network.nodes,
@@ -100,6 +102,7 @@ class SupplyCheck:
             consumers=np.flatnonzero(study.consumers),
             critical=study.critical[study.consumers],
             window=study.timing.start_window,
+            other_loadings=tuple(Loading(scale) for scale in scales if scale != 1),
         )
 
     def _short(self, row: Valves) -> dict[str, float]:

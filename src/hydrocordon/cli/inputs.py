@@ -56,7 +56,7 @@ class Inputs:
     def values(self, options: Mapping[str, Any]) -> dict[str, Any]:
         values = {}
         for name, given in options.items():
-            if given is not None:
+            if given is not None and given != []:
                 try:
                     values[name] = self._reader(name)(given)
                 except InputError as error:
@@ -87,10 +87,11 @@ class Inputs:
         flag, network = option(name), self.network
         by_name: dict[str, Callable[[Any], Any]] = {
             "demand_scale": _scales,
+            "critical": lambda lists: [name for words in lists for name in self.ids(words)],
             "allow_other_network": bool,
             "contaminant": self._contaminant,
             "at": lambda words: [parse_duration(word, flag) for word in words.split(",")],
-            "valve_cost_by_diameter": _bands,
+            "valve_cost_by_diameter": lambda words: _bands(words, self.notices),
             "sites": lambda path: sites.parse_sites(self.sheets(path), network, self.faults, self.notices),
             "weights": lambda path: sites.parse_values(self.sheets(path), network, "weight", self.notices),
             "likelihoods": lambda path: sites.parse_values(self.sheets(path), network, "likelihood", self.notices),
@@ -98,7 +99,7 @@ class Inputs:
         by_kind: dict[str | None, Callable[[Any], Any]] = {
             "IDS": lambda words: self.ids(words, links=name == "valve_sites"),
             "TIME": lambda words: parse_duration(words, flag),
-            "COST": lambda words: parse_money(words, flag),
+            "COST": lambda words: parse_money(words, flag, self.notices),
             "SHARE": lambda words: parse_share(words, flag),
         }
         return by_name.get(name) or by_kind.get(OPTIONS[name].metavar) or (lambda value: value)
@@ -126,13 +127,15 @@ def _scales(words: str) -> tuple[float, ...]:
         raise InputError(f"--demand-scale: {words!r} is not a list of factors. Write it as 0.7,1,1.3.") from None
 
 
-def _bands(words: str) -> list[tuple[float, float]]:
+def _bands(words: str, notices: list[str]) -> list[tuple[float, float]]:
     bands = []
     for word in re.split(r",(?=[^,=:]*[=:])", words):  # any other comma is in a price
         band = re.fullmatch(r"(?i)\s*([0-9]+(?:\.[0-9]+)?)\s*(mm|cm|m|in)\s*[=:](.*)", word)
-        if band is None:
+        if band is None or re.search(",(?![0-9]{3})", band[3]):
             raise InputError(
                 f"--valve-cost-by-diameter: {word!r} is not a diameter and a price. Write 150mm=4,300mm=9 or 6in=4."
             )
-        bands.append((float(band[1]) * _METRES[band[2].lower()], parse_money(band[3], "--valve-cost-by-diameter")))
+        bands.append(
+            (float(band[1]) * _METRES[band[2].lower()], parse_money(band[3], "--valve-cost-by-diameter", notices))
+        )
     return bands

@@ -47,7 +47,9 @@ GROUPS: dict[str, dict[str, Option]] = {
         "strict": _flag("Unavoidable consumers make the problem infeasible."),
         "redundancy": Option(int, "K", "Hold when any K-1 sensors fail."),
         "max_unserved": Option(str, "SHARE", "No alarm may lose more of a day's water, such as 10%."),
-        "critical": _ids("Consumers that must keep their water on every alarm, such as a hospital."),
+        "critical": Option(
+            list[str], "IDS", "Consumers that must keep their water on every alarm, such as a hospital."
+        ),
         "max_detection_time": _time("Every event must be detected within this time."),
     },
     "Budget": {

@@ -24,6 +24,12 @@ class Closure:
     def time(self) -> int:
         return int(self.project("gettimeparam", Time.HTIME))
 
+    def lengthen_steps(self, seconds: int) -> None:
+        """From now on. EPANET still ends a step where a pattern changes, a tank fills or empties, or a control acts."""
+        if self.usual_step < seconds:
+            self.usual_step = self._report_step = seconds
+            self.project("settimeparam", Time.REPORTSTEP, seconds)
+
     def shut(self, links: Ints) -> None:
         project = self.project
         checks = [link + 1 for link in links.tolist() if project("getlinktype", link + 1) == LinkType.CHECK_VALVE]

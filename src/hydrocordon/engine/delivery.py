@@ -42,6 +42,7 @@ class Delivery:
     drawn_down: Floats  # by reservoir and tank: the m3 by which it was at most below its volume at the closure
     unbalanced: int  # seconds
     effort: int  # about how many trials EPANET took
+    own_step: int  # the model's, in seconds
 
     def runs_short(self, usual: "Delivery", consumers: int) -> Floats:
         """By consumer: when it first got clearly less than with nothing shut, or infinity."""
@@ -60,18 +61,24 @@ class DayFailed(Exception):
 
 
 def deliver(history: History, consumers: Ints, valves: Ints, start: int, step: int) -> Delivery:
-    """Shut the valves at the model time `start`. While tanks or controls can change the flows, steps last `step`."""
+    """Shut the valves at the model time `start`. While tanks or controls can change the flows, steps last `step`.
+
+    A step of an hour takes the place of a shorter one of the model's own.
+    """
     time = start
     try:
         with open_closure(history, history.step_at(start)[0], start) as closure:
             with closure.reopened():
                 steady_pumps(closure.project)
             closure.shut(valves)
+            own_step = closure.usual_step
+            if step == HOUR:
+                closure.lengthen_steps(HOUR)
             day = _Day(closure, Taps(closure.project, consumers, valves, inflows=" -" in history.model), step)
             for _ in range(_MOST_STEPS + DAY // min(closure.usual_step, step)):
                 time = day.take_step()
                 if time >= start + DAY:
-                    return day.finished(any_shut=len(valves) > 0)
+                    return day.finished(own_step, any_shut=len(valves) > 0)
     except EpanetError as error:
         raise DayFailed(f"{error}, at {clock(time)}") from None
     raise DayFailed(f"the hydraulic steps became too short to go on at {clock(time)}")
@@ -119,7 +126,7 @@ class _Day:
             raise DayFailed(f"the hydraulics did not balance for over {duration(_MOST_UNBALANCED)}, by {clock(end)}")
         return end
 
-    def finished(self, any_shut: bool) -> Delivery:
+    def finished(self, own_step: int, any_shut: bool) -> Delivery:
         stored, asked = self._closure.project.stored(), self._taps.highest_demand
         invented = self._given - (self._at_closure - stored).sum()
         # In the usual day, invented water can only raise the loss.
@@ -133,4 +140,5 @@ class _Day:
             drawn_down=self._at_closure - np.minimum(self._lowest, stored),
             unbalanced=self._unbalanced,
             effort=self._taps.effort,
+            own_step=own_step,
         )

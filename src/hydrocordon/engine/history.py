@@ -35,7 +35,7 @@ class Step:
 def _open_loaded(model: str, loading: Loading) -> Iterator[Project]:
     with open_project(model) as project:
         apply_loading(project, loading)
-        mark_zero_settings(project)
+        mark_zero_settings(project, model)
         restart(project)
         yield project
 

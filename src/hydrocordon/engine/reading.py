@@ -25,6 +25,7 @@ from hydrocordon.engine.project import (
     open_project,
     scratch_folder,
 )
+from hydrocordon.engine.rigging import action_settings
 from hydrocordon.formats.inp.clean import CleanModel, without_line_numbers
 from hydrocordon.model.network import JUNCTION, PIPE, PUMP, TANK, VALVE, Network, Tank
 
@@ -213,9 +214,9 @@ def _gets_setting(project: Project, text: str, node_kind: Ints) -> Mask:
         if not row.endswith("DISABLED") or (node and node_kind[node - 1] == JUNCTION):
             gets[link - 1] |= abs(setting) != abs(NO_SETTING)  # OPEN comes back as its opposite
     rules = text.partition("[RULES]")[2].split("\nRULE ")
-    for rule, branch, position, link, _ in project.actions():
+    for (rule, _, _, link, _), setting in zip(project.actions(), action_settings(text), strict=True):
         if "\nDISABLED" not in rules[rule]:
-            gets[link - 1] |= project(f"get{branch}action", rule, position)[2] != NO_SETTING
+            gets[link - 1] |= setting is not None
     return gets
 
 

@@ -1,5 +1,6 @@
 """Changes to an open model that a replay needs: a state to resume from, and valves that stay shut."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,7 +42,7 @@ class State:
     settings: Floats
 
 
-def mark_zero_settings(project: Project) -> None:
+def mark_zero_settings(project: Project, model: str) -> None:
     """A valve's setting reads 0 both when it is 0 and when the valve is fixed open or shut.
 
     So every setting of 0 that the model gives becomes a trace below 0, which each kind of valve treats alike.
@@ -57,9 +58,22 @@ def mark_zero_settings(project: Project) -> None:
             enabled = project("getcontrolenabled", control)
             project("setcontrol", control, kind, link, _ZERO, node, level)
             project("setcontrolenabled", control, enabled)
-    for rule, branch, position, link, status in list(project.actions()):
-        if link in valves and project(f"get{branch}action", rule, position)[2] == 0:
+    for action, setting in zip(list(project.actions()), action_settings(model), strict=True):
+        rule, branch, position, link, status = action
+        if link in valves and setting == 0:
             project(f"set{branch}action", rule, position, link, status, _ZERO)
+
+
+def action_settings(model: str) -> Iterator[float | None]:
+    """The number that each action of each rule sets, or None if it gives a status.
+
+    They are taken from the text, because the binding rounds them to a C long, which on Windows overflows too.
+    """
+    is_action = False
+    for words in filter(None, map(str.split, model.partition("[RULES]")[2].splitlines())):
+        is_action = words[0] in ("THEN", "ELSE") or (is_action and words[0] == "AND")
+        if is_action:
+            yield None if words[-1].isalpha() else float(words[-1])
 
 
 def read_state(project: Project) -> State:

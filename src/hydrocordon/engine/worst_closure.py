@@ -1,8 +1,9 @@
 """The time in the window at which shutting some valves loses most water, found from a few simulated days."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import chain, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +13,15 @@ from hydrocordon.basics.graph import components
 from hydrocordon.basics.limits import HOUR
 from hydrocordon.basics.phrases import clock, count, duration
 from hydrocordon.engine.delivery import SHORT_STEP, DayFailed, Delivery, deliver
-from hydrocordon.engine.history import history_of
+from hydrocordon.engine.history import History, history_of
 from hydrocordon.engine.outlook import outlook_of
 from hydrocordon.engine.project import EpanetError
-from hydrocordon.engine.ranking import Feeds, Ranking, is_level
-from hydrocordon.model.loading import AS_MODELLED
+from hydrocordon.engine.ranking import Feeds, Ranking
+from hydrocordon.model.loading import AS_MODELLED, Loading, describe
 
 # Trials x links for one set of valves: about two seconds. Time itself would give other results on other machines.
 _EFFORT = 7_000_000
 _FOR_CRITICAL = 4  # times as much, since one consumer can run short when the loss is not at its worst
-_HARMLESS = 0.005  # of a day's water
 _NEGLIGIBLE = 0.002  # of a day's water
 _OVERHEAD = 300  # links; what a step costs beside its trials
 _STEP_ERROR = 0.02  # by which a loss in steps of an hour may be off
@@ -39,6 +39,7 @@ class Waterworks:
     consumers: Ints
     critical: Mask  # by consumer
     window: float
+    other_loadings: tuple[Loading, ...] = ()  # under which the critical consumers must keep their water too
 
 
 class ClosureTask(NamedTuple):
@@ -61,8 +62,20 @@ class WorstClosure:
 
 
 def find_worst_closure(works: Waterworks, task: ClosureTask) -> WorstClosure:
+    """With demand as modelled. Critical consumers who run short under another loading are added."""
+    worst = _search(works, AS_MODELLED, task)
+    for loading in works.other_loadings if worst.is_final and worst.loss < np.inf else ():
+        other = _search(works, loading, task._replace(enough=np.inf))
+        if other.loss == np.inf:
+            return replace(other, note=f"With {describe(loading.scale, loading.draw)}: {other.note}")
+        short = np.where(works.critical, other.runs_short, np.inf)
+        worst = replace(worst, runs_short=np.minimum(worst.runs_short, short))
+    return worst
+
+
+def _search(works: Waterworks, loading: Loading, task: ClosureTask) -> WorstClosure:
     try:
-        search = _Search(works, task.valves)
+        search = _Search(works, history_of(works.model, loading), task.valves)
     except EpanetError as error:
         return WorstClosure(loss=np.inf, note=f"With nothing shut: {error}.")
     try:
@@ -81,28 +94,25 @@ class _Tried(NamedTuple):
 
 
 class _Search:
-    def __init__(self, works: Waterworks, valves: Ints) -> None:
-        self._works, self._valves = works, valves
-        self._outlook = outlook_of(history_of(works.model, AS_MODELLED), works.consumers, works.window)
-        self._ranking = Ranking(self._outlook, _feeds(works, valves, self._outlook.stored.shape[1]))
+    def __init__(self, works: Waterworks, history: History, valves: Ints) -> None:
+        self._works, self._history, self._valves = works, history, valves
+        self._outlook = outlook_of(history, works.consumers, works.window)
+        self._ranking = Ranking(self._outlook, _feeds(works, valves, self._outlook.stored.shape[1]), works.critical)
         self._tried: dict[int, _Tried] = {}  # by closure
         self._unusable: dict[int, str] = {}  # by closure: why the day fails even with nothing shut
         self._critical_short = np.full(len(works.consumers), np.inf)
         self.time = 0  # of the closure that is being simulated
 
     def run(self, enough: float) -> WorstClosure:
-        losses: dict[int, float] = {}
-        distinct = len(np.unique(self._outlook.twin))
-        while len(losses) < distinct and self._goes_on(losses):
-            closure = self._ranking.choose(losses)
-            losses[closure] = self._try(closure)
-            if losses[closure] > enough + _STEP_ERROR and (loss := self._compare(closure)) > enough + _STEP_ERROR:
+        affordable = takewhile(lambda _: self._has_effort_left(), self._ranking.further())
+        for closure in chain(self._ranking.essential(), affordable):
+            loss = self._try(closure)
+            self._ranking.report(closure, loss, self._tried[closure].day if closure in self._tried else None)
+            if loss > enough + _STEP_ERROR and (loss := self._compare(closure)) > enough + _STEP_ERROR:
                 return WorstClosure(loss=loss, time=self.time, is_final=False)
-        return self._result(self._refined(self._worst()), distinct - len(losses))
+        return self._result(self._refined(self._worst()), untried=len(self._ranking.untried))
 
-    def _goes_on(self, losses: dict[int, float]) -> bool:
-        if len(losses) < _least_closures(losses):
-            return True
+    def _has_effort_left(self) -> bool:
         effort = sum(self._effort(tried.day) for tried in self._tried.values())
         return effort < _EFFORT * (_FOR_CRITICAL if self._works.critical.any() else 1)
 
@@ -113,20 +123,19 @@ class _Search:
         works, demand = self._works, self._outlook.demand[closure]
         self.time = int(self._outlook.times[closure])
         try:
-            day = _deliver(works.model, works.consumers, self._valves, self.time, HOUR)
+            day = _deliver(self._history, works.consumers, self._valves, self.time, HOUR)
         except DayFailed:
             if not isinstance(usual := self._usual(self.time, HOUR), str):
                 raise
             self._unusable[closure] = usual
             return 0.0
-        self._ranking.learn(closure, day)
         self._tried[closure] = _Tried(self.time, day, loss=_share_lost(day.hourly.sum(), demand))
         if any(works.critical[dip.consumers].any() for dip in day.dips):
             return self._compare(closure)
         return self._tried[closure].loss
 
     def _usual(self, time: int, step: int) -> Delivery | str:
-        return _usual_day(self._works.model, self._works.consumers.astype(np.int64).tobytes(), time, step)
+        return _usual_day(self._history, self._works.consumers.astype(np.int64).tobytes(), time, step)
 
     def _compare(self, closure: int) -> float:
         """Work out a closure's loss against the same day with nothing shut, which takes a simulation of its own."""
@@ -157,12 +166,13 @@ class _Search:
 
     def _refined(self, worst: _Tried) -> _Tried:
         """Short steps hardly change a loss, but they tell better when a falling pressure leaves someone short."""
-        if not worst.day.dips or self._effort(worst.day) * (HOUR // SHORT_STEP) > _EFFORT:
+        is_cheap = self._effort(worst.day) * (HOUR // SHORT_STEP) <= _EFFORT
+        if not worst.day.dips or not (is_cheap or worst.day.own_step <= SHORT_STEP):
             return worst
         self.time = worst.time
         if isinstance(usual := self._usual(worst.time, SHORT_STEP), str):
             return worst
-        day = _deliver(self._works.model, self._works.consumers, self._valves, worst.time, SHORT_STEP)
+        day = _deliver(self._history, self._works.consumers, self._valves, worst.time, SHORT_STEP)
         return self._against(worst._replace(day=day), usual)
 
     def _result(self, worst: _Tried, untried: int) -> WorstClosure:
@@ -189,13 +199,6 @@ class _Search:
             yield f"The model cannot be run for a day after a closure later than {clock(self._outlook.times[-1])}."
 
 
-def _least_closures(losses: dict[int, float]) -> int:
-    """However large the network: the three likeliest, one more if any loses water, and two more if they differ."""
-    if max(losses.values(), default=0.0) < _HARMLESS:
-        return 3
-    return 4 if is_level(losses) else 6
-
-
 def _share_lost(delivered: float, due: float) -> float:
     return max(float(1 - delivered / due), 0.0) if due else 0.0
 
@@ -209,9 +212,8 @@ def _feeds(works: Waterworks, valves: Ints, stores: int) -> Feeds:
     return Feeds(valves=valves, into=into, stores=np.isin(piece[works.nodes - stores :], inhabited))
 
 
-def _deliver(model: str, consumers: Ints, valves: Ints, time: int, step: int) -> Delivery:
+def _deliver(history: History, consumers: Ints, valves: Ints, time: int, step: int) -> Delivery:
     """A day that fails in long steps is tried again in short ones."""
-    history = history_of(model, AS_MODELLED)
     try:
         return deliver(history, consumers, valves, time, step)
     except DayFailed:
@@ -221,9 +223,9 @@ def _deliver(model: str, consumers: Ints, valves: Ints, time: int, step: int) ->
 
 
 @lru_cache(maxsize=128)
-def _usual_day(model: str, consumers: bytes, time: int, step: int) -> Delivery | str:
+def _usual_day(history: History, consumers: bytes, time: int, step: int) -> Delivery | str:
     """The day with nothing shut, or why it fails. All the rows of one process share it."""
     try:
-        return _deliver(model, np.frombuffer(consumers, np.int64), np.zeros(0, int), time, step)
+        return _deliver(history, np.frombuffer(consumers, np.int64), np.zeros(0, int), time, step)
     except DayFailed as failure:
         return str(failure)

@@ -18,6 +18,7 @@ from hydrocordon.basics.phrases import listing
 from hydrocordon.formats.tables import quantities
 from hydrocordon.formats.tables.headers import ATTRIBUTES, ENDS, EXACT, Column
 from hydrocordon.formats.tables.ids import KnownIds, counts_rows
+from hydrocordon.formats.tables.rows import is_error
 from hydrocordon.formats.tables.table import Table, read_table
 from hydrocordon.formats.text import Text
 from hydrocordon.model.network import Network
@@ -54,6 +55,8 @@ def read_links(*sheets: Text) -> Network:
         row = {name: cells[number] for name, cells in columns.items()}
         if empty := [name for name, cell in row.items() if not cell]:
             table.fault(line, f"{' and '.join(empty)} left empty. Fill it in, or remove the row.")
+        elif wrong := [cell for cell in row.values() if is_error(cell)]:
+            table.fault(line, f"{wrong[0]} is a formula that went wrong, and no id. Correct it.")
         elif rows.setdefault(row["link"], row) is not row and rows[row["link"]] == row:
             continue
         elif lines.setdefault(row["link"], line) != line:

@@ -76,6 +76,7 @@ class CriticalConsumer:
     id: str
     reached_from: tuple[str, ...] = ()  # the open sources whose contaminant can reach it
     short_in: tuple[str, ...] = ()  # the sensors whose rows take its water
+    unknown_in: tuple[str, ...] = ()  # those whose rows may, as their supply is not known
 
 
 def repeated_consumers(playbook: Sequence[Alarm]) -> dict[str, str]:
@@ -180,8 +181,13 @@ def with_supply(design: Design, rows: Iterable[Supply], floors: Mapping[str, flo
     found = {(row.sensor, row.valves): vars(row) for row in rows}
     playbook = tuple(replace(row, **found.get((row.sensor, row.valves), {})) for row in design.playbook)
     dry = {row.sensor: without_water(row) for row in playbook} if design.critical else {}
+    unknown = [row.sensor for row in playbook if row.valves and row.unserved is None]
     critical = tuple(
-        replace(consumer, short_in=tuple(sensor for sensor in dry if consumer.id in dry[sensor]))
+        replace(
+            consumer,
+            short_in=tuple(sensor for sensor in dry if consumer.id in dry[sensor]),
+            unknown_in=tuple(sensor for sensor in unknown if consumer.id not in dry[sensor]),
+        )
         for consumer in design.critical
     )
     return replace(design, playbook=playbook, floors={**design.floors, **floors}, critical=critical)

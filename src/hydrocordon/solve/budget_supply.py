@@ -31,7 +31,7 @@ from hydrocordon.optimize.formulation import INTERRUPTED, RISK_PROVED
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.solve.budget import BudgetSolver
 from hydrocordon.solve.solver import with_proof, with_together
-from hydrocordon.solve.stopping import stopped, unchecked
+from hydrocordon.solve.stopping import STOPPED_BY_USER, stopped, unchecked
 from hydrocordon.solve.supply import SupplySolver
 
 _FIRST_SHARE = 0.4  # of the time, for the search without the cap
@@ -58,7 +58,10 @@ class SupplyBudgetSolver(BudgetSolver):
         events = self.events.under(
             self.study.changed(budget=None, max_sensors=None, max_valves=None, gap=None, notice=None)
         )
-        return devices_of(self.study.network, SupplySolver(events, self.supply).design())
+        design = SupplySolver(events, self.supply).design()
+        if STOPPED_BY_USER in design.notices:  # the frontier has no point yet that could be kept
+            raise KeyboardInterrupt
+        return devices_of(self.study.network, design)
 
     def search_with(
         self, search: Search, clock: Clock, starts: Sequence[Devices], rivals: Sequence[Devices] = ()

@@ -56,6 +56,8 @@ def _closures(design: Design, rows: Sequence[Alarm]) -> str:
     if not all(row.closures_tried for row in rows):
         return "Only closures on the first day were tried: verify tries the whole window."
     text = f"That is the worst of closures every 3 h over {duration(max(design.settings.start_window or 0, DAY))}"
+    if tuple(design.settings.demand_scale or [1]) != (1,) or design.settings.demand_noise:
+        text += ", with demand as modelled"
     if ranked := [row.closures_tried for row in rows if row.closures_untried]:
         alarms = count(len(ranked), "alarm")
         text += f"; for {alarms}, of the {min(ranked)} or more that storage and demand rank as the worst"
@@ -72,7 +74,7 @@ def _together(design: Design) -> str:
 def critical_verdict(design: Design) -> str:
     """For each critical consumer by name: what can reach it, and which alarms take its water."""
     sentences = []
-    unknown = [row.sensor for row in design.playbook if row.valves and row.unserved is None]
+    is_kept_to = design.status != "infeasible" and not (design.replay and design.replay.broken)
     for consumer in design.critical[:_MOST_CRITICAL]:
         sealed_with = [row.sensor for row in design.playbook if consumer.id in row.inside]
         reach = "No event reaches it."
@@ -84,9 +86,10 @@ def critical_verdict(design: Design) -> str:
             reach = "No event reaches it in the usual flows."
         water = "No alarm takes its water."
         if consumer.short_in:
-            water = f"An alarm at {listing(consumer.short_in)} takes its water."
-        elif unknown:
-            water = f"Whether an alarm at {listing(unknown)} takes its water is not known."
+            excuse = ", as even the tightest cordon of one of its sources would" if is_kept_to else ""
+            water = f"An alarm at {listing(consumer.short_in)} takes its water{excuse}."
+        elif consumer.unknown_in:
+            water = f"Whether an alarm at {listing(consumer.unknown_in)} takes its water is not known."
         elif design.rows_together:
             water = "No alarm takes its water by itself."
         sentences.append(f"{consumer.id}: {reach} {water}")

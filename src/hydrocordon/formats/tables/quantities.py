@@ -10,6 +10,7 @@ from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.phrases import listing
 from hydrocordon.formats.numbers import read_numbers, shows_decimal_comma
 from hydrocordon.formats.tables.headers import CURRENCY, SECONDS
+from hydrocordon.formats.tables.shown import LABEL
 from hydrocordon.formats.tables.table import Table
 
 Values = list[float | None]  # None stands for an empty cell, and for a bad one, which is also noted as a fault
@@ -20,6 +21,7 @@ _AMOUNT = re.compile(
     rf"(?P<scale>(?i:{'|'.join(filter(None, _SCALES))}))?\s*(?:{CURRENCY})?"
 )
 _POINT_SIGNS = ("$", "£", "₹", "¥")  # where these lead, a comma is never the decimal mark
+_RATE = r"(?i)(/|\bper )\s*(k?m|ft|foot|feet|met|mi|y|a\b|annum|mo|day)"
 _CLOCK = re.compile(r"([0-9]{1,9}):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]{1,9})?))?")
 _COUNTED = re.compile(r"(?i)%$|(?<=[0-9]) ?(people|persons?|pers\.?|residents|inhabitants|pop\.?|PE)$")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
@@ -32,10 +34,7 @@ def has_money(table: Table, at: int) -> bool:
 
 def prices(table: Table, at: int) -> Values:
     header, unit = table.headers[at], table.units[at]
-    if re.search(
-        r"(?i)(/|\bper )\s*(k?m|ft|foot|feet|met|mi|y|a\b|annum|mo|day)",
-        f"{' '.join(header.words)} {unit} {header.text}",
-    ):
+    if re.search(_RATE, f"{' '.join(header.words)} {unit} {header.text}"):
         raise table.refuse(f"the column {header.text!r} is a rate. Give the price of one device.")
     if re.search(
         rf"000|(?i:thousand|mill|mio|lakh|crore)|\b[kKM] ?(?:{CURRENCY})|(?:{CURRENCY}) ?[kKmM]\b",
@@ -47,7 +46,8 @@ def prices(table: Table, at: int) -> Values:
         )
     words, currencies = [], dict[str, int]()
     for (line, _), cell in zip(table.rows, table.cells(at), strict=True):
-        cell = re.sub(r"(?i)(?<=\S) ?(each|ea\.?)$", "", cell)
+        if not re.search(_RATE, cell):
+            cell = LABEL.sub("", cell)
         parts = _MONEY.fullmatch(cell) if len(cell) < 60 else None
         if not parts or not (currency := parts[2] or parts[4]) or not parts[3]:
             words.append(cell)
@@ -68,8 +68,10 @@ def prices(table: Table, at: int) -> Values:
     return _numbers(table, at, words, money=bool(currencies) or has_money(table, at))
 
 
-def parse_money(text: str, option: str) -> float:
+def parse_money(text: str, option: str, notices: list[str]) -> float:
     """An amount as people write it: 400000, $400,000, 400.000 EUR, 400k or 1.2M."""
+    if (group := _THOUSANDS.fullmatch(text.strip())) and group[1] == ".":
+        notices.append(f"{option}: {text} was read as {float(text):g}. For thousands, leave the point out.")
     with suppress(ValueError):
         return float(text)
     parts = _AMOUNT.fullmatch(text.strip()[:80])
@@ -89,7 +91,7 @@ def parse_money(text: str, option: str) -> float:
 
 def shares(table: Table, at: int) -> Values:
     """Plain numbers, or percentages, of which 80% is 0.8."""
-    cells, title = table.cells(at), f"{table.headers[at].text} {table.units[at]}"
+    cells, title = [LABEL.sub("", cell) for cell in table.cells(at)], f"{table.headers[at].text} {table.units[at]}"
     in_header = bool(re.search(r"(?i)%|pct\b|percent", title)) and not any(cell.endswith("%") for cell in cells)
     values = _numbers(table, at, [_COUNTED.sub("", cell).strip() or cell for cell in cells])
     marked = [cell.endswith("%") or in_header for cell in cells]
@@ -113,7 +115,7 @@ def durations(table: Table, at: int) -> Values:
             word, factor = f"{seconds / 60 if unit == 'mm:ss' and not clock[3] else seconds:.9f}", 1
             if not clock[3] and SECONDS.get(unit, 3600) < 3600:
                 table.fault(line, f"{cell!r} could be hours or minutes. Write it as 0:30:00, or as a number.")
-        elif (own := re.fullmatch(r"(.*[0-9]) ?([a-z]+)", cell.lower())) and own[2] in SECONDS:
+        elif (own := re.fullmatch(r"(.*[0-9]) ?([a-z]+)\.?", cell.lower())) and own[2] in SECONDS:
             word, factor = own[1], SECONDS[own[2]]
         elif ":" in unit and cell.strip("0"):
             table.fault(line, f"{cell!r} is not written as {unit}. Write it so, or give it a unit.")
@@ -145,10 +147,6 @@ def _numbers(table: Table, at: int, words: list[str], money: bool = False) -> Va
     # Spreadsheets use semicolons where the decimal mark is a comma, so there 1.200 may be 1200. So may a price.
     good, bad = read_numbers(words, shows_decimal_comma(words), point_may_group=money or table.delimiter == ";")
     for (line, _), word in zip(table.rows, words, strict=True):
-        if word == "#UNCALCULATED!":
-            table.fault(
-                line, "a formula here has no saved result, as it was never calculated. Open it in Excel, and save it."
-            )
-        elif word in bad:
+        if word in bad:
             table.fault(line, f"{table.used[at]} {bad[word]}")
     return [float(good[word]) if word in good else None for word in words]

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from hydrocordon.basics.errors import InputError
 from hydrocordon.formats.text import Text
 
+UNCALCULATED = "#UNCALCULATED!"  # stands for a formula without a result
 Row = tuple[int, list[str]]  # the line in the user's file, and its cells
 # What a spreadsheet would run as a formula, or silently turn into another number or a date.
 _NOT_TEXT = re.compile(
@@ -16,9 +17,14 @@ _NOT_TEXT = re.compile(
 )
 
 
+def is_error(cell: str) -> bool:
+    """Whether it is one of Excel's errors, such as #N/A and #REF!."""
+    return bool(re.fullmatch(r"#[A-Z/0]+[!?]|#N/?[AV]|#{3,}", cell))
+
+
 def is_comment(cell: str) -> bool:
-    """Of a row's first cell. Excel's errors, such as #N/A and #REF!, are cells that went wrong."""
-    return cell.startswith(("#", "//")) and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/?[AV]|#[0-9]+|#{3,}", cell)
+    """Of a row's first cell."""
+    return cell.startswith(("#", "//")) and not is_error(cell) and not re.fullmatch("#[0-9]+", cell)
 
 
 def clean_cell(cell: str) -> str:

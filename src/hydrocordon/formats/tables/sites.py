@@ -18,7 +18,7 @@ _KINDS = {
     **dict.fromkeys(("valve", "link", "pipe", "pump"), "valve"),
 }
 _NO_DEVICES = ["type", "id", "status"]  # all that installed.csv holds for a design without any
-_PEOPLE = Column("population", "population pop people persons resident inhabitant")
+_PEOPLE = r"(?i)(?<![a-z])(pop(ulation)?|people|persons?|pers|residents?|inhabitants?)(?![a-z])"
 _KINDS_OF_ID = (NODE, LINK, AT_NODE, AT_LINK)
 _TYPE = Column("type kind device element", "type kind device", values=" ".join(_KINDS))
 _STATUS = Column("status state", "status", values="existing required forbidden")
@@ -142,9 +142,11 @@ def parse_values(sheets: Sequence[Text], network: Network, column: str, notices:
         raise table.refuse(f"one column must hold nodes, and another their {column}. Call them node and {column}.")
     table.settle(lambda cells: cells[ids] in known)
     numbers = quantities.drop_bare_total(table, quantities.shares(table, at), [ids])
+    values: dict[str, float] = {}
     if column == "weight":
         numbers = _once_if_merged(table, at, ids, numbers)
-    values: dict[str, float] = Populations() if column == "weight" and _PEOPLE.fit(table.headers[at]) else {}
+        if people := _people_in_a_unit(table, at):
+            values, numbers = Populations(), [number and number * people for number in numbers]
     lines: dict[str, int] = {}
     for (line, cells), value in zip(table.rows, numbers, strict=True):
         node = known.meant(cells[ids])
@@ -174,3 +176,11 @@ def _once_if_merged(table: Table, at: int, ids: int, weights: quantities.Values)
             remedy = "Unmerge them, and give each node its own."
             table.fault(lines[0], f"the merged cells {cell.name} could be a total, or each node's weight. {remedy}")
     return [0.0 if line in repeated else weight for line, weight in zip(nodes, weights, strict=True)]
+
+
+def _people_in_a_unit(table: Table, at: int) -> int:
+    """How many people a weight of 1 stands for, or 0 if the column does not count people."""
+    title, cells = f"{' '.join(table.headers[at].words)} {table.units[at]}", " ".join(table.cells(at))
+    if not re.search(_PEOPLE, f"{title} {cells}") or re.search(r"(?i)%|pct\b|percent|share", f"{title} {cells}"):
+        return 0
+    return 1000 if re.search(r"(?i)thousand|000|\bk\b", title) else 1

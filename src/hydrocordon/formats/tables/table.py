@@ -10,12 +10,12 @@ from itertools import islice
 from hydrocordon.basics.errors import InputError, raise_faults
 from hydrocordon.basics.phrases import listing
 from hydrocordon.formats.tables.headers import EXACT, LOOSE, Column, Header, is_unit, plain
-from hydrocordon.formats.tables.rows import Row, is_comment, read_rows
+from hydrocordon.formats.tables.rows import UNCALCULATED, Row, is_comment, read_rows
 from hydrocordon.formats.text import Merged, Text
 
 _HEADER_WITHIN = 50  # rows
-_BARE_TOTAL = re.compile(r"(?i:(grand |sub-? ?)?(totals?|sum|summe|gesamt|totaal|totale):?)")
-_TOTAL = re.compile(rf"{_BARE_TOTAL.pattern}(?![\w-]).*|.* (?i:total):?")
+BARE_TOTAL = re.compile(r"(?i:(grand |sub-? ?)?(totals?|sum|summe|gesamt|totaal|totale):?)")
+_TOTAL = re.compile(rf"{BARE_TOTAL.pattern}(?![\w-]).*|.* (?i:total):?")
 
 
 @dataclass
@@ -43,7 +43,13 @@ class Table:
         return InputError(f"{self.place(self.header_line)}: {message}")
 
     def messages(self) -> list[str]:
-        return [message for _, message in sorted(self.faults)]
+        """The faults by line. A formula without a result is the only one that is told of its line."""
+        stale = {line for line, cells in self.rows if any(cells[at] == UNCALCULATED for at in self.used)}
+        remedy = "a formula here has no saved result, as it was never calculated. Open it in Excel, and save it."
+        faults = [fault for fault in self.faults if fault[0] not in stale]
+        return [
+            message for _, message in sorted([*faults, *((line, f"{self.place(line)}: {remedy}") for line in stale)])
+        ]
 
     def cells(self, at: int | None) -> list[str]:
         rows = [row for row in self.rows if row[0] not in self.suspects] or self.rows
@@ -54,7 +60,7 @@ class Table:
         suspects, self.suspects = self.suspects, {}
         for line, cells in self.rows:
             if line in suspects and is_data(cells):
-                if _BARE_TOTAL.fullmatch(label := next(filter(None, cells))):
+                if BARE_TOTAL.fullmatch(label := next(filter(None, cells))):
                     self.fault(line, f"{label!r} could mark a total or name a place. Remove the row, or reword it.")
                 del suspects[line]
         for what in ("a comment", "a total"):
@@ -167,6 +173,11 @@ def table_under(text: Text, delimiter: str, header: Row, ids: Container[str]) ->
     table = Table(text.name, header_line, [Header(cell) for cell in titles], delimiter, list(text.notices), text.merged)
     above = []
     for line, cells in read_rows(text, delimiter):
+        if line == header_line + 1:  # a header that is merged down into the row of units
+            below = {cell.column for cell in text.merged if header_line in cell.lines}
+            cells = ["" if at in below else cell for at, cell in enumerate(cells)]
+        if not any(cells):
+            continue
         named, label = any(cell in ids for cell in cells), next(filter(None, cells))
         comment = is_comment(cells[0]) and cells[0] not in ids
         if line <= header_line or list(map(plain, cells)) == list(map(plain, titles)):
@@ -181,7 +192,11 @@ def table_under(text: Text, delimiter: str, header: Row, ids: Container[str]) ->
         elif len(cells) <= len(titles):
             table.rows.append((line, cells + [""] * (len(titles) - len(cells))))
         elif not comment:
-            hint = " A decimal comma needs quotes, or semicolons between cells." * (delimiter == ",")
+            hint = (
+                " A decimal comma needs quotes, or semicolons between cells."
+                if delimiter == "," and not text.delimiter
+                else ""
+            )
             table.fault(line, f"{len(cells)} cells under {len(titles)} headers. Remove the extra ones.{hint}")
     table.units = [header.unit or (table.units[at] if table.units else "") for at, header in enumerate(table.headers)]
     table.skip(above, "a title above the header")

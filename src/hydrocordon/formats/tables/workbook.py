@@ -2,13 +2,15 @@
 
 import csv
 import io
+import re
 from bisect import bisect_left, bisect_right
 from typing import TYPE_CHECKING
 
 from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.limits import MAX_FILE_BYTES, MAX_SHEET_CELLS
 from hydrocordon.basics.phrases import listing
-from hydrocordon.formats.tables.shown import shown
+from hydrocordon.formats.tables.shown import shown, unambiguous
+from hydrocordon.formats.tables.table import BARE_TOTAL
 from hydrocordon.formats.text import Merged, PathLike, Text, decode, file_name, read_bytes
 
 if TYPE_CHECKING:
@@ -45,6 +47,7 @@ def _load(data: bytes, name: str) -> list["Worksheet"]:
 def _as_text(file: str, sheet: "Worksheet") -> Text:
     name = f"{file}, sheet {sheet.title!r}"
     rows = {row: {at: shown(*cell) for at, cell in cells.items()} for row, cells in sorted(sheet.rows.items())}
+    _keep_decimals(rows, sheet)
     merged = _fill_merged(rows, sheet)
     if sum(map(max, rows.values())) > MAX_SHEET_CELLS:
         raise InputError(f"{name}: it spans over {MAX_SHEET_CELLS:,} cells. Delete what is unused, or save it as CSV.")
@@ -61,9 +64,19 @@ def _as_text(file: str, sheet: "Worksheet") -> Text:
     return Text(name, out.getvalue(), tuple(notices), delimiter=",", merged=merged)
 
 
+def _keep_decimals(rows: dict[int, dict[int, str]], sheet: "Worksheet") -> None:
+    """A true number such as 1.125 must not be read as thousands because text in its column has a decimal comma."""
+    with_commas = {at for cells in rows.values() for at, text in cells.items() if re.search("[0-9],[0-9]", text)}
+    for row, cells in sheet.rows.items() if with_commas else ():
+        for at in with_commas.intersection(cells):
+            if isinstance(cells[at].value, float):
+                rows[row][at] = unambiguous(rows[row][at])
+
+
 def _fill_merged(rows: dict[int, dict[int, str]], sheet: "Worksheet") -> tuple[Merged, ...]:
-    """A cell that spans rows speaks for each of them that holds anything else."""
-    filled, merged = list(rows), []
+    """A cell that spans rows speaks for each of them that holds anything else, unless that is a total."""
+    filled = [row for row, cells in rows.items() if not any(map(BARE_TOTAL.fullmatch, cells.values()))]
+    merged = []
     for merge in sheet.merges:
         value = rows.get(merge.first, {}).get(merge.column)
         lines = filled[bisect_left(filled, merge.first) : bisect_right(filled, merge.last)]

@@ -18,7 +18,8 @@ from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelt
 from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900, from_excel, from_ISO8601, to_excel
 
-UNCALCULATED = "#UNCALCULATED!"
+from hydrocordon.formats.tables.rows import UNCALCULATED
+
 _LAST_ROW, _LAST_COLUMN = 1_048_576, 16_384
 
 
@@ -52,24 +53,32 @@ class Workbook:
         self.unpacked = sum(member.file_size for member in self._archive.infolist())
 
     def sheets(self) -> Iterator[Worksheet]:
-        (path,) = self._related("", "officeDocument").values()
+        path = next(iter(self._related("", "officeDocument").values()), "xl/workbook.xml")
         book = fromstring(self._archive.read(path))
-        self._strings = [text for part in self._related(path, "sharedStrings").values() for text in self._texts(part)]
-        self._forms = [form for part in self._related(path, "styles").values() for form in self._formats(part)]
+        self._strings = [text for part in self._shared(path, "sharedStrings") for text in self._texts(part)]
+        self._forms = [form for part in self._shared(path, "styles") for form in self._formats(part)]
         self._epoch = CALENDAR_MAC_1904 if _is_set(book.find("{*}workbookPr"), "date1904") else CALENDAR_WINDOWS_1900
         # Programs that cannot calculate save 0 for each formula, and ask Excel to work them out on opening.
         calculation = book.find("{*}calcPr")
-        self._zeros_are_stale = _is_set(calculation, "fullCalcOnLoad")
+        is_saved_as_it_was = calculation is not None and calculation.get("calcOnSave") in ("0", "false")
+        self._zeros_are_stale = _is_set(calculation, "fullCalcOnLoad") or is_saved_as_it_was
         parts = self._related(path, "worksheet")
         for sheet in book.iterfind("{*}sheets/{*}sheet"):
-            key = next(value for name, value in sheet.items() if name.endswith("}id"))
+            key = next((value for name, value in sheet.items() if name.endswith("}id")), "")
             if key in parts:  # and not a chart
                 yield self._sheet(sheet.get("name", ""), parts[key])
+
+    def _shared(self, path: str, kind: str) -> list[str]:
+        """The workbook's part of this kind, if it has one. Some writers do not name it, or name one that is absent."""
+        parts = self._related(path, kind).values() or [f"xl/{kind}.xml"]
+        return [part for part in parts if part in self._archive.namelist()]
 
     def _related(self, path: str, kind: str) -> dict[str, str]:
         """By id: the parts of this kind to which a part refers."""
         folder, name = posixpath.split(path)
-        relations = fromstring(self._archive.read(posixpath.join(folder, "_rels", f"{name}.rels")))
+        if (listed := posixpath.join(folder, "_rels", f"{name}.rels")) not in self._archive.namelist():
+            return {}
+        relations = fromstring(self._archive.read(listed))
         return {
             relation.attrib["Id"]: posixpath.normpath(posixpath.join(folder, relation.attrib["Target"])).lstrip("/")
             for relation in relations
@@ -107,7 +116,7 @@ class Workbook:
             if not 0 < row <= _LAST_ROW:
                 raise ValueError(row)
             if any(map(len, element)) and (cells := dict(self._cells(element))):
-                sheet.rows[row] = cells
+                sheet.rows.setdefault(row, {}).update(cells)
                 if _is_set(element, "hidden"):
                     sheet.hidden.add(row)
         return sheet
@@ -126,7 +135,7 @@ class Workbook:
     def _value(self, cell: Element, form: str) -> object:
         kind, saved = cell.get("t", "n"), cell.findtext("{*}v")
         is_formula = cell.find("{*}f") is not None
-        if is_formula and kind == "n" and (not saved or (self._zeros_are_stale and float(saved) == 0)):
+        if is_formula and ((kind == "n" and not saved) or (self._zeros_are_stale and saved in ("0", "0.0"))):
             return UNCALCULATED
         if kind == "inlineStr":
             return "".join(map(_text, cell.iterfind("{*}is")))
@@ -155,6 +164,9 @@ def _is_set(element: Element | None, flag: str) -> bool:
 
 
 def _text(item: Element) -> str:
-    """Plain or rich text, without its phonetic guide."""
-    text = "".join(part.text or "" for part in (*item.iterfind("{*}t"), *item.iterfind("{*}r/{*}t")))
+    """Plain or rich text, without its phonetic guide. A footnote's mark must not pass for one more digit."""
+    text = item.findtext("{*}t", "")
+    for run in item.iterfind("{*}r"):
+        is_raised = run.find("{*}rPr/{*}vertAlign[@val='superscript']") is not None
+        text += ("^" if is_raised and text[-1:].isdigit() else "") + run.findtext("{*}t", "")
     return re.sub(r"_x(00[0-7][0-9A-Fa-f])_", lambda escape: chr(int(escape[1], 16)), text)
