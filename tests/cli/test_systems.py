@@ -187,7 +187,7 @@ def owner_of_workers(tmp_path, work, at_start):
         "sitecustomize.py",
     )
     script = f"""
-import ctypes, os, signal, time
+import faulthandler, os, signal, time
 from hydrocordon.workers.ensemble import Ensemble
 signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
@@ -232,6 +232,6 @@ def test_ctrl_c_stops_busy_workers(tmp_path):
 
 def test_a_crashed_worker_dumps_no_stack(tmp_path, monkeypatch):
     monkeypatch.delenv("PYTHONFAULTHANDLER", raising=False)
-    with owner_of_workers(tmp_path, "ctypes.memset(0, 0, 1)", "pass") as process:
+    with owner_of_workers(tmp_path, "faulthandler._sigabrt()", "pass") as process:
         printed, errors = process.communicate(timeout=60)
     assert "its worker crashed" in printed and not errors

@@ -175,3 +175,10 @@ def test_the_unit_of_a_column_of_people(tmp_path, table, people):
 def test_a_comma_or_point_that_may_be_meant_otherwise_is_not_passed_over():
     assert "400.000 was read as 400" in run("design", BASE, "--budget", "400.000", "--start-window", "1h").stderr
     assert "not a diameter" in run("design", BASE, "--valve-cost-by-diameter", "300mm=400,1,200mm=9", status=2).stderr
+
+
+def test_points_that_may_part_thousands_of_people_are_refused(tmp_path):
+    with pytest.raises(hc.InputError, match=r"'1\.200' is ambiguous"):
+        hc.read_node_values(
+            write(tmp_path, "node,population\nJ2,1.200\nJ3,350\n", "a.csv"), hc.read_network(BASE), "weight"
+        )

@@ -145,7 +145,12 @@ def _numbers(table: Table, at: int, words: list[str], money: bool = False) -> Va
                 for word in words
             ]
     # Spreadsheets use semicolons where the decimal mark is a comma, so there 1.200 may be 1200. So may a price.
-    good, bad = read_numbers(words, shows_decimal_comma(words), point_may_group=money or table.delimiter == ";")
+    # And nobody who means decimals writes 1.200 beside a bare 350.
+    padded = any(word.isdigit() and word != "0" for word in words) and any(
+        _THOUSANDS.fullmatch(word) and word.endswith("0") for word in words
+    )
+    may_group = money or padded or table.delimiter == ";"
+    good, bad = read_numbers(words, shows_decimal_comma(words), point_may_group=may_group)
     for (line, _), word in zip(table.rows, words, strict=True):
         if word in bad:
             table.fault(line, f"{table.used[at]} {bad[word]}")

@@ -48,7 +48,7 @@ const SYMBOLS = {
   valve: pen => polygon(pen, BOW_TIE, "#fff", INK, 1.8),
   shut: pen => polygon(pen, BOW_TIE.map(value => 1.2 * value), INK),
   unavoidable: pen => polygon(pen, [0, -7.5, 6, 0, 0, 7.5, -6, 0], PINK),
-  critical: pen => polygon(pen, [-3, -8, 3, -8, 3, -3, 8, -3, 8, 3, 3, 3, 3, 8, -3, 8, -3, 3, -8, 3, -8, -3, -3, -3], GREEN),
+  critical: pen => polygon(pen, [-3, -8, 3, -8, 3, -3, 8, -3, 8, 3, 3, 3, 3, 8, -3, 8, -3, 3, -8, 3, -8, -3, -3, -3], "#fff", INK, 1.8),
   exposed: pen => { polygon(pen, [-4, -4, 4, 4], null, RED, 2); polygon(pen, [4, -4, -4, 4], null, RED, 2); },
   cutOff: pen => polygon(pen, [-7, -7, 7, -7, 7, 7, -7, 7], "#fff", GREEN, 2),  // with room for a disc of the scale
   ...Object.fromEntries(SHORT_SCALE.map(({ symbol, colour }) => [symbol, pen => disc(pen, 5, colour, INK, 0.7)])),

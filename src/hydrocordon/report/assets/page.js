@@ -101,7 +101,7 @@ function setOverlay({ sources, shut = [], alarms = [], lines = [], devices = des
   const labels = [
     ...(spot ? [label(spot, data.linkIds[found.link] ?? data.nodeIds[found.node], INK)] : []),
     ...alarms.map(node => label(atNode(node), data.nodeIds[node], BLUE)),
-    ...data.critical.slice(0, 40).map(node => label(atNode(node), data.nodeIds[node], GREEN)),
+    ...data.critical.slice(0, 40).map(node => label(atNode(node), data.nodeIds[node], INK)),
     ...(few.length <= 40 ? few : []).map(node => label(atNode(node), data.nodeIds[node], "#a84a00")),
     ...shut.slice(0, 60).map(link => label(atLink(link), data.linkIds[link], INK)),
     ...devices.sensors.slice(0, 60).map(node => label(atNode(node), data.nodeIds[node], BLUE)),
