@@ -26,23 +26,23 @@ def prepare(name, hours=24):
 
 def speed(name):
     study, events, sources = prepare(name)
-    network, count = study.network, len(sources) * events.modelled
-    every = np.arange(events.modelled)
+    network, every = study.network, events.spaced(12)
+    count = len(sources) * len(every)
     events.trace(sources[0], every)
 
     def trace(source):
         return len(events.trace(source, every).nodes)
 
     with ThreadPoolExecutor(2) as pool:
-        one, reached = timed(lambda: sum(map(trace, sources)), 3)
-        two, again = timed(lambda: sum(pool.map(trace, sources)), 3)
+        one, reached = timed(lambda: sum(map(trace, sources)))
+        two, again = timed(lambda: sum(pool.map(trace, sources)))
     assert reached == again
     with peers.saved_hydraulics(network, 300, 0.01) as event:
         toolkit, last = timed(lambda: [event(source) for source in sources[:10]])
     model = peers.wntr_model(name)
     runs = [peers.wntr_event(model, network.node_ids[source], 0, 300) for source in sources[:3]]
     chama_way, tables = timed(lambda: [run() for run in runs])
-    # The peers did the same work: wherever they end with much tracer, the front has mostly been.
+    # The peers did the same work: wherever they end with much tracer, ours has mostly been.
     last += [table.iloc[-1][list(network.node_ids)].to_numpy() for table in tables]
     hits = [np.isin(np.flatnonzero(its > 0.1), events.trace(source, np.array([0])).nodes)
             for source, its in zip(sources[:10] + sources[:3], last, strict=True)]  # fmt: skip
@@ -56,7 +56,7 @@ def agreement(name):
     study, events, sources = prepare(name, hours)
     network, rng = study.network, np.random.default_rng(1)
     scene = make_scene(study, blank_design(study, events.flows), hc.ReplayOptions())
-    errors, only_front, only_epanet, ahead = [], 0, 0, 0
+    errors, only_ours, only_epanet, ahead = [], 0, 0, 0
     for source in sources[: 10 if network.nodes > 10_000 else 30]:
         event = int(rng.integers(events.modelled))
         # EPANET's own times, smear and all.
@@ -68,7 +68,7 @@ def agreement(name):
         ours = dict(zip(network.node_names(traces.nodes), traces.arrival, strict=True))
         errors += [ours[node] - time for node, time in theirs.items() if node in ours and time > 0]
         ahead += sum(ours.get(node, np.inf) > time + 60 for node, time in theirs.items() if 0 < time <= 3600)
-        only_front += len(ours.keys() - theirs.keys())
+        only_ours += len(ours.keys() - theirs.keys())
         only_epanet += len(theirs.keys() - ours.keys())
     size, late = np.abs(errors), np.mean(np.array(errors) > 60)
     row(
@@ -78,18 +78,18 @@ def agreement(name):
         float(np.quantile(size, 0.9)),
         f"{late:.1%}",
         ahead,
-        only_front,
+        only_ours,
         only_epanet,
     )
 
 
 def main():
-    heading("Network", "Nodes reached", "Front (µs an event)", "Times faster than EPANET", "Than WNTR", "Two cores")
+    heading("Network", "Nodes reached", "Ours (µs an event)", "Times faster than EPANET", "Than WNTR", "Two cores")
     for name in NETWORKS:
         speed(name)
     heading(
-        *("Network", "Nodes that both reach", "Median error (s)", "90th percentile (s)", "Front over 60 s late"),
-        *("Of those, in the first hour", "Only the front", "Only EPANET"),
+        *("Network", "Nodes that both reach", "Median error (s)", "90th percentile (s)", "Over 60 s late"),
+        *("Of those, in the first hour", "Only ours", "Only EPANET"),
     )
     for name in NETWORKS:
         agreement(name)

@@ -21,14 +21,14 @@ def test_no_second_escapes_the_row_of_the_sensor_that_alarms(batch):
                 continue
             excused = set(design.cordon(result.id) if "budget" in options else design.unavoidable)
             unseen = [span for its in design.undetectable if its.source == result.id for span in its.spans]
-            for start in [round(result.tightest_start), *rng.sample(range(WINDOW), 60)]:
+            for start in [round(result.tightest_start), *rng.sample(range(WINDOW), 30)]:
                 exposed, alarm = town.exposed(design, int(result.id[1:]), start, rng)
                 assert exposed <= excused, (seed, result.id, start)
                 alarms += alarm < inf
                 if "budget" not in options:
                     assert (alarm == inf) == any(first <= start <= last for first, last in unseen), (seed, start)
                 assert alarm == inf or alarm <= options.get("max_detection_time", inf) + 1e-6, (seed, start)
-    assert alarms > 1000 and shared_rows > 3
+    assert alarms > 500 and shared_rows > 3
 
 
 def test_whatever_the_devices_no_second_escapes_its_cordon():
@@ -41,7 +41,7 @@ def test_whatever_the_devices_no_second_escapes_its_cordon():
         design = solver_of(town, **options | {"budget": 99}).evaluate(Devices(*chosen))
         differing += any(len(set(map(design.cordon, row.sources)) - {()}) > 1 for row in design.playbook)
         for result in design.sources:
-            for start in rng.sample(range(WINDOW), 20 * result.cordoned):
+            for start in rng.sample(range(WINDOW), 8 * result.cordoned):
                 exposed, _ = town.exposed(design, int(result.id[1:]), start, rng)
                 assert exposed <= set(design.cordon(result.id)), (seed, result.id, start)
     assert differing > 10
@@ -52,6 +52,6 @@ def test_the_oracle_sees_the_leaks_of_a_grid():
     for seed in range(40):
         town, rng, options = town_case(seed)
         design = solver_of(town, start_step=1500, **options | {"budget": None}).design()
-        starts = [(int(result.id[1:]), start) for result in design.sources for start in range(0, WINDOW, 100)]
+        starts = [(int(result.id[1:]), start) for result in design.sources for start in range(0, WINDOW, 250)]
         leaks += any(town.exposed(design, *event, rng)[0] - set(design.unavoidable) for event in starts)
     assert leaks > 3

@@ -83,7 +83,10 @@ def test_the_second_releases_files_still_match_their_model_and_replay(tmp_path):
 )
 def test_a_saved_claim_that_real_water_breaks_fails_the_replay_and_the_report(tmp_path, name, model, claim):
     words = [DATA / "water" / f"{model}.inp", SECOND / f"{name}.json"]
-    assert any(claim in broken for broken in run_json("verify", *words, status=1)["broken"])
+    assert any(
+        claim in broken
+        for broken in run_json("verify", *words, "--at", "6:01", "--horizon", "1h", "--workers", 1, status=1)["broken"]
+    )
     hc.write_report(hc.read_network(words[0]), hc.load_design(words[1]), tmp_path)
     assert claim in (tmp_path / "report.html").read_text("utf-8")
 

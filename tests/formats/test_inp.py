@@ -257,6 +257,6 @@ def test_every_public_network(path):
         assert UNSOLVABLE[path.stem] in run("design", path, status=2).stderr
     else:
         # A large model's week takes seconds, and the tests of known designs run several.
-        large = path.stat().st_size > 150_000 and path.stem.startswith(("ky", "Net6", "L-TOWN", "BWSN"))
+        large = path.stat().st_size > 150_000 and path.stem.startswith(("ky", "Net6", "L-TOWN", "BWSN", "MICROPOLIS"))
         design = hc.design(hc.read_network(path), hc.Problem(start_window=3600 if large else None))
         assert design.status == "optimal"

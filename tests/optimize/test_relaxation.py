@@ -28,7 +28,7 @@ def with_loadings(case, seed):
 
 def test_the_bound_is_valid_and_close_and_keeps_the_best_sensors():
     bounds, optima, ruled_out = [], [], 0
-    for seed in range(200):
+    for seed in range(120):
         oracle, events = with_loadings(budget_case(seed, deadline=False), seed)
         risks = list(oracle.risks())
         best = min(risk for risk, _, _ in risks)

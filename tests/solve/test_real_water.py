@@ -24,7 +24,7 @@ def replay_at(network, design, start):
 @pytest.mark.usefixtures("without_supply")
 class TestAlarms:
     def test_a_junction_that_is_flushed_before_the_way_to_the_sensor_opens(self):
-        network, design = design_of("borehole", vulnerable="Borehole", sensor_sites="X")
+        network, design = design_of("borehole", vulnerable="Borehole", sensor_sites="X", start_window=86_400)
         assert "Town" in design.unavoidable
         assert replay_at(network, design, 6 * 3600 + 120).exposed["Town"] == pytest.approx(9464, abs=60)
 

@@ -128,6 +128,7 @@ DEAR = "type,id,cost\nvalve,P1,5\nvalve,P2,3\n"
 
 def test_a_critical_consumer_keeps_its_water_at_a_price(tmp_path):
     words = ["design", write(tmp_path, HOSPITAL), "--vulnerable", "R", "--sites", write(tmp_path, DEAR, "sites.csv")]
+    words += ["--start-window", "1h", "--sensor-sites", "R"]
     assert run_json(*words)["valves"] == ["P3"]
     for critical in ("H", "tag:care", f"@{write(tmp_path, 'H', 'care.txt')}"):
         kept = run_json(*words, "--critical", critical)

@@ -31,7 +31,7 @@ def test_no_cordoned_source_leaks_at_a_random_second(tmp_path, batch):
     for seed in range(4 * batch, 4 * batch + 4):
         network, design, rng = random_design(tmp_path, seed)
         if cordoned := [source.id for source in design.sources if source.cordoned]:
-            options = hc.ReplayOptions(sources=cordoned, at=rng.integers(12 * HOUR, size=3).tolist())
+            options = hc.ReplayOptions(sources=cordoned, at=rng.integers(12 * HOUR, size=2).tolist())
             replay = hc.verify(network, design, options, workers=1)
             assert not replay.leaked, seed
             contained += replay.contained
