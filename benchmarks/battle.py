@@ -10,12 +10,12 @@ import numpy as np
 
 import hydrocordon as hc
 from benchmarks.common import command, heading, path_of, row, timed
-from hydrocordon.assess.supply import SupplyCheck
+from hydrocordon.checks.supply import SupplyCheck
 from hydrocordon.harm.survey import Watch
 from hydrocordon.model.contaminant import MEASURES
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.optimize.sensors.choose import choose_sensors
-from hydrocordon.solve.route import solver_for, study_of
+from hydrocordon.questions.route import solver_for, study_of
 from hydrocordon.workers.ensemble import Ensemble
 
 HOURS = {1: 96, 2: 48}

@@ -10,7 +10,7 @@ from benchmarks.common import command, heading, path_of, row
 from hydrocordon.model.study import make_study
 from hydrocordon.optimize.budget.program import BudgetProgram
 from hydrocordon.optimize.highs import Clock
-from hydrocordon.solve.route import solver_for
+from hydrocordon.questions.route import solver_for
 
 NINE = "1,2,3,19,32,37,39,53,66"
 SMALL = [("Net3", "", 5), ("Net3", "", 8), ("Net3", "junctions", 20), ("ky4", "", 6), ("ky4", "", 12)]

@@ -7,11 +7,11 @@ import numpy as np
 import hydrocordon as hc
 from benchmarks import peers
 from benchmarks.common import heading, path_of, row, timed
-from hydrocordon.engine.tracer import Pace, run_event
-from hydrocordon.engine.window import run_window
+from hydrocordon.epanet.tracer import Pace, run_event
+from hydrocordon.epanet.window import run_window
 from hydrocordon.model.study import make_study
+from hydrocordon.questions.solver import blank_design
 from hydrocordon.replay.plan import make_scene
-from hydrocordon.solve.solver import blank_design
 from hydrocordon.spread.events import Events
 
 NETWORKS = ("ky4", "Net6", "BWSN_Network_2")

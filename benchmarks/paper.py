@@ -4,7 +4,7 @@ import numpy as np
 
 import hydrocordon as hc
 from benchmarks.common import heading, path_of, row, timed
-from hydrocordon.engine.hydraulics import simulate
+from hydrocordon.epanet.hydraulics import simulate
 from hydrocordon.model.network import JUNCTION
 from hydrocordon.model.study import make_study
 from hydrocordon.optimize.big_m import solve_big_m

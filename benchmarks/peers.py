@@ -9,7 +9,7 @@ import numpy as np
 import wntr
 
 from benchmarks.common import path_of
-from hydrocordon.engine.project import Link, Node, Option, Time, open_project
+from hydrocordon.epanet.project import Link, Node, Option, Time, open_project
 
 DAY = 86_400
 STRENGTH = 1000.0

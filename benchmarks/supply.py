@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks.common import command, heading, path_of, row
 from hydrocordon import read_network
-from hydrocordon.engine.delivery import SHORT_STEP, deliver
-from hydrocordon.engine.history import history_of
+from hydrocordon.epanet.delivery import SHORT_STEP, deliver
+from hydrocordon.epanet.history import history_of
 from hydrocordon.model.loading import AS_MODELLED
 
 NETWORKS = ("town", "Net3", "BWSN_Network_1", "Richmond_standard", "ky3", "ky4", "L-TOWN", "Net6")

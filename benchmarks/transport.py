@@ -5,10 +5,10 @@ import numpy as np
 import hydrocordon as hc
 from benchmarks import peers
 from benchmarks.common import heading, path_of, row, timed
-from hydrocordon.engine.window import run_window
+from hydrocordon.epanet.window import run_window
 from hydrocordon.harm.survey import Survey, Watch
 from hydrocordon.model.contaminant import MEASURES
-from hydrocordon.solve.route import study_of
+from hydrocordon.questions.route import study_of
 from hydrocordon.workers.ensemble import Ensemble
 
 

@@ -6,7 +6,7 @@ import pytest
 from support import skip_supply
 
 import hydrocordon
-from hydrocordon.engine import worst_closure
+from hydrocordon.epanet import worst_closure
 
 
 def pytest_sessionstart():

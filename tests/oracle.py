@@ -15,7 +15,7 @@ from hydrocordon.formats.links import read_links
 from hydrocordon.formats.text import Text
 from hydrocordon.model.network import Flows
 from hydrocordon.model.study import make_study
-from hydrocordon.solve.route import solver_for
+from hydrocordon.questions.route import solver_for
 
 TIMES = [0, 4, 8, 12, 16, 40]
 STARTS = [0, 3, 6, 9]

@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 
 import hydrocordon as hc
 from hydrocordon.cli.app import app
-from hydrocordon.engine.hydraulics import start_hydraulics
+from hydrocordon.epanet.hydraulics import start_hydraulics
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -101,7 +101,7 @@ def toolkit_events():
 
 def skip_supply(monkeypatch):
     """A replay also simulates four days for each row, which tests of its events need not wait for."""
-    monkeypatch.setattr("hydrocordon.assess.supply.SupplyCheck.of", lambda self, playbook: ())
+    monkeypatch.setattr("hydrocordon.checks.supply.SupplyCheck.of", lambda self, playbook: ())
 
 
 def write(folder, text, name="net.inp"):

@@ -16,14 +16,14 @@ LEVELS = {
     "model": 1,
     "workers": 1,
     "formats": 2,
-    "verdict": 2,
-    "engine": 3,
+    "wording": 2,
+    "epanet": 3,
     "spread": 3,
     "optimize": 4,
-    "assess": 4,
+    "checks": 4,
     "harm": 4,
 }
-LEVELS |= {"solve": 5, "replay": 6, "report": 6, "api": 7, "cli": 8}
+LEVELS |= {"questions": 5, "replay": 6, "report": 6, "api": 7, "cli": 8}
 # Later releases may add parameters after these, or by keyword.
 PROMISED = {
     "Problem": "vulnerable protect delay margin horizon start_step start_window demand_scale strict paper_case cut "
@@ -71,7 +71,7 @@ def _imports():
 
 def test_packages_import_only_from_earlier_ones():
     pairs = {(path.parts[0], names[1]) for path, names in imports() if names[0] == "hydrocordon" and names[1:]}
-    assert ("solve", "assess") in pairs
+    assert ("questions", "checks") in pairs
     assert not [(a, b) for a, b in pairs if b != a and LEVELS.get(b, 99) >= LEVELS[a]]
 
 
@@ -81,7 +81,7 @@ def test_no_files_import_each_other_in_a_circle():
         for inner in (Path(*names[1:]), Path(*names[1:-1])) if names[0] == "hydrocordon" else ():
             needs[path] |= {file for file in (Path(f"{inner}.py"), inner / "__init__.py") if (SOURCE / file).is_file()}
     order = list(TopologicalSorter(needs).static_order())
-    assert order.index(Path("model/design.py")) < order.index(Path("verdict/sentences.py"))
+    assert order.index(Path("model/design.py")) < order.index(Path("wording/sentences.py"))
 
 
 def test_few_files_ask_which_question_is_meant():
@@ -96,7 +96,7 @@ def test_few_files_ask_which_question_is_meant():
 
 def test_each_engine_has_one_door():
     doors = {(names[0], path.as_posix()) for path, names in imports() if names[0] in ("epanet", "highspy")}
-    assert doors == {("epanet", "engine/project.py"), ("highspy", "optimize/highs.py")}
+    assert doors == {("epanet", "epanet/project.py"), ("highspy", "optimize/highs.py")}
 
 
 def test_the_public_interface_keeps_its_promise():

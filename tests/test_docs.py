@@ -23,7 +23,7 @@ def script(name, *words):
 
 def test_the_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("hydrocordon.engine.window.WEEK", 86_400)  # the town's own two days are quicker
+    monkeypatch.setattr("hydrocordon.epanet.window.WEEK", 86_400)  # the town's own two days are quicker
     (tmp_path / "docs").mkdir()
     shutil.copy(DOCS / "village.inp", tmp_path / "docs")
     names, ran = {}, 0

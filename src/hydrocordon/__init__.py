@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from hydrocordon.api.measuring import impact
     from hydrocordon.api.reading import inspect, read_contaminant, read_network, read_node_values, read_sites
     from hydrocordon.api.writing import plot_design, write_report
-    from hydrocordon.assess.checkup import Inspection
     from hydrocordon.basics.errors import InputError
+    from hydrocordon.checks.checkup import Inspection
     from hydrocordon.formats.design_json import load_design, save_design
     from hydrocordon.model.contaminant import Contaminant
     from hydrocordon.model.design import Design, Frontier

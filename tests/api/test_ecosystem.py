@@ -8,9 +8,9 @@ import wntr
 from support import CHAIN, default_design, public, public_path, read, run_json
 
 import hydrocordon as hc
-from hydrocordon.assess.segments import find_segments
 from hydrocordon.basics.arrays import mask_of
-from hydrocordon.engine.hydraulics import simulate
+from hydrocordon.checks.segments import find_segments
+from hydrocordon.epanet.hydraulics import simulate
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ from support import BASE, CHAIN, SIX, TOWN, hydraulic_steps, press_ctrl_c, publi
 import hydrocordon as hc
 from hydrocordon.basics.phrases import parse_duration
 from hydrocordon.cli.summary import print_design
-from hydrocordon.engine.project import Node, open_project
+from hydrocordon.epanet.project import Node, open_project
 
 
 def test_json_is_the_saved_design_and_nothing_else_is_written(tmp_path, monkeypatch):

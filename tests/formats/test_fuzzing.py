@@ -8,8 +8,8 @@ from fuzzing import RICH, resaved, try_damaged
 from support import DATA, hydraulic_steps, read
 
 import hydrocordon as hc
-from hydrocordon.engine.hydraulics import simulate
-from hydrocordon.engine.project import Link, _open
+from hydrocordon.epanet.hydraulics import simulate
+from hydrocordon.epanet.project import Link, _open
 
 pytestmark = pytest.mark.usefixtures("without_supply")
 

@@ -10,8 +10,8 @@ import pytest
 from support import BASE, CHAIN, DATA, EPYT, WNTR, read, run, run_json, start, write
 
 import hydrocordon as hc
-from hydrocordon.engine import hydraulics
-from hydrocordon.engine.hydraulics import simulate
+from hydrocordon.epanet import hydraulics
+from hydrocordon.epanet.hydraulics import simulate
 from hydrocordon.formats import text as text_format
 
 INPUTS = DATA / "inputs"

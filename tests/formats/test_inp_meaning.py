@@ -5,9 +5,9 @@ import pytest
 from support import BASE, CHAIN, DATA, hydraulic_steps, read, run, run_json, write
 
 import hydrocordon as hc
-from hydrocordon.engine import chatter, hydraulics
-from hydrocordon.engine.hydraulics import Run, simulate
-from hydrocordon.engine.project import Link, _open
+from hydrocordon.epanet import chatter, hydraulics
+from hydrocordon.epanet.hydraulics import Run, simulate
+from hydrocordon.epanet.project import Link, _open
 from hydrocordon.model.loading import AS_MODELLED
 
 FAULTS = DATA / "faults"

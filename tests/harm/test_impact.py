@@ -15,11 +15,11 @@ import pytest
 from support import CHAIN, TOOLKIT, public, read, run, run_json, toolkit_events, write
 
 import hydrocordon as hc
-from hydrocordon.engine.window import run_window
+from hydrocordon.epanet.window import run_window
 from hydrocordon.harm.scoring import describe
 from hydrocordon.harm.survey import Survey, Watch
+from hydrocordon.questions.route import study_of
 from hydrocordon.replay.valves import _estimate
-from hydrocordon.solve.route import study_of
 from hydrocordon.workers.ensemble import Ensemble
 
 # 600 mg/min in CHAIN's 10 L/s is 1 mg/L. It passes B after 900 s, and D drinks it from 2,100 s on, for an hour.

@@ -13,8 +13,8 @@ import hydrocordon as hc
 from hydrocordon.optimize.budget import program
 from hydrocordon.optimize.formulation import Outcome
 from hydrocordon.optimize.highs import Clock
-from hydrocordon.solve.frontier import trace_frontier
-from hydrocordon.solve.solver import with_cost_proof
+from hydrocordon.questions.frontier import trace_frontier
+from hydrocordon.questions.solver import with_cost_proof
 
 PRICES = {
     "tenths": lambda rng: F(rng.randint(1, 3), 10),

@@ -7,8 +7,8 @@ import pytest
 from support import CHAIN, DATA, default_design, public, read, run, run_json
 
 import hydrocordon as hc
-from hydrocordon.engine.carrier import Carrier
-from hydrocordon.engine.project import Link, Project
+from hydrocordon.epanet.carrier import Carrier
+from hydrocordon.epanet.project import Link, Project
 from hydrocordon.model.loading import Loading
 from hydrocordon.model.study import make_study
 from hydrocordon.replay.journal import Journal

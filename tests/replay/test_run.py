@@ -7,9 +7,9 @@ import pytest
 from support import CHAIN, DILUTED, TOWN, default_design, public, public_path, read, run, run_json, write
 
 import hydrocordon as hc
-from hydrocordon.engine import history
-from hydrocordon.engine import project as engine
-from hydrocordon.engine.hydraulics import simulate
+from hydrocordon.epanet import history
+from hydrocordon.epanet import project as engine
+from hydrocordon.epanet.hydraulics import simulate
 from hydrocordon.model.study import make_study
 from hydrocordon.replay.plan import plan_trials
 

@@ -7,9 +7,9 @@ import pytest
 from support import CHAIN, DATA, read, run, run_json, write
 
 import hydrocordon as hc
-from hydrocordon.engine.hydraulics import simulate
+from hydrocordon.epanet.hydraulics import simulate
 from hydrocordon.model.loading import Loading
-from hydrocordon.verdict import verdict_of
+from hydrocordon.wording import verdict_of
 
 pytestmark = pytest.mark.usefixtures("without_supply")
 

@@ -7,15 +7,15 @@ from scipy.sparse.linalg import spsolve_triangular
 from support import DATA, public, read
 
 import hydrocordon as hc
-from hydrocordon.engine.carrier import open_carrier
-from hydrocordon.engine.history import history_of
-from hydrocordon.engine.hydraulics import simulate
+from hydrocordon.epanet.carrier import open_carrier
+from hydrocordon.epanet.history import history_of
+from hydrocordon.epanet.hydraulics import simulate
 from hydrocordon.model.contaminant import BWSN, MEASURES
 from hydrocordon.model.loading import AS_MODELLED
 from hydrocordon.model.network import RESERVOIR
-from hydrocordon.solve.route import solver_for, study_of
-from hydrocordon.spread.transport.engine import Transport
+from hydrocordon.questions.route import solver_for, study_of
 from hydrocordon.spread.transport.record import route_water
+from hydrocordon.spread.transport.sightings import Transport
 
 # T fills through a check valve and drains by turns. W is a well, and the pump U drives water round through K.
 WORKS = """\

@@ -7,7 +7,7 @@ from support import read
 
 import hydrocordon as hc
 from hydrocordon.model.study import make_study
-from hydrocordon.solve.route import solver_for
+from hydrocordon.questions.route import solver_for
 
 pytestmark = pytest.mark.usefixtures("without_supply")
 

@@ -6,9 +6,9 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import replace
 
-from hydrocordon.assess.supply import SupplyCheck
 from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.limits import MAX_PRICE
+from hydrocordon.checks.supply import SupplyCheck
 from hydrocordon.formats.text import PathLike
 from hydrocordon.model.design import Design, Frontier
 from hydrocordon.model.network import Network
@@ -16,8 +16,8 @@ from hydrocordon.model.problem import Ids, Problem
 from hydrocordon.model.replay import Replay, ReplayOptions
 from hydrocordon.model.saved import devices_of, find_devices, is_unedited, study_for
 from hydrocordon.model.study import Study
-from hydrocordon.solve.earlier import is_earlier, missed_deadline, review
-from hydrocordon.solve.route import solver_for, study_of
+from hydrocordon.questions.earlier import is_earlier, missed_deadline, review
+from hydrocordon.questions.route import solver_for, study_of
 from hydrocordon.workers.ensemble import Ensemble
 
 
@@ -67,7 +67,7 @@ def frontier(
     Without a budget the frontier ends at the cost of full containment. The time limit is for all points together.
     `workers` and `executor` simulate supply, for `max_unserved` and `critical`.
     """
-    from hydrocordon.solve.frontier import trace_frontier
+    from hydrocordon.questions.frontier import trace_frontier
 
     problem = problem or Problem()
     if problem.paper_case or problem.strict or not 2 <= points <= 200:

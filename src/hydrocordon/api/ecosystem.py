@@ -10,7 +10,7 @@ from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.basics.errors import InputError, needs_extra, raise_faults, suggest
 from hydrocordon.basics.limits import DAY
 from hydrocordon.basics.phrases import clock
-from hydrocordon.engine.window import run_window
+from hydrocordon.epanet.window import run_window
 from hydrocordon.formats.tables.ids import KnownIds
 from hydrocordon.model.contaminant import MEASURES, Measure
 from hydrocordon.model.design import Design
@@ -19,8 +19,8 @@ from hydrocordon.model.problem import Problem
 from hydrocordon.model.saved import study_for
 from hydrocordon.model.select import literal
 from hydrocordon.model.study import Study
+from hydrocordon.questions.route import study_of
 from hydrocordon.report.tables import fitting_ends
-from hydrocordon.solve.route import study_of
 from hydrocordon.workers.ensemble import Ensemble
 
 if TYPE_CHECKING:

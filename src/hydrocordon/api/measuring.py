@@ -10,7 +10,7 @@ import numpy as np
 from hydrocordon.api.designing import ensemble_for
 from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.phrases import count, duration
-from hydrocordon.engine.window import run_window
+from hydrocordon.epanet.window import run_window
 from hydrocordon.model.contaminant import BWSN, Contaminant, named
 from hydrocordon.model.design import Design
 from hydrocordon.model.impact import Impact, SourceImpact
@@ -19,8 +19,8 @@ from hydrocordon.model.problem import Ids, Problem
 from hydrocordon.model.saved import devices_of, find_devices, is_unedited, study_for
 from hydrocordon.model.select import literal
 from hydrocordon.model.study import Study, make_study
-from hydrocordon.solve.route import solver_for
-from hydrocordon.solve.solver import warnings_of
+from hydrocordon.questions.route import solver_for
+from hydrocordon.questions.solver import warnings_of
 
 # What a design says of its events. Its sites and its budget no longer matter.
 _KEPT = ("vulnerable", "protect", "delay", "horizon", "until", "start_step", "start_window", "demand_scale", "seed")

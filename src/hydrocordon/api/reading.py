@@ -11,12 +11,12 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from hydrocordon.assess.checkup import Inspection, check_up
 from hydrocordon.basics.errors import InputError, raise_faults
 from hydrocordon.basics.progress import tell
-from hydrocordon.engine.hydraulics import DEFAULT_RUN, simulate
-from hydrocordon.engine.project import scratch_folder
-from hydrocordon.engine.reading import read_model
+from hydrocordon.checks.checkup import Inspection, check_up
+from hydrocordon.epanet.hydraulics import DEFAULT_RUN, simulate
+from hydrocordon.epanet.project import scratch_folder
+from hydrocordon.epanet.reading import read_model
 from hydrocordon.formats import links
 from hydrocordon.formats.contaminant import parse_contaminant
 from hydrocordon.formats.inp.clean import clean_model

@@ -15,12 +15,12 @@ from hydrocordon.model.impact import Impact
 from hydrocordon.model.network import Network
 from hydrocordon.model.saved import devices_of, edited_rows, is_replay_of, is_unedited, study_for
 from hydrocordon.model.study import Study, make_study
+from hydrocordon.questions.earlier import is_earlier, review
+from hydrocordon.questions.route import solver_for
 from hydrocordon.report.bundle import result_files
 from hydrocordon.report.figure import draw
 from hydrocordon.report.impact import impact_files
 from hydrocordon.report.races import make_races
-from hydrocordon.solve.earlier import is_earlier, review
-from hydrocordon.solve.route import solver_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -23,7 +23,7 @@ from hydrocordon.model.design import Design, Frontier, with_replay, without_supp
 from hydrocordon.model.impact import Impact
 from hydrocordon.model.problem import DOSE, option
 from hydrocordon.model.saved import is_replay_of
-from hydrocordon.solve.stopping import STOPPED_BY_USER
+from hydrocordon.questions.stopping import STOPPED_BY_USER
 from hydrocordon.workers.cluster import dask_executor
 
 _DEMO_SOURCES = "reservoirs,tanks,tag:hydrant"

@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from hydrocordon.assess.checkup import Inspection
 from hydrocordon.basics.phrases import count, listing
+from hydrocordon.checks.checkup import Inspection
 from hydrocordon.cli.terminal import harmless
 from hydrocordon.model.design import Design, Frontier, with_replay
 from hydrocordon.model.impact import Impact
@@ -17,10 +17,10 @@ from hydrocordon.model.network import Network
 from hydrocordon.model.replay import Replay
 from hydrocordon.model.study import make_study
 from hydrocordon.report import tables
-from hydrocordon.verdict import verdict_of
-from hydrocordon.verdict.contaminant import impact_headline, impact_terms, valve_terms
-from hydrocordon.verdict.replay import failure, replay_terms, replay_verdict
-from hydrocordon.verdict.supply import critical_verdict, supply_verdict
+from hydrocordon.wording import verdict_of
+from hydrocordon.wording.contaminant import impact_headline, impact_terms, valve_terms
+from hydrocordon.wording.replay import failure, replay_terms, replay_verdict
+from hydrocordon.wording.supply import critical_verdict, supply_verdict
 
 _MOST_ROWS = 100
 _MOST_DETAIL = 15

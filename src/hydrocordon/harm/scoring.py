@@ -10,7 +10,7 @@ from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.harm.survey import Survey, Watch
 from hydrocordon.model.contaminant import MEASURES
 from hydrocordon.model.impact import EXCEEDED, TAIL, Statistics
-from hydrocordon.spread.transport.engine import Sightings
+from hydrocordon.spread.transport.sightings import Sightings
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,13 +17,13 @@ from hydrocordon.basics.limits import DAY
 from hydrocordon.basics.machine import cores
 from hydrocordon.basics.phrases import clock, duration
 from hydrocordon.basics.progress import tell
-from hydrocordon.engine.hydraulics import simulate
+from hydrocordon.epanet.hydraulics import simulate
 from hydrocordon.model.contaminant import BWSN, MEASURES, most_drunk, named
 from hydrocordon.model.network import Flows
 from hydrocordon.model.study import Study
-from hydrocordon.spread.transport.engine import People, Sightings, Transport
 from hydrocordon.spread.transport.lanes import LANES
 from hydrocordon.spread.transport.record import affordable_step, nearby_order, step_for
+from hydrocordon.spread.transport.sightings import People, Sightings, Transport
 from hydrocordon.workers.ensemble import Crash, Ensemble
 
 Result = TypeVar("Result")

@@ -1,1 +1,1 @@
-"""Choosing devices. Nothing here is trusted: assess/ checks every result."""
+"""Choosing devices. Nothing here is trusted: checks/ checks every result."""

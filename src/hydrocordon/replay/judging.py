@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hydrocordon.basics.arrays import Ints, Mask, mask_of
-from hydrocordon.engine.tracer import COARSE_STEP, Pace, Record, Rig, run_event
+from hydrocordon.epanet.tracer import COARSE_STEP, Pace, Record, Rig, run_event
 from hydrocordon.model.design import Observation
 from hydrocordon.model.loading import Loading
 from hydrocordon.model.replay import EventResult, Leak

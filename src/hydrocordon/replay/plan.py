@@ -9,7 +9,7 @@ from hydrocordon.basics.arrays import Ints
 from hydrocordon.basics.errors import InputError, raise_faults
 from hydrocordon.basics.limits import MAX_REPLAYS
 from hydrocordon.basics.phrases import count, listing
-from hydrocordon.engine.tracer import Rig
+from hydrocordon.epanet.tracer import Rig
 from hydrocordon.model.contaminant import Contaminant, Dose, dose_of, named
 from hydrocordon.model.design import Design, SourceResult, known
 from hydrocordon.model.loading import REPAIR_DRAWS, VERIFY_DRAWS, Loading, make_loadings

@@ -4,23 +4,23 @@ import functools
 from collections import defaultdict
 from dataclasses import replace
 
-from hydrocordon.assess.supply import SupplyCheck
 from hydrocordon.basics.phrases import count, listing
 from hydrocordon.basics.progress import tell
+from hydrocordon.checks.supply import SupplyCheck
 from hydrocordon.model.design import Design, Observation, with_replay
 from hydrocordon.model.loading import Loading
 from hydrocordon.model.replay import EventResult, Replay, ReplayOptions
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.formulation import INTERRUPTED
+from hydrocordon.questions.route import solver_for
+from hydrocordon.questions.solver import Solver
+from hydrocordon.questions.stopping import STOPPED_BY_USER, stopped
 from hydrocordon.replay.judging import Trial, observe
 from hydrocordon.replay.order import with_order
 from hydrocordon.replay.plan import make_scene, make_trials, plan_trials
 from hydrocordon.replay.rows import with_rows
 from hydrocordon.replay.run import run_trials
 from hydrocordon.replay.stress import stress_test
-from hydrocordon.solve.route import solver_for
-from hydrocordon.solve.solver import Solver
-from hydrocordon.solve.stopping import STOPPED_BY_USER, stopped
 from hydrocordon.workers.ensemble import Ensemble
 
 Key = tuple[str, float, float, int]  # source, start, demand scale, draw

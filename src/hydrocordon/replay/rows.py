@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from hydrocordon.assess.supply import SupplyCheck
+from hydrocordon.checks.supply import SupplyCheck
 from hydrocordon.model.design import Design, source_losses, with_supply
 from hydrocordon.model.replay import Replay
 from hydrocordon.model.supply import NOTABLE_LOSS
-from hydrocordon.solve.earlier import understated_losses
-from hydrocordon.solve.solver import Solver
+from hydrocordon.questions.earlier import understated_losses
+from hydrocordon.questions.solver import Solver
 
 _MOST_FLOORS = 10  # sources, of those that lose most
 

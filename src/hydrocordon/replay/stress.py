@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
-from hydrocordon.assess.escapes import count_escapes
 from hydrocordon.basics.errors import InputError
-from hydrocordon.engine.hydraulics import simulate
+from hydrocordon.checks.escapes import count_escapes
+from hydrocordon.epanet.hydraulics import simulate
 from hydrocordon.model.design import Design
 from hydrocordon.model.replay import Stress
 from hydrocordon.model.study import Study

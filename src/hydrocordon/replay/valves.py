@@ -10,8 +10,8 @@ from scipy.special import ndtr
 from hydrocordon.basics.arrays import Floats, Mask
 from hydrocordon.basics.limits import DAY
 from hydrocordon.basics.progress import tell
-from hydrocordon.engine.history import Step
-from hydrocordon.engine.tracer import COARSE_STEP, Pace, Rig, run_event
+from hydrocordon.epanet.history import Step
+from hydrocordon.epanet.tracer import COARSE_STEP, Pace, Rig, run_event
 from hydrocordon.harm.survey import Survey
 from hydrocordon.model.contaminant import FAINTEST, MEASURES, Contaminant, most_drunk, strength_mg_l
 from hydrocordon.model.design import Design
@@ -20,7 +20,7 @@ from hydrocordon.model.loading import Loading
 from hydrocordon.model.network import JUNCTION, PIPE
 from hydrocordon.model.replay import ReplayOptions
 from hydrocordon.replay.plan import make_scene
-from hydrocordon.spread.transport.engine import People
+from hydrocordon.spread.transport.sightings import People
 from hydrocordon.workers.ensemble import Ensemble
 
 _MOST_EVENTS = 200

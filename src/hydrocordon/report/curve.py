@@ -8,8 +8,8 @@ import numpy as np
 from hydrocordon.basics import phrases
 from hydrocordon.basics.arrays import Floats
 from hydrocordon.model.design import Design, Frontier
-from hydrocordon.verdict import verdict_of
-from hydrocordon.verdict.contaminant import UNITS
+from hydrocordon.wording import verdict_of
+from hydrocordon.wording.contaminant import UNITS
 
 
 def chart(frontier: Frontier) -> dict[str, Any]:

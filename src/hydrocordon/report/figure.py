@@ -8,7 +8,7 @@ from hydrocordon.basics.errors import needs_extra
 from hydrocordon.model.design import Design
 from hydrocordon.model.study import Study
 from hydrocordon.report import layout
-from hydrocordon.verdict import verdict_of
+from hydrocordon.wording import verdict_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,8 +10,8 @@ from hydrocordon.report import curve, page
 from hydrocordon.report.bundle import sheet_csv
 from hydrocordon.report.gis import point_layer
 from hydrocordon.report.tables import Cell, Sheet
-from hydrocordon.verdict import contaminant as words
-from hydrocordon.verdict.contaminant import MEASURE_NAMES, UNITS, harm_text, in_units
+from hydrocordon.wording import contaminant as words
+from hydrocordon.wording.contaminant import MEASURE_NAMES, UNITS, harm_text, in_units
 
 
 def measure_sheet(impact: Impact) -> Sheet:

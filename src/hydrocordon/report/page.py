@@ -17,9 +17,9 @@ from hydrocordon.model.network import Network
 from hydrocordon.model.study import Study
 from hydrocordon.report import curve, layout, tables
 from hydrocordon.report.races import Races
-from hydrocordon.verdict import replay, verdict_of
-from hydrocordon.verdict.contaminant import UNITS
-from hydrocordon.verdict.supply import percent
+from hydrocordon.wording import replay, verdict_of
+from hydrocordon.wording.contaminant import UNITS
+from hydrocordon.wording.supply import percent
 
 _GRID = 200_000  # steps across the map: finer than any screen at the deepest useful zoom
 

@@ -8,7 +8,7 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats, Ints, mask_of
 from hydrocordon.model.design import Design, SourceResult
 from hydrocordon.model.study import Study
-from hydrocordon.verdict import verdict_of
+from hydrocordon.wording import verdict_of
 
 Trace = Callable[[int, float, float, int], tuple[Ints, Floats, Floats]]  # as Solver.trace
 _MOST_NODES = 1_200_000  # in all races together; about ten bytes of the page each

@@ -10,8 +10,8 @@ from hydrocordon.model.design import Design, Frontier, SourceResult, known, repe
 from hydrocordon.model.network import LINK_KINDS, NODE_KINDS, Network
 from hydrocordon.model.replay import EventResult
 from hydrocordon.model.study import Study
-from hydrocordon.verdict import verdict_of
-from hydrocordon.verdict.sentences import Verdict
+from hydrocordon.wording import verdict_of
+from hydrocordon.wording.sentences import Verdict
 
 Cell = str | float | tuple[str, ...] | None
 Item = TypeVar("Item")
