@@ -15,6 +15,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from hydrocordon.spread.cache import CheckedCache
+from hydrocordon.spread.linking import LinkOnlyCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -33,7 +34,7 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Called only from other compiled code. Leaving out the bridge to Python halves the time to compile."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, pipeline_class=LinkOnlyCompiler, **_OPTIONS))
 
 
 def inlined(function: Function) -> Function:
@@ -43,7 +44,7 @@ def inlined(function: Function) -> Function:
 
 def fused(function: Function) -> Function:
     """As `inlined`, but LLVM does the copying. That compiles far sooner where steps call further steps."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS))
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, pipeline_class=LinkOnlyCompiler, forceinline=True, **_OPTIONS))
 
 
 @intrinsic
