@@ -4,32 +4,42 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
-_MOST_SHOWN = 50
+_MAX_SHOWN_FAULTS = 50
+# Matching is slow on large networks, and wasted on faults that nobody will read and on words that are no id.
+_MAX_FAULTS_WITH_SUGGESTIONS = 10
+_MAX_WORD_LENGTH = 200
 
 
 class InputError(ValueError):
-    """Input that cannot be used. `faults` holds every fault found, each with its place and remedy."""
+    """Raised for a file, an id or an option that cannot be used.
+
+    Attributes:
+        faults: Every fault found, each a sentence with its place and its remedy. `str()` gives the first 50,
+            one on each line.
+    """
 
     def __init__(self, *faults: str) -> None:
         super().__init__(*faults)
         self.faults = faults
 
     def __str__(self) -> str:
-        shown = list(self.faults[:_MOST_SHOWN])
-        if len(self.faults) > _MOST_SHOWN:
-            shown.append(f"... and {len(self.faults) - _MOST_SHOWN:,} more faults.")
+        shown = list(self.faults[:_MAX_SHOWN_FAULTS])
+        hidden = len(self.faults) - len(shown)
+        if hidden > 0:
+            shown.append(f"... and {hidden:,} more faults.")
         return "\n".join(shown)
 
 
 def raise_faults(faults: Iterable[str]) -> None:
     """Raise all the faults together, if there are any."""
-    if distinct := list(dict.fromkeys(faults)):
+    distinct = list(dict.fromkeys(faults))
+    if distinct:
         raise InputError(*distinct)
 
 
 @contextmanager
 def needs_extra(extra: str, what: str) -> Iterator[None]:
-    """Around the import of an optional package."""
+    """Wrap the import of an optional package, so that its absence tells the user which extra `what` needs."""
     try:
         yield
     except ImportError as error:
@@ -39,10 +49,12 @@ def needs_extra(extra: str, what: str) -> Iterator[None]:
 
 
 def suggest(word: str, known: Iterable[str], earlier_faults: int = 0) -> str:
-    """A sentence that offers near matches, or nothing."""
-    # Matching is slow on large networks, and wasted on faults that nobody will be shown.
-    if earlier_faults > 10 or len(word) > 200:
+    """A sentence to append to a fault, which offers the known names nearest to `word`. Empty if none is near."""
+    if earlier_faults > _MAX_FAULTS_WITH_SUGGESTIONS or len(word) > _MAX_WORD_LENGTH:
         return ""
-    folded = {name.casefold(): name for name in known}
-    near = [folded[match] for match in get_close_matches(word.casefold(), folded, n=3, cutoff=0.5)]
-    return f" Did you mean {' or '.join(map(repr, near))}?" if near else ""
+    spellings = {name.casefold(): name for name in known}
+    matches = get_close_matches(word.casefold(), spellings, n=3, cutoff=0.5)
+    if not matches:
+        return ""
+    offered = " or ".join(repr(spellings[match]) for match in matches)
+    return f" Did you mean {offered}?"

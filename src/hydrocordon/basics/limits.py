@@ -1,4 +1,4 @@
-"""Sizes past which input is refused. docs/files.md lists them for users."""
+"""Spans of time in seconds, and the sizes past which input is refused. docs/files.md lists those for users."""
 
 HOUR = 3_600
 DAY = 86_400

@@ -14,16 +14,18 @@ _ROUNDING = Fraction(1, 10**13)
 
 
 def exact(value: float) -> Fraction:
+    """A price as the decimal that was written: 0.1 is one tenth."""
     return Fraction(repr(float(value)))
 
 
 def total(*prices: Floats) -> Fraction:
+    """The exact sum of all the prices in these arrays."""
     values, counts = np.unique(np.concatenate(prices), return_counts=True)
     return sum((exact(value) * int(count) for value, count in zip(values, counts, strict=True)), Fraction(0))
 
 
 def allowance(budget: float) -> Fraction:
-    """The most that may be spent."""
+    """The most that may be spent under a budget: the budget itself, and a trace more for rounding."""
     return exact(budget) * (1 + _ROUNDING)
 
 
@@ -31,7 +33,11 @@ def common_unit(prices: Floats, finest: Fraction) -> Fraction | None:
     """The largest amount of which every price is a whole multiple, unless that is less than `finest`."""
     unit = Fraction(0)
     for price in map(exact, np.unique(prices[prices > 0])):
-        shared = math.gcd(unit.numerator, price.numerator), math.lcm(unit.denominator, price.denominator)
-        if (unit := Fraction(*shared)) < finest:
+        numerator = math.gcd(unit.numerator, price.numerator)
+        denominator = math.lcm(unit.denominator, price.denominator)
+        unit = Fraction(numerator, denominator)
+        if unit < finest:
             return None
-    return unit or Fraction(1)
+    if unit == 0:  # everything is free, so any unit will do
+        return Fraction(1)
+    return unit

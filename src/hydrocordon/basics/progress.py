@@ -5,18 +5,20 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 COMPILING = "Compiling, which only the first run does"
-Listener = Callable[[str, float, float], None]
+Listener = Callable[[str, float, float], None]  # takes the arguments of `tell`
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
 def tell(stage: str, done: float = 0, total: float = 0) -> None:
-    """Say that `stage` is under way. A total of 0 means that its length is unknown; no stage, silence."""
-    if stage and (listener := _listener.get()):
+    """Report that `done` of a stage's `total` is finished. A total of 0 is unknown; an empty stage is not reported."""
+    listener = _listener.get()
+    if stage and listener:
         listener(stage, done, total)
 
 
 @contextmanager
 def listening(listener: Listener | None) -> Iterator[None]:
+    """Send all that `tell` reports within the block to `listener`. None silences it."""
     token = _listener.set(listener)
     try:
         yield

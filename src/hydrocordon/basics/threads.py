@@ -10,11 +10,11 @@ from hydrocordon.basics.progress import tell
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-_AHEAD = 8  # tasks for each thread; their results wait in memory until their turn
+_TASKS_AHEAD = 8  # for each thread; their results wait in memory until their turn
 
 
 def in_threads(work: Callable[[Task], Result], tasks: Sequence[Task], stage: str, threads: int) -> Iterator[Result]:
-    """The result of each task, in order, with progress told under the name of the stage."""
+    """Run `work` on each task and yield the results in the tasks' order, reporting progress as `stage`."""
     if threads == 1:
         for done, task in enumerate(tasks):
             tell(stage, done, len(tasks))
@@ -22,10 +22,13 @@ def in_threads(work: Callable[[Task], Result], tasks: Sequence[Task], stage: str
         return
     pool = ThreadPoolExecutor(threads)
     waiting: deque[Future[Result]] = deque()
+    submitted = 0
     try:
         for done in range(len(tasks)):
-            while len(waiting) < _AHEAD * threads and done + len(waiting) < len(tasks):
-                waiting.append(pool.submit(copy_context().run, work, tasks[done + len(waiting)]))
+            while submitted < len(tasks) and len(waiting) < _TASKS_AHEAD * threads:
+                # A copy of the context carries the progress listener into the thread.
+                waiting.append(pool.submit(copy_context().run, work, tasks[submitted]))
+                submitted += 1
             tell(stage, done, len(tasks))
             yield waiting.popleft().result()
     finally:
