@@ -9,8 +9,8 @@ from hydrocordon.model.problem import Problem
 from hydrocordon.model.replay import Replay
 from hydrocordon.model.supply import Supply
 
-RULES = 2  # by which designs are judged. Under 1, alarms were timed by the front
-_LONG_LIST = 20_000
+RULES = 2  # the version of the rules by which designs are judged. Under 1, alarms were timed by the front
+_LONG_LIST = 20_000  # consumers in a row, above which files refer to an equal row instead of repeating them
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,9 +27,9 @@ class SourceResult:
     undetected: int = 0  # events that raise no alarm within the horizon, counted as Undetectable.starts are
     spare_time: float | None = None  # the least time from valves shut to contaminant leaving the cordon
     alarm_in_doubt: bool = False  # true only in designs that were judged by the first rules
-    tightest_start: float = 0.0
-    tightest_scale: float = 1.0
-    tightest_draw: int = 0  # of --demand-noise
+    tightest_start: float = 0.0  # the start of the event that has least time to spare
+    tightest_scale: float = 1.0  # its demand scale
+    tightest_draw: int = 0  # its draw of --demand-noise
     segments: tuple[int, ...] = ()  # its cordon, as positions in Design.segments; it seals in detected events
 
 
@@ -55,17 +55,17 @@ class Undetectable:
 
 @dataclass(frozen=True, kw_only=True)
 class Alarm(Supply):
-    """One row of the playbook."""
+    """One row of the playbook: what to shut on one sensor's alarm, and who is affected."""
 
-    sources: tuple[str, ...]
-    inside: tuple[str, ...]
-    cut_off: tuple[str, ...]
+    sources: tuple[str, ...]  # those that the sensor can be first to see
+    inside: tuple[str, ...]  # the consumers in their cordons
+    cut_off: tuple[str, ...]  # the consumers outside who lose every path to clean water
     warn: tuple[str, ...] = ()  # with a notice: the consumers who are told not to drink
     expected: tuple[str, ...] = ()  # the other sensors inside its cordons, whose later alarms shut nothing more
 
 
 def without_water(row: Alarm) -> set[str]:
-    """The consumers whose water the row takes."""
+    """The consumers who lose their water when a row's valves are shut: sealed in, cut off or running short."""
     return {*row.inside, *row.cut_off, *row.runs_short}
 
 
@@ -80,14 +80,16 @@ class CriticalConsumer:
 
 
 def repeated_consumers(playbook: Sequence[Alarm]) -> dict[str, str]:
-    """Sensors whose long lists of consumers are those of an earlier sensor, which files need not repeat."""
-    firsts: dict[tuple[int, int], Alarm] = {}
+    """Map each sensor whose long lists of consumers equal an earlier sensor's to that one, to keep files small."""
+    first_by_size: dict[tuple[int, int], Alarm] = {}
     repeats = {}
-    for alarm in playbook:
-        first = firsts.setdefault((len(alarm.inside), len(alarm.cut_off)), alarm)
-        long = len(alarm.inside) + len(alarm.cut_off) > _LONG_LIST
-        if long and first is not alarm and (first.inside, first.cut_off) == (alarm.inside, alarm.cut_off):
-            repeats[alarm.sensor] = first.sensor
+    for row in playbook:
+        sizes = (len(row.inside), len(row.cut_off))
+        first = first_by_size.setdefault(sizes, row)
+        if first is row or sum(sizes) <= _LONG_LIST:
+            continue
+        if first.inside == row.inside and first.cut_off == row.cut_off:
+            repeats[row.sensor] = first.sensor
     return repeats
 
 
@@ -99,7 +101,7 @@ class Observation:
     start: float
     demand_scale: float
     nodes: tuple[str, ...]
-    arrival: tuple[float, ...]
+    arrival: tuple[float, ...]  # at each of the nodes, in seconds after the start
     seen: tuple[float | None, ...]  # when a sensor there would alarm; None if the plume stays too weak
     demand_draw: int = 0
 
@@ -108,15 +110,52 @@ class Observation:
 class Sampled:
     """The sample on which sensors were chosen, where the events were too many. Its figures hold for it alone."""
 
-    events: int
-    of: int
+    events: int  # in the sample
+    of: int  # in all
     risk: float
     bound: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Design:
-    """Where the devices go and what they achieve. Every outcome, infeasible too, is a Design."""
+    """Where the sensors and valves go and what they achieve, as `design` and `evaluate` return it.
+
+    Every outcome is a Design, an infeasible one too, so look at `status` first. The fields are the keys of
+    design.json. Nodes and links go by their ids, and times are in seconds. docs/model.md defines the terms.
+
+    Attributes:
+        status: "optimal" if it meets its bound, "feasible" if it meets the problem without that proof, and
+            otherwise "infeasible".
+        cost: The price of the devices. None if no design was found.
+        sensors: The nodes that get a sensor.
+        valves: The links that get a valve.
+        unavoidable: The consumers that no design can protect.
+        risk: The share of the consumers' weight at risk, or with a measure the harm in that measure's unit.
+        bound: What no design can go below: a risk under a budget, and otherwise a cost.
+        gap: (value - bound) / value, for that risk or cost.
+        reasons: Why it is infeasible, and what would help.
+        notices: Warnings, and what was assumed.
+        network_name, network_hash: The network that it was made for.
+        consumers: How many consumers there are.
+        window_cut_short: Why the default window of start times is not longer, if it was cut short.
+        baseline_risk: Under a budget, the risk with nothing shut.
+        exposed: The consumers that are in a cordon although they are not unavoidable.
+        exposures: Why consumers cannot be protected.
+        undetectable: The events that reach too few permitted sensor sites.
+        sources: What the design does for each source.
+        playbook: A row for each sensor: the valves to shut on its alarm, and who is affected.
+        floors: For some sources, the share of supply that even their tightest cordon loses.
+        segments: The nodes of each segment that lies in a cordon. See `cordon`.
+        dirty_side, clean_side: In the paper's cases, the nodes on either side of the valves.
+        observations: Events as EPANET carried them, for which the design also holds.
+        sample: The sample on which sensors were chosen, if the events were too many.
+        replay: The last replay in EPANET, if there was one.
+        critical: What the design means for each consumer that must keep its water.
+        rows_together: Of the rows that one event can set off together, those that lose most supply.
+        unserved_together: The share of supply that they lose, unless that is unknown.
+        rules: The version of the rules by which it was judged.
+        settings: The problem, with its defaults written out.
+    """
 
     status: Literal["optimal", "feasible", "infeasible"]
     cost: float | None = None
@@ -124,31 +163,31 @@ class Design:
     valves: tuple[str, ...] = ()
     unavoidable: tuple[str, ...] = ()
     risk: float | None = None
-    bound: float | None = None  # proved floor: on risk under a budget, otherwise on cost
-    gap: float | None = None  # (value - bound) / value
-    reasons: tuple[str, ...] = ()  # why it is infeasible, and what would help
+    bound: float | None = None
+    gap: float | None = None
+    reasons: tuple[str, ...] = ()
     notices: tuple[str, ...] = ()
     network_name: str
     network_hash: str
     consumers: int
-    window_cut_short: str = ""  # why the default window is not longer
-    baseline_risk: float | None = None  # with nothing shut; given under a budget
-    exposed: tuple[str, ...] = ()  # consumers in a cordon although they are not unavoidable
+    window_cut_short: str = ""
+    baseline_risk: float | None = None
+    exposed: tuple[str, ...] = ()
     exposures: tuple[Exposure, ...] = ()
     undetectable: tuple[Undetectable, ...] = ()
     sources: tuple[SourceResult, ...] = ()
     playbook: tuple[Alarm, ...] = ()
-    floors: Mapping[str, float] = field(default_factory=dict, hash=False)  # some sources' tightest cordons' losses
+    floors: Mapping[str, float] = field(default_factory=dict, hash=False)
     segments: tuple[tuple[str, ...], ...] = ()
-    dirty_side: tuple[str, ...] = ()  # the paper's cases only
+    dirty_side: tuple[str, ...] = ()
     clean_side: tuple[str, ...] = ()
     observations: tuple[Observation, ...] = ()
     sample: Sampled | None = None
     replay: Replay | None = None
     critical: tuple[CriticalConsumer, ...] = ()
-    rows_together: tuple[str, ...] = ()  # of the rows that one event can set off together, those that lose most
-    unserved_together: float | None = None  # their loss, unless that is unknown
-    rules: int = 1  # as RULES was when it was judged
+    rows_together: tuple[str, ...] = ()
+    unserved_together: float | None = None
+    rules: int = 1
     settings: Problem
 
     def __repr__(self) -> str:
@@ -156,41 +195,59 @@ class Design:
         return f"<Design for {self.network_name!r}: {self.status}, {devices}, cost {self.cost}>"
 
     def cordon(self, source: str) -> tuple[str, ...]:
-        """The nodes that are sealed in with a source; none if no alarm seals it in."""
+        """The ids of the nodes that are sealed in with a source. Empty if no alarm seals it in.
+
+        Raises KeyError if `source` is not the id of one of the design's sources.
+        """
         segments = {result.id: result.segments for result in self.sources}[source]
         return tuple(node for segment in segments for node in self.segments[segment])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Frontier:
-    """Risk against cost: designs in order of rising cost and falling risk."""
+    """Risk against cost, as `frontier` returns it: what each further sum of money buys.
+
+    Attributes:
+        points: Designs in order of rising cost and falling risk.
+        knee: The position in `points` after which more money buys much less.
+        sensors_alone: If the problem has a notice, the same curve without valves.
+    """
 
     points: tuple[Design, ...]
-    knee: int  # position of the point after which more money buys much less
-    sensors_alone: tuple[Design, ...] = ()  # with a notice: the same curve without valves
+    knee: int
+    sensors_alone: tuple[Design, ...] = ()
 
 
 def known(figure: float | None) -> float:
-    """A figure that every design with devices has."""
+    """Tell the type checker that a figure is not None, as is so in every design with devices."""
     assert figure is not None
     return figure
 
 
 def with_supply(design: Design, rows: Iterable[Supply], floors: Mapping[str, float]) -> Design:
     """The design with these simulations in those rows of its playbook that shut the same valves."""
-    found = {(row.sensor, row.valves): vars(row) for row in rows}
-    playbook = tuple(replace(row, **found.get((row.sensor, row.valves), {})) for row in design.playbook)
-    dry = {row.sensor: without_water(row) for row in playbook} if design.critical else {}
-    unknown = [row.sensor for row in playbook if row.valves and row.unserved is None]
-    critical = tuple(
-        replace(
-            consumer,
-            short_in=tuple(sensor for sensor in dry if consumer.id in dry[sensor]),
-            unknown_in=tuple(sensor for sensor in unknown if consumer.id not in dry[sensor]),
-        )
-        for consumer in design.critical
+    simulated = {(row.sensor, row.valves): vars(row) for row in rows}
+    playbook = tuple(replace(row, **simulated.get((row.sensor, row.valves), {})) for row in design.playbook)
+    return replace(
+        design,
+        playbook=playbook,
+        floors={**design.floors, **floors},
+        critical=_critical_under(playbook, design.critical),
     )
-    return replace(design, playbook=playbook, floors={**design.floors, **floors}, critical=critical)
+
+
+def _critical_under(playbook: Sequence[Alarm], critical: Sequence[CriticalConsumer]) -> tuple[CriticalConsumer, ...]:
+    """The critical consumers, each with the rows of this playbook that take its water or may do so."""
+    if not critical:
+        return ()
+    deprived = {row.sensor: without_water(row) for row in playbook}
+    unsimulated = [row.sensor for row in playbook if row.valves and row.unserved is None]
+    updated = []
+    for consumer in critical:
+        short_in = tuple(sensor for sensor in deprived if consumer.id in deprived[sensor])
+        unknown_in = tuple(sensor for sensor in unsimulated if consumer.id not in deprived[sensor])
+        updated.append(replace(consumer, short_in=short_in, unknown_in=unknown_in))
+    return tuple(updated)
 
 
 def without_supply(design: Design, sensors: Container[str]) -> Design:
@@ -211,7 +268,8 @@ def with_replay(design: Design, replay: Replay) -> Design:
     for result in replay.results:
         for sensor in warned.keys() & {result.sensor, *result.later_sensors}:
             warned[sensor] |= dict.fromkeys(result.exposed)
-    return replace(design, playbook=tuple(replace(row, warn=tuple(warned[row.sensor])) for row in design.playbook))
+    playbook = tuple(replace(row, warn=tuple(warned[row.sensor])) for row in design.playbook)
+    return replace(design, playbook=playbook)
 
 
 def source_losses(design: Design) -> dict[str, float]:

@@ -14,42 +14,51 @@ PIPE, PUMP, VALVE = range(3)
 FULLY_MIXED, TWO_ZONES, FIFO, LIFO = range(4)
 NODE_KINDS = ("junction", "reservoir", "tank")
 LINK_KINDS = ("pipe", "pump", "valve")
+_SAMPLED_STEPS = 100  # enough for a rough mean of the flows, however long the run
 
 
 class Tank(NamedTuple):
-    """Volumes are in m3."""
+    """How a tank mixes, and the water that it holds in m3."""
 
-    mixing: int
+    mixing: int  # FULLY_MIXED, TWO_ZONES, FIFO or LIFO
     volume: float  # at the start
-    most: float
+    most: float  # when it is full
     zone: float  # the share of `most` that is mixed, if it has two zones
-    least: float
+    least: float  # at its lowest level
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Network:
-    """A water network. Get one from `read_network`; `name`, `node_ids`, `link_ids` and `notices` are public.
+    """A water network, ready for `design` and the other functions. Get one from `read_network`.
 
-    A network without an EPANET `model` is steady: each link carries 1 m3/s from start to end, so that
+    A network that was not read from an EPANET model is steady: each link carries 1 m3/s from start to end, so that
     its volume is its travel time.
+
+    Attributes:
+        name: What messages and reports call it, usually its file's name.
+        node_ids: The ids of the junctions, reservoirs and tanks.
+        link_ids: The ids of the pipes, pumps and valves.
+        notices: Warnings from reading it.
+
+    The other attributes are private, and may change in any release.
     """
 
     name: str
-    digest: str
+    digest: str  # the hash by which a saved result knows its network
     node_ids: tuple[str, ...]
     link_ids: tuple[str, ...]
-    node_kind: Ints
-    link_kind: Ints
-    start: Ints
+    node_kind: Ints  # JUNCTION, RESERVOIR or TANK
+    link_kind: Ints  # PIPE, PUMP or VALVE
+    start: Ints  # by link: the index of its first node
     end: Ints
-    volume: Floats
-    length: Floats
-    diameter: Floats
-    demand: Floats  # base demand, all categories summed
+    volume: Floats  # by link, in m3
+    length: Floats  # in m
+    diameter: Floats  # in m; 0 for a pump
+    demand: Floats  # by node: base demand in m3/s, all categories summed
     closed: Mask  # closed at the start, and no control, rule or pattern can open it
-    one_way: Mask
+    one_way: Mask  # pumps, check valves and regulating valves
     xy: Floats  # NaN where the file gives none
-    bends: Mapping[int, list[tuple[float, float]]] = field(default_factory=dict)
+    bends: Mapping[int, list[tuple[float, float]]] = field(default_factory=dict)  # by link: its vertices
     node_tags: Mapping[int, str] = field(default_factory=dict)
     link_tags: Mapping[int, str] = field(default_factory=dict)
     title: str = ""
@@ -67,7 +76,8 @@ class Network:
 
     def __post_init__(self) -> None:
         by_link = (self.link_kind, self.start, self.end, self.volume, self.length, self.diameter, self.closed)
-        if any(len(values) != self.nodes for values in (self.node_kind, self.demand, self.xy)):
+        by_node = (self.node_kind, self.demand, self.xy)
+        if any(len(values) != self.nodes for values in by_node):
             raise ValueError("Every node array needs one value for each node.")
         if any(len(values) != self.links for values in by_link):
             raise ValueError("Every link array needs one value for each link.")
@@ -78,24 +88,30 @@ class Network:
 
     @property
     def nodes(self) -> int:
+        """The number of nodes."""
         return len(self.node_ids)
 
     @property
     def links(self) -> int:
+        """The number of links."""
         return len(self.link_ids)
 
     @cached_property
     def node_index(self) -> dict[str, int]:
+        """Each node's position in the arrays, by its id."""
         return {name: index for index, name in enumerate(self.node_ids)}
 
     @cached_property
     def link_index(self) -> dict[str, int]:
+        """Each link's position in the arrays, by its id."""
         return {name: index for index, name in enumerate(self.link_ids)}
 
     def node_names(self, which: Ints | Mask) -> tuple[str, ...]:
+        """The ids of the nodes that indices or a mask pick out."""
         return _names(self.node_ids, which)
 
     def link_names(self, which: Ints | Mask) -> tuple[str, ...]:
+        """The ids of the links that indices or a mask pick out."""
         return _names(self.link_ids, which)
 
 
@@ -126,12 +142,14 @@ class Flows:
 
     @classmethod
     def steady(cls, flow: Floats) -> "Flows":
+        """Flows that never change: one step, which lasts for ever."""
         return cls(times=np.array([0.0, np.inf]), flow=flow.astype(np.float32).reshape(-1, 1))
 
     @cached_property
     def mean_size(self) -> Floats:
         """By link: the mean flow, whichever way it runs, over some hundred steps."""
-        return np.abs(self.flow[:, :: self.flow.shape[1] // 100 + 1]).mean(axis=1, dtype=float)
+        stride = self.flow.shape[1] // _SAMPLED_STEPS + 1
+        return np.abs(self.flow[:, ::stride]).mean(axis=1, dtype=float)
 
     def traffic(self, network: Network) -> Floats:
         """By node: the mean flow in all its links together."""
@@ -140,8 +158,10 @@ class Flows:
 
     @cached_property
     def forward(self) -> Mask:
+        """By link: whether water ever runs from its start to its end."""
         return self.flow.max(axis=1) > 0
 
     @cached_property
     def backward(self) -> Mask:
+        """By link: whether water ever runs from its end to its start."""
         return self.flow.min(axis=1) < 0

@@ -1,6 +1,6 @@
 """What a device costs at each site, and where one must or may not go."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,13 +15,15 @@ from hydrocordon.model.problem import Problem, Site
 from hydrocordon.model.select import select_links, select_nodes
 
 _STATUSES = ("existing", "required", "forbidden")
+_SAME_DIAMETER = 1e-9  # in m, so that a conversion of units cannot push a link into the next price band
+_MAX_LISTED_PLACES = 20
 
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """The sites of one kind of device."""
+    """The price and status of every site for one kind of device: by node for sensors, and by link for valves."""
 
-    cost: Floats
+    cost: Floats  # 0 for an existing device
     permitted: Mask
     fixed: Mask  # existing or required: part of every design
     existing: Mask
@@ -36,7 +38,7 @@ class Prices:
 
 @dataclass(frozen=True, eq=False)
 class Devices:
-    """Where the sensors and the valves are."""
+    """A choice of devices: a mask of the nodes with a sensor, and one of the links with a valve."""
 
     sensors: Mask
     valves: Mask
@@ -46,39 +48,47 @@ class Devices:
 
 
 def price_sites(network: Network, problem: Problem, faults: list[str], notices: list[str]) -> tuple[Prices, Prices]:
-    """The sensor sites and the valve sites. Whatever contradicts itself is added to `faults`."""
-    nodes, links = problem.sensor_sites, problem.valve_sites
-    sensors = _apply(
-        [site for site in problem.sites if site.kind == "sensor"],
-        network.node_index,
-        np.full(network.nodes, float(problem.sensor_cost)),
-        select_nodes(network, "ALL" if nodes is None else nodes, "--sensor-sites", faults),
-        faults,
-    )
-    if problem.sensors is not None:
-        given = select_nodes(network, problem.sensors, "--sensors", faults)
-        if barred := network.node_names(given & ~sensors.permitted):
-            faults.append(f"--sensors names {listing(barred)}, which --sites forbids. Drop one or the other.")
-        sensors = sensors.only(given | sensors.fixed)
-    valves = _apply(
-        [site for site in problem.sites if site.kind == "valve"],
-        network.link_index,
-        _valve_prices(network, problem, faults, notices),
-        select_links(network, "ALL" if links is None else links, "--valve-sites", faults),
-        faults,
-    )
-    faults += [
-        f"{_place(site)}: the type {site.kind!r} is unknown. Write sensor (or node), or valve (or link)."
-        for site in problem.sites
-        if site.kind not in ("sensor", "valve")
-    ]
-    if priced := [site.id for site in problem.sites if site.status == "existing" and site.cost]:
+    """Work out the prices of the sensor sites and of the valve sites, adding to `faults` and `notices`."""
+    sensors = _sensor_prices(network, problem, faults)
+    valves = _valve_prices(network, problem, faults, notices)
+    for site in problem.sites:
+        if site.kind not in ("sensor", "valve"):
+            faults.append(
+                f"{_place(site)}: the type {site.kind!r} is unknown. Write sensor (or node), or valve (or link)."
+            )
+    priced = [site.id for site in problem.sites if site.status == "existing" and site.cost]
+    if priced:
         notices.append(f"Existing devices are free, so the cost given for {listing(priced)} is not counted.")
     _check_required(problem, sensors, valves, faults)
     return sensors, valves
 
 
-def _valve_prices(network: Network, problem: Problem, faults: list[str], notices: list[str]) -> Floats:
+def _sensor_prices(network: Network, problem: Problem, faults: list[str]) -> Prices:
+    cost = np.full(network.nodes, float(problem.sensor_cost))
+    nodes = "ALL" if problem.sensor_sites is None else problem.sensor_sites
+    permitted = select_nodes(network, nodes, "--sensor-sites", faults)
+    sites = [site for site in problem.sites if site.kind == "sensor"]
+    prices = _apply_sites(sites, network.node_index, cost, permitted, faults)
+    if problem.sensors is None:
+        return prices
+
+    given = select_nodes(network, problem.sensors, "--sensors", faults)
+    forbidden = network.node_names(given & ~prices.permitted)
+    if forbidden:
+        faults.append(f"--sensors names {listing(forbidden)}, which --sites forbids. Drop one or the other.")
+    return prices.only(given | prices.fixed)
+
+
+def _valve_prices(network: Network, problem: Problem, faults: list[str], notices: list[str]) -> Prices:
+    cost = _default_valve_costs(network, problem, faults, notices)
+    links = "ALL" if problem.valve_sites is None else problem.valve_sites
+    permitted = select_links(network, links, "--valve-sites", faults)
+    sites = [site for site in problem.sites if site.kind == "valve"]
+    return _apply_sites(sites, network.link_index, cost, permitted, faults)
+
+
+def _default_valve_costs(network: Network, problem: Problem, faults: list[str], notices: list[str]) -> Floats:
+    """By link: the one price of a valve, or the price for its diameter."""
     cost = np.full(network.links, float(problem.valve_cost))
     if not problem.valve_cost_by_diameter:
         return cost
@@ -92,8 +102,9 @@ def _valve_prices(network: Network, problem: Problem, faults: list[str], notices
     beside = np.maximum(widest[network.start], widest[network.end])
     diameter = np.where(network.diameter > 0, network.diameter, beside)
     sizes, prices = np.array(problem.valve_cost_by_diameter).T
-    band = np.searchsorted(sizes, diameter - 1e-9)
-    if wider := int((band == len(sizes)).sum()):
+    band = np.searchsorted(sizes, diameter - _SAME_DIAMETER)
+    wider = int((band == len(sizes)).sum())
+    if wider:
         notices.append(
             f"Valves on {count(wider, 'link')} wider than {sizes[-1] * 1000:g} mm get that diameter's price."
         )
@@ -101,61 +112,81 @@ def _valve_prices(network: Network, problem: Problem, faults: list[str], notices
 
 
 def _place(site: Site) -> str:
+    """Where a message should send the user: the site's file and line, if it came from one."""
     return site.origin or f"site {site.id!r}"
 
 
-def _apply(sites: list[Site], index: Mapping[str, int], cost: Floats, permitted: Mask, faults: list[str]) -> Prices:
+def _apply_sites(
+    sites: list[Site], index: Mapping[str, int], cost: Floats, permitted: Mask, faults: list[str]
+) -> Prices:
+    """Override the default `cost` and `permitted` with the sites' own prices and statuses."""
     marked = {status: np.zeros(len(cost), bool) for status in _STATUSES}
-    said: dict[tuple[str, str], Site] = {}
+    first_given: dict[tuple[str, str], Site] = {}
     for site in sites:
-        before = len(faults)
-        if site.id not in index:
-            noun = "node" if site.kind == "sensor" else "link"
-            faults.append(f"{_place(site)}: there is no {noun} {site.id!r}.{suggest(site.id, index, before)}")
-        if site.cost is not None and not 0 <= site.cost <= MAX_PRICE:
-            faults.append(f"{_place(site)}: {site.id!r} costs {site.cost:g}. Give 0 to {MAX_PRICE:g}.")
-        if site.status not in (None, *_STATUSES):
-            faults.append(
-                f"{_place(site)}: the status {site.status!r} is unknown. "
-                "Write existing, required or forbidden, or leave it empty."
+        site_faults = [*_site_faults(site, index, len(faults)), *_contradictions(site, first_given)]
+        if site_faults:
+            faults.extend(site_faults)
+            continue
+        if site.cost is not None:
+            cost[index[site.id]] = site.cost
+        if site.status:
+            marked[site.status][index[site.id]] = True
+    existing = marked["existing"]
+    fixed = existing | marked["required"]
+    cost[existing] = 0.0
+    return Prices(cost=cost, permitted=(permitted & ~marked["forbidden"]) | fixed, fixed=fixed, existing=existing)
+
+
+def _site_faults(site: Site, index: Mapping[str, int], earlier_faults: int) -> Iterator[str]:
+    if site.id not in index:
+        noun = "node" if site.kind == "sensor" else "link"
+        yield f"{_place(site)}: there is no {noun} {site.id!r}.{suggest(site.id, index, earlier_faults)}"
+    if site.cost is not None and not 0 <= site.cost <= MAX_PRICE:
+        yield f"{_place(site)}: {site.id!r} costs {site.cost:g}. Give 0 to {MAX_PRICE:g}."
+    if site.status not in (None, *_STATUSES):
+        yield (
+            f"{_place(site)}: the status {site.status!r} is unknown. "
+            "Write existing, required or forbidden, or leave it empty."
+        )
+
+
+def _contradictions(site: Site, first_given: dict[tuple[str, str], Site]) -> Iterator[str]:
+    """Compare a site with the first that gave its id a cost or a status. `first_given` keeps those."""
+    for column in ("cost", "status"):
+        value = getattr(site, column)
+        if value is None:
+            continue
+        first = first_given.setdefault((site.id, column), site)
+        if first is not site and getattr(first, column) != value:
+            yield (
+                f"{_place(site)}: {site.id!r} has the {column} {value} here and "
+                f"{getattr(first, column)} at {_place(first)}. Keep one."
             )
-        for what in ("cost", "status"):
-            if (value := getattr(site, what)) is not None:
-                first = said.setdefault((site.id, what), site)
-                if first is not site and getattr(first, what) != value:
-                    faults.append(
-                        f"{_place(site)}: {site.id!r} has the {what} {value} here and "
-                        f"{getattr(first, what)} at {_place(first)}. Keep one."
-                    )
-        if len(faults) == before:
-            if site.cost is not None:
-                cost[index[site.id]] = site.cost
-            if site.status:
-                marked[site.status][index[site.id]] = True
-    fixed = marked["existing"] | marked["required"]
-    cost[marked["existing"]] = 0.0
-    return Prices(cost, (permitted & ~marked["forbidden"]) | fixed, fixed, marked["existing"])
 
 
 def _check_required(problem: Problem, sensors: Prices, valves: Prices, faults: list[str]) -> None:
-    def places(*kinds: str) -> str:
-        required = (site for site in problem.sites if site.status == "required" and site.kind in kinds)
-        given = ["--sensors"] * (problem.sensors is not None and "sensor" in kinds)
-        return listing([*map(_place, required), *given], 20)
-
+    """Add a fault for each limit of the budget that the required devices alone exceed."""
     spent = total(sensors.cost[sensors.fixed], valves.cost[valves.fixed])
     if problem.budget is not None and spent > allowance(problem.budget):
         faults.append(
-            f"{places('sensor', 'valve')}: the required sites cost {amount(float(spent))}, more than the budget of "
-            f"{amount(problem.budget)}. Raise the budget or require fewer."
+            f"{_required_places(problem, 'sensor', 'valve')}: the required sites cost {amount(float(spent))}, "
+            f"more than the budget of {amount(problem.budget)}. Raise the budget or require fewer."
         )
-    for kind, prices, most in (
+    for kind, prices, limit in (
         ("sensor", sensors, problem.max_sensors),
         ("valve", valves, problem.max_valves),
     ):
         required = int((prices.fixed & ~prices.existing).sum())
-        if most is not None and required > most:
+        if limit is not None and required > limit:
             faults.append(
-                f"{places(kind)}: {count(required, kind)} required, but --max-{kind}s is {most}. "
+                f"{_required_places(problem, kind)}: {count(required, kind)} required, but --max-{kind}s is {limit}. "
                 "Raise it or require fewer."
             )
+
+
+def _required_places(problem: Problem, *kinds: str) -> str:
+    """Where the user required devices of these kinds, for a message."""
+    places = [_place(site) for site in problem.sites if site.status == "required" and site.kind in kinds]
+    if problem.sensors is not None and "sensor" in kinds:
+        places.append("--sensors")
+    return listing(places, _MAX_LISTED_PLACES)

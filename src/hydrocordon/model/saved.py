@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Iterator
 
 from hydrocordon.basics.errors import InputError, raise_faults
 from hydrocordon.basics.limits import MAX_DURATION
@@ -14,66 +15,116 @@ from hydrocordon.model.replay import Replay
 from hydrocordon.model.select import literal, select_links, select_nodes
 from hydrocordon.model.study import Study, make_study
 
+_MAX_DEMAND_SCALE = 100  # as --demand-scale allows
+
 
 def find_devices(network: Network, sensors: Ids, valves: Ids) -> Devices:
+    """Turn the user's lists of sensors and valves into masks. Unknown ids raise InputError."""
     faults: list[str] = []
-    devices = Devices(
-        select_nodes(network, sensors, "--sensors", faults), select_links(network, valves, "--valves", faults)
-    )
+    sensor_nodes = select_nodes(network, sensors, "--sensors", faults)
+    valve_links = select_links(network, valves, "--valves", faults)
     raise_faults(faults)
-    return devices
+    return Devices(sensor_nodes, valve_links)
 
 
 def devices_of(network: Network, design: Design) -> Devices:
+    """A design's sensors and valves as masks over this network."""
     return find_devices(network, literal(design.sensors), literal(design.valves))
 
 
 def study_for(network: Network, design: Design, allow_other_network: bool = False) -> Study:
+    """The study of a saved design's problem. Raises InputError if the design is damaged or does not fit the network."""
     if design.network_hash != network.digest and not allow_other_network:
         raise InputError(
             f"The design was made for another network than {network.name}, or for an earlier state of it "
             f"({design.network_name}). Design again, or pass --allow-other-network to verify if this is meant."
         )
-    nodes = {*design.sensors, *design.unavoidable, *design.exposed, *design.dirty_side}
-    nodes.update(*design.segments, *((source.id, *source.sensors) for source in design.sources))
-    repeats = repeated_consumers(design.playbook)
-    nodes.update(*((alarm.sensor, *alarm.sources, *alarm.warn, *alarm.expected) for alarm in design.playbook))
-    nodes.update(*(alarm.inside + alarm.cut_off for alarm in design.playbook if alarm.sensor not in repeats))
-    nodes.update(*((seen.source, *seen.nodes) for seen in design.observations))
-    nodes.update(*((lost.consumer, lost.source) for lost in design.exposures))
-    links = set(design.valves).union(*(alarm.valves for alarm in design.playbook))
-    faults = [
-        f"The design names {kind} that {network.name} does not have: {listing(sorted(missing))}. Design again."
-        for kind, missing in (
-            ("nodes", nodes - network.node_index.keys()),
-            ("links", links - network.link_index.keys()),
-        )
-        if missing
-    ]
-    if not _is_whole(design):
-        faults.append("The design is damaged: its parts do not fit together. Restore it, or design again.")
-    raise_faults(faults)
+    raise_faults(_design_faults(network, design))
     study = make_study(network, design.settings)
-    if design.sources and (absent := set(network.node_names(study.sources)) - {source.id for source in design.sources}):
-        raise InputError(
-            f"The design knows nothing of the sources {listing(sorted(absent))}. Design again, or verify its "
-            "devices with --sensors and --valves."
-        )
+    if design.sources:
+        absent = set(network.node_names(study.sources)) - {source.id for source in design.sources}
+        if absent:
+            raise InputError(
+                f"The design knows nothing of the sources {listing(sorted(absent))}. Design again, or verify its "
+                "devices with --sensors and --valves."
+            )
     return study
 
 
+def _design_faults(network: Network, design: Design) -> Iterator[str]:
+    missing_nodes = _nodes_named_in(design) - network.node_index.keys()
+    missing_links = _links_named_in(design) - network.link_index.keys()
+    for kind, missing in (("nodes", missing_nodes), ("links", missing_links)):
+        if missing:
+            names = listing(sorted(missing))
+            yield f"The design names {kind} that {network.name} does not have: {names}. Design again."
+    if not _parts_fit(design):
+        yield "The design is damaged: its parts do not fit together. Restore it, or design again."
+
+
+def _nodes_named_in(design: Design) -> set[str]:
+    nodes = {*design.sensors, *design.unavoidable, *design.exposed, *design.dirty_side}
+    nodes.update(*design.segments)
+    for source in design.sources:
+        nodes.update([source.id], source.sensors)
+    repeats = repeated_consumers(design.playbook)
+    for row in design.playbook:
+        nodes.update([row.sensor], row.sources, row.warn, row.expected)
+        if row.sensor not in repeats:
+            nodes.update(row.inside, row.cut_off)
+    for observation in design.observations:
+        nodes.update([observation.source], observation.nodes)
+    for exposure in design.exposures:
+        nodes.update([exposure.consumer, exposure.source])
+    return nodes
+
+
+def _links_named_in(design: Design) -> set[str]:
+    links = set(design.valves)
+    for row in design.playbook:
+        links.update(row.valves)
+    return links
+
+
+def _parts_fit(design: Design) -> bool:
+    """Whether the design's positions, times and parallel lists are safe to use."""
+    for source in design.sources:
+        if not (0 <= source.tightest_start <= MAX_DURATION and 0 < source.tightest_scale <= _MAX_DEMAND_SCALE):
+            return False
+        if not all(0 <= segment < len(design.segments) for segment in source.segments):
+            return False
+    for observation in design.observations:
+        if not 0 < len(observation.nodes) == len(observation.arrival) == len(observation.seen):
+            return False
+    if not design.replay:
+        return True
+    leaks = [result.leak for result in design.replay.results if result.leak]
+    return all(len(leak.nodes) == len(leak.times) for leak in leaks)
+
+
 def problem_hash(design: Design) -> str:
-    """Of what decides which events a replay runs and what it calls a leak."""
+    """A hash of the settings that decide which events a replay runs and what it calls a leak."""
     problem = design.settings
-    content = (problem.vulnerable, problem.protect, problem.weights, problem.redundancy, has_budget(problem))
+    content: list[object] = [
+        problem.vulnerable,
+        problem.protect,
+        problem.weights,
+        problem.redundancy,
+        has_budget(problem),
+    ]
     if problem.critical is not None:  # only then, so that replays of earlier releases still match
-        return hashlib.sha256(ascii((*content, problem.critical)).encode()).hexdigest()
-    return hashlib.sha256(ascii(content).encode()).hexdigest()
+        content.append(problem.critical)
+    return hashlib.sha256(ascii(tuple(content)).encode()).hexdigest()
 
 
 def is_replay_of(replay: Replay, design: Design, network_hash: str) -> bool:
-    theirs = (replay.network_hash, replay.problem_hash, replay.sensors, replay.valves)
-    return theirs == (network_hash, problem_hash(design), design.sensors, design.valves)
+    """Whether a replay was run for this design's problem and devices, on the network with this hash."""
+    return (
+        replay.network_hash == network_hash
+        and replay.problem_hash == problem_hash(design)
+        and replay.sensors == design.sensors
+        and replay.valves == design.valves
+    )
 
 
 def is_unedited(study: Study, design: Design) -> bool:
@@ -90,32 +141,28 @@ def edited_rows(network: Network, design: Design) -> list[str]:
     """The sensors whose rows do not shut the rims of their sources' cordons."""
     if design.dirty_side:  # the paper has one response
         return [row.sensor for row in design.playbook if row.valves != design.valves]
-    segment = {node: at for at, nodes in enumerate(design.segments) for node in nodes}
-    links = {valve: network.link_index[valve] for valve in design.valves}
-    sides = {
-        valve: [segment.get(network.node_ids[ends[link]]) for ends in (network.start, network.end)]
-        for valve, link in links.items()
-        if not network.closed[link]
-    }
-    cordons = {source.id: source.segments for source in design.sources}
-    rims = {
-        cordon: {valve for valve, (a, b) in sides.items() if (a in cordon) != (b in cordon)}
-        for cordon in set(cordons.values())
-    }
-    return [
-        row.sensor
-        for row in design.playbook
-        if set(row.valves) != set().union(*(rims[cordons[source]] for source in row.sources if source in cordons))
-    ]
+    rims = _rims(network, design)
+    edited = []
+    for row in design.playbook:
+        due: set[str] = set()
+        for source in row.sources:
+            due.update(rims.get(source, ()))
+        if set(row.valves) != due:
+            edited.append(row.sensor)
+    return edited
 
 
-def _is_whole(design: Design) -> bool:
-    sources = all(
-        0 <= source.tightest_start <= MAX_DURATION
-        and 0 < source.tightest_scale <= 100
-        and all(0 <= segment < len(design.segments) for segment in source.segments)
-        for source in design.sources
-    )
-    seen = all(0 < len(event.nodes) == len(event.arrival) == len(event.seen) for event in design.observations)
-    leaks = [result.leak for result in design.replay.results if result.leak] if design.replay else []
-    return sources and seen and all(len(leak.nodes) == len(leak.times) for leak in leaks)
+def _rims(network: Network, design: Design) -> dict[str, set[str]]:
+    """By source: the valves with just one end in its cordon. A link that is always closed needs no shutting."""
+    segment_of = {node: number for number, nodes in enumerate(design.segments) for node in nodes}
+    sides = {}
+    for valve in design.valves:
+        link = network.link_index[valve]
+        if not network.closed[link]:
+            start = network.node_ids[network.start[link]]
+            end = network.node_ids[network.end[link]]
+            sides[valve] = (segment_of.get(start), segment_of.get(end))
+    rim_of_cordon = {}
+    for cordon in {source.segments for source in design.sources}:  # many sources share one
+        rim_of_cordon[cordon] = {valve for valve, (one, other) in sides.items() if (one in cordon) != (other in cordon)}
+    return {source.id: rim_of_cordon[source.segments] for source in design.sources}

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-FLOOR_ALLOWANCE = 0.02  # a source may lose this much more than its tightest cordon does, whatever the cap
+# A source's floor is the share of supply that even its tightest cordon loses.
+FLOOR_ALLOWANCE = 0.02  # a source may lose this much more than its floor, whatever the cap
 NOTABLE_LOSS = 0.1  # without a cap: a loss this far above its floor is worth a second design
 
 
