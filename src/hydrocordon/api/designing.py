@@ -20,6 +20,9 @@ from hydrocordon.questions.earlier import is_earlier, missed_deadline, review
 from hydrocordon.questions.route import solver_for, study_of
 from hydrocordon.workers.ensemble import Ensemble
 
+_MAX_FRONTIER_POINTS = 200
+_MAX_REASONS = 10  # why edited devices fail in the model; the replay is the answer, so a few will do
+
 
 def design(
     network: Network,
@@ -29,28 +32,60 @@ def design(
     workers: int | None = None,
     executor: Executor | None = None,
 ) -> Design:
-    """The best sensors and valves for a problem, checked by an independent assessment of every event.
+    """Find the best places for sensors and valves, and check them by an independent assessment of every event.
 
-    With `verify`, the design is replayed in EPANET and solved again until it holds or `reasons` says why it
-    does not; `Design.replay` then has the last replay. `workers` and `executor` are as in `verify`.
+    Without a budget in the problem, this is the cheapest design that contains every event. With one, it is the
+    design with the least risk.
+
+    Args:
+        network: From `read_network`.
+        problem: The sources, consumers, times, prices and limits. By default contaminant may enter at any
+            reservoir or tank, and every junction with demand is protected.
+        verify: True, or `ReplayOptions`, to replay the design in EPANET and solve again until it holds or
+            `reasons` says why it does not. `Design.replay` then has the last replay.
+        workers, executor: Where simulations run, as in the function `verify`. They apply only with `verify`, or
+            with `max_unserved`, `critical` or `measure` in the problem.
+
+    Returns:
+        A `Design`. If none meets the problem, its `status` is "infeasible" and its `reasons` say why.
+
+    Raises:
+        InputError: If the problem does not fit the network, or the arguments contradict each other.
     """
     study = study_of(network, problem)
     if not verify:
-        with _supply(study, workers, executor) as supply:
+        with _supply_check(study, workers, executor) as supply:
             return solver_for(study, supply=supply).design()
     from hydrocordon.replay.repair import design_until_it_holds
 
     options = ReplayOptions() if verify is True else verify
-    if (options.delay, options.horizon, options.demand_scale, options.demand_noise) != (None,) * 4:
+    overrides = (options.delay, options.horizon, options.demand_scale, options.demand_noise)
+    if any(value is not None for value in overrides):
         raise InputError("A design is replayed with its own delay, horizon and demands. Set them in Problem.")
     with ensemble_for(network, workers, executor) as ensemble:
         return design_until_it_holds(study, options, ensemble)
 
 
 def evaluate(network: Network, problem: Problem | None = None, *, sensors: Ids, valves: Ids) -> Design:
-    """Assess given devices. The status is `feasible` if they meet the problem; otherwise `reasons` says why."""
-    study, devices = study_of(network, problem), find_devices(network, sensors, valves)
-    with _supply(study, None, None) as supply:
+    """Assess devices that you have chosen, as `design` assesses its own.
+
+    Args:
+        network: From `read_network`.
+        problem: What the devices must achieve, with the same default as in `design`.
+        sensors: The nodes with a sensor: a list of ids, or one string with commas. Group words such as "tanks"
+            and "tag:hydrant" work too.
+        valves: The links with a valve, in the same form. It may be empty.
+
+    Returns:
+        A `Design` with these devices. Its `status` is "feasible" if they meet the problem, and otherwise its
+        `reasons` say why not.
+
+    Raises:
+        InputError: If an id is unknown, or the problem does not fit the network.
+    """
+    study = study_of(network, problem)
+    devices = find_devices(network, sensors, valves)
+    with _supply_check(study, workers=None, executor=None) as supply:
         return solver_for(study, supply=supply).evaluate(devices)
 
 
@@ -62,19 +97,35 @@ def frontier(
     workers: int | None = None,
     executor: Executor | None = None,
 ) -> Frontier:
-    """The best design at each of up to `points` budgets, from nothing to the problem's budget.
+    """Find the best design at each of several budgets, to show what more money buys.
 
-    Without a budget the frontier ends at the cost of full containment. The time limit is for all points together.
-    `workers` and `executor` simulate supply, for `max_unserved` and `critical`.
+    Args:
+        network: From `read_network`.
+        problem: As in `design`. Budgets run from nothing to its budget, or without one to the cost of full
+            containment. Its time limit is for all the points together.
+        points: The most budgets to try, from 2 to 200.
+        workers, executor: Where simulations run, as in `verify`. They apply only with `max_unserved`, `critical`
+            or `measure` in the problem.
+
+    Returns:
+        A `Frontier`, whose `points` are the designs in order of rising cost.
+
+    Raises:
+        InputError: As `design` does, and if the problem has `paper_case` or `strict`.
     """
     from hydrocordon.questions.frontier import trace_frontier
 
     problem = problem or Problem()
-    if problem.paper_case or problem.strict or not 2 <= points <= 200:
-        raise InputError("A frontier takes 2 to 200 --points, and neither --paper-case nor --strict.")
-    study = study_of(network, problem if problem.budget is not None else replace(problem, budget=MAX_PRICE))
-    with _supply(study, workers, executor) as supply:
-        return trace_frontier(solver_for(study, supply=supply), points, to_containment=problem.budget is None)
+    if problem.paper_case or problem.strict or not 2 <= points <= _MAX_FRONTIER_POINTS:
+        raise InputError(
+            f"A frontier takes 2 to {_MAX_FRONTIER_POINTS} --points, and neither --paper-case nor --strict."
+        )
+    to_containment = problem.budget is None
+    if to_containment:
+        problem = replace(problem, budget=MAX_PRICE)
+    study = study_of(network, problem)
+    with _supply_check(study, workers, executor) as supply:
+        return trace_frontier(solver_for(study, supply=supply), points, to_containment=to_containment)
 
 
 def verify(
@@ -86,10 +137,22 @@ def verify(
     executor: Executor | None = None,
     resume_in: PathLike | None = None,
 ) -> Replay:
-    """Carry a tracer through the design in EPANET, following its playbook.
+    """Test a design in EPANET: carry a tracer through sampled events, and shut valves as its playbook says.
 
-    Events run on `executor`, or on `workers` processes (default: one for each core; 1 stays in this process).
-    Finished events are kept in the folder `resume_in`, and a later call does not run them again.
+    Args:
+        network: The EPANET model that the design was made for.
+        design: From `design`, `evaluate` or `load_design`. If its devices were edited, their playbook is worked
+            out afresh.
+        options: Which events to run, and any conditions that differ from the design's.
+        workers: How many processes run events. The default is one for each core, and 1 stays in this process.
+        executor: A `concurrent.futures.Executor` to run them on instead, such as a Dask client's.
+        resume_in: A folder that keeps finished events, so that a later call does not run them again.
+
+    Returns:
+        A `Replay`, whose `holds` says whether the design kept its promises.
+
+    Raises:
+        InputError: If the network is no EPANET model, or the design has no devices or was made for another network.
     """
     from hydrocordon.replay.order import with_order
     from hydrocordon.replay.plan import plan_trials
@@ -97,47 +160,61 @@ def verify(
     from hydrocordon.replay.run import run_trials
     from hydrocordon.replay.stress import stress_test
 
-    options, ensemble = options or ReplayOptions(), ensemble_for(network, workers, executor)
+    options = options or ReplayOptions()
+    ensemble = ensemble_for(network, workers, executor)
     if design.cost is None:
         raise InputError("The design is infeasible and has no devices, so there is nothing to replay.")
     study = study_for(network, design, options.allow_other_network)
-    notices = [] if design.network_hash == network.digest else [f"The design was made for {design.network_name}."]
-    broken: tuple[str, ...] = ()
-    if not is_unedited(study, design):
-        fresh = solver_for(study).evaluate(devices_of(network, design))
-        notices += ["The devices were edited, so their playbook was worked out afresh.", *fresh.reasons[:10]]
-        # It is still held to what it promised.
-        promised = design if design.sources else replace(fresh, unavoidable=design.unavoidable)
-        design = replace(promised, playbook=fresh.playbook)
-        broken = tuple(f"With the edited devices, {claim}" for claim in missed_deadline(study, fresh))
-    elif is_earlier(study, design):
-        found = review(study, design)
-        broken = found.broken
-        notices += found.outdated
+    notices: list[str] = []
+    if design.network_hash != network.digest:
+        notices.append(f"The design was made for {design.network_name}.")
+    design, broken = _design_to_replay(study, design, notices)
     trials = plan_trials(study, design, options, notices)
     with ensemble:
         replay = run_trials(study, design, options, trials, ensemble, notices, resume_in)
         supply = SupplyCheck(study, ensemble)
-        solver = functools.cache(functools.partial(solver_for, study, design.observations, supply=supply))
-        replay = with_rows(replay, design, supply, solver, every=options.sources is None)
+        # A solver runs the hydraulics, so it is made only if it is needed, and then once.
+        lazy_solver = functools.cache(functools.partial(solver_for, study, design.observations, supply=supply))
+        replay = with_rows(replay, design, supply, lazy_solver, every=options.sources is None)
         replay = with_order(replay, study, design, options, ensemble)
     return replace(replay, stress=stress_test(study, design), broken=(*broken, *replay.broken))
 
 
+def _design_to_replay(study: Study, design: Design, notices: list[str]) -> tuple[Design, tuple[str, ...]]:
+    """The design with a playbook that fits its devices, and those of its claims that the model already refutes."""
+    if not is_unedited(study, design):
+        fresh = solver_for(study).evaluate(devices_of(study.network, design))
+        notices.append("The devices were edited, so their playbook was worked out afresh.")
+        notices.extend(fresh.reasons[:_MAX_REASONS])
+        # It is still held to what it promised.
+        promised = design if design.sources else replace(fresh, unavoidable=design.unavoidable)
+        broken = tuple(f"With the edited devices, {claim}" for claim in missed_deadline(study, fresh))
+        return replace(promised, playbook=fresh.playbook), broken
+    if is_earlier(study, design):
+        found = review(study, design)
+        notices.extend(found.outdated)
+        return design, found.broken
+    return design, ()
+
+
 @contextmanager
-def _supply(study: Study, workers: int | None, executor: Executor | None) -> Iterator[SupplyCheck]:
-    """For a design without a replay, in which only supply and a --measure have work for workers."""
-    capped = study.keeps_supply or study.question.measure
-    if not capped and (workers is not None or executor is not None):
+def _supply_check(study: Study, workers: int | None, executor: Executor | None) -> Iterator[SupplyCheck]:
+    """The supply simulations for a design without a replay, in which only supply and a --measure can use workers."""
+    if study.keeps_supply or study.question.measure:
+        ensemble = ensemble_for(study.network, workers, executor)
+    elif workers is None and executor is None:
+        ensemble = Ensemble(workers=1)
+    else:
         raise InputError(
             "--workers and --scheduler apply only to a replay, --max-unserved, --critical or --measure. "
             "Add one, or drop them."
         )
-    with ensemble_for(study.network, workers, executor) if capped else Ensemble(workers=1) as ensemble:
+    with ensemble:
         yield SupplyCheck(study, ensemble)
 
 
 def ensemble_for(network: Network, workers: int | None, executor: Executor | None) -> Ensemble:
+    """Check the user's `workers` and `executor`, and make the ensemble that runs simulations on them."""
     if network.model is None:
         raise InputError(f"{network.name} is a list of links, which EPANET cannot replay. Use an EPANET model.")
     if workers is not None and (executor is not None or workers < 1):

@@ -3,17 +3,18 @@
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from hydrocordon.api.designing import ensemble_for
+from hydrocordon.basics.arrays import Floats, Mask
 from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.phrases import count, duration
 from hydrocordon.epanet.window import run_window
 from hydrocordon.model.contaminant import BWSN, Contaminant, named
 from hydrocordon.model.design import Design
-from hydrocordon.model.impact import Impact, SourceImpact
+from hydrocordon.model.impact import Impact, SourceImpact, Statistics, ValveSample
 from hydrocordon.model.network import Network
 from hydrocordon.model.problem import Ids, Problem
 from hydrocordon.model.saved import devices_of, find_devices, is_unedited, study_for
@@ -21,10 +22,32 @@ from hydrocordon.model.select import literal
 from hydrocordon.model.study import Study, make_study
 from hydrocordon.questions.route import solver_for
 from hydrocordon.questions.solver import warnings_of
+from hydrocordon.workers.ensemble import Ensemble
+
+if TYPE_CHECKING:
+    from hydrocordon.harm.scoring import Scores
+    from hydrocordon.harm.survey import Survey
 
 # What a design says of its events. Its sites and its budget no longer matter.
-_KEPT = ("vulnerable", "protect", "delay", "horizon", "until", "start_step", "start_window", "demand_scale", "seed")
-_KEPT += ("demand_noise", "weights", "likelihoods", "redundancy", "contaminant", "injection")  # type: ignore[assignment]
+_EVENT_SETTINGS = (
+    "vulnerable",
+    "protect",
+    "delay",
+    "horizon",
+    "until",
+    "start_step",
+    "start_window",
+    "demand_scale",
+    "seed",
+    "demand_noise",
+    "weights",
+    "likelihoods",
+    "redundancy",
+    "contaminant",
+    "injection",
+)
+# An option that is given also does away with the design's setting that would contradict it.
+_DISPLACES = {"horizon": "until", "until": "horizon", "contaminant": "injection", "vulnerable": "likelihoods"}
 
 
 def impact(
@@ -48,97 +71,190 @@ def impact(
     workers: int | None = None,
     executor: Executor | None = None,
 ) -> Impact:
-    """Every measure of harm, for a design or for any `sensors`, beside the same with no devices.
+    """Work out the harm that events do with a design or with any sensors, beside the same with no devices.
 
-    The other arguments are as in `Problem`, and default to the design's, but for the notice, which defaults to 0.
-    A design with valves also gets a sample of events replayed in EPANET. `workers` and `executor` are as in `verify`.
+    A design with valves also gets a sample of its events replayed in EPANET, to show what the valves save.
+    The arguments from `vulnerable` to `seed` are as in `Problem`. They default to the design's, but for `notice`.
+
+    Args:
+        network: An EPANET model, from `read_network`.
+        design: The design to measure. Give this or `sensors`, or neither for no devices.
+        sensors: The nodes with a sensor: a list of ids, or one string with commas.
+        vulnerable: The nodes where contaminant may enter.
+        protect: The consumers whose harm is counted.
+        contaminant: A `Contaminant`, or "bwsn" for that of the Battle of the Water Sensor Networks, which is used
+            if the design has none either.
+        injection: How long the injection lasts, in seconds, in place of the contaminant's own.
+        start_step: Seconds between the starts of events.
+        start_window: Events start throughout this many seconds.
+        horizon: How long each event is followed, in seconds.
+        until: The model time in seconds at which every event ends, in place of `horizon`.
+        notice: Seconds from an alarm until nobody drinks. The default is 0, whatever the design assumed.
+        demand_scale: Factors on all demands. Events are followed under each.
+        weights: Populations by node id, for the measure `people`.
+        likelihoods: How likely each source is, by node id.
+        seed: The seed of whatever is sampled.
+        workers, executor: Where events run, as in `verify`.
+
+    Returns:
+        An `Impact`, with the statistics of every measure.
+
+    Raises:
+        InputError: If an argument is wrong, or the design has no devices or was made for another network.
     """
-    given = {name: value for name, value in locals().items() if name in (*_KEPT, "notice") and value is not None}
-    from hydrocordon.harm.scoring import by_source, describe, score
+    from hydrocordon.harm.scoring import score
     from hydrocordon.harm.survey import Survey
-    from hydrocordon.replay.valves import sample_valves
 
     if design is not None and sensors is not None:
         raise InputError("Give either a design or --sensors, not both.")
-    ensemble, notices = ensemble_for(network, workers, executor), list[str]()
-    design = design and _usable(network, design)
-    devices = find_devices(network, sensors or (), ()) if design is None else devices_of(network, design)
-    study, flows = run_window(make_study(network, _problem(network, design, given, notices)))
+    ensemble = ensemble_for(network, workers, executor)
+    if design is None:
+        devices = find_devices(network, sensors or (), ())
+    else:
+        design = _with_current_playbook(network, design)
+        devices = devices_of(network, design)
+    options = {
+        "vulnerable": vulnerable,
+        "protect": protect,
+        "contaminant": contaminant,
+        "injection": injection,
+        "start_step": start_step,
+        "start_window": start_window,
+        "horizon": horizon,
+        "until": until,
+        "notice": notice,
+        "demand_scale": demand_scale,
+        "weights": weights,
+        "likelihoods": likelihoods,
+        "seed": seed,
+    }
+    given = {name: value for name, value in options.items() if value is not None}
+    notices: list[str] = []
+    problem = _impact_problem(network, design, given, notices)
+    study, flows = run_window(make_study(network, problem))
+
     substance = named(study.settings.contaminant) or BWSN
     with ensemble:
-        survey, shuts = Survey(study, flows, ensemble), design and any(row.valves for row in design.playbook)
+        survey = Survey(study, flows, ensemble)
         scores = score(survey, devices.sensors, substance.measures)
-        worst = {name: float(harm[survey.likelihood() > 0].max()) for name, harm in scores.harm.items()}
-        valves = sample_valves(survey, design, substance, worst, ensemble) if design and shuts else None
+        valves = _valve_sample(survey, scores, design, substance, ensemble)
     if valves:
         notices += _valve_notices(study, valves.failed)
-    likelihood, detected = survey.likelihood(), scores.detected
-    described = {name: describe(harm, likelihood, detected) for name, harm in scores.harm.items()}
-    bare = {name: describe(harm, likelihood, np.zeros_like(detected)) for name, harm in scores.without.items()}
-    means = (
-        [
-            dict(zip(table, row, strict=True))
-            for row in np.transpose([by_source(survey, harm) for harm in table.values()]).tolist()
-        ]
-        for table in (scores.harm, scores.without)
-    )
-    rows = zip(network.node_names(study.sources), by_source(survey, detected).tolist(), *means, strict=True)
+    notices += [*network.notices, *study.notices, *warnings_of(study, flows), *survey.notices]
+
+    likelihood = survey.likelihood()
+    statistics, distribution = _summarise(scores.harm, likelihood, scores.detected)
+    bare_statistics, bare_distribution = _summarise(scores.without, likelihood, np.zeros_like(scores.detected))
     return Impact(
         events=survey.count,
-        detected=min(float(likelihood @ detected), 1.0),
-        measures={name: found[0] for name, found in described.items()},
-        without_devices={name: found[0] for name, found in bare.items()},
+        detected=min(float(likelihood @ scores.detected), 1.0),
+        measures=statistics,
+        without_devices=bare_statistics,
         valves=valves,
         sensors=network.node_names(devices.sensors),
         quality_step=float(survey.step),
-        notices=tuple(
-            dict.fromkeys([*notices, *network.notices, *study.notices, *warnings_of(study, flows), *survey.notices])
-        ),
+        notices=tuple(dict.fromkeys(notices)),
         network_name=network.name,
         network_hash=network.digest,
         settings=study.settings,
-        distribution={name: found[1] for name, found in described.items()},
-        distribution_without_devices={name: found[1] for name, found in bare.items()},
-        sources=tuple(
-            SourceImpact(id=name, detected=seen, measures=own, without_devices=none) for name, seen, own, none in rows
-        ),
+        distribution=distribution,
+        distribution_without_devices=bare_distribution,
+        sources=_source_impacts(survey, scores),
     )
 
 
-def _usable(network: Network, design: Design) -> Design:
+def _with_current_playbook(network: Network, design: Design) -> Design:
+    """The design, assessed again if its devices were edited."""
     if design.cost is None:
         raise InputError("The design is infeasible and has no devices, so it has no impact to give.")
     study = study_for(network, design)
-    return design if is_unedited(study, design) else solver_for(study).evaluate(devices_of(network, design))
+    if is_unedited(study, design):
+        return design
+    return solver_for(study).evaluate(devices_of(network, design))
 
 
-def _problem(network: Network, design: Design | None, given: dict[str, Any], notices: list[str]) -> Problem:
-    own = design.settings if design else Problem()
-    terms = {name: getattr(own, name) for name in _KEPT}
-    # An option that is given also does away with those of the design that would contradict it.
-    for name, others in {"horizon": ["until"], "until": ["horizon"], "contaminant": ["injection"]}.items():
-        terms |= dict.fromkeys(others * (name in given))
-    are_priorities = own.weights and not (own.measure or own.weights_are_people)
-    if design and are_priorities and "weights" not in given:
+def _impact_problem(network: Network, design: Design | None, given: dict[str, Any], notices: list[str]) -> Problem:
+    """The design's events, with the `given` options in place of its own, as a problem of sensors alone."""
+    designed = design.settings if design else Problem()
+    settings = {name: getattr(designed, name) for name in _EVENT_SETTINGS}
+    for name, displaced in _DISPLACES.items():
+        if name in given:
+            settings[displaced] = None
+    if "until" in given and settings["start_window"] and settings["start_window"] > given["until"]:
+        settings["start_window"] = None
+    # Here weights are populations, so priorities are dropped. The consumers that they made remain.
+    weights_are_priorities = designed.weights and not (designed.measure or designed.weights_are_people)
+    if design and weights_are_priorities and "weights" not in given:
         consumers = network.node_names(study_for(network, design).consumers)
-        terms |= {"weights": None, "protect": own.protect or literal(consumers)}
-    if "vulnerable" in given:
-        terms["likelihoods"] = None
-    if "until" in given and terms["start_window"] and terms["start_window"] > given["until"]:
-        terms["start_window"] = None
-    terms |= {"notice": 0.0} | given
-    if terms["contaminant"] is None:
-        share = " The design's --detection-limit does not apply to it." * (own.detection_limit is not None)
-        notices.append(f"No --contaminant was given, so it is that of the Battle of the Water Sensor Networks.{share}")
-    if own.notice and "notice" not in given:
-        notices.append(f"The design assumed a notice of {duration(own.notice)}, and this 0. Give --notice to match it.")
-    return replace(Problem(max_valves=0, measure="time"), **terms)
+        settings["weights"] = None
+        settings["protect"] = designed.protect or literal(consumers)
+    settings["notice"] = 0.0
+    settings.update(given)
+
+    if settings["contaminant"] is None:
+        message = "No --contaminant was given, so it is that of the Battle of the Water Sensor Networks."
+        if designed.detection_limit is not None:
+            message += " The design's --detection-limit does not apply to it."
+        notices.append(message)
+    if designed.notice and "notice" not in given:
+        notices.append(
+            f"The design assumed a notice of {duration(designed.notice)}, and this 0. Give --notice to match it."
+        )
+    return replace(Problem(max_valves=0, measure="time"), **settings)
+
+
+def _valve_sample(
+    survey: "Survey", scores: "Scores", design: Design | None, contaminant: Contaminant, ensemble: Ensemble
+) -> ValveSample | None:
+    """What the design's valves save in sampled events. None if no alarm shuts a valve."""
+    from hydrocordon.replay.valves import sample_valves
+
+    if design is None or not any(row.valves for row in design.playbook):
+        return None
+    possible = survey.likelihood() > 0
+    worst = {measure: float(harm[possible].max()) for measure, harm in scores.harm.items()}
+    return sample_valves(survey, design, contaminant, worst, ensemble)
 
 
 def _valve_notices(study: Study, failed: int) -> list[str]:
-    too_soon = (
-        f"Harm is counted only until the notice, {duration(study.question.notice)} after the alarm, and valves take "
-        f"{duration(study.timing.delay)} to shut, so they save nothing. Give the --notice that a warning takes."
+    notices = []
+    if study.question.notice <= study.timing.delay:
+        notices.append(
+            f"Harm is counted only until the notice, {duration(study.question.notice)} after the alarm, and valves "
+            f"take {duration(study.timing.delay)} to shut, so they save nothing. "
+            "Give the --notice that a warning takes."
+        )
+    if failed:
+        notices.append(f"EPANET could not finish {count(failed, 'sampled event')}. The valves' means leave those out.")
+    return notices
+
+
+def _summarise(
+    harms: Mapping[str, Floats], likelihood: Floats, detected: Mask
+) -> tuple[dict[str, Statistics], dict[str, tuple[float, ...]]]:
+    """The statistics and the distribution of each measure, from its value in every event."""
+    from hydrocordon.harm.scoring import describe
+
+    statistics = {}
+    distribution = {}
+    for measure, harm in harms.items():
+        statistics[measure], distribution[measure] = describe(harm, likelihood, detected)
+    return statistics, distribution
+
+
+def _source_impacts(survey: "Survey", scores: "Scores") -> tuple[SourceImpact, ...]:
+    from hydrocordon.harm.scoring import by_source
+
+    detected = by_source(survey, scores.detected).tolist()
+    with_sensors = {measure: by_source(survey, harm).tolist() for measure, harm in scores.harm.items()}
+    without = {measure: by_source(survey, harm).tolist() for measure, harm in scores.without.items()}
+    names = survey.study.network.node_names(survey.study.sources)
+    return tuple(
+        SourceImpact(
+            id=name,
+            detected=detected[source],
+            measures={measure: means[source] for measure, means in with_sensors.items()},
+            without_devices={measure: means[source] for measure, means in without.items()},
+        )
+        for source, name in enumerate(names)
     )
-    lost = f"EPANET could not finish {count(failed, 'sampled event')}. The valves' means leave those out."
-    return [too_soon] * (study.question.notice <= study.timing.delay) + [lost] * bool(failed)

@@ -24,36 +24,40 @@ from hydrocordon.formats.tables.sites import parse_sites, parse_values
 from hydrocordon.formats.tables.workbook import WORKBOOKS, read_sheets
 from hydrocordon.formats.text import PathLike, Text, decode, file_name, read_bytes, read_text
 from hydrocordon.model.contaminant import Contaminant
-from hydrocordon.model.network import JUNCTION, Network
+from hydrocordon.model.network import Network
 from hydrocordon.model.prices import price_sites
 from hydrocordon.model.problem import Ids, Problem, Site
-from hydrocordon.model.select import select_nodes
+from hydrocordon.model.study import select_sources
+
+_SECTION_HEADING = re.compile(r"(?m)^[ \t]*\[")  # as in [PIPES]; it tells an EPANET model from a table of links
 
 
 def read_network(source: Any, *, encoding: str | None = None, node_ids: Sequence[str] | None = None) -> Network:
-    """Read a network.
+    """Read a water network from a file or from another library's object.
 
-    `source` is the path of an EPANET .inp or of a table of links, a WNTR WaterNetworkModel, a NetworkX
-    DiGraph, or a SciPy sparse adjacency matrix. `encoding` overrides the guess for a file. `node_ids`
-    names a matrix's rows, which are otherwise "1", "2", ...
+    Args:
+        source: The path of an EPANET .inp or of a table of links, a WNTR WaterNetworkModel, a NetworkX DiGraph,
+            or a SciPy sparse adjacency matrix. Only EPANET and WNTR models have hydraulics; in the others the
+            flow is steady.
+        encoding: A file's text encoding, in place of the guess.
+        node_ids: The names of a matrix's rows, which are otherwise "1", "2", ...
+
+    Returns:
+        A `Network`, whose `notices` hold any warnings.
+
+    Raises:
+        InputError: With every fault found in the source.
     """
     tell("Reading the network")
-    is_file, is_matrix = (
-        isinstance(source, str | os.PathLike),
-        sparse.issparse(source) or type(source) is np.ndarray,
-    )
+    is_file = isinstance(source, str | os.PathLike)
+    is_matrix = sparse.issparse(source) or type(source) is np.ndarray
     if (encoding is not None and not is_file) or (node_ids is not None and not is_matrix):
         raise InputError("encoding applies only to a file, and node_ids only to a matrix.")
     if is_file:
-        suffix = Path(source).suffix.lower()
-        if suffix in (".csv", ".tsv", *WORKBOOKS):
-            return links.read_links(*read_sheets(source, encoding))
-        text = read_text(source, encoding, comment=b";")
-        if suffix == ".txt" and not re.search(r"(?m)^[ \t]*\[", text.content):
-            return links.read_links(text)
-        return read_model(clean_model(text))
+        return _read_network_file(source, encoding)
     if is_matrix:
         return links.from_matrix(source, node_ids)
+    # WNTR and NetworkX are optional, so their classes are known by their attributes.
     if hasattr(source, "junction_name_list"):
         return read_model(clean_model(_wntr_text(source)))
     if hasattr(source, "is_directed"):
@@ -63,7 +67,18 @@ def read_network(source: Any, *, encoding: str | None = None, node_ids: Sequence
     )
 
 
+def _read_network_file(path: PathLike, encoding: str | None) -> Network:
+    suffix = Path(path).suffix.lower()
+    if suffix in (".csv", ".tsv", *WORKBOOKS):
+        return links.read_links(*read_sheets(path, encoding))
+    text = read_text(path, encoding, comment=b";")
+    if suffix == ".txt" and not _SECTION_HEADING.search(text.content):
+        return links.read_links(text)
+    return read_model(clean_model(text))
+
+
 def _wntr_text(model: Any) -> Text:
+    """A WNTR model as the text of an EPANET input file."""
     from wntr.epanet import InpFile
 
     with scratch_folder() as folder:
@@ -73,11 +88,23 @@ def _wntr_text(model: Any) -> Text:
 
 
 def read_sites(path: PathLike, network: Network, *, encoding: str | None = None) -> tuple[Site, ...]:
-    """The file that `--sites` takes, for `Problem(sites=...)`."""
+    """Read the prices and statuses of sensor and valve sites from a table, as `--sites` does.
+
+    Args:
+        path: A CSV file or a workbook. docs/tables.md describes its columns.
+        network: The network whose nodes and links it names.
+        encoding: The file's text encoding, in place of the guess.
+
+    Returns:
+        The sites, for `Problem(sites=...)`. Anything doubtful is given as a Python warning.
+
+    Raises:
+        InputError: With every fault found, and its line.
+    """
     faults: list[str] = []
     notices: list[str] = []
     sites = parse_sites(read_sheets(path, encoding), network, faults, notices)
-    price_sites(network, Problem(sites=sites), faults, [])
+    price_sites(network, Problem(sites=sites), faults, notices=[])  # only for its faults, to report them all at once
     raise_faults(faults)
     for notice in notices:
         warnings.warn(notice, stacklevel=2)
@@ -87,7 +114,21 @@ def read_sites(path: PathLike, network: Network, *, encoding: str | None = None)
 def read_node_values(
     path: PathLike, network: Network, column: Literal["weight", "likelihood"], *, encoding: str | None = None
 ) -> dict[str, float]:
-    """The file that `--weights` or `--likelihoods` takes, for the field of `Problem` with that name."""
+    """Read consumers' weights or sources' likelihoods from a table, as `--weights` and `--likelihoods` do.
+
+    Args:
+        path: A CSV file or a workbook. docs/tables.md describes its columns.
+        network: The network whose nodes it names.
+        column: Which of the two the table holds.
+        encoding: The file's text encoding, in place of the guess.
+
+    Returns:
+        The values by node id, for `Problem(weights=...)` or `Problem(likelihoods=...)`. Anything doubtful is
+        given as a Python warning.
+
+    Raises:
+        InputError: With every fault found, and its line.
+    """
     notices: list[str] = []
     values = parse_values(read_sheets(path, encoding), network, column, notices)
     for notice in notices:
@@ -96,18 +137,40 @@ def read_node_values(
 
 
 def read_contaminant(path: PathLike, *, encoding: str | None = None) -> Contaminant:
-    """The file that `--contaminant` takes."""
-    return parse_contaminant(decode(read_bytes(path), file_name(path), encoding, b"#", prefer_utf8=True))
+    """Read a contaminant file, as `--contaminant` does.
+
+    Args:
+        path: A TOML file whose keys are the fields of `Contaminant`.
+        encoding: The file's text encoding, in place of the guess.
+
+    Returns:
+        A `Contaminant`, for `Problem(contaminant=...)` or `impact`.
+
+    Raises:
+        InputError: If the file cannot be read, or a key or a value is wrong.
+    """
+    text = decode(read_bytes(path), file_name(path), encoding, b"#", prefer_utf8=True)
+    return parse_contaminant(text)
 
 
 def inspect(network: Network, *, vulnerable: Ids | None = None) -> Inspection:
-    """Run 48 hours of hydraulics, and report what the model holds and what looks wrong."""
+    """Check a model before designing for it: run 48 hours of hydraulics, and report what looks wrong.
+
+    Args:
+        network: From `read_network`.
+        vulnerable: The nodes where contaminant may enter, as in `Problem`. By default the reservoirs and tanks.
+
+    Returns:
+        An `Inspection`, with counts of what the model holds, and the `findings`.
+
+    Raises:
+        InputError: If an id is unknown, or EPANET cannot run the model.
+    """
     faults: list[str] = []
-    sources = network.node_kind != JUNCTION
-    if vulnerable is not None:
-        sources = select_nodes(network, vulnerable, "--vulnerable", faults)
+    sources = select_sources(network, vulnerable, faults)
     raise_faults(faults)
     flows = simulate(network, DEFAULT_RUN)
+    consumers = network.demand > 0
     junctions, reservoirs, tanks = np.bincount(network.node_kind, minlength=3).tolist()
     pipes, pumps, valves = np.bincount(network.link_kind, minlength=3).tolist()
     return Inspection(
@@ -122,12 +185,12 @@ def inspect(network: Network, *, vulnerable: Ids | None = None) -> Inspection:
         pipes=pipes,
         pumps=pumps,
         valves=valves,
-        consumers=int((network.demand > 0).sum()),
+        consumers=int(consumers.sum()),
         sources=network.node_names(sources),
         tags=tuple(sorted({*network.node_tags.values(), *network.link_tags.values()})),
         flow_units=network.flow_units,
         consumed_m3=None if network.model is None else flows.consumed,
         hydraulic_steps=flows.flow.shape[1],
         notices=network.notices,
-        findings=tuple(check_up(network, flows, sources, network.demand > 0)),
+        findings=tuple(check_up(network, flows, sources, consumers)),
     )
