@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,13 +13,21 @@ from hydrocordon.model.network import Network
 from hydrocordon.model.study import Study
 from hydrocordon.report import layout, tables
 
-Transform = Callable[[Floats], Floats]
-Feature = tuple[str, list[Any], dict[str, Any]]  # geometry type, its points or lines, properties
+Transform = Callable[[Floats], Floats]  # of an array of (x, y) points
 # Without this, a GIS takes any GeoJSON for longitude and latitude.
 _LOCAL = 'LOCAL_CS["Local coordinates of the model",UNIT["unknown",1]]'
+_DEGREE_DECIMALS = 8  # about a millimetre
+_NO_SEGMENT = -1
+
+
+class _Feature(NamedTuple):
+    kind: str  # of GeoJSON geometry
+    lines: list[Any]  # each a list of points; a Point is one line of one point
+    properties: dict[str, Any]
 
 
 def to_wgs84(network: Network, crs: str) -> Transform:
+    """Make the transform from `crs` to longitude and latitude. Raises InputError if the model does not fit `crs`."""
     with needs_extra("gis", "--crs"):
         import pyproj
     try:
@@ -28,17 +36,20 @@ def to_wgs84(network: Network, crs: str) -> Transform:
         raise InputError(f"--crs: {crs!r} is not a known coordinate system. Write one such as EPSG:32643.") from None
 
     def transform(points: Floats) -> Floats:
-        return np.array([transformer.transform(x, y) for x, y in points.tolist()]).reshape(-1, 2).round(8)
+        degrees = np.array([transformer.transform(x, y) for x, y in points.tolist()])
+        return degrees.reshape(-1, 2).round(_DEGREE_DECIMALS)
 
-    known = network.xy[np.isfinite(network.xy).all(axis=1)]
+    known = layout.known_points(network)
     if not len(known):
         raise InputError(f"--crs: {network.name} has no coordinates to transform. Drop --crs.")
-    if not (np.abs(transform(np.array([known.min(axis=0), known.max(axis=0)]))) <= (180, 90)).all():
+    corners = transform(np.array([known.min(axis=0), known.max(axis=0)]))
+    if not (np.abs(corners) <= (180, 90)).all():
         raise InputError(f"--crs: in {crs}, the coordinates of {network.name} are not on Earth. Name its own system.")
     return transform
 
 
 def geojson_layers(study: Study, design: Design, crs: str | None) -> dict[str, str]:
+    """The text of a design's layers, by file name. Without a `crs` they keep the model's own coordinates."""
     network = study.network
     transform = None if crs is None else to_wgs84(network, crs)
     layers = {
@@ -52,67 +63,91 @@ def geojson_layers(study: Study, design: Design, crs: str | None) -> dict[str, s
 
 
 def point_layer(network: Network, name: str, sheet: tables.Sheet, crs: str | None) -> str:
-    """Of a table whose first column holds nodes."""
-    return _collection(name, _points(network, sheet), None if crs is None else to_wgs84(network, crs))
+    """The text of a layer with a point for each row of a table whose first column holds nodes."""
+    features = _points(network, sheet)
+    transform = None if crs is None else to_wgs84(network, crs)
+    return _collection(name, features, transform)
 
 
 def _properties(sheet: tables.Sheet) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Each row's id, and its cells but for the coordinates, which the geometry holds."""
     for row in sheet.rows:
-        cells = (", ".join(cell) if isinstance(cell, tuple) else cell for cell in row)
-        yield row[0], {name: cell for name, cell in zip(sheet.columns, cells, strict=True) if name not in ("x", "y")}
+        properties = {}
+        for column, cell in zip(sheet.columns, row, strict=True):
+            if column not in ("x", "y"):
+                properties[column] = ", ".join(cell) if isinstance(cell, tuple) else cell
+        yield row[0], properties
 
 
-def _points(network: Network, sheet: tables.Sheet) -> list[Feature]:
-    return [("Point", [[network.xy[network.node_index[node]]]], fields) for node, fields in _properties(sheet)]
+def _points(network: Network, sheet: tables.Sheet) -> list[_Feature]:
+    features = []
+    for node, properties in _properties(sheet):
+        point = network.xy[network.node_index[node]]
+        features.append(_Feature("Point", [[point]], properties))
+    return features
 
 
-def _lines(network: Network, sheet: tables.Sheet) -> list[Feature]:
-    return [
-        ("LineString", [layout.route(network, network.xy, network.link_index[link])], fields)
-        for link, fields in _properties(sheet)
-    ]
+def _lines(network: Network, sheet: tables.Sheet) -> list[_Feature]:
+    features = []
+    for link, properties in _properties(sheet):
+        line = layout.route(network, network.xy, network.link_index[link])
+        features.append(_Feature("LineString", [line], properties))
+    return features
 
 
-def _cordons(network: Network, design: Design) -> list[Feature]:
+def _cordons(network: Network, design: Design) -> list[_Feature]:
     """One feature for each segment: its links, and the valves' links on its rim."""
-    segment, sources = np.full(network.nodes, -1), [list[str]() for _ in design.segments]
+    segment_of = np.full(network.nodes, _NO_SEGMENT)
     for number, nodes in enumerate(design.segments):
-        segment[[network.node_index[node] for node in nodes]] = number
+        segment_of[[network.node_index[node] for node in nodes]] = number
+
+    sources: list[list[str]] = [[] for _ in design.segments]
     for source in design.sources:
         for number in source.segments:
             sources[number].append(source.id)
+
     lines: list[list[Any]] = [[] for _ in design.segments]
-    for link in np.flatnonzero((segment[network.start] >= 0) | (segment[network.end] >= 0)).tolist():
-        for number in {segment[network.start[link]], segment[network.end[link]]} - {-1}:
+    at_start = segment_of[network.start]
+    at_end = segment_of[network.end]
+    for link in np.flatnonzero((at_start != _NO_SEGMENT) | (at_end != _NO_SEGMENT)).tolist():
+        for number in {at_start[link], at_end[link]} - {_NO_SEGMENT}:
             lines[number].append(layout.route(network, network.xy, link))
-    return [
-        (
-            "MultiLineString",
-            lines[number],
-            {"segment": number, "nodes": len(nodes), "sources": ", ".join(sources[number])},
-        )
-        for number, nodes in enumerate(design.segments)
-    ]
+
+    features = []
+    for number, nodes in enumerate(design.segments):
+        properties = {"segment": number, "nodes": len(nodes), "sources": ", ".join(sources[number])}
+        features.append(_Feature("MultiLineString", lines[number], properties))
+    return features
 
 
-def _collection(name: str, features: list[Feature], transform: Transform | None) -> str:
+def _collection(name: str, features: list[_Feature], transform: Transform | None) -> str:
     layer: dict[str, Any] = {"type": "FeatureCollection", "name": name}
     if transform is None:
         layer["name"] = f"{name} (local coordinates)"
         layer["description"] = "Local coordinates of the model, not longitude and latitude. Use --crs for WGS84."
         layer["crs"] = {"type": "name", "properties": {"name": _LOCAL}}
     layer["features"] = [
-        {"type": "Feature", "geometry": _geometry(kind, lines, transform), "properties": properties}
-        for kind, lines, properties in features
+        {"type": "Feature", "geometry": _geometry(feature, transform), "properties": feature.properties}
+        for feature in features
     ]
     return json.dumps(layer, allow_nan=False) + "\n"
 
 
-def _geometry(kind: str, lines: list[Any], transform: Transform | None) -> dict[str, Any] | None:
+def _geometry(feature: _Feature, transform: Transform | None) -> dict[str, Any] | None:
     """What has no coordinates in the model has no geometry: an invented place would be taken for real."""
-    arrays = (np.array(line, float) for line in lines)
-    placed = (transform(line) if transform else line for line in arrays if np.isfinite(line).all())
-    known = [line.tolist() for line in placed if np.isfinite(line).all()]
-    if not known:
+    placed = []
+    for line in feature.lines:
+        points = np.array(line, float)
+        if transform and np.isfinite(points).all():
+            points = transform(points)  # which gives infinity where it fails
+        if np.isfinite(points).all():
+            placed.append(points.tolist())
+    if not placed:
         return None
-    return {"type": kind, "coordinates": {"Point": known[0][0], "LineString": known[0]}.get(kind, known)}
+    if feature.kind == "Point":
+        coordinates = placed[0][0]
+    elif feature.kind == "LineString":
+        coordinates = placed[0]
+    else:
+        coordinates = placed
+    return {"type": feature.kind, "coordinates": coordinates}
