@@ -1,3 +1,5 @@
+"""Run the parts that are named on the command line, or all of them."""
+
 import argparse
 import importlib
 import os
@@ -30,7 +32,8 @@ parser = argparse.ArgumentParser(
 )
 parser.add_argument("parts", nargs="*", metavar="PART", help="default: all of them")
 parts = parser.parse_args().parts or list(PARTS)
-if unknown := set(parts) - set(PARTS):
+unknown = set(parts) - set(PARTS)
+if unknown:
     parser.error(f"unknown parts: {', '.join(unknown)}")
 
 packages = ", ".join(f"{name} {version(name)}" for name in ("epanet-plus", "highspy", "numba", "scipy", "wntr"))

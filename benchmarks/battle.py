@@ -20,19 +20,22 @@ from hydrocordon.workers.ensemble import Ensemble
 
 HOURS = {1: 96, 2: 48}
 AIMS = ("time", "missed", "volume", "people")
+GALLONS_IN_M3 = 264.172
 
 
 def sums(designs, batch):
     """By design: the harm of all events, and that of the detected ones."""
-    alarms = [batch.alarms(sensors, 1) for sensors in designs]
-    return np.array(
-        [[part.sum(axis=0, dtype=float) for part in (batch.impacts(its), batch.harm[its])] for its in alarms]
-    )
+    found = []
+    for sensors in designs:
+        alarms = batch.alarms(sensors, 1)
+        found.append([batch.impacts(alarms).sum(axis=0, dtype=float), batch.harm[alarms].sum(axis=0, dtype=float)])
+    return np.array(found)
 
 
 def compare(number):
     """One pass of the engine of `impact` scores all the designs, so ours are chosen here without their own scoring."""
-    network, ours = hc.read_network(path_of(f"BWSN_Network_{number}")), {}
+    network = hc.read_network(path_of(f"BWSN_Network_{number}"))
+    ours = {}
     for aim in AIMS:
         problem = hc.Problem(vulnerable="all", max_valves=0, measure=aim, notice=0, until=3600 * HOURS[number])
         study = study_of(network, problem)
@@ -43,15 +46,16 @@ def compare(number):
     entries = [entry for entry in entries if entry["case"].startswith(f"N{number}")]
     designs = [np.isin(network.node_ids, [f"JUNCTION-{at}" for at in entry["junctions"].split()]) for entry in entries]
     designs += [placed.sensors for placed in ours.values()]
-    survey, watch = solver.survey, Watch(np.any(designs, axis=0), MEASURES)
+    survey = solver.survey
+    watch = Watch(np.any(designs, axis=0), MEASURES)
     seconds, totals = timed(lambda: sum(part for _, part in survey.scan(watch, functools.partial(sums, designs))))
-    means, missed = totals[:, 0] / survey.count, totals[:, 0, 1]
+    means = totals[:, 0] / survey.count
+    missed = totals[:, 0, 1]
 
     time, _, _, _, volume, people = (totals[:, 1] / (survey.count - missed)[:, None]).T
-    found = np.column_stack([time / 60, people, volume * 264.172, 1 - means[:, 1]])[: len(entries)]
-    errors = np.abs(
-        found / [[float(entry[key]) for key in ("Z1_min", "Z2_people", "Z3_gal", "Z4")] for entry in entries] - 1
-    )
+    found = np.column_stack([time / 60, people, volume * GALLONS_IN_M3, 1 - means[:, 1]])[: len(entries)]
+    published = [[float(entry[key]) for key in ("Z1_min", "Z2_people", "Z3_gal", "Z4")] for entry in entries]
+    errors = np.abs(found / published - 1)
     heading(
         f"Network {number}: {survey.count:,} events, {len(designs)} designs, {seconds:.0f} s", "Z1", "Z2", "Z3", "Z4"
     )
@@ -59,7 +63,8 @@ def compare(number):
         row(name, *(f"{part:.1%}" for part in error))
     heading("Case", "Measure", "Ours", "Best entry", "Gap")
     for at, ((count, aim), placed) in enumerate(ours.items(), len(entries)):
-        case, column = f"N{number}A{count}", MEASURES.index(aim)
+        case = f"N{number}A{count}"
+        column = MEASURES.index(aim)
         best = min(means[other, column] for other, entry in enumerate(entries) if entry["case"] == case)
         row(case, aim, f"{means[at, column]:.5g}", f"{best:.5g}", f"{1 - placed.bound / placed.value:.2%}")
 
@@ -84,7 +89,10 @@ def main(parts=("1", "2", "commands")):
         print("Skipped: set HYDROCORDON_BWSN to the table of the Battle's contestants.")
         return
     for part in parts:
-        whole_commands() if part == "commands" else compare(int(part))
+        if part == "commands":
+            whole_commands()
+        else:
+            compare(int(part))
 
 
 if __name__ == "__main__":

@@ -20,20 +20,23 @@ LIMITS = {"ky4": "26s", "Net6": "60s", "BWSN_Network_2": "60s"}
 def compare(name, sources, budget, *more):
     path = os.environ["HYDROCORDON_BANGALORE"] if name == "Bangalore" else path_of(name)
     words = ["design", path, "--budget", budget, "--start-window", "24h", "--json", *more]
-    words += ["--vulnerable", sources] * bool(sources)
-    joint, sequential = command(*words), command(*words, "--sequential").json
+    if sources:
+        words += ["--vulnerable", sources]
+    joint = command(*words)
+    sequential = command(*words, "--sequential").json
     found = joint.json
     assert found["bound"] <= found["risk"] <= sequential["risk"] + 1e-9
     risks = (f"{risk:.4f}" for risk in (found["baseline_risk"], found["risk"], found["bound"], sequential["risk"]))
-    figures = f"{found['gap']:.1%}", joint.seconds, joint.megabytes
-    row(name, "nine" if sources == NINE else sources or "default", budget, *risks, *figures)
+    label = {NINE: "nine", "": "default"}.get(sources, sources)
+    row(name, label, budget, *risks, f"{found['gap']:.1%}", joint.seconds, joint.megabytes)
 
 
 def beside_the_plain_program(sources, budget, seconds=6):
     """The same program on four start times, with no search and no added events, scored on all events."""
     network = hc.read_network(path_of("ky4"))
     problem = hc.Problem(vulnerable=sources or None, budget=budget, time_limit=seconds, start_window=86_400)
-    ours, study = hc.design(network, problem), make_study(network, problem)
+    ours = hc.design(network, problem)
+    study = make_study(network, problem)
     plain = BudgetProgram(solver_for(study).events, study)
     plain.solve(Clock(10 * seconds), add_events=False)
     theirs = ours.baseline_risk if plain.best is None else plain.best.risk
@@ -64,7 +67,9 @@ def main():
     heading(
         "Network", "Sources", "Budget", "No devices", "Joint", "Bound", "Sequential", "Gap", "Whole (s)", "Peak (MB)"
     )
-    for case in [("Bangalore", NINE, 6)] * ("HYDROCORDON_BANGALORE" in os.environ) + SMALL:
+    if "HYDROCORDON_BANGALORE" in os.environ:
+        compare("Bangalore", NINE, 6, "--time-limit", "20s")
+    for case in SMALL:
         compare(*case, "--time-limit", "20s")
     for name, limit in LIMITS.items():
         compare(name, "junctions", 60, "--time-limit", limit)

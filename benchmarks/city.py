@@ -10,7 +10,9 @@ import sys
 
 
 def city(nodes, sources, seed=0):
-    rng, across = random.Random(seed), math.ceil(math.sqrt(sources))
+    """The text of an EPANET model with this many nodes, in one district for each source."""
+    rng = random.Random(seed)
+    across = math.ceil(math.sqrt(sources))
     streets = nodes // sources - 6
     side = math.ceil(math.sqrt(streets))
     parts = {name: [] for name in ("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "COORDINATES")}
@@ -26,31 +28,48 @@ def city(nodes, sources, seed=0):
         parts["PIPES"].append(f"P{len(parts['PIPES'])} {start} {end} {length:.0f} {diameter} {rng.choice([110, 130])}")
 
     for district in range(sources):
-        x, y = (120 * (side + 3) * at for at in divmod(district, across)[::-1])
+        grid_row, grid_column = divmod(district, across)
+        x = 120 * (side + 3) * grid_column
+        y = 120 * (side + 3) * grid_row
         for at in range(streets):
             j, i = divmod(at, side)
-            demand = rng.uniform(0.05, 0.25) * (rng.random() < 0.83)
+            demand = rng.uniform(0.05, 0.25)
+            if rng.random() >= 0.83:
+                demand = 0.0
             name = f"J{district}.{at}"
             node("JUNCTIONS", name, f"{rng.uniform(5, 15):.1f} {demand:.3f}", x + 120 * i, y + 120 * j)
-            before = [f"J{district}.{at - step}" for step, there in ((1, i), (side, j)) if there]
-            for other in rng.sample(before, min(len(before), 1 + (rng.random() < 0.25))):
-                pipe(other, name, rng.uniform(90, 150), trunk * 2 // 3 if not (i and j) else rng.choice([100, 150]))
-        hub, near, far = (node("JUNCTIONS", f"{name}{district}", "10 0", x - 60 * at, y - 60 * at)
-                          for at, name in enumerate("HMN", 1))  # fmt: skip
+            before = []
+            if i > 0:
+                before.append(f"J{district}.{at - 1}")
+            if j > 0:
+                before.append(f"J{district}.{at - side}")
+            joins = 2 if rng.random() < 0.25 else 1  # a second pipe closes a loop
+            on_edge = i == 0 or j == 0
+            for other in rng.sample(before, min(len(before), joins)):
+                length = rng.uniform(90, 150)
+                diameter = trunk * 2 // 3 if on_edge else rng.choice([100, 150])
+                pipe(other, name, length, diameter)
+        hub = node("JUNCTIONS", f"H{district}", "10 0", x - 60, y - 60)
+        near = node("JUNCTIONS", f"M{district}", "10 0", x - 120, y - 120)
+        far = node("JUNCTIONS", f"N{district}", "10 0", x - 180, y - 180)
         pipe(hub, f"J{district}.0", 85, trunk)
         pipe(near, hub, rng.uniform(30, 250), trunk)
         pipe(far, near, rng.uniform(30, 250), trunk)
-        for other in [district - 1] * (district % across > 0) + [district - across] * (district >= across):
+        neighbours = []
+        if grid_column > 0:
+            neighbours.append(district - 1)
+        if grid_row > 0:
+            neighbours.append(district - across)
+        for other in neighbours:
             half = 60 * (side + 3)
             place = (x - 60 - half, y - 60) if other == district - 1 else (x - 60, y - 60 - half)
             works = node("JUNCTIONS", f"W{other}.{district}", "10 0.2", *place)
             pipe(f"H{other}", works, half, trunk)
             pipe(works, hub, half, trunk)
             pipe(f"J{other}.{streets - 1}", f"J{district}.{rng.randrange(side)}", 500, 100)
-        if (district % across + district // across) % 3 == 0:
-            parts["PUMPS"].append(
-                f"U{district} {node('RESERVOIRS', f'R{district}', 5, x - 240, y - 240)} {far} HEAD LIFT"
-            )
+        if (grid_column + grid_row) % 3 == 0:
+            well = node("RESERVOIRS", f"R{district}", 5, x - 240, y - 240)
+            parts["PUMPS"].append(f"U{district} {well} {far} HEAD LIFT")
         else:
             size = f"50 {rng.uniform(4.7, 5.3):.1f} 0 12 {5 * math.sqrt(draw):.0f}"
             pipe(node("TANKS", f"T{district}", size, x - 240, y - 240), far, 40, trunk)
@@ -60,7 +79,8 @@ def city(nodes, sources, seed=0):
         pipe(street, f"S{at}", 30, 50)
     parts["CURVES"] = [f"LIFT {3 * draw} 51"]
     parts["PATTERNS"] = ["1 .4 .3 .3 .3 .4 .7 1.3 1.7 1.6 1.3 1.1 1.1 1.1 1 1 1 1.1 1.4 1.7 1.6 1.3 1 .8 .5"]
-    parts["TIMES"], parts["OPTIONS"] = ["Duration 48"], ["Units LPS"]
+    parts["TIMES"] = ["Duration 48"]
+    parts["OPTIONS"] = ["Units LPS"]
     return "".join(f"[{name}]\n" + "".join(row + "\n" for row in rows) for name, rows in parts.items())
 
 

@@ -32,6 +32,8 @@ def timed(work, repeats=1):
 
 @dataclass
 class Process:
+    """What a finished process took, and what it printed."""
+
     seconds: float
     megabytes: float
     output: str
@@ -60,17 +62,23 @@ def python(*words, repeats=1, statuses=(0,), **environment):
 
 
 def command(*words, **options):
+    """Run hydrocordon with these words, in a process of its own."""
     return python("-m", "hydrocordon", *words, **options)
 
 
 def heading(*columns):
+    """Begin a Markdown table."""
     print()
     row(*columns)
     row(*["---"] * len(columns))
 
 
 def row(*cells):
+    """Print one row of a Markdown table."""
+
     def show(cell):
-        return (f"{cell:,.0f}" if abs(cell) >= 100 else f"{cell:.3g}") if isinstance(cell, float) else str(cell)
+        if not isinstance(cell, float):
+            return str(cell)
+        return f"{cell:,.0f}" if abs(cell) >= 100 else f"{cell:.3g}"
 
     print("|", " | ".join(map(show, cells)), "|", flush=True)

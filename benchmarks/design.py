@@ -30,7 +30,8 @@ def main():
             ("the transport, for any timed design", small),
             ("then the search, for a budget", searching),
         ):
-            cold, warm = (command(*words, NUMBA_CACHE_DIR=cache).seconds for _ in range(2))
+            cold = command(*words, NUMBA_CACHE_DIR=cache).seconds
+            warm = command(*words, NUMBA_CACHE_DIR=cache).seconds
             row(name, cold - warm)
     command(*small)
 

@@ -26,7 +26,8 @@ def prepare(name, hours=24):
 
 def speed(name):
     study, events, sources = prepare(name)
-    network, every = study.network, events.spaced(12)
+    network = study.network
+    every = events.spaced(12)
     count = len(sources) * len(every)
     events.trace(sources[0], every)
 
@@ -44,8 +45,10 @@ def speed(name):
     chama_way, tables = timed(lambda: [run() for run in runs])
     # The peers did the same work: wherever they end with much tracer, ours has mostly been.
     last += [table.iloc[-1][list(network.node_ids)].to_numpy() for table in tables]
-    hits = [np.isin(np.flatnonzero(its > 0.1), events.trace(source, np.array([0])).nodes)
-            for source, its in zip(sources[:10] + sources[:3], last, strict=True)]  # fmt: skip
+    hits = []
+    for source, concentrations in zip(sources[:10] + sources[:3], last, strict=True):
+        ours = events.trace(source, np.array([0])).nodes
+        hits.append(np.isin(np.flatnonzero(concentrations > 0.1), ours))
     assert np.concatenate(hits).mean() > 0.9
     each = one / count
     row(name, reached / count, 1e6 * each, toolkit / 10 / each, chama_way / 3 / each, one / two)
@@ -54,9 +57,13 @@ def speed(name):
 def agreement(name):
     hours = 24 if name == "ky4" else 6  # at this step, a day of Net6 takes EPANET half a minute an event
     study, events, sources = prepare(name, hours)
-    network, rng = study.network, np.random.default_rng(1)
+    network = study.network
+    rng = np.random.default_rng(1)
     scene = make_scene(study, blank_design(study, events.flows), hc.ReplayOptions())
-    errors, only_ours, only_epanet, ahead = [], 0, 0, 0
+    errors = []
+    only_ours = 0
+    only_epanet = 0
+    ahead = 0
     for source in sources[: 10 if network.nodes > 10_000 else 30]:
         event = int(rng.integers(events.modelled))
         # EPANET's own times, smear and all.
@@ -70,7 +77,8 @@ def agreement(name):
         ahead += sum(ours.get(node, np.inf) > time + 60 for node, time in theirs.items() if 0 < time <= 3600)
         only_ours += len(ours.keys() - theirs.keys())
         only_epanet += len(theirs.keys() - ours.keys())
-    size, late = np.abs(errors), np.mean(np.array(errors) > 60)
+    size = np.abs(errors)
+    late = np.mean(np.array(errors) > 60)
     row(
         name,
         len(errors),

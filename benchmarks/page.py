@@ -1,5 +1,6 @@
 """The report of the largest public network, in headless Chromium without a graphics card."""
 
+import functools
 import shutil
 import tempfile
 
@@ -16,6 +17,11 @@ PAN = """async () => {
 }"""
 
 
+def open_report(page, path):
+    page.goto(path.as_uri())
+    page.wait_for_selector("#legend li")
+
+
 def main():
     network = hc.read_network(path_of("BWSN_Network_2"))
     heading("Sources of BWSN_Network_2", "Size (MB)", "Opens in (s)", "Frames a second while panning")
@@ -24,7 +30,5 @@ def main():
         with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
             path = hc.write_report(network, design, folder)
             page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET).new_page()
-            opens, _ = timed(
-                lambda page=page, path=path: (page.goto(path.as_uri()), page.wait_for_selector("#legend li"))
-            )
+            opens, _ = timed(functools.partial(open_report, page, path))
             row(f"{len(design.sources):,}", path.stat().st_size / 1e6, opens, float(page.evaluate(PAN)))

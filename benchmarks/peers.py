@@ -50,9 +50,11 @@ def wntr_model(name):
         model.remove_source(source)
     for _, node in model.nodes():
         node.initial_quality = 0.0
-    model.options.reaction.bulk_coeff = model.options.reaction.wall_coeff = 0.0
+    model.options.reaction.bulk_coeff = 0.0
+    model.options.reaction.wall_coeff = 0.0
     model.options.quality.parameter = "CHEMICAL"
-    model.options.hydraulic.unbalanced, model.options.hydraulic.unbalanced_value = "CONTINUE", 10
+    model.options.hydraulic.unbalanced = "CONTINUE"
+    model.options.hydraulic.unbalanced_value = 10
     return model
 
 
@@ -60,7 +62,9 @@ def wntr_event(model, source, start, step, tolerance=0.01, shut=(), shut_at=0):
     """Returns a function that runs the event, so that preparing the model is not timed."""
     model = copy.deepcopy(model)
     times = model.options.time
-    times.duration, times.quality_timestep, model.options.quality.tolerance = start + DAY, step, tolerance
+    times.duration = start + DAY
+    times.quality_timestep = step
+    model.options.quality.tolerance = tolerance
     waits = int(start // times.pattern_timestep)
     model.add_pattern("injection", [0] * waits + [1] * int(DAY // times.pattern_timestep + 2))
     model.add_source("injection", source, "SETPOINT", STRENGTH / 1000, "injection")
@@ -69,8 +73,8 @@ def wntr_event(model, source, start, step, tolerance=0.01, shut=(), shut_at=0):
         when = wntr.network.SimTimeCondition(model, "=", shut_at)
         model.add_control(f"shut {link}", wntr.network.Control(when, action))
     if shut:
-        hydraulic = model.options.hydraulic
-        hydraulic.demand_model, hydraulic.required_pressure = "PDD", 10.0
+        model.options.hydraulic.demand_model = "PDD"
+        model.options.hydraulic.required_pressure = 10.0
 
     def run():
         with (

@@ -19,18 +19,26 @@ PHASES = {
 
 
 def main(path, options="{}"):
-    found, now = {}, ["import", time.perf_counter()]
+    found = {}
+    current = "import"
+    began = time.perf_counter()
 
     def enter(phase):
-        if phase != now[0]:
-            seconds = found.get(now[0], [0])[0] + time.perf_counter() - now[1]
-            found[now[0]] = [seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / MB]
-            now[:] = phase, time.perf_counter()
+        nonlocal current, began
+        if phase != current:
+            earlier = found[current][0] if current in found else 0
+            seconds = earlier + time.perf_counter() - began
+            found[current] = [seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / MB]
+            current = phase
+            began = time.perf_counter()
+
+    def listen(stage, done, total):
+        enter(next(phase for words, phase in PHASES.items() if stage.startswith(words)))
 
     import hydrocordon as hc
     from hydrocordon.basics.progress import listening
 
-    with listening(lambda stage, *_: enter(next(name for key, name in PHASES.items() if stage.startswith(key)))):
+    with listening(listen):
         design = hc.design(hc.read_network(path), hc.Problem(**json.loads(options)))
     enter("end")
     print(json.dumps({"phases": found, "status": design.status, "cost": design.cost}))

@@ -11,7 +11,8 @@ START = 12 * 3600  # WNTR can begin an injection only at a pattern step
 
 
 def beside_wntr(name, step):
-    network, model = hc.read_network(path_of(name)), peers.wntr_model(name)
+    network = hc.read_network(path_of(name))
+    model = peers.wntr_model(name)
     design = hc.design(network)
     # Only where WNTR can run the same event: it cannot raise an alarm, or shut a check valve.
     alarms = [
@@ -34,15 +35,17 @@ def beside_wntr(name, step):
 def two_cores(name, options):
     network = hc.read_network(path_of(name))
     design = hc.design(network)
-    (one, serial), (two, parallel) = (timed(lambda n=n: hc.verify(network, design, options, workers=n)) for n in (1, 2))
+    one, serial = timed(lambda: hc.verify(network, design, options, workers=1))
+    two, parallel = timed(lambda: hc.verify(network, design, options, workers=2))
     assert serial == parallel
     row(name, serial.events, serial.contained, one, two, one / two)
 
 
 def many_events():
-    network, me = hc.read_network(path_of("Net3")), psutil.Process()
+    network = hc.read_network(path_of("Net3"))
+    me = psutil.Process()
 
-    def watch(solver, done, total):
+    def watch(stage, done, total):
         if done in (500, 5_000, 10_000):
             workers = [child for child in me.children() if "popen_loky" in " ".join(child.cmdline())]
             most = max(worker.memory_info().rss for worker in workers)

@@ -16,7 +16,8 @@ PUBLISHED = {"mean": 8655.8, "worst": 28_290, "cvar": 26_403.6}  # feet
 
 
 def toolkit(folder):
-    network, file = hc.read_network(path_of("Net3")), Path(folder, "toolkit.toml")
+    network = hc.read_network(path_of("Net3"))
+    file = Path(folder, "toolkit.toml")
     file.write_text('mass_rate_mg_min = 100\ninjection = "24h"\n')
     words = ["design", path_of("Net3"), "--vulnerable", ",".join(network.node_names(network.demand > 0)), *FIVE]
     words += ["--contaminant", file, "--start-step", "6h", "--until", "48h", "--measure", "length"]
@@ -29,13 +30,16 @@ def toolkit(folder):
 
 def beside_chama(name, every, hours):
     """WNTR's time is that of five events, scaled up. Chama gets `every` so many sources, at starts `hours` apart."""
-    network, model = hc.read_network(path_of(name)), peers.wntr_model(name)
+    network = hc.read_network(path_of(name))
+    model = peers.wntr_model(name)
     run = command(
         "design", path_of(name), "--vulnerable", "junctions", "--measure", "mass", "--start-step", "1h", *FIVE
     )
-    sources, rng = [source["id"] for source in run.json["sources"]], np.random.default_rng(0)
+    sources = [source["id"] for source in run.json["sources"]]
+    rng = np.random.default_rng(0)
     events = [peers.wntr_event(model, str(rng.choice(sources)), 3600 * int(rng.integers(24)), 300) for _ in range(5)]
-    theirs = timed(lambda: [event() for event in events])[0] / 5 * 24 * len(sources)
+    five_events, _ = timed(lambda: [event() for event in events])
+    theirs = five_events / 5 * 24 * len(sources)
 
     problem = hc.Problem(
         vulnerable=sources[::every],
@@ -56,7 +60,8 @@ def beside_chama(name, every, hours):
         mip_solver_name="highs",
     )
     solving, placed = timed(solve)
-    ours, rival = hc.design(network, problem), hc.evaluate(network, problem, sensors=placed["Sensors"], valves=())
+    ours = hc.design(network, problem)
+    rival = hc.evaluate(network, problem, sensors=placed["Sensors"], valves=())
     assert run.json["status"] == "optimal" and ours.risk <= rival.risk * (1 + 1e-6)
     row(
         name,

@@ -18,7 +18,8 @@ SWEPT = ("town", "Net3", "ky3", "ky4")
 def understated(path, design):
     """The most points by which a row is under the worst of closures every 3 hours, in steps of 5 minutes."""
     network = read_network(path)
-    history, consumers = history_of(network.model, AS_MODELLED), np.flatnonzero(network.demand > 0)
+    history = history_of(network.model, AS_MODELLED)
+    consumers = np.flatnonzero(network.demand > 0)
     closures = range(0, int(design["settings"]["start_window"]) + 1, 10_800)
 
     def sweep(valves):
@@ -36,8 +37,10 @@ def main(names=NETWORKS):
     for name in names:
         town = [files("hydrocordon") / "data" / "town.inp", "--vulnerable", "reservoirs,tanks,tag:hydrant"]
         words = ["design", *(town if name == "town" else [path_of(name)]), "--json"]
-        plain, run = command(*words).json, command(*words, "--max-unserved", "10%", statuses=(0, 1))
-        if (kept := run.json)["status"] == "infeasible":
+        plain = command(*words).json
+        run = command(*words, "--max-unserved", "10%", statuses=(0, 1))
+        kept = run.json
+        if kept["status"] == "infeasible":
             row(name, plain["cost"], "none found", "", "", "", run.seconds, "")
             continue
         worst = max(alarm["unserved"] for alarm in kept["playbook"])

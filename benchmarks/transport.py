@@ -1,5 +1,7 @@
 """Concentrations: an event's time beside EPANET's, and whether designs for a weak sensor hold."""
 
+import math
+
 import numpy as np
 
 import hydrocordon as hc
@@ -8,15 +10,18 @@ from benchmarks.common import heading, path_of, row, timed
 from hydrocordon.epanet.window import run_window
 from hydrocordon.harm.survey import Survey, Watch
 from hydrocordon.model.contaminant import MEASURES
+from hydrocordon.model.network import JUNCTION
 from hydrocordon.questions.route import study_of
 from hydrocordon.workers.ensemble import Ensemble
 
 
 def speed(name):
-    network, rng = hc.read_network(path_of(name)), np.random.default_rng(0)
-    sources = network.node_names(rng.choice(np.flatnonzero(network.node_kind == 0), 100, replace=False))
+    network = hc.read_network(path_of(name))
+    rng = np.random.default_rng(0)
+    sources = network.node_names(rng.choice(np.flatnonzero(network.node_kind == JUNCTION), 100, replace=False))
     problem = hc.Problem(vulnerable=sources, start_window=86_400, max_valves=0, measure="time", notice=0)
-    ensemble, nowhere = Ensemble(), np.zeros(network.nodes, bool)
+    ensemble = Ensemble()
+    nowhere = np.zeros(network.nodes, bool)
     survey = Survey(*run_window(study_of(network, problem)), ensemble)
     recording, _ = timed(lambda: survey.loaded(0))
 
@@ -25,13 +30,16 @@ def speed(name):
         return timed(lambda: list(survey.scan(Watch(nowhere, measures), id)))[0] / survey.count
 
     list(survey.scan(Watch(nowhere, ()), id, np.arange(1)))
-    mass, every, two = each(["mass"], 1), each(MEASURES, 1), each(MEASURES, 2)
+    mass = each(["mass"], 1)
+    every = each(MEASURES, 1)
+    two = each(MEASURES, 2)
 
     def epanet(tolerance, count):
         with peers.saved_hydraulics(network, 300, tolerance) as event:
             return timed(lambda: [event(network.node_index[source]) for source in sources[:count]])[0] / count
 
-    usual, exact = epanet(0.01, 10), epanet(0.0, 5)
+    usual = epanet(0.01, 10)
+    exact = epanet(0.0, 5)
     row(name, recording, 1e6 * mass, 1e6 * every, every / two, usual / mass, usual / every, exact / every)
 
 
@@ -42,8 +50,10 @@ def leaks(name, sources, budget):
     )
     seconds, design = timed(lambda: hc.design(network, problem))
     cordoned = [f"id:{source.id}" for source in design.sources if source.cordoned]
-    cordoned = cordoned[:: -(-len(cordoned) // 150)]
-    replay = hc.verify(network, design, hc.ReplayOptions(sources=cordoned, starts=-(-300 // len(cordoned)) - 1))
+    # Some 300 events, from at most 150 sources. Each source's tightest event is replayed besides its starts.
+    cordoned = cordoned[:: math.ceil(len(cordoned) / 150)]
+    starts = math.ceil(300 / len(cordoned)) - 1
+    replay = hc.verify(network, design, hc.ReplayOptions(sources=cordoned, starts=starts))
     row(
         name,
         sources,

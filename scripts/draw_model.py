@@ -16,7 +16,11 @@ import hydrocordon as hc
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 SOURCE = "River"
 # Okabe and Ito's colours. Whatever has a colour also has a shape or a label.
-INK, GREY, DIRTY, CLEAN, PALE = "#1a1a1a", "#8c8c8c", "#d55e00", "#0072b2", "#fbe6d4"
+INK = "#1a1a1a"
+GREY = "#8c8c8c"
+DIRTY = "#d55e00"
+CLEAN = "#0072b2"
+PALE = "#fbe6d4"
 
 
 @dataclass(frozen=True)
@@ -53,10 +57,16 @@ def canvas(title: str, height: float = 3.7) -> Axes:
     return axes
 
 
+def alignment(offset: float, if_positive: str, if_negative: str) -> str:
+    if offset == 0:
+        return "center"
+    return if_positive if offset > 0 else if_negative
+
+
 def label(axes: Axes, at: tuple[float, float], text: str, right: float, up: float, colour: str = INK) -> None:
     """Write beside a point. The offsets are in points, and the text runs away from it."""
-    across = "center" if right == 0 else "left" if right > 0 else "right"
-    upright = "center" if up == 0 else "bottom" if up > 0 else "top"
+    across = alignment(right, "left", "right")
+    upright = alignment(up, "bottom", "top")
     axes.annotate(text, at, (right, up), textcoords="offset points", ha=across, va=upright, color=colour)
 
 
@@ -69,7 +79,8 @@ def draw_map(
     pipe_notes: dict[str, str] | None = None,
     devices: bool = False,
 ) -> Axes:
-    network, axes = story.network, canvas(title)
+    network = story.network
+    axes = canvas(title)
     axes.set(xlim=(-75, 900), ylim=(-195, 205), aspect="equal")
     axes.set_axis_off()
     for link, start, end in zip(network.link_ids, network.xy[network.start], network.xy[network.end], strict=True):
@@ -81,7 +92,9 @@ def draw_map(
             axes.plot(*valve, "X", color=INK, markersize=14, markeredgecolor="white")
             label(axes, valve, "valve", *((-11, 5) if beside[0] else (-5, -8)))
     for node in network.node_ids:
-        at, reservoir, reached = story.place(node), len(node) > 1, node in dirty
+        at = story.place(node)
+        reservoir = len(node) > 1  # junctions are single letters
+        reached = node in dirty
         shape = {"marker": "s" if reservoir else "o", "markersize": 34 if reservoir else 22}
         axes.plot(*at, **shape, color=DIRTY if reached else "white", markeredgecolor=INK)
         axes.text(
@@ -89,10 +102,11 @@ def draw_map(
         )
         beside = (0, -21) if at[1] == 0 else (21, 0)
         label(axes, at, notes.get(node, ""), *((-12, -14) if node == "B" else beside), DIRTY if reached else CLEAN)
-    for sensor in story.design.sensors if devices else ():
-        x, y = story.place(sensor)
-        axes.plot(x, y + 32, "v", color=INK, markersize=11)
-        label(axes, (x, y + 32), "sensor", 0, 8)
+    if devices:
+        for sensor in story.design.sensors:
+            x, y = story.place(sensor)
+            axes.plot(x, y + 32, "v", color=INK, markersize=11)
+            label(axes, (x, y + 32), "sensor", 0, 8)
     return axes
 
 
@@ -138,7 +152,10 @@ def draw_cordon(story: Story) -> Axes:
     axes = draw_map(story, "The cordon: all that is joined to a touched node", notes, dirty=touched, devices=True)
     xs, ys = zip(*map(story.place, cordon), strict=True)
     # The outline passes through the valves, which stand near the far ends of their pipes.
-    left, bottom, right, top = min(xs) - 60, min(ys) - 102, max(xs) + 249, max(ys) + 45
+    left = min(xs) - 60
+    bottom = min(ys) - 102
+    right = max(xs) + 249
+    top = max(ys) + 45
     outline = FancyBboxPatch((left, bottom), right - left, top - bottom, boxstyle="round,pad=0,rounding_size=20")
     outline.set(facecolor=PALE, edgecolor=DIRTY, linestyle="--", zorder=0)
     axes.add_patch(outline)
@@ -148,7 +165,8 @@ def draw_cordon(story: Story) -> Axes:
 
 def draw_playbook(story: Story) -> Axes:
     (row,) = story.design.playbook
-    network, cordon = story.network, story.design.cordon(SOURCE)
+    network = story.network
+    cordon = story.design.cordon(SOURCE)
     consumers = [node for node, demand in zip(network.node_ids, network.demand, strict=True) if demand > 0]
     notes = {node: "clean, but cut off" if node in row.cut_off else "clean, and supplied" for node in consumers}
     title = f"The playbook: on an alarm at {row.sensor}, shut {' and '.join(row.valves)}"

@@ -9,7 +9,10 @@ import random
 from itertools import pairwise
 
 random.seed(11)
-junctions, pipes, places, hydrants = {}, [], {}, []
+junctions = {}
+pipes = []
+places = {}
+hydrants = []
 
 
 def ground(x, y):
@@ -30,18 +33,23 @@ def pipe(start, end, diameter, prefix="P"):
 
 def district(letter, corner, columns, rows, turn, pattern="HOMES"):
     """A skewed street grid: a random spanning tree, and most of the remaining streets."""
-    cos, sin, grid = math.cos(turn), math.sin(turn), {}
+    cos = math.cos(turn)
+    sin = math.sin(turn)
+    grid = {}
     for i in range(columns):
         for j in range(rows):
-            u, v = 155 * i + random.uniform(-28, 28), 145 * j + random.uniform(-28, 28)
-            x, y = corner[0] + u * cos - v * sin, corner[1] + u * sin + v * cos
+            u = 155 * i + random.uniform(-28, 28)
+            v = 145 * j + random.uniform(-28, 28)
+            x = corner[0] + u * cos - v * sin
+            y = corner[1] + u * sin + v * cos
             grid[i, j] = junction(f"{letter}{len(grid) + 1}", x, y, round(random.uniform(0.1, 0.45), 2), pattern)
     streets = [(a, b) for a in grid for b in ((a[0] + 1, a[1]), (a[0], a[1] + 1)) if b in grid]
     random.shuffle(streets)
     piece = {cell: cell for cell in grid}
     for a, b in streets:
         if piece[a] != piece[b] or random.random() < 0.5:
-            old, new = piece[a], piece[b]
+            old = piece[a]
+            new = piece[b]
             piece = {cell: new if its == old else its for cell, its in piece.items()}
             pipe(grid[a], grid[b], random.choice([100, 150, 150]))
     return list(grid.values())
@@ -51,7 +59,10 @@ def main(start, route, diameter, end=None):
     """A trunk main from an existing node through new ones."""
     count = sum(name.startswith("M") for name in junctions)
     nodes = [junction(f"M{count + at}", x, y) for at, (x, y) in enumerate(route, 1)]
-    for a, b in pairwise([start, *nodes, *([end] if end else [])]):
+    path = [start, *nodes]
+    if end:
+        path.append(end)
+    for a, b in pairwise(path):
         pipe(a, b, diameter, "T")
     return nodes
 

@@ -26,18 +26,20 @@ RESULTS = [
 
 
 def main(path, folder):
-    network, folder, agree = hc.read_network(path), Path(folder), True
+    network = hc.read_network(path)
+    folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
 
     def draw(number, its_network, design):
         hc.plot_design(its_network, design).savefig(folder / f"figure-{number}.png", dpi=150)
 
-    six = hc.read_network(
-        sparse.coo_array(([1] * 9, ([0, 0, 1, 1, 1, 2, 2, 3, 4], [1, 2, 2, 3, 4, 3, 4, 5, 5])), (6, 6))
-    )
+    starts = [0, 0, 1, 1, 1, 2, 2, 3, 4]
+    ends = [1, 2, 2, 3, 4, 3, 4, 5, 5]
+    six = hc.read_network(sparse.coo_array(([1] * 9, (starts, ends)), (6, 6)))
     draw(2, six, hc.design(six, hc.Problem(vulnerable="1,2", protect="6", paper_case=1)))
     first = hc.Problem(vulnerable=NINE, paper_case=1)
-    bare, sensed = (hc.evaluate(network, first, sensors=sensors, valves="") for sensors in ("", "41,70,85"))
+    bare = hc.evaluate(network, first, sensors="", valves="")
+    sensed = hc.evaluate(network, first, sensors="41,70,85", valves="")
     # With no valves everything is dirty, which these two figures do not show.
     for number, design in ((1, bare), (3, sensed)):
         draw(number, network, replace(design, segments=((),)))
@@ -45,6 +47,7 @@ def main(path, folder):
     for source in sorted(sensed.sources, key=lambda source: int(source.id)):
         print(f"  {source.id:>3}  {', '.join(sorted(source.sensors))}")
 
+    agree = True
     for title, sources, options, printed, figure in RESULTS:
         design = hc.design(network, hc.Problem(vulnerable=sources, **options))
         results = {source.id: source for source in design.sources}
