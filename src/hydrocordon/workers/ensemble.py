@@ -11,8 +11,11 @@ from hydrocordon.basics.machine import cores
 from hydrocordon.workers.pool import Pool
 
 Task = TypeVar("Task")
-_ATTEMPTS = 3
-_WINDOW = 256  # tasks in flight on an executor whose size is unknown; bounds memory
+_ATTEMPTS = 3  # a task's first failure may be another's fault
+_MOST_IN_FLIGHT = 256  # tasks on an executor whose size is unknown; bounds memory
+_IN_FLIGHT_PER_WORKER = 2  # on our own processes, so that each has its next task ready
+_POLL = 1.0  # seconds without a result, after which a cluster is asked whether it is alive
+_MOST_ERROR_CHARACTERS = 200  # of an error that is shown to the user
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class Crash:
 
 
 class _InThisProcess(Executor):
+    """Runs each task as it is submitted, where no worker can be started."""
+
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         future: Future[Any] = Future()
         future.set_result(fn(*args, **kwargs))
@@ -31,33 +36,45 @@ class _InThisProcess(Executor):
 
 @dataclass
 class Ensemble(AbstractContextManager["Ensemble"]):
-    """Runs on `executor`, or else on `workers` processes of its own; one worker means this process."""
+    """Runs tasks on `executor`, or else on `workers` processes of its own; one worker means this process."""
 
     executor: Executor | None = None
     workers: int | None = None
-    notices: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)  # for the user, if tasks did not run where they were meant to
     _pool: Pool | None = None
 
     def __exit__(self, *_: object) -> None:
         self._discard_pool()
 
+    @property
+    def local_workers(self) -> int:
+        """How many tasks may run at once on this machine: as many as were asked for, or one on each core."""
+        return self.workers if self.workers else cores()
+
     def run(self, work: Callable[[Task], Any], tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
-        """Each task's position with its result or a Crash, as they finish."""
+        """Call `work` on each task. Yields each task's position with its result or a Crash, as they finish."""
         if self.executor is None and self.workers == 1:
             yield from enumerate(map(work, tasks))
             return
-        fresh, suspects = deque(range(len(tasks))), deque[int]()
+        # Tasks are known by their positions.
+        untried = deque(range(len(tasks)))
+        to_retry: deque[int] = deque()
         failures: Counter[int] = Counter()
         running: dict[Future[Any], int] = {}
         try:
-            while fresh or suspects or running:
-                # One crash fails every task in a pool. Trying those alone shows which was to blame.
-                queue, room = (
-                    (suspects, 1) if suspects or any(map(failures.get, running.values())) else (fresh, self._room())
-                )
-                while queue and len(running) < room:
-                    running[self._submit(work, tasks[queue[0]], len(tasks))] = queue[0]
-                    queue.popleft()
+            while untried or to_retry or running:
+                is_retrying = any(failures[position] for position in running.values())
+                if to_retry or is_retrying:
+                    # One crash fails every task in a pool. Trying those alone shows which was to blame.
+                    queue = to_retry
+                    most_running = 1
+                else:
+                    queue = untried
+                    most_running = self._most_in_flight()
+                while queue and len(running) < most_running:
+                    position = queue.popleft()
+                    running[self._submit(work, tasks[position], len(tasks))] = position
+
                 for future in self._finished(running):
                     position = running.pop(future)
                     error = CancelledError("it was cancelled") if future.cancelled() else future.exception()
@@ -66,27 +83,31 @@ class Ensemble(AbstractContextManager["Ensemble"]):
                         continue
                     failures[position] += 1
                     if failures[position] < _ATTEMPTS:
-                        suspects.append(position)
+                        to_retry.append(position)
                     else:
-                        why = "its worker crashed" if isinstance(error, BrokenExecutor) else repr(error)[:200]
-                        yield position, Crash(f"it failed {_ATTEMPTS} times: {why}")
+                        yield position, _crash_from(error)
         finally:
             if self.executor is not None:
                 for future in running:
                     future.cancel()
 
-    def _room(self) -> int:
+    def _most_in_flight(self) -> int:
+        if self.executor is None:
+            return _IN_FLIGHT_PER_WORKER * self.local_workers
         if isinstance(self.executor, _InThisProcess):
             return 1
-        return _WINDOW if self.executor else 2 * (self.workers or cores())
+        return _MOST_IN_FLIGHT
 
     def _finished(self, running: dict[Future[Any], int]) -> set[Future[Any]]:
-        done = wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done
-        if not done and (check := getattr(self.executor, "check_alive", None)):
-            check()
+        """Wait a moment for a task to end, and give all that have ended or were cancelled."""
+        done = wait(running, timeout=_POLL, return_when=FIRST_COMPLETED).done
+        check_alive = getattr(self.executor, "check_alive", None)  # only a cluster has it
+        if not done and check_alive is not None:
+            check_alive()
         return done | {future for future in running if future.cancelled()}
 
-    def _submit(self, work: Callable[[Task], Any], task: Task, tasks: int) -> Future[Any]:
+    def _submit(self, work: Callable[[Task], Any], task: Task, task_count: int) -> Future[Any]:
+        """Hand a task to the first that takes it: the executor, the pool, a new pool, or this process."""
         if self.executor is not None:
             try:
                 return self.executor.submit(work, task)
@@ -96,10 +117,10 @@ class Ensemble(AbstractContextManager["Ensemble"]):
         if self._pool is not None:
             try:
                 return self._pool.submit(work, task)
-            except RuntimeError:
+            except RuntimeError:  # a crash has broken it
                 self._discard_pool()
         try:
-            self._pool = Pool(min(self.workers or cores(), tasks))
+            self._pool = Pool(min(self.local_workers, task_count))
             return self._pool.submit(work, task)
         except (OSError, NotImplementedError) as error:  # as where the folder for shared memory is read-only
             self._discard_pool()
@@ -111,3 +132,8 @@ class Ensemble(AbstractContextManager["Ensemble"]):
         if self._pool is not None:
             self._pool.close()
             self._pool = None
+
+
+def _crash_from(error: BaseException) -> Crash:
+    why = "its worker crashed" if isinstance(error, BrokenExecutor) else repr(error)[:_MOST_ERROR_CHARACTERS]
+    return Crash(f"it failed {_ATTEMPTS} times: {why}")

@@ -15,10 +15,14 @@ from typing import Any
 from hydrocordon.basics import machine
 
 _MOST_WORKERS = 60  # Windows waits on at most 63 handles
+_IDLE_SECONDS = 300  # after which a worker ends; another starts when there is work again
+# Each worker has one core, so its libraries should start no threads.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
 class Pool:
+    """Worker processes on this machine, with a scratch folder that goes when they do."""
+
     def __init__(self, workers: int) -> None:
         # Unlike multiprocessing, loky does not run the user's script again in each worker.
         from loky import ProcessPoolExecutor
@@ -27,7 +31,7 @@ class Pool:
         self._scratch = tempfile.TemporaryDirectory(prefix="hydrocordon-", ignore_cleanup_errors=True)
         self._executor = ProcessPoolExecutor(
             min(workers, _MOST_WORKERS),
-            timeout=300,
+            timeout=_IDLE_SECONDS,
             initializer=_start_worker,
             initargs=(os.getpid(), self._scratch.name),
             # A crash is reported with its event. Unless this is set, loky also dumps the worker's stack.
@@ -36,6 +40,7 @@ class Pool:
         self._started = False
 
     def submit(self, work: Callable[[Any], Any], task: object) -> Future[Any]:
+        """Have a worker call `work(task)`."""
         if self._started:
             return self._executor.submit(work, task)
         self._started = True
@@ -43,31 +48,40 @@ class Pool:
             return self._executor.submit(work, task)
 
     def close(self) -> None:
+        """Kill the workers, even in the middle of a task, and remove their files."""
         self._executor.shutdown(kill_workers=True)
         self._scratch.cleanup()
 
 
 @contextmanager
 def _ignoring_ctrl_c() -> Iterator[None]:
-    """Workers inherit this. Ctrl-C reaches them too, and one that is still importing would print a traceback."""
+    """Ignore Ctrl-C while workers start, so that they inherit that.
+
+    Ctrl-C reaches them too, and one that is still importing would print a traceback.
+    """
     with ExitStack() as undo:
         if machine.WINDOWS:
             set_handler = ctypes.windll.kernel32.SetConsoleCtrlHandler  # type: ignore[attr-defined, unused-ignore]
             set_handler(None, True)
             undo.callback(set_handler, None, False)
         elif threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT) is not None:
-            undo.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN))
+            handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+            undo.callback(signal.signal, signal.SIGINT, handler)
         yield
 
 
 def _start_worker(owner: int, scratch: str) -> None:
+    """Runs first in each worker. `owner` is the id of the process that has the pool."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     tempfile.tempdir = scratch
-    threading.Thread(target=_end_with, args=(owner, scratch), daemon=True).start()
+    threading.Thread(target=_end_with_owner, args=(owner, scratch), daemon=True).start()
 
 
-def _end_with(owner: int, scratch: str) -> None:
-    """getppid will not do: on Windows it never changes, and it may name a virtual environment's launcher."""
+def _end_with_owner(owner: int, scratch: str) -> None:
+    """Wait until the pool's owner is gone, as when it is killed. Then clean up, and end this worker.
+
+    getppid will not do: on Windows it never changes, and it may name a virtual environment's launcher.
+    """
     import psutil
 
     with suppress(psutil.NoSuchProcess):
