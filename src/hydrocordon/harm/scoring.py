@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,57 +13,98 @@ from hydrocordon.model.contaminant import MEASURES
 from hydrocordon.model.impact import EXCEEDED, TAIL, Statistics
 from hydrocordon.spread.transport.sightings import Sightings
 
+_TIME = MEASURES.index("time")
+_MISSED = MEASURES.index("missed")
+_ROUNDING = 1e-10  # of a sum of likelihoods
+
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """Arrays are by event."""
+    """How some sensors do on every event of a survey. Arrays are by event, and dictionaries by measure."""
 
     detected: Mask
     harm: dict[str, Floats]
-    without: dict[str, Floats]  # empty if events were followed only to their alarms
-    first: set[
-        tuple[int, int]
-    ]  # the position of a source, and a sensor that sees one of its events in the alarm's step
+    without: dict[str, Floats]  # the harm with no alarm; empty if events were followed only to their alarms
+    # Pairs of the position of a source, and a sensor that sees one of its events in the alarm's step.
+    first: set[tuple[int, int]]
+
+
+class _BatchScores(NamedTuple):
+    """What is kept of one batch of events."""
+
+    harm: Floats  # [event, measure]
+    harm_without_alarm: Floats
+    # By sighting, for those of a sensor that are no later than the alarm:
+    alarming_event: Ints
+    alarming_sensor: Ints
 
 
 def score(survey: Survey, sensors: Mask, measures: Sequence[str], whole: bool = True) -> Scores:
-    """Unless the `whole` of each event is wanted, it ends at its alarm and the notice, which is much quicker."""
-    alarms, columns = survey.study.redundancy, [MEASURES.index(name) for name in measures]
-    detected, first, nodes = np.empty(survey.count, bool), set[int](), survey.study.network.nodes
-    harm, without = (np.empty((len(columns) * wanted, survey.count), np.float32) for wanted in (True, whole))
-    watch = Watch(sensors, measures, alarms * (not whole))
-    impacts = functools.partial(_impacts, sensors, alarms)
-    for events, (seeing, seen_at, with_alarm, with_none) in survey.scan(watch, impacts):
-        detected[events], harm[:, events] = with_alarm[:, MEASURES.index("missed")] == 0, with_alarm[:, columns].T
-        without[:, events] = with_none[:, columns[: len(without)]].T
-        first.update(np.unique(np.unravel_index(events[seeing], survey.shape)[1] * nodes + seen_at).tolist())
-    named = dict(zip(measures, harm, strict=True)), dict(zip(measures, without, strict=False))
-    return Scores(detected, *named, {divmod(pair, nodes) for pair in first})
+    """Follow every event, and take its harm by each measure when these sensors give the alarm.
+
+    Unless the `whole` of each event is wanted, it ends at its alarm and the notice, which is much quicker.
+    """
+    redundancy = survey.study.redundancy
+    nodes = survey.study.network.nodes
+    detected = np.empty(survey.count, bool)
+    harm = {name: np.empty(survey.count, np.float32) for name in measures}
+    without = {}
+    if whole:
+        without = {name: np.empty(survey.count, np.float32) for name in measures}
+    pairs: set[int] = set()  # a source and a sensor as one number, so that NumPy can drop the repeats
+
+    watch = Watch(sensors, measures, alarms=0 if whole else redundancy)
+    for events, batch in survey.scan(watch, functools.partial(_score_batch, sensors, redundancy)):
+        detected[events] = batch.harm[:, _MISSED] == 0
+        for name in harm:
+            harm[name][events] = batch.harm[:, MEASURES.index(name)]
+        for name in without:
+            without[name][events] = batch.harm_without_alarm[:, MEASURES.index(name)]
+        _, source, _ = np.unravel_index(events[batch.alarming_event], survey.shape)
+        pairs.update(np.unique(source * nodes + batch.alarming_sensor).tolist())
+    return Scores(detected=detected, harm=harm, without=without, first={divmod(pair, nodes) for pair in pairs})
 
 
-def _impacts(sensors: Mask, needed: int, sightings: Sightings) -> tuple[Ints, Ints, Floats, Floats]:
-    impacts, time = sightings.impacts(sightings.alarms(sensors, needed)), MEASURES.index("time")
-    in_time = sensors[sightings.nodes] & (sightings.harm[:, time] <= impacts[sightings.event, time])
-    return sightings.event[in_time], sightings.nodes[in_time], impacts, sightings.whole
+def _score_batch(sensors: Mask, redundancy: int, sightings: Sightings) -> _BatchScores:
+    harm = sightings.impacts(sightings.alarms(sensors, redundancy))
+    by_the_alarm = sightings.harm[:, _TIME] <= harm[sightings.event, _TIME]
+    alarming = sensors[sightings.nodes] & by_the_alarm
+    return _BatchScores(
+        harm=harm,
+        harm_without_alarm=sightings.whole,
+        alarming_event=sightings.event[alarming],
+        alarming_sensor=sightings.nodes[alarming],
+    )
 
 
 def describe(harm: Floats, likelihood: Floats, detected: Mask) -> tuple[Statistics, tuple[float, ...]]:
     """The statistics, and the harm that each share in EXCEEDED of events exceeds. Impossible events do not count."""
-    order = np.flatnonzero(likelihood > 0)
-    order = order[np.argsort(harm[order])]
-    rising, below = harm[order], np.cumsum(likelihood[order])
+    possible = np.flatnonzero(likelihood > 0)
+    order = possible[np.argsort(harm[possible])]
+    rising = harm[order]
+    cumulative = np.cumsum(likelihood[order])
     # A share that falls exactly between two events belongs to the lower, whatever the rounding.
-    points = rising[np.searchsorted(below, (1 - np.array([TAIL, *EXCEEDED]) - 1e-10) * below[-1])].astype(float)
-    seen = float(likelihood @ detected)
+    shares_below = 1 - np.array([TAIL, *EXCEEDED]) - _ROUNDING
+    tail_begins, *exceeded = rising[np.searchsorted(cumulative, shares_below * cumulative[-1])].astype(float)
+
+    detected_share = float(likelihood @ detected)
+    mean_detected = None
+    if detected_share:
+        mean_detected = float(likelihood[detected] @ harm[detected]) / detected_share
     statistics = Statistics(
         mean=float(likelihood @ harm),
-        mean_detected=float(likelihood[detected] @ harm[detected]) / seen if seen else None,
+        mean_detected=mean_detected,
         worst=float(rising[-1]),
-        cvar=float(points[0] + likelihood @ (harm - points[0]).clip(0) / TAIL),
+        cvar=float(tail_begins + likelihood @ (harm - tail_begins).clip(0) / TAIL),
     )
-    return statistics, tuple(float(f"{point:.6g}") for point in points[1:])
+    # Single precision holds no more than six digits.
+    return statistics, tuple(float(f"{point:.6g}") for point in exceeded)
 
 
 def by_source(survey: Survey, values: Floats | Mask, worst: bool = False) -> Floats:
-    table = values.reshape(survey.shape)
-    return table.max(axis=(0, 2)).astype(float) if worst else table.mean(axis=(0, 2), dtype=float)
+    """Reduce values by event to each source's mean, or to its largest."""
+    grid = values.reshape(survey.shape)
+    loadings_and_starts = (0, 2)
+    if worst:
+        return grid.max(axis=loadings_and_starts).astype(float)
+    return grid.mean(axis=loadings_and_starts, dtype=float)
