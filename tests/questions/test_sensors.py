@@ -45,9 +45,9 @@ def statistic(name, harms, weight):
 @pytest.mark.parametrize("branching", [True, False])
 @pytest.mark.parametrize("objective", ["mean", "worst", "cvar"])
 def test_every_statistic_equals_enumeration(tmp_path, monkeypatch, objective, branching):
-    monkeypatch.setattr(mean, "_BRANCHED", 50_000 if branching else -1)  # otherwise HiGHS finishes
-    monkeypatch.setattr(mean, "_ROUND", 2)  # or the bound alone would mostly do
-    monkeypatch.setattr(mean.Shop, "swap", lambda shop, table, best, clock: best)
+    monkeypatch.setattr(mean, "_MOST_BRANCHED", 50_000 if branching else -1)  # otherwise HiGHS finishes
+    monkeypatch.setattr(mean, "_STEPS_PER_ROUND", 2)  # or the bound alone would mostly do
+    monkeypatch.setattr(mean.SensorBudget, "swap", lambda budget, table, best, clock: best)
     network = read(tmp_path, STAR)
     for seed in range(30):
         rng = np.random.default_rng(2 * seed + branching)

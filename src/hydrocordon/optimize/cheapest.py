@@ -13,27 +13,31 @@ _MOST_UNITS = 10**7
 
 
 @dataclass(frozen=True, eq=False)
-class Units:
+class ScaledPrices:
     """Prices as multiples of one unit: whole multiples, where they share a unit that is not too fine."""
 
-    cost: Floats
-    unit: float
-    whole: bool
+    cost: Floats  # in units
+    unit: float  # in money
+    are_whole: bool
 
     @classmethod
-    def of(cls, prices: Floats) -> "Units":
+    def of(cls, prices: Floats) -> "ScaledPrices":
+        """Scale by the prices' common unit, or else by the finest unit that the solver can bear."""
         finest = exact(prices.max(initial=0.0)) / _MOST_UNITS
-        if unit := common_unit(prices, finest):
-            return cls((prices / float(unit)).round(), float(unit), whole=True)
-        return cls(prices / float(finest), float(finest), whole=False)
+        unit = common_unit(prices, finest)
+        if unit is None:
+            return cls(prices / float(finest), float(finest), are_whole=False)
+        return cls((prices / float(unit)).round(), float(unit), are_whole=True)
 
-    def money(self, bound: Floats) -> Floats:
-        """Lower bounds in units, as money. No cost lies between two whole numbers of a common unit."""
-        return np.maximum(np.ceil(bound) if self.whole else bound, 0.0) * self.unit
+    def in_money(self, bound: Floats) -> Floats:
+        """Convert lower bounds from units to money."""
+        if self.are_whole:  # no cost lies between two whole numbers of a common unit
+            bound = np.ceil(bound)
+        return np.maximum(bound, 0.0) * self.unit
 
 
 def meets(cost: Floats | float, bound: Floats | float) -> np.ndarray:
-    """Half of SAME_COST is left for the rounding of sums over blocks."""
+    """Whether a bound proves a cost to be the least. Half of SAME_COST is left for the rounding of sums over blocks."""
     return np.asarray(cost * (1 - SAME_COST / 2) <= bound)
 
 
@@ -41,14 +45,15 @@ def cheapest(program: Program, clock: Clock) -> Solution:
     """Solve a program whose costs are prices of binary columns. The bound is in money."""
     spent = float(program.cost @ program.lower)
     prices = np.where(program.lower < program.upper, program.cost, 0.0)
-    units = Units.of(prices)
-    solution = solve(replace(program, cost=units.cost), clock)
-    bound = float(units.money(np.array(solution.bound)))
+    scaled = ScaledPrices.of(prices)
+    solution = solve(replace(program, cost=scaled.cost), clock)
+    bound = float(scaled.in_money(np.array(solution.bound)))
     if solution.proved and solution.values is not None:
         cost = float(prices @ solution.values.round())
-        if not meets(cost, bound) and (dear := prices > cost * (1 + SAME_COST)).any():
+        too_dear = prices > cost * (1 + SAME_COST)
+        if not meets(cost, bound) and too_dear.any():
             # A site that costs more than a whole solution is of no use, and its price made the unit too coarse.
-            finer = cheapest(replace(program, upper=np.where(dear, 0.0, program.upper)), clock)
+            finer = cheapest(replace(program, upper=np.where(too_dear, 0.0, program.upper)), clock)
             if finer.proved and finer.values is not None:
                 return finer
     return replace(solution, bound=spent + bound)

@@ -4,7 +4,6 @@ The program holds only some events, so its optimum is a lower bound. Events that
 and it is solved again. A design that fails none is optimal for all of them.
 """
 
-import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -12,10 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
-from hydrocordon.basics.graph import reachable
 from hydrocordon.basics.progress import tell
 from hydrocordon.model.prices import Devices
 from hydrocordon.optimize.blocks import BlockSolver
+from hydrocordon.optimize.failures import SHARED_SIDE, FailedEvents, find_failures, side_of
 from hydrocordon.optimize.formulation import (
     Change,
     Dirty,
@@ -29,19 +28,28 @@ from hydrocordon.optimize.formulation import (
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.hops import both_ways
-from hydrocordon.spread.starts import Focus, make_focus
-from hydrocordon.spread.water.follow import Stop
 
-_SHARED = -1
-_SUPPLY_PENALTY = 10.0  # for taking a branch of the busiest main into a cordon; the latest sensor has 1
-_PER_SOURCE = 12  # failed events of one source that are added in one round
-_WAYS_OUT = 200  # unsafe nodes that one source's events touch; more add nothing to one round
+# These keep the program small, as it grows round by round.
+_EVENTS_PER_SOURCE = 12  # failed events of one source that are added in one round
+_SITES_PER_ROUND = 60_000  # in all the races that are added in one round
+_SITES_PER_SOURCE = 200  # and so many more for each source that fails
 _DEPTH = 64  # nodes of an event that race at first; more do when it escapes further out
-_PER_ROUND = 60_000  # nodes in all the events that are added in one round
+_LARGE_STUDY = 10_000_000  # sources x nodes
+
+# Penalties, which choose among equally cheap designs. The latest sensor has 1.
+_BRANCH_PENALTY = 10.0  # for taking a branch of the busiest main into a cordon
+_BRANCH_AT_REST = 0.2  # the share of that for a branch with no flow, which still counts a little
+_FREE_DEVICE_PENALTY = 0.1  # a device that costs nothing should still have a use
+
+# Sites are only ranked by their exposure, so a few events will do: about so many in all, and at most so many a source.
+_RANKING_EVENTS = 2000
+_RANKING_EVENTS_PER_SOURCE = 24
+
+_OUT_OF_TIME = "The time limit ended the search. The design contains every event, but a cheaper one may exist."
 
 
 def contain(events: Events, protected: Mask, clock: Clock, penalty: Floats | None = None) -> Outcome:
-    """Every consumer in `protected` must be one that can be protected.
+    """The cheapest design that keeps `protected` out of every cordon. Each must be a consumer that can be protected.
 
     Among equally cheap designs, it prefers cordons that take in few branches, since a closure there loses more
     supply, and then sensors with less `penalty`: by default, the earlier ones.
@@ -50,19 +58,23 @@ def contain(events: Events, protected: Mask, clock: Clock, penalty: Floats | Non
 
 
 def exposure_before(events: Events) -> Floats:
-    """For each node, the mean weight that the events which reach it have reached before."""
+    """For each node, the mean weight that the events which reach it have reached before. It is 1 if none does."""
     study = events.study
-    total, times = np.zeros(study.network.nodes), np.zeros(study.network.nodes)
-    sample = events.spaced(int(np.clip(2000 // len(study.sources), 1, 24)))
+    exposure = np.zeros(study.network.nodes)
+    visits = np.zeros(study.network.nodes)
+    sample = events.spaced(int(np.clip(_RANKING_EVENTS // len(study.sources), 1, _RANKING_EVENTS_PER_SOURCE)))
     for traces in events.map(lambda source: events.trace(source, sample), study.sources, "Ranking sensor sites"):
         for nodes, _, _ in traces:
-            total[nodes] += np.cumsum(study.weight[nodes]) - study.weight[nodes]
-            times[nodes] += 1
-    return np.where(times > 0, total / np.maximum(times, 1), 1.0)
+            exposure[nodes] += np.cumsum(study.weight[nodes]) - study.weight[nodes]
+            visits[nodes] += 1
+    return np.where(visits > 0, exposure / np.maximum(visits, 1), 1.0)
 
 
 class ContainmentProgram:
-    """`kept_out` has, for some sources, further nodes that their cordons must not hold. It can be solved again."""
+    """The search behind `contain`. It keeps its events, so that it can be solved again after `changes` are added.
+
+    `kept_out` has, for some sources, further nodes that their cordons must not hold.
+    """
 
     def __init__(
         self,
@@ -72,147 +84,151 @@ class ContainmentProgram:
         penalty: Floats | None = None,
         kept_out: Mapping[int, Mask] = {},
     ) -> None:
-        # Those sources each have a dirty side of their own. All others share that of _SHARED.
-        self.clean = {_SHARED: protected} | {source: protected | nodes for source, nodes in kept_out.items()}
+        self.events = events
+        self.study = events.study
+        self.protected = protected
+        self.clock = clock
         self.changes: list[Change] = []
-        self.kept_out = kept_out
-        self.events, self.study, self.protected, self.clock = events, events.study, protected, clock
-        self.cut, self.penalty = both_ways(events.study.network), penalty
-        self.races: dict[tuple[int, int], Race] = {}  # by source and event
-        self.depths: dict[tuple[int, int], int] = {}  # how many of its nodes race
+        self._sensor_penalty = penalty
+        self._kept_out = kept_out
+        self._cut = both_ways(events.study.network)
+        # The nodes that each dirty side must not hold. Only a source that keeps out more needs a side of its own.
+        self._clean = {SHARED_SIDE: protected}
+        for source, nodes in kept_out.items():
+            self._clean[source] = protected | nodes
+        self._races: dict[tuple[int, int], Race] = {}  # by source and event
+        self._depths: dict[tuple[int, int], int] = {}  # likewise: how many of its nodes race
 
     def solve(self) -> Outcome:
-        study, events = self.study, self.events
-        solver, devices, bound = BlockSolver(self.clock), fixed_devices(study), fixed_cost(study)
-        # A few events first: with no sensors yet, every event runs its full length.
-        many = len(study.sources) * study.network.nodes > 10_000_000 and not self.protected.any()
-        again = bool(self.races or self.changes)
-        for sample in (*([events.spaced(1)] if many else []), events.spaced(_PER_SOURCE), None):
-            while again or self._add_failures(devices, sample):
+        """Add failed events and solve, in turn, until a design fails none or the time is up."""
+        solver = BlockSolver(self.clock)
+        devices = fixed_devices(self.study)
+        spent = fixed_cost(self.study)
+        bound = spent
+        needs_solving = bool(self._races or self.changes)
+        for sample in self._samples():
+            if not needs_solving:
+                needs_solving = self._add_failures(devices, sample)
+            while needs_solving:
                 tell("Choosing sensors and valves")
-                (model, sides), again = self._formulate(), False
+                model, sides = self._formulate()
                 solution = solver.solve(model.builder.program(), self._penalty(model, sides))
-                bound = max(bound, solution.bound + fixed_cost(study))
                 if solution.bound == np.inf:
                     return Outcome(None, np.inf, proved=True)
+                bound = max(bound, solution.bound + spent)
                 if solution.values is not None:
                     devices = model.devices(solution.values)
                 if not solution.proved:
-                    return self._fall_back(devices, bound)
+                    return Outcome(self._repaired(devices), bound, proved=False, notices=(_OUT_OF_TIME,))
+                needs_solving = self._add_failures(devices, sample)
         return Outcome(devices, bound, proved=True)
 
-    def _side(self, source: int) -> int:
-        return source if source in self.clean else _SHARED
+    def _samples(self) -> Iterator[Ints | None]:
+        """Ever more events to check, and None for all. A few go first: with no sensors, each runs its full length."""
+        is_large = len(self.study.sources) * self.study.network.nodes > _LARGE_STUDY
+        if is_large and not self.protected.any():
+            yield self.events.spaced(1)
+        yield self.events.spaced(_EVENTS_PER_SOURCE)
+        yield None
 
-    def _failures(self, devices: Devices, sample: Ints | None) -> Iterator[tuple[int, Ints, Ints, Ints]]:
-        """Each source, the events of it that the devices fail, their lengths, and how deep each escapes."""
-        study, events, alarms = self.study, self.events, self.study.redundancy
-        # Where sites are forbidden, only the whole of an event can show that it is undetectable.
-        whole = not study.alarms_at_once(bool(study.sensors.permitted.all()))
-        everywhere, unshut = make_focus(study.sensors.permitted), ~devices.valves[self.cut.link]
-
-        @functools.cache
-        def surroundings(side: int) -> tuple[Mask, Stop, Focus]:
-            unsafe = reachable(self.clean[side], self.cut.tail[unshut], self.cut.head[unshut])
-            ways_out = make_focus(devices.sensors, np.where(unsafe, np.arange(len(unsafe)), -1), weight=unsafe * 1.0)
-            return unsafe, events.stop(devices.sensors, self.clean[side] if whole else unsafe), ways_out
-
-        def check(source: int) -> tuple[int, Ints, Ints, Ints]:
-            unsafe, stop, ways_out = surroundings(self._side(source))
-            if sample is None:
-                which = events.deciding(source, ways_out, enough=_WAYS_OUT)
-            else:
-                which = events.injecting(source, sample)
-            if whole and sample is None:  # an event is missed only if some permitted sites would see it
-                which = np.union1d(which, events.deciding(source, everywhere))
-            traces = events.trace(source, which, stop)
-            alarm = traces.alarm(devices.sensors, alarms)
-            escape = traces.first_arrival(unsafe)
-            escapes = np.isfinite(escape) & (escape <= alarm + study.timing.response)
-            depth = np.add.reduceat(traces.arrival <= traces.each(escape), traces.offsets, dtype=int) * escapes
-            failed = escapes | np.isinf(alarm) | (alarm > study.timing.deadline)
-            if failed.any() and whole:
-                failed &= np.isfinite(traces.alarm(study.sensors.permitted, alarms))
-            return source, traces.events[failed], traces.counts[failed], depth[failed]
-
-        return events.map(check, study.sources, "Looking for events that escape")
+    def _failures(self, devices: Devices, sample: Ints | None) -> list[FailedEvents]:
+        return find_failures(self.events, self._cut, self._clean, devices, sample)
 
     def _add_failures(self, devices: Devices, sample: Ints | None) -> bool:
-        found = []
-        for source, failed, lengths, depths in self._failures(devices, sample):
-            if len(failed):
-                picks = np.union1d(np.arange(_PER_SOURCE) * len(failed) // _PER_SOURCE, lengths.argmin())
-                found.append((int(lengths.min()), source, failed[picks], depths[picks]))
+        """Add one round's share of the events that the devices fail, and say whether there were any."""
+        failures = self._failures(devices, sample)
         # Short events go first. They are cheap, and their sensors often settle the long ones.
-        room = _PER_ROUND + 200 * len(found)
-        for _, source, failed, depths in sorted(found, key=lambda item: item[:2]):
-            races = self._races(source, failed)
-            self.events.keep(source, failed)
-            for event, depth, race in zip(failed.tolist(), depths.tolist(), races, strict=True):
-                if depth <= self.depths.get((source, event), -1):
-                    raise RuntimeError("The solver returned a design that breaks its own constraints.")
-                kept = self.depths[source, event] = max(_DEPTH, 2 * depth) if depth else 0
-                self.races[source, event] = race.part(slice(kept))
-                room -= len(race.sites)
+        failures.sort(key=lambda failed: (int(failed.lengths.min()), failed.source))
+        room = _SITES_PER_ROUND + _SITES_PER_SOURCE * len(failures)
+        for failed in failures:
+            evenly_spaced = np.arange(_EVENTS_PER_SOURCE) * len(failed.events) // _EVENTS_PER_SOURCE
+            picks = np.union1d(evenly_spaced, failed.lengths.argmin())
+            room -= self._add_races(failed.source, failed.events[picks], failed.depths[picks])
             if room < 0:
                 break
-        return bool(found)
+        return bool(failures)
 
-    def _races(self, source: int, which: Ints) -> Iterator[Race]:
-        study, clean = self.study, self.clean[self._side(source)]
-        for nodes, arrival, seen in self.events.trace(source, which, self.events.stop(study.sensors.fixed, clean)):
-            race, alarms = make_race(nodes, arrival, seen, study.sensors.permitted, study.timing.response)
-            in_time = [race.guards[at] for at in np.flatnonzero(clean[nodes])[:1]]
-            sites = min([int(np.searchsorted(alarms, study.timing.deadline, "right")), *in_time])
-            # An alarm is sure to come from these first sites, so the nodes that they all guard are safe.
-            racing = [at for at, guards in enumerate(race.guards) if guards < sites]
-            yield Race(race.sites[:sites], [race.nodes[at] for at in racing], [race.guards[at] for at in racing])
+    def _add_races(self, source: int, which: Ints, depths: Ints) -> int:
+        """Have these events race to beyond the depths at which they escaped. Returns how many sites they have."""
+        self.events.keep(source, which)
+        clean = self._clean[side_of(source, self._clean)]
+        traces = self.events.trace(source, which, self.events.stop(self.study.sensors.fixed, clean))
+        sites = 0
+        for event, depth, (nodes, arrival, seen) in zip(which.tolist(), depths.tolist(), traces, strict=True):
+            if depth <= self._depths.get((source, event), -1):
+                raise RuntimeError("The solver returned a design that breaks its own constraints.")
+            # An event that did not escape needs only its detection.
+            racing = max(_DEPTH, 2 * depth) if depth else 0
+            race = self._race_in_time(nodes, arrival, seen, clean)
+            self._depths[source, event] = racing
+            self._races[source, event] = race.part(slice(racing))
+            sites += len(race.sites)
+        return sites
+
+    def _race_in_time(self, nodes: Ints, arrival: Floats, seen: Floats, clean: Mask) -> Race:
+        """An event's race, with only the sites that are in time for the deadline and for the first clean node."""
+        timing = self.study.timing
+        race, alarms = make_race(nodes, arrival, seen, self.study.sensors.permitted, timing.response)
+        in_time = int(np.searchsorted(alarms, timing.deadline, "right"))
+        clean_places = np.flatnonzero(clean[nodes])
+        if len(clean_places):
+            in_time = min(in_time, race.guards[clean_places[0]])
+        # An alarm is sure to come from these first sites, so the nodes that they all guard are safe.
+        at_risk = [at for at, guards in enumerate(race.guards) if guards < in_time]
+        return Race(race.sites[:in_time], [race.nodes[at] for at in at_risk], [race.guards[at] for at in at_risk])
 
     def _formulate(self) -> tuple[Formulation, list[Dirty]]:
-        model = Formulation(self.study, self.cut)
-        sides = {side: Dirty(model) for side in self.clean}
-        for (source, _), race in self.races.items():
+        model = Formulation(self.study, self._cut)
+        sides = {side: Dirty(model) for side in self._clean}
+        for (source, _), race in self._races.items():
             model.detection(race.sites)
-            sides[self._side(source)].race(race)
+            sides[side_of(source, self._clean)].race(race)
         for side, dirty in sides.items():
-            model.isolation(dirty, self.clean[side])
+            model.isolation(dirty, self._clean[side])
         for change in self.changes:
             model.differ(change)
         return model, list(sides.values())
 
     @cached_property
-    def _branching(self) -> Floats:
-        """By node, from 0 to 1: the flow in all but its two busiest links. A branch at rest counts a little."""
-        flow, tail, nodes = self.events.flows[0].mean_size[self.cut.link], self.cut.tail, self.cut.nodes
-        order = np.lexsort((-flow, tail))
-        lesser = order[np.arange(len(order)) - np.searchsorted(tail[order], tail[order]) >= 2]
-        return np.bincount(tail[lesser], flow[lesser] / max(flow.max(initial=0), 1e-30) + 0.2, nodes).clip(0, 1)
+    def _branch_flow(self) -> Floats:
+        """By node, from 0 to 1: the flow in all but its two busiest links, which are the main that runs through it."""
+        tail = self._cut.tail
+        flow = self.events.flows[0].mean_size[self._cut.link]
+        order = np.lexsort((-flow, tail))  # by node, and its busiest link first
+        rank_at_node = np.arange(len(order)) - np.searchsorted(tail[order], tail[order])
+        branches = order[rank_at_node >= 2]
+        busiest = max(flow.max(initial=0), 1e-30)  # never 0, even if nothing flows
+        shares = flow[branches] / busiest + _BRANCH_AT_REST
+        return np.bincount(tail[branches], shares, self._cut.nodes).clip(0, 1)
 
     def _penalty(self, model: Formulation, sides: list[Dirty]) -> Floats:
-        """An early sensor sees the plume before it is diluted. A free device should still have a use."""
+        """By column: what speaks against it, among equally cheap designs."""
         penalty = np.zeros(len(model.builder.cost))
         for dirty in sides:
-            penalty[list(dirty.values())] = _SUPPLY_PENALTY * self._branching[list(dirty)]
-        for race in self.races.values() if self.penalty is None else ():
-            columns = [model.x[site] for site in race.sites]
-            penalty[columns] = np.maximum(penalty[columns], np.arange(len(columns)) / max(len(columns), 1))
-        if self.penalty is not None:
-            penalty[list(model.x.values())] = self.penalty[list(model.x)]
-        free = [column for sites in (model.x, model.z) for column in sites.values() if not model.builder.cost[column]]
-        penalty[free] += 0.1
+            penalty[list(dirty.values())] = _BRANCH_PENALTY * self._branch_flow[list(dirty)]
+        if self._sensor_penalty is None:
+            for race in self._races.values():  # an early sensor sees the plume before it is diluted
+                columns = [model.x[site] for site in race.sites]
+                lateness = np.arange(len(columns)) / max(len(columns), 1)
+                penalty[columns] = np.maximum(penalty[columns], lateness)
+        else:
+            penalty[list(model.x.values())] = self._sensor_penalty[list(model.x)]
+        device_columns = [*model.x.values(), *model.z.values()]
+        free = [column for column in device_columns if not model.builder.cost[column]]
+        penalty[free] += _FREE_DEVICE_PENALTY
         return penalty
 
-    def _fall_back(self, devices: Devices, bound: float) -> Outcome:
+    def _repaired(self, devices: Devices) -> Devices | None:
         """Out of time: give each failed event its earliest sites, and cut as cheaply as those sensors allow."""
-        study, events = self.study, self.events
-        sensors, stop = devices.sensors.copy(), events.stop(study.sensors.permitted)
-        while failures := [(source, failed) for source, failed, _, _ in self._failures(devices, None) if len(failed)]:
-            for source, failed in failures:
-                for nodes, arrival, seen in events.trace(source, failed, stop):
+        study = self.study
+        sensors = devices.sensors.copy()
+        stop = self.events.stop(study.sensors.permitted)
+        failures = self._failures(devices, None)
+        while failures:
+            for failed in failures:
+                for nodes, arrival, seen in self.events.trace(failed.source, failed.events, stop):
                     race, _ = make_race(nodes, arrival, seen, study.sensors.permitted, study.timing.response)
                     sensors[race.sites[: study.redundancy]] = True
-            devices = Devices(sensors.copy(), study.valves.permitted)
-        events = events.under(replace(study, sensors=study.sensors.only(sensors)))
-        settled = ContainmentProgram(events, self.protected, Clock(), kept_out=self.kept_out).solve()
-        notice = "The time limit ended the search. The design contains every event, but a cheaper one may exist."
-        return Outcome(settled.devices, bound, proved=False, notices=(notice,))
+            failures = self._failures(Devices(sensors.copy(), study.valves.permitted), None)
+        events = self.events.under(replace(study, sensors=study.sensors.only(sensors)))
+        return ContainmentProgram(events, self.protected, Clock(), kept_out=self._kept_out).solve().devices

@@ -1,9 +1,15 @@
-"""The compact formulation. docs/methods.md gives the equations under the same names and letters.
+"""The compact formulation. Each family of rows in docs/methods.md is one function here, under the same name.
 
-x(i): a sensor at node i.   z(l): a valve on link l.   c(i): node i is dirty.
-u(k, m): fewer than m of an event's first k sites have a sensor.
+undetected  u(0, m) = 1,   u(k+1, m) >= u(k, m) - x(site k+1),   u(k+1, m) >= u(k, m-1)
+race        c(i) >= u(g(i), K)
+detection   the sum of x over the sites in time >= K
+isolation   z(l) >= c(a) - c(b)
+
+x(i): a sensor at node i.   z(l): a valve on link l.   c(i): node i is dirty.   K: the redundancy.
+u(k, m): fewer than m of an event's first k sites have a sensor.   g(i): how many sites guard node i.
 
 A column is made only when a row needs it, so the program's size follows the sources' surroundings.
+A u that must be 1 has no column, and None stands for it.
 """
 
 from collections.abc import Iterable, Sequence
@@ -24,19 +30,19 @@ RISK_PROVED = 1e-9
 INTERRUPTED = "The search was interrupted. This is the best design that it had found."
 
 
-class Disagreement(RuntimeError):
-    """An optimiser and the independent assessment came to different results."""
-
-
 @dataclass(frozen=True, eq=False)
 class Race:
-    """An event as the optimiser sees it: a race between its sensor sites and its nodes."""
+    """An event as the optimiser sees it: a race between its sensor sites and its nodes.
+
+    A site guards a node if its alarm would have the valves shut strictly before the node is reached.
+    """
 
     sites: list[int]  # in the order in which they would alarm
-    nodes: list[int]
-    guards: list[int]  # for each node, how many of the first sites would alarm in time to save it
+    nodes: list[int]  # in the order in which they are reached
+    guards: list[int]  # g(i): for each node, how many of the first sites guard it
 
     def part(self, nodes: slice) -> "Race":
+        """The race of the same sites against only some of the nodes."""
         return Race(self.sites, self.nodes[nodes], self.guards[nodes])
 
 
@@ -44,113 +50,150 @@ def make_race(nodes: Ints, arrival: Floats, seen: Floats, permitted: Mask, respo
     """The race of one traced event, and when each of its sites would alarm."""
     usable = np.flatnonzero(permitted[nodes] & np.isfinite(seen))
     usable = usable[np.argsort(seen[usable], kind="stable")]
-    guards = np.searchsorted(seen[usable] + response, arrival, side="left")
-    return Race(nodes[usable].tolist(), nodes.tolist(), guards.tolist()), seen[usable]
+    alarms = seen[usable]
+    guards = np.searchsorted(alarms + response, arrival, side="left")
+    return Race(nodes[usable].tolist(), nodes.tolist(), guards.tolist()), alarms
 
 
 class Change(NamedTuple):
-    """A design must differ from `devices` at one of the `sites` at least."""
+    """Rules a design out: any other must differ from `devices` at one of the `sites` at least."""
 
     devices: Devices
     sites: Devices
 
 
-class Sites(dict[int, int]):
-    """The columns of one kind of device, by node or link."""
+class SiteColumns(dict[int, int]):
+    """The columns of one kind of device, by node or link. Looking a site up makes its column."""
 
     def __init__(self, builder: Builder, prices: Prices, priced: bool) -> None:
         super().__init__()
-        self._builder, self._prices, self._priced = builder, prices, priced
+        self.prices = prices
+        self._builder = builder
+        self._priced = priced
 
     def __missing__(self, site: int) -> int:
-        fixed = bool(self._prices.fixed[site])
-        cost = float(self._prices.cost[site]) if self._priced and not fixed else 0.0
-        column = self[site] = self._builder.column(cost, lower=float(fixed), integer=True)
+        if self.prices.fixed[site]:
+            column = self._builder.column(lower=1.0, integer=True)
+        else:
+            cost = float(self.prices.cost[site]) if self._priced else 0.0
+            column = self._builder.column(cost, integer=True)
+        self[site] = column
         return column
 
     def chosen(self, values: Floats) -> Mask:
+        """The sites that have a device in a solution, with the fixed ones."""
         taken = [site for site, column in self.items() if values[column] > 0.5]
-        return mask_of(taken, len(self._prices.fixed)) | self._prices.fixed
+        return mask_of(taken, len(self.prices.fixed)) | self.prices.fixed
 
 
 class Formulation:
+    """A program over the sensors x and the valves z, to which rows are added family by family.
+
+    `cut` has the arcs along which a cordon spreads unless a valve stops it. If `priced`, the objective is the cost of
+    the devices that are not fixed. Otherwise the caller sets it.
+    """
+
     def __init__(self, study: Study, cut: Digraph, priced: bool = True) -> None:
-        self.study, self.builder = study, Builder()
-        self.x = Sites(self.builder, study.sensors, priced)
-        self.z = Sites(self.builder, study.valves, priced)
-        self._alarms = study.redundancy
-        self._prefixes: dict[tuple[int, int], int] = {}  # (prefix, next site): longer prefix
-        self._u: list[list[int | None]] = [[None] * self._alarms]  # by prefix and m - 1; None stands for 1
-        self._covers: set[frozenset[int]] = set()
-        order = np.flatnonzero(~study.valves.fixed[cut.link])
-        order = order[np.argsort(cut.tail[order], kind="stable")]
-        self._first = np.searchsorted(cut.tail[order], np.arange(cut.nodes + 1))
-        self._head, self._link = cut.head[order], cut.link[order]
+        self.study = study
+        self.builder = Builder()
+        self.x = SiteColumns(self.builder, study.sensors, priced)
+        self.z = SiteColumns(self.builder, study.valves, priced)
+        self._redundancy = study.redundancy
+        self._detecting_sets: set[frozenset[int]] = set()
+
+        # A prefix is the first k sites of an event. They are numbered, and prefix 0 is the empty one.
+        self._longer_prefix: dict[tuple[int, int], int] = {}  # by prefix and next site
+        self._u: list[list[int | None]] = [[None] * self._redundancy]  # by prefix and m - 1
+
+        # The arcs without a fixed valve, grouped by the node that they leave.
+        arcs = np.flatnonzero(~study.valves.fixed[cut.link])
+        arcs = arcs[np.argsort(cut.tail[arcs], kind="stable")]
+        self._first_arc = np.searchsorted(cut.tail[arcs], np.arange(cut.nodes + 1))
+        self._head = cut.head[arcs]
+        self._link = cut.link[arcs]
 
     def devices(self, values: Floats) -> Devices:
+        """The design that a solution stands for."""
         return Devices(self.x.chosen(values), self.z.chosen(values))
 
-    def detection(self, sites: Iterable[int]) -> None:
-        """Enough of these sites have a sensor: the sum of x(i) >= K."""
-        if (cover := frozenset(sites)) not in self._covers:
-            self._covers.add(cover)
-            self.builder.at_least(self._alarms, [self.x[site] for site in sorted(cover)])
-
     def undetected(self, sites: Sequence[int]) -> list[int | None]:
-        """u(k, K) for k = 0 to len(sites). Events that begin alike share their columns.
+        """Add the rows that define u for one event's sites, and return u(k, K) for k = 0 to len(sites).
 
-        u(k + 1, m) >= u(k, m) - x(site k + 1)    and    u(k + 1, m) >= u(k, m - 1)
+        u(k, m) >= u(k - 1, m) - x(site k)    and    u(k, m) >= u(k - 1, m - 1)
+
+        Events that begin alike share their columns.
         """
-        prefix, columns = 0, [self._u[0][-1]]
+        prefix = 0
+        columns = [self._u[prefix][-1]]
         for k, site in enumerate(sites, 1):
-            if (prefix, site) not in self._prefixes:
+            if (prefix, site) not in self._longer_prefix:
                 before = self._u[prefix]
-                self._prefixes[prefix, site] = len(self._u)
-                self._u.append([self._next_u(before, site, m) if m < k else None for m in range(self._alarms)])
-            prefix = self._prefixes[prefix, site]
+                after: list[int | None] = [None] * self._redundancy  # k sites cannot have more than k sensors
+                for m in range(1, min(k, self._redundancy) + 1):
+                    u = self.builder.column()
+                    self.covers([u, self.x[site]], before[m - 1])
+                    if m > 1:
+                        self.covers([u], before[m - 2])
+                    after[m - 1] = u
+                self._longer_prefix[prefix, site] = len(self._u)
+                self._u.append(after)
+            prefix = self._longer_prefix[prefix, site]
             columns.append(self._u[prefix][-1])
         return columns
 
-    def _next_u(self, before: list[int | None], site: int, m: int) -> int:
-        u = self.builder.column()
-        self.covers([u, self.x[site]], before[m])
-        if m:
-            self.covers([u], before[m - 1])
-        return u
-
-    def covers(self, columns: Sequence[int], u: int | None) -> None:
-        """The sum of the columns >= u."""
-        self.builder.at_least(float(u is None), columns, () if u is None else [u])
-
-    def differ(self, change: Change) -> None:
-        """The sum of the columns that were 0, and of 1 less those that were 1, >= 1."""
-        columns: tuple[list[int], list[int]] = [], []
-        for made, prices, chosen, sites in (
-            (self.x, self.study.sensors, change.devices.sensors, change.sites.sensors),
-            (self.z, self.study.valves, change.devices.valves, change.sites.valves),
-        ):
-            for site in np.flatnonzero(sites & prices.permitted & ~prices.fixed).tolist():
-                columns[int(chosen[site])].append(made[site])
-        self.builder.at_least(1 - len(columns[1]), *columns)
+    def detection(self, sites: Iterable[int]) -> None:
+        """Require enough of these sites to have a sensor: the sum of x(i) >= K."""
+        site_set = frozenset(sites)
+        if site_set not in self._detecting_sets:
+            self._detecting_sets.add(site_set)
+            self.builder.at_least(self._redundancy, [self.x[site] for site in sorted(site_set)])
 
     def isolation(self, c: dict[int, int], clean: Mask) -> None:
-        """z(l) >= c(a) - c(b) for each arc a -> b, outward from the nodes in `c` up to those that are clean.
+        """Require a valve between a dirty node and one that is not: z(l) >= c(a) - c(b) for each arc l = (a, b).
 
-        The nodes met on the way are added to `c`.
+        The rows go outward from the nodes in `c`, and end at the `clean` ones, where c = 0. The nodes that are met on
+        the way are added to `c`.
         """
-        waiting = list(c)
-        for a in waiting:
-            arcs = slice(self._first[a], self._first[a + 1])
+        queue = list(c)
+        for a in queue:
+            arcs = slice(self._first_arc[a], self._first_arc[a + 1])
             for b, link in zip(self._head[arcs].tolist(), self._link[arcs].tolist(), strict=True):
                 if not clean[b] and b not in c:
                     c[b] = self.builder.column()
-                    waiting.append(b)
-                valve = [self.z[link]] if self.study.valves.permitted[link] else []
-                self.builder.at_least(0, valve if clean[b] else [*valve, c[b]], [c[a]])
+                    queue.append(b)
+                valve_or_dirty = []
+                if self.study.valves.permitted[link]:
+                    valve_or_dirty.append(self.z[link])
+                if not clean[b]:
+                    valve_or_dirty.append(c[b])
+                self.covers(valve_or_dirty, c[a])
+
+    def differ(self, change: Change) -> None:
+        """Cut a design off: the sum of the columns that were 0, and of 1 less those that were 1, >= 1."""
+        were_0: list[int] = []
+        were_1: list[int] = []
+        for columns, chosen, deciding in (
+            (self.x, change.devices.sensors, change.sites.sensors),
+            (self.z, change.devices.valves, change.sites.valves),
+        ):
+            optional = columns.prices.permitted & ~columns.prices.fixed
+            for site in np.flatnonzero(deciding & optional).tolist():
+                if chosen[site]:
+                    were_1.append(columns[site])
+                else:
+                    were_0.append(columns[site])
+        self.builder.at_least(1 - len(were_1), were_0, were_1)
+
+    def covers(self, columns: Sequence[int], u: int | None) -> None:
+        """Add the row that most families are made of: the sum of the columns >= the column u, or >= 1 for None."""
+        if u is None:
+            self.builder.at_least(1, columns)
+        else:
+            self.builder.at_least(0, columns, [u])
 
 
 class Dirty(dict[int, int]):
-    """One dirty side: the columns c(i), by node."""
+    """The columns c(i), by node, of the sources that share one dirty side. Looking a node up makes its column."""
 
     def __init__(self, model: Formulation) -> None:
         super().__init__()
@@ -158,20 +201,30 @@ class Dirty(dict[int, int]):
         self._rows: set[tuple[int | None, ...]] = set()
 
     def __missing__(self, node: int) -> int:
-        column = self[node] = self._model.builder.column()
-        return column
-
-    def touch(self, node: int, u: int | None = None, unless: Sequence[int] = ()) -> None:
-        """c(i) >= u, unless one of the given columns is 1."""
-        if (node, u, *unless) not in self._rows and (node, None, *unless) not in self._rows:
-            self._rows.add((node, u, *unless))
-            self._model.covers([self[node], *unless], u)
+        self[node] = self._model.builder.column()
+        return self[node]
 
     def race(self, race: Race, unless: Sequence[int] = ()) -> None:
-        """c(i) >= u(k, K), where k counts the sites whose alarm would shut the valves before i is reached."""
-        u = self._model.undetected(race.sites[: max(race.guards, default=0)])
+        """Make each node dirty if too few of its guards have a sensor: c(i) >= u(g(i), K).
+
+        The rows do not bind if one of the columns in `unless` is 1.
+        """
+        guarding_sites = race.sites[: max(race.guards, default=0)]
+        u = self._model.undetected(guarding_sites)
         for node, guards in zip(race.nodes, race.guards, strict=True):
             self.touch(node, u[guards], unless)
+
+    def touch(self, node: int, u: int | None = None, unless: Sequence[int] = ()) -> None:
+        """Add c(i) >= u for one node, which does not bind if one of the columns in `unless` is 1."""
+        row = (node, u, *unless)
+        stronger_row = (node, None, *unless)
+        if row not in self._rows and stronger_row not in self._rows:
+            self._rows.add(row)
+            self._model.covers([self[node], *unless], u)
+
+
+class Disagreement(RuntimeError):
+    """An optimiser and the independent assessment came to different results."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,8 +247,10 @@ class Outcome:
 
 
 def fixed_devices(study: Study) -> Devices:
+    """The existing and the required devices, which every design has."""
     return Devices(study.sensors.fixed, study.valves.fixed)
 
 
 def fixed_cost(study: Study) -> float:
+    """What every design spends on its fixed devices. A program's objective leaves it out."""
     return study.cost(fixed_devices(study))

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
@@ -16,9 +16,12 @@ from hydrocordon.basics.arrays import Floats, Ints, Mask
 _ABSOLUTE_GAP = 1e-6
 # HiGHS drops a branch that gains less than its gap, and its simplex method overlooks reduced costs under 1e-7.
 # Every bound is lowered by this much to cover both, and callers scale their objectives so that it does not matter.
-_MARGIN = 1e-5
-_PATIENCE = 2.0  # seconds that HiGHS gets to end by itself, once its clock is stopped
+_BOUND_MARGIN = 1e-5
 _ROUNDING = 1e-13  # of the terms of a sum in floating point: some hundreds of roundings, all the same way
+_NO_NODE_LIMIT = 2**31 - 1  # the largest count that HiGHS takes
+_POLL = 0.1  # seconds between looks at the clock while HiGHS runs
+_PATIENCE = 2.0  # seconds that HiGHS gets to end by itself, once its clock is stopped
+_ENDED_EARLY = ("kTimeLimit", "kInterrupt", "kSolutionLimit")  # after these, the bound so far still holds
 
 
 class Clock:
@@ -30,19 +33,30 @@ class Clock:
         self._paused_at: float | None = None
 
     def left(self) -> float:
-        own = self._ends - (self._paused_at or time.monotonic())
-        return max(0.0, min(own, self._parent.left() if self._parent else np.inf))
+        """The seconds that remain, or 0 if the time is up."""
+        now = self._paused_at
+        if now is None:
+            now = time.monotonic()
+        seconds = self._ends - now
+        if self._parent is not None:
+            seconds = min(seconds, self._parent.left())
+        return max(0.0, seconds)
 
     def stop(self) -> None:
+        """End the time now, for this clock and all that run within it."""
         self._ends = -np.inf
 
     def is_stopped(self) -> bool:
         """Whether it was ended, and did not just run out."""
-        return self._ends == -np.inf or (self._parent is not None and self._parent.is_stopped())
+        if self._ends == -np.inf:
+            return True
+        return self._parent is not None and self._parent.is_stopped()
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        began = self._paused_at = time.monotonic()
+        """Time spent in this block counts against neither this clock nor its parents."""
+        began = time.monotonic()
+        self._paused_at = began
         try:
             with self._parent.paused() if self._parent else nullcontext():
                 yield
@@ -51,68 +65,86 @@ class Clock:
             self._paused_at = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Program:
-    """Minimise cost @ x subject to matrix @ x >= floor, and lower <= x <= upper."""
+    """Minimise cost @ x subject to matrix @ x >= row_lower, and lower <= x <= upper."""
 
     cost: Floats
     lower: Floats
     upper: Floats
     integer: Mask
     matrix: sparse.csr_array
-    floor: Floats
+    row_lower: Floats
 
     def with_ceiling(self, ceiling: float, cost: Floats) -> "Program":
-        """Another objective, among the solutions that are this good by the present one."""
-        matrix = sparse.vstack([self.matrix, sparse.csr_array(-self.cost[None, :])], format="csr")
-        return Program(cost, self.lower, self.upper, self.integer, matrix, np.append(self.floor, -ceiling))
+        """A program that minimises `cost`, among the solutions whose present objective is at most `ceiling`."""
+        objective_row = sparse.csr_array(-self.cost[None, :])
+        matrix = sparse.vstack([self.matrix, objective_row], format="csr")
+        return replace(self, cost=cost, matrix=matrix, row_lower=np.append(self.row_lower, -ceiling))
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """The best values that a solver found for a program, and the bound that it proved."""
+
     values: Floats | None  # None if there is none, or time ran out before one was found
     bound: float  # infinite if there is none
     proved: bool  # the solver finished. Only the bound says how good the values are
     duals: Floats | None = None  # of the rows, if a relaxation was solved
 
 
-@dataclass
-class Builder:
-    """Collects columns and rows one at a time."""
+_INFEASIBLE = Solution(None, np.inf, proved=True)
+_NO_ANSWER = Solution(None, -np.inf, proved=False)
 
-    cost: list[float] = field(default_factory=list)
-    _lower: list[float] = field(default_factory=list)
-    _upper: list[float] = field(default_factory=list)
-    _integer: list[bool] = field(default_factory=list)
-    _columns: list[int] = field(default_factory=list)
-    _factors: list[float] = field(default_factory=list)
-    _ends: list[int] = field(default_factory=lambda: [0])
-    _floor: list[float] = field(default_factory=list)
+
+class Builder:
+    """Collects the columns and rows of a program, one at a time."""
+
+    def __init__(self) -> None:
+        self.cost: list[float] = []  # by column; callers may still change it
+        self._lower: list[float] = []
+        self._upper: list[float] = []
+        self._integer: list[bool] = []
+        # The rows' entries lie end to end.
+        self._columns: list[int] = []
+        self._factors: list[float] = []
+        self._row_ends = [0]
+        self._row_lower: list[float] = []
 
     def column(self, cost: float = 0.0, lower: float = 0.0, upper: float = 1.0, integer: bool = False) -> int:
+        """Add a variable, and return its number."""
         self.cost.append(cost)
         self._lower.append(lower)
         self._upper.append(upper)
         self._integer.append(integer)
         return len(self.cost) - 1
 
-    def at_least(self, floor: float, plus: Sequence[int], minus: Sequence[int] = ()) -> None:
-        """sum(plus) - sum(minus) >= floor"""
-        self.weighted(floor, [*plus, *minus], [1.0] * len(plus) + [-1.0] * len(minus))
+    def at_least(self, least: float, plus: Sequence[int], minus: Sequence[int] = ()) -> None:
+        """Add the row: sum(plus) - sum(minus) >= least."""
+        self.weighted(least, [*plus, *minus], [1.0] * len(plus) + [-1.0] * len(minus))
 
-    def weighted(self, floor: float, columns: Sequence[int], factors: Sequence[float]) -> None:
+    def weighted(self, least: float, columns: Sequence[int], factors: Sequence[float]) -> None:
+        """Add the row: the sum of each column times its factor >= least."""
         self._columns += columns
         self._factors += factors
-        self._ends.append(len(self._columns))
-        self._floor.append(floor)
+        self._row_ends.append(len(self._columns))
+        self._row_lower.append(least)
 
     def program(self) -> Program:
-        shape = (len(self._floor), len(self.cost))
-        indices = np.array(self._columns, np.int32), np.array(self._ends, np.int32)
-        matrix = sparse.csr_array((np.array(self._factors, float), *indices), shape=shape)
+        """All that has been added so far, in the form that can be solved."""
+        matrix = sparse.csr_array(
+            (np.array(self._factors, float), np.array(self._columns, np.int32), np.array(self._row_ends, np.int32)),
+            shape=(len(self._row_lower), len(self.cost)),
+        )
         matrix.sum_duplicates()
-        numbers = (np.array(values, float) for values in (self.cost, self._lower, self._upper))
-        return Program(*numbers, np.array(self._integer, bool), matrix, np.array(self._floor, float))  # type: ignore[call-arg]
+        return Program(
+            cost=np.array(self.cost, float),
+            lower=np.array(self._lower, float),
+            upper=np.array(self._upper, float),
+            integer=np.array(self._integer, bool),
+            matrix=matrix,
+            row_lower=np.array(self._row_lower, float),
+        )
 
 
 def solve(
@@ -121,61 +153,74 @@ def solve(
     *,
     relaxed: bool = False,
     start: tuple[Ints, Floats] | None = None,
-    most_nodes: int | None = None,
+    most_nodes: int = _NO_NODE_LIMIT,
     cutoff: float = np.inf,
 ) -> Solution:
-    """`start` gives some columns' values in a known solution. Above `cutoff`, neither solutions nor the bound count."""
+    """Solve a program in the time that is left. If `relaxed`, integer columns may be fractions.
+
+    `start` gives some columns, and their values in a known solution. Above `cutoff`, neither solutions nor the
+    bound count.
+    """
     if not len(program.cost):
-        feasible = bool((program.floor <= 0).all())
-        return Solution(np.zeros(0) if feasible else None, 0.0 if feasible else np.inf, proved=True)
+        if (program.row_lower <= 0).all():
+            return Solution(np.zeros(0), 0.0, proved=True)
+        return _INFEASIBLE
     if not clock.left():
-        return Solution(None, -np.inf, proved=False)
+        return _NO_ANSWER
+    if relaxed:
+        program = replace(program, integer=np.zeros_like(program.integer))
     highs = highspy.Highs()
-    options: dict[str, Any] = {"output_flag": False, "time_limit": clock.left(), "mip_rel_gap": 0.0}
-    options |= {"mip_abs_gap": _ABSOLUTE_GAP, "mip_max_nodes": most_nodes or 2**31 - 1}
-    options["objective_bound"] = float(cutoff)
-    options["threads"] = 1  # the other cores belong to the search, and every machine takes the same path
-    # This heuristic spends tens of milliseconds on even the smallest program.
-    options["mip_heuristic_run_feasibility_jump"] = False
-    for name, value in options.items():
-        _check(highs.setOptionValue(name, value), f"the option {name}")
-    matrix, integer = program.matrix, program.integer & (not relaxed)
-    passed = highs.passModel(
-        *matrix.shape[::-1], matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0,
-        program.cost, program.lower, program.upper, program.floor, np.full(len(program.floor), np.inf),
-        matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, integer.astype(np.int32),
-    )  # fmt: skip
-    _check(passed, "the program")
+    _set_options(highs, clock.left(), most_nodes, cutoff)
+    _pass_program(highs, program)
     if start is not None:
-        _check(highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1].astype(float)), "a known solution")
+        columns, values = start
+        _check(highs.setSolution(len(columns), columns.astype(np.int32), values.astype(float)), "a known solution")
     if not _run(highs, clock):
-        return Solution(None, -np.inf, proved=False)
-    status, info = highs.getModelStatus(), highs.getInfo()
-    if status == highspy.HighsModelStatus.kInfeasible:
-        return Solution(None, np.inf, proved=True)
-    proved = status == highspy.HighsModelStatus.kOptimal
-    found = proved or info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-    values = np.array(highs.getSolution().col_value) if found else None
-    if proved and not integer.any():
-        duals = np.array(highs.getSolution().row_dual)
-        rows, columns = dual_bound(program, duals)
-        return Solution(values, float(rows.sum() + columns.sum()), proved=True, duals=duals)
-    stopped = status.name in ("kTimeLimit", "kInterrupt", "kSolutionLimit")
-    bound = info.mip_dual_bound if (proved or stopped) and integer.any() else -np.inf
-    if not bound < np.inf:  # only a finished search may claim that there is no solution
-        bound = -np.inf
-    return Solution(values, bound - _MARGIN - _ROUNDING * abs(bound), proved)
+        return _NO_ANSWER
+    return _read_solution(highs, program)
 
 
 def dual_bound(program: Program, duals: Floats) -> tuple[Floats, Floats]:
     """Each row's and each column's term of a lower bound that holds for any duals y >= 0, however inexact.
 
-    cost @ x  >=  y @ floor + the least that (cost - y @ matrix) @ x can be between lower and upper
+    cost @ x  >=  y @ row_lower + the least that (cost - y @ matrix) @ x can be between lower and upper
     """
     y = np.maximum(duals, 0.0)
-    reduced = program.cost - program.matrix.T @ y - _ROUNDING * (abs(program.matrix).T @ y)
-    rows, columns = y * program.floor, np.minimum(reduced * program.lower, reduced * program.upper)
-    return rows - _ROUNDING * np.abs(rows), columns - _ROUNDING * np.abs(columns)
+    reduced_cost = program.cost - program.matrix.T @ y - _ROUNDING * (abs(program.matrix).T @ y)
+    by_row = y * program.row_lower
+    by_column = np.minimum(reduced_cost * program.lower, reduced_cost * program.upper)
+    return by_row - _ROUNDING * np.abs(by_row), by_column - _ROUNDING * np.abs(by_column)
+
+
+def _set_options(highs: Any, seconds: float, most_nodes: int, cutoff: float) -> None:
+    options = {
+        "output_flag": False,
+        "time_limit": seconds,
+        "mip_rel_gap": 0.0,
+        "mip_abs_gap": _ABSOLUTE_GAP,
+        "mip_max_nodes": most_nodes,
+        "objective_bound": float(cutoff),
+        "threads": 1,  # the other cores belong to the search, and every machine takes the same path
+        # This heuristic spends tens of milliseconds on even the smallest program.
+        "mip_heuristic_run_feasibility_jump": False,
+    }
+    for name, value in options.items():
+        _check(highs.setOptionValue(name, value), f"the option {name}")
+
+
+def _pass_program(highs: Any, program: Program) -> None:
+    matrix = program.matrix
+    rows, columns = matrix.shape
+    objective_offset = 0.0
+    row_upper = np.full(rows, np.inf)
+    status = highs.passModel(
+        columns, rows, matrix.nnz, int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize), objective_offset, program.cost,
+        program.lower, program.upper, program.row_lower, row_upper,
+        matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
+        program.integer.astype(np.int32),
+    )  # fmt: skip
+    _check(status, "the program")
 
 
 def _check(status: Any, what: str) -> None:
@@ -184,22 +229,47 @@ def _check(status: Any, what: str) -> None:
 
 
 def _run(highs: Any, clock: Clock) -> bool:
-    """Whether it ended with an answer that can be read. It works in a thread, or Python would not see Ctrl-C."""
-    cancelled, statuses = threading.Event(), []
+    """Run HiGHS, and say whether its answer can be read. It works in a thread, or Python would not see Ctrl-C."""
+    cancelled = threading.Event()
+    statuses = []
 
-    def check(event: Any) -> None:
+    def interrupt_if_due(event: Any) -> None:
         if cancelled.is_set() or not clock.left():
             event.interrupt()
 
     for callback in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
-        callback.subscribe(check)
+        callback.subscribe(interrupt_if_due)
     thread = threading.Thread(target=lambda: statuses.append(highs.run()), name="HiGHS", daemon=True)
     thread.start()
     try:
         while thread.is_alive() and not clock.is_stopped():
-            thread.join(0.1)
+            thread.join(_POLL)
         # Inside a linear program of a mixed-integer one, HiGHS asks nobody whether to stop. It is then left behind.
         thread.join(_PATIENCE)
     finally:
         cancelled.set()
     return bool(statuses) and statuses[0] != highspy.HighsStatus.kError
+
+
+def _read_solution(highs: Any, program: Program) -> Solution:
+    """What HiGHS found, with a bound that holds in spite of its tolerances."""
+    status = highs.getModelStatus()
+    if status == highspy.HighsModelStatus.kInfeasible:
+        return _INFEASIBLE
+    info = highs.getInfo()
+    proved = status == highspy.HighsModelStatus.kOptimal
+    values = None
+    if proved or info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+        values = np.array(highs.getSolution().col_value)
+
+    is_linear = not program.integer.any()
+    if is_linear and proved:
+        duals = np.array(highs.getSolution().row_dual)
+        by_row, by_column = dual_bound(program, duals)
+        return Solution(values, float(by_row.sum() + by_column.sum()), proved=True, duals=duals)
+
+    has_bound = not is_linear and (proved or status.name in _ENDED_EARLY)
+    bound = -np.inf
+    if has_bound and info.mip_dual_bound < np.inf:  # only a finished search may claim that there is no solution
+        bound = info.mip_dual_bound
+    return Solution(values, bound - _BOUND_MARGIN - _ROUNDING * abs(bound), proved)

@@ -1,10 +1,14 @@
-"""The paper's three cases in the compact formulation."""
+"""The paper's three cases in the compact formulation.
+
+In case 1 the valves part the sources and their buffer from the consumers. In case 2 they also enclose all that is as
+near to the sources as the furthest sensor. In case 3 they enclose what each source reaches by its own alarm.
+"""
 
 from itertools import pairwise
 
 import numpy as np
 
-from hydrocordon.basics.arrays import Floats, Ints
+from hydrocordon.basics.arrays import Ints, Mask
 from hydrocordon.model.question import PaperCase
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.blocks import BlockSolver
@@ -16,29 +20,20 @@ from hydrocordon.spread.hops import Digraph, overlapping
 def solve_paper(
     study: Study[PaperCase], graph: Digraph, cut: Digraph, clock: Clock, sensors_only: bool = False
 ) -> Outcome:
+    """The cheapest design for the study's case. Contaminant moves along `graph`, and valves must cut `cut`.
+
+    With `sensors_only`, it gives the cheapest sensors that detect every source, leaning to the nearest ones.
+    """
     model = Formulation(study, cut)
-    dirty, case = Dirty(model), None if sensors_only else study.question.case
-    nearest = graph.hops(study.sources) if case == 2 or sensors_only else np.zeros(0)
-    usable = study.sensors.permitted
-    if case == 2:  # a sensor as far out as a consumer would make that consumer dirty
-        usable = usable & (nearest < nearest[study.consumers].min())
-    if case != 3 or study.question.identify:
-        for sites in detection_sets(study, graph):
-            model.detection(sites[usable[sites]].tolist())
-    if case:
-        for node in np.union1d(study.sources, np.flatnonzero(study.buffer)).tolist():
-            dirty.touch(node)
-    if case == 2:
-        _all_at_once(model, dirty, nearest)
-    if case == 3:
-        for source in study.sources.tolist():
-            race = _one_at_a_time(study, graph, source)
-            model.detection(race.sites)
-            dirty.race(race)
-    model.isolation(dirty, study.consumers)
     penalty = None
     if sensors_only:
-        penalty = np.array([nearest[site] for site in model.x]) / (nearest[np.isfinite(nearest)].max() + 1)
+        _require_detection(model, graph, study.sensors.permitted)
+        hops = graph.hops(study.sources)
+        penalty = hops[list(model.x)] / (hops[np.isfinite(hops)].max() + 1)
+    else:
+        formulate_case = {1: _case_1, 2: _case_2, 3: _case_3}[study.question.case]
+        dirty = formulate_case(model, graph)
+        model.isolation(dirty, study.consumers)
     solution = BlockSolver(clock).solve(model.builder.program(), penalty)
     devices = None if solution.values is None else model.devices(solution.values)
     return Outcome(devices, solution.bound + fixed_cost(study), solution.proved)
@@ -47,29 +42,71 @@ def solve_paper(
 def detection_sets(study: Study[PaperCase], graph: Digraph) -> list[Ints]:
     """The sets of nodes that each need a sensor: what a source reaches, and what tells two sources apart."""
     reach = [graph.reach(source) for source in study.sources.tolist()]
-    pairs = overlapping(reach, study.sensors.permitted) if study.question.identify else []
+    if not study.question.identify:
+        return reach
+    pairs = overlapping(reach, study.sensors.permitted)
     return reach + [np.setxor1d(reach[one], reach[other]) for one, other in pairs]
 
 
-def _all_at_once(model: Formulation, dirty: Dirty, nearest: Floats) -> None:
-    """Case 2, as one race. r(h): some sensor is h or more hops from the sources.
+def _case_1(model: Formulation, graph: Digraph) -> Dirty:
+    """Sensors and valves do not depend on each other."""
+    _require_detection(model, graph, model.study.sensors.permitted)
+    return _dirty_sources(model)
+
+
+def _case_2(model: Formulation, graph: Digraph) -> Dirty:
+    """All sources at once, as one race. S(i): hops from the nearest source. r(h): some sensor has S(i) >= h.
 
     r(S(i)) >= x(i),    r(h) >= r(h + 1),    c(i) >= r(S(i))
     """
-    sites = [*model.x, *np.flatnonzero(model.study.sensors.fixed & np.isfinite(nearest)).tolist()]
-    furthest = int(nearest[sites].max(initial=0))
+    study = model.study
+    hops = graph.hops(study.sources)
+    # A sensor as far out as a consumer would make that consumer dirty.
+    _require_detection(model, graph, study.sensors.permitted & (hops < hops[study.consumers].min()))
+    dirty = _dirty_sources(model)
+
+    fixed_in_reach = np.flatnonzero(study.sensors.fixed & np.isfinite(hops)).tolist()
+    sites = [*model.x, *fixed_in_reach]
+    furthest = int(hops[sites].max(initial=0))
     r = [model.builder.column() for _ in range(furthest + 1)]
     for site in sites:
-        model.covers([r[int(nearest[site])]], model.x[site])
+        model.covers([r[int(hops[site])]], model.x[site])
     for inner, outer in pairwise(r):
         model.covers([inner], outer)
-    for node in np.flatnonzero(nearest <= furthest).tolist():
-        dirty.touch(node, r[int(nearest[node])])
+    for node in np.flatnonzero(hops <= furthest).tolist():
+        dirty.touch(node, r[int(hops[node])])
+    return dirty
 
 
-def _one_at_a_time(study: Study[PaperCase], graph: Digraph, source: int) -> Race:
-    """Case 3: the timed race on hop distances, up to the ring that holds the first consumer."""
-    race = Race([], [], [])
+def _case_3(model: Formulation, graph: Digraph) -> Dirty:
+    """One source at a time, each with a race of its own."""
+    study = model.study
+    if study.question.identify:  # otherwise the races' detection rows are enough
+        _require_detection(model, graph, study.sensors.permitted)
+    dirty = _dirty_sources(model)
+    for source in study.sources.tolist():
+        race = _race_in_hops(study, graph, source)
+        model.detection(race.sites)
+        dirty.race(race)
+    return dirty
+
+
+def _require_detection(model: Formulation, graph: Digraph, usable: Mask) -> None:
+    for sites in detection_sets(model.study, graph):
+        model.detection(sites[usable[sites]].tolist())
+
+
+def _dirty_sources(model: Formulation) -> Dirty:
+    """A dirty side that holds the sources and their buffer, wherever the sensors are."""
+    dirty = Dirty(model)
+    for node in np.union1d(model.study.sources, np.flatnonzero(model.study.buffer)).tolist():
+        dirty.touch(node)
+    return dirty
+
+
+def _race_in_hops(study: Study[PaperCase], graph: Digraph, source: int) -> Race:
+    """The timed race on hop distances, up to the ring that holds the first consumer."""
+    race = Race(sites=[], nodes=[], guards=[])
     for ring in graph.rings(source):
         if study.consumers[ring].any():
             break

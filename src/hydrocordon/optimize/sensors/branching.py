@@ -1,4 +1,4 @@
-"""Branch and bound on the Lagrangian bound of mean.py, compiled.
+"""Branch and bound on the bound of lagrangian.py, compiled.
 
 With few sensors the relaxation can be a third too low, and a small table then needs thousands of cheap nodes. HiGHS
 took a hundred times as long for those.
@@ -9,130 +9,187 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
-from hydrocordon.optimize.sensors.table import Table, add_gains, count_below, first_alarms
+from hydrocordon.optimize.sensors.table import Table, add_gains, write_harms, write_shortfall
 from hydrocordon.spread.compiled import inner, kernel, whole
 
-_STEPS = 8  # of the levels, at each node
-_DEEPEST = 40  # sensors
+_STEPS = 8  # of the levels, at each node. Few will do, as a node begins with the levels of its parent
+_STEP_LENGTH = 1.5  # as a share of the step that would reach the aim if the bound were linear
+_DEEPEST = 40  # sensors; a search that would place more gives up
+_LEAST_PRICE = 1e-15  # so that sites which cost nothing can be ranked by gain for money too
+_ROUNDING = 1e-12  # of a limit, so that no affordable design is lost
+_FLAT = 1e-300  # a subgradient whose squared norm is no more than this gives no direction
+_NO_SITE = -1
 
 
-class Tree(NamedTuple):
-    """Rows are by depth, which is the number of sensors that are placed."""
+class _SearchState(NamedTuple):
+    """All the memory of a search. The depth of a node is the number of sensors that it has placed."""
 
+    # The problem.
     sites: Ints
     uses: Floats  # [limit, site], as shares of each limit
     price: Floats  # their mean, of which no affordable design has more than 1
-    free: Mask  # [depth, site]
+    # The path from the root to the present node.
+    free: Mask  # [depth, site]: neither placed nor ruled out
     level: Floats  # [depth, event]
-    left: Floats  # [depth, limit]
-    placed: Ints
+    room: Floats  # [depth, limit]: the share that is not spent
+    placed: Ints  # [depth]: the site that leads to the next depth
+    # The present node.
     sensors: Mask
+    harms: Floats  # by event
+    shortfall: Floats  # by event
+    gains: Floats  # by site
+    bought: Floats  # by site
+    # The answer.
     best: Mask
-    gains: Floats
-    bought: Floats
-    harms: Floats
-    shortfall: Floats
 
 
-def search(table: Table, sites: Mask, uses: Floats, aim: float, tolerance: float, nodes: int) -> tuple[Mask, bool]:
-    """The best design below `aim`, or no sensor at all; and whether the search was complete."""
-    events, count = len(table.whole), len(sites)
-    free, level, left = (
-        np.tile(sites, (_DEEPEST, 1)),
-        np.tile(table.whole, (_DEEPEST, 1)),
-        np.ones((_DEEPEST, len(uses))),
+def branch_and_bound(
+    table: Table, sites: Mask, uses: Floats, aim: float, tolerance: float, most_nodes: int
+) -> tuple[Mask, bool]:
+    """The best design with a mean harm below `aim`, or no sensor at all; and whether the search was complete.
+
+    `uses[limit, site]` is a share of each limit. A branch is dropped unless it may gain a share of `tolerance`.
+    """
+    events = len(table.whole)
+    state = _SearchState(
+        sites=np.flatnonzero(sites),
+        uses=np.ascontiguousarray(uses),
+        price=uses.mean(axis=0) + _LEAST_PRICE,
+        free=np.tile(sites, (_DEEPEST, 1)),
+        level=np.tile(table.whole, (_DEEPEST, 1)),
+        room=np.ones((_DEEPEST, len(uses))),
+        placed=np.zeros(_DEEPEST, np.int64),
+        sensors=np.zeros(len(sites), bool),
+        harms=np.zeros(events),
+        shortfall=np.zeros(events),
+        gains=np.zeros(len(sites)),
+        bought=np.zeros(len(sites)),
+        best=np.zeros(len(sites), bool),
     )
-    tree = Tree._make(
-        [
-            *(np.flatnonzero(sites), np.ascontiguousarray(uses), uses.mean(axis=0) + 1e-15, free, level, left),
-            *(np.zeros(_DEEPEST, np.int64), *np.zeros((2, count), bool), *np.zeros((2, count)), *np.zeros((2, events))),
-        ]
-    )
-    return tree.best, _explore(table, tree, float(aim), 1 - tolerance, nodes)
+    is_complete = _explore(table, state, float(aim), 1 - tolerance, most_nodes)
+    return state.best, is_complete
 
 
 @inner
-def _buy(tree: Tree, free: Mask, money: float) -> tuple[float, float, int]:
-    """The fractional knapsack. Returns its gain, the worth of money at its margin, and the worthiest site."""
-    gain, first = 0.0, -1
-    for site in tree.sites:
-        tree.bought[site] = 0.0
+def _buy_fractions(state: _SearchState, free: Mask, money: float) -> tuple[float, float, int]:
+    """The fractional knapsack: buy the free sites with most gain for their price, until the money is spent.
+
+    Returns its gain, the worth of money at its margin, and the worthiest site.
+    """
+    gain = 0.0
+    worthiest = _NO_SITE
+    for site in state.sites:
+        state.bought[site] = 0.0
     while True:
-        worth, best = 0.0, -1
-        for site in tree.sites:
-            if free[site] and not tree.bought[site] and tree.gains[site] > worth * tree.price[site]:
-                worth, best = tree.gains[site] / tree.price[site], site
-        first = best if first < 0 else first
-        if best < 0:
-            return gain, 0.0, first
-        tree.bought[best] = min(money / tree.price[best], 1.0)
-        gain, money = gain + tree.bought[best] * tree.gains[best], money - tree.price[best]
+        worth = 0.0
+        chosen = _NO_SITE
+        for site in state.sites:
+            if free[site] and not state.bought[site] and state.gains[site] > worth * state.price[site]:
+                worth = state.gains[site] / state.price[site]
+                chosen = site
+        if chosen == _NO_SITE:
+            return gain, 0.0, worthiest
+        if worthiest == _NO_SITE:
+            worthiest = chosen
+        state.bought[chosen] = min(money / state.price[chosen], 1.0)
+        gain += state.bought[chosen] * state.gains[chosen]
+        money -= state.price[chosen]
         if money <= 0:
-            return gain, worth, first
+            return gain, worth, worthiest
 
 
 @inner
-def _branch_on(table: Table, tree: Tree, depth: int, aim: float) -> int:
-    """The site to try next, or -1 if nothing below this node can be better than `aim`."""
-    free, level, money, first = tree.free[depth], tree.level[depth], 1e-12, -1
-    for limit in range(len(tree.uses)):
-        money += tree.left[depth, limit] / len(tree.uses)
-        for site in tree.sites:
-            free[site] &= tree.uses[limit, site] <= tree.left[depth, limit] + 1e-12
+def _site_to_branch_on(table: Table, state: _SearchState, depth: int, aim: float) -> int:
+    """Bound the present node by a few subgradient steps, and rule out the sites that cannot help below it.
+
+    Returns the site to try next, or _NO_SITE if nothing below this node can be better than `aim`.
+    """
+    free = state.free[depth]
+    level = state.level[depth]
+    money = _ROUNDING
+    for limit in range(len(state.uses)):
+        money += state.room[depth, limit] / len(state.uses)
+        for site in state.sites:
+            fits = state.uses[limit, site] <= state.room[depth, limit] + _ROUNDING
+            free[site] &= fits
+
+    worthiest = _NO_SITE
     for _ in range(_STEPS):
+        # The bound at these levels.
         bound = 0.0
         for event in range(len(level)):
-            level[event] = min(level[event], tree.harms[event])
+            level[event] = min(level[event], state.harms[event])
             bound += table.weight[event] * level[event]
-        for site in tree.sites:
-            tree.gains[site] = 0.0
-        add_gains(table, level, tree.gains)
-        gain, worth, first = _buy(tree, free, money)
+        for site in state.sites:
+            state.gains[site] = 0.0
+        add_gains(table, level, state.gains)
+        gain, marginal_worth, worthiest = _buy_fractions(state, free, money)
         bound -= gain
         if bound >= aim:
-            return -1
-        for site in tree.sites:
-            free[site] &= bound + worth * tree.price[site] - tree.gains[site] < aim or site == first
-        count_below(table, level, tree.bought, tree.shortfall)
-        size = 1e-300
+            return _NO_SITE
+
+        for site in state.sites:
+            bound_with_site = bound + marginal_worth * state.price[site] - state.gains[site]
+            may_help = bound_with_site < aim or site == worthiest
+            free[site] &= may_help
+
+        # A step along the subgradient.
+        write_shortfall(table, level, state.bought, state.shortfall)
+        squared_norm = _FLAT
         for event in range(len(level)):
-            slope = tree.shortfall[event] * (tree.shortfall[event] < 0 or level[event] < tree.harms[event])
-            tree.shortfall[event], size = slope, size + table.weight[event] * slope * slope
-        for event in range(len(level) * (size > 1e-300)):
-            level[event] = max(level[event] + 1.5 * (aim - bound) / size * tree.shortfall[event], 0.0)
-    for site in tree.sites:  # at these levels no site may gain anything, which proves nothing
-        first = site if first < 0 and free[site] else first
-    return first
+            slope = state.shortfall[event]
+            if slope >= 0 and level[event] >= state.harms[event]:  # a level cannot rise above the event's harm
+                slope = 0.0
+            state.shortfall[event] = slope
+            squared_norm += table.weight[event] * slope * slope
+        if squared_norm > _FLAT:
+            length = _STEP_LENGTH * (aim - bound) / squared_norm
+            for event in range(len(level)):
+                level[event] = max(level[event] + length * state.shortfall[event], 0.0)
+
+    if worthiest == _NO_SITE:  # at these levels no site gains anything, which proves nothing
+        for site in state.sites:
+            if free[site]:
+                return site
+    return worthiest
 
 
 @kernel
-def _explore(table: Table, tree: Tree, aim: float, share: float, nodes: int) -> bool:
-    """Depth first: with a site, and then without it."""
+def _explore(table: Table, state: _SearchState, aim: float, aim_share: float, most_nodes: int) -> bool:
+    """Search depth first: with a site, and then without it. Returns whether the search was complete.
+
+    A branch is followed only if it may go below `aim_share` of the best mean harm so far.
+    """
     depth = whole(0)
-    for _ in range(nodes):
-        first_alarms(table, tree.sensors, tree.harms)
+    for _ in range(most_nodes):
+        write_harms(table, state.sensors, state.harms)
         value = 0.0
-        for event in range(len(tree.harms)):
-            value += table.weight[event] * tree.harms[event]
+        for event in range(len(state.harms)):
+            value += table.weight[event] * state.harms[event]
         if value < aim:
             aim = value
-            for site in tree.sites:
-                tree.best[site] = tree.sensors[site]
-        site = _branch_on(table, tree, depth, aim * share)
-        if site < 0 and not depth:
-            return True
-        if site < 0:
+            for site in state.sites:
+                state.best[site] = state.sensors[site]
+
+        chosen = _site_to_branch_on(table, state, depth, aim * aim_share)
+        if chosen == _NO_SITE:
+            if depth == 0:
+                return True
+            # Back to the parent, where the site that led here is no longer free.
             depth -= 1
-            tree.sensors[tree.placed[depth]] = False
+            state.sensors[state.placed[depth]] = False
             continue
         if depth + 1 == _DEEPEST:
             return False
-        tree.placed[depth], tree.sensors[site], tree.free[depth, site] = site, True, False
-        for other in tree.sites:
-            tree.free[depth + 1, other] = tree.free[depth, other]
-        for event in range(len(tree.harms)):
-            tree.level[depth + 1, event] = tree.level[depth, event]
-        for limit in range(len(tree.uses)):
-            tree.left[depth + 1, limit] = tree.left[depth, limit] - tree.uses[limit, site]
+
+        state.placed[depth] = chosen
+        state.sensors[chosen] = True
+        state.free[depth, chosen] = False
+        for site in state.sites:
+            state.free[depth + 1, site] = state.free[depth, site]
+        for event in range(len(state.harms)):
+            state.level[depth + 1, event] = state.level[depth, event]
+        for limit in range(len(state.uses)):
+            state.room[depth + 1, limit] = state.room[depth, limit] - state.uses[limit, chosen]
         depth += 1
     return False

@@ -8,40 +8,60 @@ from hydrocordon.basics.progress import tell
 from hydrocordon.model.question import SensorsAlone
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.highs import Clock
-from hydrocordon.optimize.sensors.mean import Placed, Shop, least_mean
+from hydrocordon.optimize.sensors.mean import least_mean
+from hydrocordon.optimize.sensors.placement import Placement, SensorBudget
 from hydrocordon.optimize.sensors.table import SAME_HARM, Table
 from hydrocordon.optimize.sensors.tail import cvar, least_cvar, least_worst
 
+_IDLE = SAME_HARM / 1000  # a sensor that saves no more than this share of the harm can go, and no proof is lost
+
 
 def value_of(table: Table, statistic: str, sensors: Mask) -> float:
-    harms = table.harms(sensors)
+    """The "mean", "worst" or "cvar" of the events' harms with these sensors."""
     if statistic == "cvar":
-        return cvar(harms, table.weight)[0]
-    return float(harms.max() if statistic == "worst" else table.weight @ harms)
+        return cvar(table, sensors)
+    if statistic == "worst":
+        return float(table.harms(sensors).max())
+    return table.mean(sensors)
 
 
-def choose_sensors(study: Study[SensorsAlone], table: Table, clock: Clock) -> tuple[Placed, bool]:
-    """Also says whether Ctrl-C ended the search."""
-    shop, question, interrupted, span = Shop(study), study.question, False, clock.left()
-    with clock.paused():  # the first run compiles
-        table = table.narrowed(shop.optional, table.harms(shop.fixed))
-        table.shortfall(table.whole, table.gains(table.whole, shop.nodes))
-    best = Placed(shop.fixed, value_of(table, question.statistic, shop.fixed))
+def choose_sensors(study: Study[SensorsAlone], table: Table, clock: Clock) -> tuple[Placement, bool]:
+    """The best sensors that are found within the budget and the time, and whether Ctrl-C ended the search."""
+    question = study.question
+    budget = SensorBudget(study)
+    seconds = clock.left()
+    with clock.paused():  # the first run of each kernel compiles it
+        table = table.narrowed(budget.optional, table.harms(budget.fixed))
+        table.shortfall(table.whole, table.gains(table.whole, budget.nodes))
+    best = Placement(budget.fixed, value_of(table, question.statistic, budget.fixed))
 
-    def keep(found: Placed) -> None:
+    def on_progress(found: Placement) -> None:
         nonlocal best
-        best, gap = found, 1 - found.bound / found.value if found.value else 0.0
-        tell(f"Choosing sensors: gap {share(max(gap, 0))}", span - clock.left(), span)
+        best = found  # so that it survives Ctrl-C
+        gap = 1 - found.bound / found.value if found.value else 0.0
+        tell(f"Choosing sensors: gap {share(max(gap, 0))}", seconds - clock.left(), seconds)
 
+    interrupted = False
     try:
         if question.statistic == "mean":
-            best = least_mean(shop, table, clock, question.gap, shop.fixed, keep=keep)
+            best = least_mean(budget, table, clock, question.gap, budget.fixed, on_progress=on_progress)
+        elif question.worst:
+            best = least_worst(budget, table, clock, question.gap, on_progress)
         else:
-            best = (least_worst if question.worst else least_cvar)(shop, table, clock, question.gap, keep)
+            best = least_cvar(budget, table, clock, question.gap, on_progress)
     except KeyboardInterrupt:
         interrupted = True
-    sensors, new = best.sensors.copy(), np.flatnonzero(best.sensors & ~shop.fixed)
-    for sensor in new[np.argsort(-study.sensors.cost[new], kind="stable")].tolist():  # the dearest idle one goes first
+    return _without_idle_sensors(study, table, best), interrupted
+
+
+def _without_idle_sensors(study: Study[SensorsAlone], table: Table, best: Placement) -> Placement:
+    """Take away each sensor that the others make useless, the dearest first."""
+    statistic = study.question.statistic
+    sensors = best.sensors.copy()
+    bought = np.flatnonzero(sensors & ~study.sensors.fixed)
+    dearest_first = bought[np.argsort(-study.sensors.cost[bought], kind="stable")]
+    for sensor in dearest_first.tolist():
         sensors[sensor] = False
-        sensors[sensor] = value_of(table, question.statistic, sensors) > best.value * (1 + SAME_HARM / 1000)
-    return Placed(sensors, value_of(table, question.statistic, sensors), best.bound), interrupted
+        if value_of(table, statistic, sensors) > best.value * (1 + _IDLE):
+            sensors[sensor] = True
+    return Placement(sensors, value_of(table, statistic, sensors), best.bound)

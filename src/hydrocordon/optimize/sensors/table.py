@@ -1,4 +1,7 @@
-"""The table of harms, and the passes over it, compiled."""
+"""The table of harms, and the compiled passes over it.
+
+The hot loops index with unsigned numbers, for which numba leaves out its check for a negative index.
+"""
 
 from typing import NamedTuple
 
@@ -12,53 +15,70 @@ SAME_HARM = 1e-6
 
 
 class Table(NamedTuple):
-    """Each event's sites lie end to end, in order of rising harm. Only those that would save something are listed."""
+    """Each event's harm if each site gives its alarm.
 
-    first: Ints
-    site: Ints
-    harm: Floats
+    An event's entries lie end to end, in order of rising harm. Only the sites that would save something are listed.
+    """
+
+    first: Ints  # by event: its first entry. One more marks the end of the last
+    site: Ints  # by entry
+    harm: Floats  # by entry
     whole: Floats  # by event: its harm with no alarm
-    weight: Floats
+    weight: Floats  # by event: its share of the likelihood
 
     def harms(self, sensors: Mask) -> Floats:
-        """By event."""
+        """Each event's harm with these sensors."""
         harms = np.empty(len(self.whole))
-        first_alarms(self, sensors.copy(), harms)
+        write_harms(self, sensors.copy(), harms)  # a read-only mask would compile the kernel again
         return harms
 
     def mean(self, sensors: Mask) -> float:
+        """The weighted mean of the events' harms with these sensors."""
         return float(self.weight @ self.harms(sensors))
 
     def gains(self, level: Floats, sites: int) -> Floats:
-        """By site: by how much it would bring the events below these harms."""
+        """By site: by how much a sensor there would bring the events below their levels of harm, in the mean."""
         gains = np.zeros(sites)
         add_gains(self, level, gains)
         return gains
 
     def shortfall(self, level: Floats, bought: Floats) -> Floats:
-        """By event: 1, less the sensors that would bring it below its level."""
+        """By event: 1, less the fractions of sensors that are bought and would bring it below its level."""
         shortfall = np.empty(len(level))
-        count_below(self, level, bought, shortfall)
+        write_shortfall(self, level, bought, shortfall)
         return shortfall
 
     def narrowed(self, sites: Mask, whole: Floats) -> "Table":
-        """Only these sites, and only where they do better than `whole`."""
+        """The table of only these sites, and only where they do better than `whole`."""
         first = np.zeros_like(self.first)
-        site, harm = np.empty_like(self.site), np.empty_like(self.harm)  # only what is written takes memory
-        _keep(self, sites.copy(), whole, first, site, harm)
-        return Table(first, site[: first[-1]], harm[: first[-1]], whole, self.weight)
+        # Only what is written takes memory.
+        site = np.empty_like(self.site)
+        harm = np.empty_like(self.harm)
+        _copy_entries(self, sites.copy(), whole, first, site, harm)
+        entries = first[-1]
+        return Table(first=first, site=site[:entries], harm=harm[:entries], whole=whole, weight=self.weight)
 
     def beyond(self, low: float, high: float) -> "Table":
-        """Harms of `high` or more, less `low`. Smaller ones become 0."""
-        kept, counts = self.whole >= high, np.diff(self.first)
-        entries = np.repeat(kept, counts)
-        harm = np.where(self.harm[entries] >= high, self.harm[entries] - np.float32(low), 0)
-        first = np.append(0, np.cumsum(counts[kept]))
-        return Table(first, self.site[entries], harm, self.whole[kept] - low, self.weight[kept])
+        """The table of the tail: harms of `high` or more, less `low`. Smaller ones become 0."""
+        counts = np.diff(self.first)
+        kept_events = self.whole >= high
+        kept_entries = np.repeat(kept_events, counts)
+        harm = self.harm[kept_entries]
+        is_smaller = harm < high
+        harm -= np.float32(low)
+        harm[is_smaller] = 0
+        return Table(
+            first=np.append(0, np.cumsum(counts[kept_events])),
+            site=self.site[kept_entries],
+            harm=harm,
+            whole=self.whole[kept_events] - low,
+            weight=self.weight[kept_events],
+        )
 
 
 @kernel
-def first_alarms(table: Table, sensors: Mask, harms: Floats) -> None:
+def write_harms(table: Table, sensors: Mask, harms: Floats) -> None:
+    """Set each event's harm to that of its first entry with a sensor, or to its whole harm."""
     for event in range(len(harms)):
         harms[event] = table.whole[event]
         for entry in range(np.uint64(table.first[event]), np.uint64(table.first[event + 1])):
@@ -69,31 +89,36 @@ def first_alarms(table: Table, sensors: Mask, harms: Floats) -> None:
 
 @kernel
 def add_gains(table: Table, level: Floats, gains: Floats) -> None:
+    """Credit each site with the weighted harm that it would save below each event's level."""
     for event in range(len(level)):
-        own, weight = level[event], table.weight[event]
+        event_level = level[event]
+        weight = table.weight[event]
         for entry in range(np.uint64(table.first[event]), np.uint64(table.first[event + 1])):
-            if table.harm[entry] >= own:
+            if table.harm[entry] >= event_level:
                 break
-            gains[np.uint32(table.site[entry])] += weight * (own - table.harm[entry])
+            gains[np.uint32(table.site[entry])] += weight * (event_level - table.harm[entry])
 
 
 @kernel
-def count_below(table: Table, level: Floats, bought: Floats, shortfall: Floats) -> None:
+def write_shortfall(table: Table, level: Floats, bought: Floats, shortfall: Floats) -> None:
+    """Set each event's shortfall to 1, less what is bought of the sites below its level."""
     for event in range(len(level)):
-        left = 1.0
+        missing = 1.0
         for entry in range(np.uint64(table.first[event]), np.uint64(table.first[event + 1])):
             if table.harm[entry] >= level[event]:
                 break
-            left -= bought[np.uint32(table.site[entry])]
-        shortfall[event] = left
+            missing -= bought[np.uint32(table.site[entry])]
+        shortfall[event] = missing
 
 
 @kernel
-def _keep(table: Table, sites: Mask, whole: Floats, first: Ints, site: Ints, harm: Floats) -> None:
+def _copy_entries(table: Table, sites: Mask, whole: Floats, first: Ints, site: Ints, harm: Floats) -> None:
+    """Fill `first`, `site` and `harm` with the entries of these sites that do better than `whole`."""
     used = 0
     for event in range(len(whole)):
         for entry in range(table.first[event], table.first[event + 1]):
             if sites[table.site[entry]] and table.harm[entry] < whole[event]:
-                site[used], harm[used] = table.site[entry], table.harm[entry]
+                site[used] = table.site[entry]
+                harm[used] = table.harm[entry]
                 used += 1
         first[event + 1] = used
