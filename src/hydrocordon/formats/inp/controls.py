@@ -1,17 +1,19 @@
 """[CONTROLS] and [RULES]. Their grammar is checked here, since a bad rule can crash EPANET."""
 
-from hydrocordon.formats.inp.elements import check_settable
-from hydrocordon.formats.inp.sections import Draft, Row, keyword
-from hydrocordon.formats.inp.settings import time_of
+from hydrocordon.formats.inp.draft import Draft, Row, is_keyword, match_keyword, private_row
+from hydrocordon.formats.inp.elements import check_settable, status_or_setting
+from hydrocordon.formats.inp.settings import read_time
 
 _NODES = ("NODE", "JUNCTION", "RESERVOIR", "TANK")
 _LINKS = ("LINK", "PIPE", "PUMP", "VALVE")
-_NODE_VALUES = ("DEMAND", "HEAD", "GRADE", "LEVEL", "PRESSURE", "FILLTIME", "DRAINTIME")
-_LINK_VALUES = ("FLOW", "STATUS", "SETTING")
+_ATTRIBUTES = {
+    "node": ("DEMAND", "HEAD", "GRADE", "LEVEL", "PRESSURE", "FILLTIME", "DRAINTIME"),
+    "link": ("FLOW", "STATUS", "SETTING"),
+}
 _RELATIONS = ("=", "<>", "<=", ">=", "<", ">", "IS", "NOT", "BELOW", "ABOVE")
 _STATES = ("OPEN", "CLOSED", "ACTIVE")
-# clause: the parts of a rule that it may follow
-_FOLLOWS = {
+# clause: the parts of a rule that it may follow. None is the start of the section.
+_MAY_FOLLOW = {
     "RULE": (None, "RULE", "IF", "THEN", "ELSE", "PRIORITY"),
     "IF": ("RULE",),
     "AND": ("IF", "THEN", "ELSE"),
@@ -21,132 +23,166 @@ _FOLLOWS = {
     "PRIORITY": ("THEN", "ELSE"),
     "DISABLED": ("THEN", "ELSE", "PRIORITY"),
 }
+_CLAUSES = tuple(_MAY_FOLLOW)
+_UNKNOWN_PART = "?"  # where a rule stands after a fault, for which its next clause is not to blame
+_CLAUSE_WORDS = 6  # IF TANK id LEVEL BELOW 3, or THEN PUMP id STATUS IS OPEN
 _OWN_LINE = "this line holds several clauses of a rule. Put each RULE, IF, AND, OR, THEN and ELSE on its own line."
 
 
-def controls(draft: Draft) -> list[str]:
+def control_rows(draft: Draft) -> list[str]:
+    """The private copy's [CONTROLS]. A row is LINK, an id, a status or setting, and a condition."""
     rows = []
     for line, given in draft.sections["CONTROLS"]:
-        disabled = keyword(given[-1], ["DISABLED"]) is not None
-        words = given[:-1] if disabled else given
+        is_disabled = is_keyword(given[-1], "DISABLED")
+        words = given[:-1] if is_disabled else given
         if len(words) > 1 and ("link", words[1]) in draft.left_out:
             continue
-        clock = keyword(words[4], ("TIME", "CLOCKTIME")) if len(words) > 5 else None
-        if clock:
-            condition = f"AT {clock} {time_of(draft, words[5:], line)}"
-        elif len(words) >= 8:
-            node, side = (
-                draft.rename("node", words[5], line),
-                draft.keyword(words[6], ("ABOVE", "BELOW"), line),
-            )
-            condition = f"IF NODE {node} {side} {draft.number(words[7], line)}"
-        else:
+        condition = _control_condition(draft, words, line)
+        if condition is None:
             draft.fault(line, "this control is incomplete. Write LINK id OPEN AT TIME 6, or ... IF NODE id BELOW 3.")
             continue
-        _skip_rest(draft, words, 7 if clock else 8, line)
-        value = _value(draft, words[2], line, _STATES[:2])
-        check_settable(draft, line, words[1], value)
-        action = f"LINK {draft.rename('link', words[1], line)} {value}"
-        rows.append(f"{action} {condition}{' DISABLED' * disabled} ;{line}")
+        link = words[1]
+        value = status_or_setting(draft, words[2], line, ("OPEN", "CLOSED"))
+        check_settable(draft, line, link, value)
+        control = ["LINK", draft.private_id("link", link, line), value, condition]
+        if is_disabled:
+            control.append("DISABLED")
+        rows.append(private_row(control, line))
     return rows
 
 
-def rules(draft: Draft) -> list[str]:
+def _control_condition(draft: Draft, words: list[str], line: int) -> str | None:
+    """What follows a control's first three words: AT TIME 6 PM, or IF NODE id BELOW 3. None if it is neither."""
+    clock = match_keyword(words[4], ("TIME", "CLOCKTIME")) if len(words) > 5 else None
+    if clock is not None:
+        _note_ignored_words(draft, words[7:], line)
+        return f"AT {clock} {read_time(draft, words[5:], line)}"
+    if len(words) < 8:
+        return None
+    _note_ignored_words(draft, words[8:], line)
+    node = draft.private_id("node", words[5], line)
+    side = draft.keyword(words[6], ("ABOVE", "BELOW"), line)
+    level = draft.number(words[7], line)
+    return f"IF NODE {node} {side} {level}"
+
+
+def rule_rows(draft: Draft) -> list[str]:
+    """The private copy's [RULES], with one clause in each row."""
     rows: list[str] = []
-    part = None
+    part = None  # of the rule that is being read: RULE, IF, THEN, ELSE or PRIORITY
     for line, words in _finished_rules(draft):
-        if (clause := keyword(words[0], _FOLLOWS)) is None:
-            draft.keyword(words[0], _FOLLOWS, line)
-            part = "?"
+        clause = match_keyword(words[0], _CLAUSES)
+        if clause is None:
+            draft.keyword(words[0], _CLAUSES, line)  # for its fault, which lists the clauses
+            part = _UNKNOWN_PART
             continue
-        if part != "?" and part not in _FOLLOWS[clause]:  # after a fault, the next clause is not to blame
+        if part != _UNKNOWN_PART and part not in _MAY_FOLLOW[clause]:
             draft.fault(line, f"{clause} is out of place. A rule runs RULE, IF, THEN, then ELSE and PRIORITY.")
         if clause not in ("AND", "OR", "DISABLED"):
             part = clause
+
         if clause == "RULE":
             body = f"r{len(rows)}"
         elif clause == "PRIORITY":
             body = draft.number(words[1] if len(words) > 1 else "", line)
         elif clause == "DISABLED":
             body = ""
-        elif part == "?":
+        elif part == _UNKNOWN_PART:
             continue
-        elif len(words) > 6 and _joins_clauses(words) and not keyword(words[1], ["SYSTEM"]):
+        elif len(words) > _CLAUSE_WORDS and _joins_clauses(words) and not is_keyword(words[1], "SYSTEM"):
             draft.fault(line, _OWN_LINE)
-            part, body = "?", ""
-        elif part == "IF":
-            body = _premise(draft, words, line)
-        else:
+            part = _UNKNOWN_PART
+            body = ""
+        elif part != "IF":
             body = _action(draft, words, line)
-        rows.append(f"{clause} {body} ;{line}")
+        elif len(words) >= 5 and is_keyword(words[1], "SYSTEM"):
+            body = _system_premise(draft, words, line)
+        else:
+            body = _element_premise(draft, words, line)
+        rows.append(private_row([clause, body], line))
     return rows
 
 
 def _finished_rules(draft: Draft) -> list[Row]:
-    """Without the rules that end before their THEN, which EPANET accepts and which do nothing."""
-    groups: list[list[Row]] = []
-    for row in draft.sections["RULES"]:
-        if not groups or keyword(row[1][0], ["RULE"]):
-            groups.append([])
-        groups[-1].append(row)
+    """The rows of [RULES], without the rules that end before their THEN, which EPANET accepts and which do nothing."""
+    rules: list[list[Row]] = []
+    for line, words in draft.sections["RULES"]:
+        if not rules or is_keyword(words[0], "RULE"):
+            rules.append([])
+        rules[-1].append((line, words))
+
     kept = []
-    for group in groups:
-        first, *rest = (keyword(words[0], _FOLLOWS) for _, words in group)
-        if first != "RULE" or not set(rest) <= {"IF", "AND", "OR"}:
-            kept += group
-        elif joined := [line for line, words in group if _joins_clauses(words)]:
-            draft.fault(joined[0], _OWN_LINE)
+    for rule in rules:
+        first_clause, *later_clauses = (match_keyword(words[0], _CLAUSES) for _, words in rule)
+        ends_before_then = first_clause == "RULE" and set(later_clauses) <= {"IF", "AND", "OR"}
+        if not ends_before_then:
+            kept += rule
+            continue
+        joined_lines = [line for line, words in rule if _joins_clauses(words)]
+        if joined_lines:
+            draft.fault(joined_lines[0], _OWN_LINE)
         else:
-            line, words = group[0]
-            draft.notice(line, f"the rule {' '.join(words[1:])[:40]!r} has no THEN, so it does nothing, as in EPANET.")
+            line, words = rule[0]
+            label = " ".join(words[1:])
+            draft.notice(line, f"the rule {label[:40]!r} has no THEN, so it does nothing, as in EPANET.")
     return kept
 
 
 def _joins_clauses(words: list[str]) -> bool:
-    return len(words) > 5 and any(word.upper() in _FOLLOWS for word in words[2:])
+    return len(words) >= _CLAUSE_WORDS and any(word.upper() in _CLAUSES for word in words[2:])
 
 
-def _skip_rest(draft: Draft, words: list[str], used: int, line: int) -> None:
-    if rest := " ".join(words[used:]):
-        draft.notice(line, f"{rest[:40]!r} comes after the end of the condition, and is ignored.")
+def _note_ignored_words(draft: Draft, words: list[str], line: int) -> None:
+    ignored = " ".join(words)
+    if ignored:
+        draft.notice(line, f"{ignored[:40]!r} comes after the end of the condition, and is ignored.")
 
 
-def _value(draft: Draft, word: str, line: int, states: tuple[str, ...] = _STATES) -> str:
-    return keyword(word, states) or draft.number(word, line)
+def _system_premise(draft: Draft, words: list[str], line: int) -> str:
+    """The body of IF SYSTEM DEMAND > 3, or of IF SYSTEM CLOCKTIME > 6 PM."""
+    attribute = draft.keyword(words[2], ("DEMAND", "TIME", "CLOCKTIME"), line)
+    if attribute == "DEMAND":
+        _note_ignored_words(draft, words[5:], line)
+        value = draft.number(words[4], line)
+    elif len(words) > 5 and words[5].upper() in ("AND", "OR", "THEN"):
+        draft.fault(line, _OWN_LINE)
+        return ""
+    else:
+        _note_ignored_words(draft, words[6:], line)
+        value = read_time(draft, words[4:], line)
+    relation = draft.keyword(words[3], _RELATIONS, line)
+    return f"SYSTEM {attribute} {relation} {value}"
 
 
-def _premise(draft: Draft, words: list[str], line: int) -> str:
-    if len(words) >= 5 and keyword(words[1], ["SYSTEM"]):
-        what = draft.keyword(words[2], ("DEMAND", "TIME", "CLOCKTIME"), line)
-        if len(words) > 5 and words[5].upper() in ("AND", "OR", "THEN") and what != "DEMAND":
-            draft.fault(line, _OWN_LINE)
-            return ""
-        _skip_rest(draft, words, 5 if what == "DEMAND" else 6, line)
-        value = draft.number(words[4], line) if what == "DEMAND" else time_of(draft, words[4:], line)
-        return f"SYSTEM {what} {draft.keyword(words[3], _RELATIONS, line)} {value}"
-    if len(words) != 6:
+def _element_premise(draft: Draft, words: list[str], line: int) -> str:
+    """The body of IF TANK id LEVEL BELOW 3, or of the like for a link."""
+    if len(words) != _CLAUSE_WORDS:
         draft.fault(line, "this condition is not understood. Write it as IF TANK id LEVEL BELOW 3.")
         return ""
+    name = words[2]
     kind = "node" if draft.keyword(words[1], (*_NODES, *_LINKS), line) in _NODES else "link"
-    name = draft.rename(kind, words[2], line)
-    what = draft.keyword(words[3], _NODE_VALUES if kind == "node" else _LINK_VALUES, line)
-    if what.endswith("TIME") and any(row[0] == words[2] for _, row in draft.sections["JUNCTIONS"]):
-        draft.fault(line, f"{what} needs a tank, and {words[2]!r} is a junction.")
-    value = _value(draft, words[5], line, _STATES if kind == "link" else ())
-    if what == "STATUS" and value not in _STATES:
+    private_id = draft.private_id(kind, name, line)
+    attribute = draft.keyword(words[3], _ATTRIBUTES[kind], line)
+    if attribute in ("FILLTIME", "DRAINTIME") and any(row[0] == name for _, row in draft.sections["JUNCTIONS"]):
+        draft.fault(line, f"{attribute} needs a tank, and {name!r} is a junction.")
+    value = status_or_setting(draft, words[5], line, _STATES) if kind == "link" else draft.number(words[5], line)
+    if attribute == "STATUS" and value not in _STATES:
         draft.notice(line, "in EPANET a STATUS never equals a number. Write OPEN, CLOSED or ACTIVE.")
-    return f"{kind.upper()} {name} {what} {draft.keyword(words[4], _RELATIONS, line)} {value}"
+    relation = draft.keyword(words[4], _RELATIONS, line)
+    return f"{kind.upper()} {private_id} {attribute} {relation} {value}"
 
 
 def _action(draft: Draft, words: list[str], line: int) -> str:
-    if len(words) != 6:
+    """The body of THEN PUMP id STATUS IS OPEN. Its value alone says whether it sets a status or a setting."""
+    if len(words) != _CLAUSE_WORDS:
         draft.fault(line, "this action is not understood. Write it as THEN PUMP id STATUS IS OPEN.")
         return ""
-    value = _value(draft, words[5], line)
-    check_settable(draft, line, words[2], value)
+    link = words[2]
+    value = status_or_setting(draft, words[5], line, _STATES)
+    check_settable(draft, line, link, value)
     if value == "ACTIVE":
-        draft.notice(line, f"in EPANET this action does nothing. To make {words[2]!r} regulate, give it a SETTING.")
+        draft.notice(line, f"in EPANET this action does nothing. To make {link!r} regulate, give it a SETTING.")
     elif value not in _STATES and float(value) < 0:
         draft.fault(line, "a setting cannot be negative. Correct it.")
-    what = "STATUS" if value in _STATES else "SETTING"
-    return f"LINK {draft.rename('link', words[2], line)} {what} IS {value}"
+    attribute = "STATUS" if value in _STATES else "SETTING"
+    return f"LINK {draft.private_id('link', link, line)} {attribute} IS {value}"

@@ -4,56 +4,73 @@ from collections import defaultdict
 from itertools import pairwise
 from math import isclose, nan
 
-from hydrocordon.formats.inp.sections import Draft, keyword
+from hydrocordon.formats.inp.draft import Draft, is_keyword, match_keyword
+from hydrocordon.formats.inp.elements import TANK_CURVE
+from hydrocordon.formats.inp.old_forms import FEWEST_TANK_FIELDS
 from hydrocordon.formats.numbers import read_numbers
+
+_Junctions = dict[str, list[str]]  # a junction's id: the words of its row
+_SAME_DEMAND = 0.01  # the share by which two demands may differ through rounding
 
 
 def check_tanks(draft: Draft) -> tuple[list[str], dict[int, str]]:
-    """The tanks whose volume does not rise with depth, and by line why EPANET may refuse a tank's levels."""
-    rows = draft.sections["TANKS"]
-    used = {words[7] for _, words in rows if words[7:]}
-    curves = defaultdict(list)
-    for _, words in draft.sections["CURVES"]:
-        if words[0] in used and words[2:]:
-            curves[words[0]].append(_values(draft, words[1:3]))
-    falling, too_short = [], {}
-    for line, words in rows:
-        if len(words) < 6:
+    """Find the tanks whose volume does not rise with depth, and by line why EPANET may refuse a tank's levels."""
+    curves = _volume_curves(draft)
+    falling = []
+    too_short = {}
+    for line, words in draft.sections["TANKS"]:
+        if len(words) < FEWEST_TANK_FIELDS:
             continue
+        tank = words[0]
         initial, lowest, highest, diameter = _values(draft, words[2:6])
-        points = curves[words[7]] if words[7:] else []
+        points = curves[words[TANK_CURVE]] if len(words) > TANK_CURVE else []
         if diameter == 0:
             remedy = "Give it any diameter above 0, so that its curve is used" if points else "Give it a diameter"
             draft.notice(
                 line,
-                f"tank {words[0]!r} has a diameter of 0, so it is a reservoir that never fills or empties, as in "
+                f"tank {tank!r} has a diameter of 0, so it is a reservoir that never fills or empties, as in "
                 f"EPANET. {remedy}.",
             )
         elif points:
-            if any(after[1] < before[1] for before, after in pairwise(points)) or points[0][1] == points[-1][1]:
-                falling.append(words[0])
+            depths, volumes = zip(*points, strict=True)
+            if any(after < before for before, after in pairwise(volumes)) or volumes[0] == volumes[-1]:
+                falling.append(tank)
             if lowest <= initial <= highest:
                 too_short[line] = (
-                    f"the volume curve {words[7]!r} covers depths from {points[0][0]:g} to {points[-1][0]:g}, so it "
-                    f"does not span the levels of tank {words[0]!r}, {lowest:g} to {highest:g}. Extend the curve."
+                    f"the volume curve {words[TANK_CURVE]!r} covers depths from {depths[0]:g} to {depths[-1]:g}, so it "
+                    f"does not span the levels of tank {tank!r}, {lowest:g} to {highest:g}. Extend the curve."
                 )
     return falling, too_short
 
 
+def _volume_curves(draft: Draft) -> defaultdict[str, list[list[float]]]:
+    """The depth and volume at each point of the curves that tanks use."""
+    used = {words[TANK_CURVE] for _, words in draft.sections["TANKS"] if len(words) > TANK_CURVE}
+    curves = defaultdict(list)
+    for _, words in draft.sections["CURVES"]:
+        if words[0] in used and len(words) > 2:
+            curves[words[0]].append(_values(draft, words[1:3]))
+    return curves
+
+
 def check_rows(draft: Draft) -> None:
+    """Give notice of each row that EPANET ignores, overrides or applies against its look."""
     junctions = {words[0]: words for _, words in draft.sections["JUNCTIONS"]}
-    _check_ignored(draft, junctions)
-    _check_replaced(draft, junctions)
+    _check_wrong_elements(draft, junctions)
+    _check_mixing_fractions(draft)
+    _check_pump_statuses(draft)
+    _check_replaced_demands(draft, junctions)
+    _check_replaced_emitters(draft)
     _check_controls(draft, junctions)
 
 
 def _values(draft: Draft, words: list[str]) -> list[float]:
-    """NaN for what is not a number, which is reported elsewhere."""
+    """The words as numbers. NaN stands for what is not one, which is reported elsewhere."""
     good, _ = read_numbers(words, draft.decimal_commas)
     return [float(good.get(word, nan)) for word in words]
 
 
-def _check_ignored(draft: Draft, junctions: dict[str, list[str]]) -> None:
+def _check_wrong_elements(draft: Draft, junctions: _Junctions) -> None:
     for section in ("DEMANDS", "EMITTERS"):
         for line, words in draft.sections[section]:
             if words[0] not in junctions and any(_values(draft, words[1:2])):
@@ -61,59 +78,77 @@ def _check_ignored(draft: Draft, junctions: dict[str, list[str]]) -> None:
     for line, words in draft.sections["MIXING"]:
         if words[0] in junctions:
             draft.notice(line, f"{words[0]!r} is not a tank, so EPANET ignores this row of [MIXING].")
-        if words[2:] and keyword(words[1], ["2COMP"]):
-            _check_fraction(draft, line, words[0], *_values(draft, words[2:3]))
     for line, words in draft.sections["LEAKAGE"]:
         if draft.link_types.get(words[0]) not in ("PIPE", "CV") and any(_values(draft, words[1:3])):
             draft.notice(line, f"{words[0]!r} is not a pipe, so EPANET ignores this row of [LEAKAGE].")
-    patterned = {
-        words[0] for _, words in draft.sections["PUMPS"] if any(keyword(key, ["PATTERN"]) for key in words[3:-1:2])
-    }
+
+
+def _check_mixing_fractions(draft: Draft) -> None:
+    for line, words in draft.sections["MIXING"]:
+        if len(words) < 3 or not is_keyword(words[1], "2COMP"):
+            continue
+        tank = words[0]
+        fraction = _values(draft, [words[2]])[0]
+        if fraction > 1:
+            draft.notice(
+                line,
+                f"tank {tank!r} has a mixing fraction of {fraction:g}, so all of it mixes, as in EPANET. "
+                f"If that is in percent, write {fraction / 100:g}.",
+            )
+        elif fraction < 0:
+            draft.notice(line, f"tank {tank!r} has a mixing fraction below 0, so all of it was taken to mix.")
+
+
+def _check_pump_statuses(draft: Draft) -> None:
+    with_pattern = set()
+    for _, words in draft.sections["PUMPS"]:
+        keys_with_values = words[3:-1:2]
+        if any(is_keyword(key, "PATTERN") for key in keys_with_values):
+            with_pattern.add(words[0])
     for line, words in draft.sections["STATUS"]:
-        if words[0] in patterned and len(words) == 2 and not keyword(words[1], ["OPEN"]):
+        if words[0] in with_pattern and len(words) == 2 and not is_keyword(words[1], "OPEN"):
             draft.notice(line, f"pump {words[0]!r} follows its pattern from the start, whatever this status.")
 
 
-def _check_fraction(draft: Draft, line: int, tank: str, fraction: float) -> None:
-    if fraction > 1:
-        draft.notice(
-            line,
-            f"tank {tank!r} has a mixing fraction of {fraction:g}, so all of it mixes, as in EPANET. "
-            f"If that is in percent, write {fraction / 100:g}.",
-        )
-    elif fraction < 0:
-        draft.notice(line, f"tank {tank!r} has a mixing fraction below 0, so all of it was taken to mix.")
-
-
-def _check_replaced(draft: Draft, junctions: dict[str, list[str]]) -> None:
-    listed = defaultdict(list)
+def _check_replaced_demands(draft: Draft, junctions: _Junctions) -> None:
+    listed = defaultdict(list)  # a junction that has a demand of its own: its lines and demands in [DEMANDS]
     for line, words in draft.sections["DEMANDS"]:
-        if words[1:] and junctions.get(words[0], [])[2:]:
+        has_own_demand = len(junctions.get(words[0], [])) > 2
+        if has_own_demand and len(words) > 1:
             listed[words[0]].append((line, words[1]))
     for name, rows in listed.items():
-        if junctions[name][2] == rows[0][1]:
+        own_word = junctions[name][2]
+        first_line, first_word = rows[0]
+        if own_word == first_word:
             continue
-        own, *others = _values(draft, [junctions[name][2], *(word for _, word in rows)])
+        own, *categories = _values(draft, [own_word, *(word for _, word in rows)])
         # Editors repeat one category, or the total, in [JUNCTIONS].
-        if own and not any(isclose(own, other, rel_tol=0.01) for other in (*others, sum(others))):
+        is_repeated = any(isclose(own, other, rel_tol=_SAME_DEMAND) for other in (*categories, sum(categories)))
+        if own != 0 and not is_repeated:
             draft.notice(
-                rows[0][0],
+                first_line,
                 f"[DEMANDS] replaces the demand of {own:g} that {name!r} has in [JUNCTIONS], and does not add to it.",
             )
-    emitters: dict[str, int] = {}
+
+
+def _check_replaced_emitters(draft: Draft) -> None:
+    last_line: dict[str, int] = {}
     for line, words in draft.sections["EMITTERS"]:
-        if words[0] in emitters:
-            draft.notice(line, f"this emitter replaces the one that {words[0]!r} has on line {emitters[words[0]]}.")
-        emitters[words[0]] = line
+        junction = words[0]
+        if junction in last_line:
+            draft.notice(line, f"this emitter replaces the one that {junction!r} has on line {last_line[junction]}.")
+        last_line[junction] = line
 
 
-def _check_controls(draft: Draft, junctions: dict[str, list[str]]) -> None:
+def _check_controls(draft: Draft, junctions: _Junctions) -> None:
+    """Only those of the form LINK id value IF NODE id ABOVE level can mislead."""
     reservoirs = {words[0] for _, words in draft.sections["RESERVOIRS"]}
     for line, words in draft.sections["CONTROLS"]:
-        if len(words) < 8 or keyword(words[4], ("TIME", "CLOCKTIME")):
+        if len(words) < 8 or match_keyword(words[4], ("TIME", "CLOCKTIME")):
             continue
-        if keyword(words[-1], ["DISABLED"]):
-            if words[5] in junctions:
-                draft.notice(line, "EPANET applies a control on a junction's pressure even if DISABLED. Remove it.")
-        elif words[5] in reservoirs:
-            draft.notice(line, f"EPANET applies a control on reservoir {words[5]!r} whatever its level. Use a rule.")
+        node = words[5]
+        is_disabled = is_keyword(words[-1], "DISABLED")
+        if is_disabled and node in junctions:
+            draft.notice(line, "EPANET applies a control on a junction's pressure even if DISABLED. Remove it.")
+        elif not is_disabled and node in reservoirs:
+            draft.notice(line, f"EPANET applies a control on reservoir {node!r} whatever its level. Use a rule.")

@@ -1,17 +1,14 @@
 """Splitting an .inp into sections, rows and words."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from difflib import get_close_matches
 
-from hydrocordon.basics.errors import InputError, raise_faults, suggest
+from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.phrases import listing
-from hydrocordon.formats.numbers import read_numbers, shows_decimal_comma
+from hydrocordon.formats.inp.draft import Draft, Row
+from hydrocordon.formats.numbers import shows_decimal_comma
 from hydrocordon.formats.text import Text
-
-Row = tuple[int, list[str]]  # the line in the user's file, and its words
 
 _HYDRAULIC = (
     *("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "DEMANDS", "EMITTERS", "LEAKAGE"),
@@ -21,136 +18,102 @@ _DRAWING = ("TITLE", "COORDINATES", "VERTICES", "TAGS")
 # A replay brings its own inert tracer, and nothing here uses energy prices or EPANET's report.
 _UNUSED = ("QUALITY", "SOURCES", "REACTIONS", "ENERGY", "REPORT", "LABELS", "BACKDROP")
 _KNOWN = (*_HYDRAULIC, *_DRAWING, *_UNUSED, "END")
-_HEADER = re.compile(r'\n[ \t\f\v]*+\[([^\]\n;"]*+)(?:\]|(?=[\n;]))([^\n]*)')
-_WORD = re.compile(r'"([^"]*)"?|(;.*)|([^ \t\f\v;]+)')
-
-
-@dataclass
-class Draft:
-    """A file on its way to EPANET, with all that has been found wrong or repaired so far."""
-
-    name: str
-    sections: defaultdict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
-    title: str = ""
-    duration: float = 0.0  # seconds
-    faults: list[tuple[int, str]] = field(default_factory=list)
-    notices: list[str] = field(default_factory=list)
-    doubts: list[tuple[int, str]] = field(default_factory=list)  # notices on single rows
-    link_types: dict[str, str] = field(default_factory=dict)  # user's id: PIPE, CV, PUMP or a valve's type
-    decimal_commas: bool = False
-    ids: dict[str, Mapping[str, str]] = field(default_factory=dict)  # kind: {user's id: ours}
-    left_out: set[tuple[str, str]] = field(default_factory=set)  # (kind, user's id)
-
-    def fault(self, line: int, message: str) -> None:
-        self.faults.append((line, f"{self.name}, line {line}: {message}"))
-
-    def notice(self, line: int, message: str) -> None:
-        self.doubts.append((line, f"Line {line}: {message}"))
-
-    def raise_faults(self) -> None:
-        raise_faults(message for _, message in sorted(self.faults))
-
-    def rename(self, kind: str, word: str, line: int) -> str:
-        """Our id for one that a row refers to."""
-        if word in self.ids[kind]:
-            return self.ids[kind][word]
-        if (kind, word) in self.left_out:
-            self.fault(line, f"{kind} {word!r} has no supply. Connect it, or remove what refers to it.")
-        else:
-            near = suggest(word, self.ids[kind], len(self.faults)) or " Define it or correct the id."
-            self.fault(line, f"{kind} {word[:80]!r} is not defined.{near}")
-        return "?"
-
-    def numbers(self, words: Iterable[str], lines: Iterable[int]) -> list[str]:
-        column = list(words)
-        good, bad = read_numbers(column, self.decimal_commas)
-        if bad:
-            for word, line in zip(column, lines, strict=False):
-                if word in bad:
-                    self.fault(line, bad[word])
-        return [good.get(word, "1" if word else "") for word in column]
-
-    def number(self, word: str, line: int) -> str:
-        if not word.strip():
-            self.fault(line, "a number is missing. Add it.")
-            return "1"
-        return self.numbers([word], [line])[0]
-
-    def keyword(self, word: str, choices: Iterable[str], line: int) -> str:
-        """The choice that a word stands for."""
-        choices = list(choices)
-        if (choice := keyword(word, choices)) is None:
-            self.fault(line, f"{word[:40]!r} is not understood here. Write one of {', '.join(choices)}.")
-        return choice or choices[0]
-
-
-def keyword(word: str, choices: Iterable[str]) -> str | None:
-    """Older EPANET versions read only the first four letters of a keyword."""
-    word = word.upper()
-    near = [choice for choice in choices if word[:4] == choice[:4]]
-    return max(near, key=lambda choice: (word.startswith(choice), -len(choice)), default=None)
+_SHORTEST_NAME = 3  # letters to which a section's name may be cut
+_MISSPELT = 0.85  # an unknown name as like a known one as this is a slip, and not another program's section
+_HEADER = re.compile(
+    r"""
+    \n [ \t\f\v]*+
+    \[ (?P<name>[^\]\n;"]*+) (?: \] | (?=[\n;]) )  # the closing bracket may be missing
+    (?P<rest>[^\n]*)
+    """,
+    re.VERBOSE,
+)
+_WORD = re.compile(r'"(?P<quoted>[^"]*)"?|(?P<comment>;.*)|(?P<bare>[^ \t\f\v;]+)')
 
 
 def split_sections(text: Text) -> Draft:
+    """Start a draft, with the rows of each section that is used."""
     draft = Draft(text.name, notices=list(text.notices))
-    content = "\n" + text.content
+    content = "\n" + text.content  # so that a header on the first line follows a line break too
     headers = [header for header in _HEADER.finditer(content) if _is_header(header)]
-    names = [_section_name(header[1]) for header in headers]
-    if not set(names) & set(_HYDRAULIC):
+    names = [_section_name(header["name"]) for header in headers]
+    if not _any_hydraulic(names):
         raise InputError(
             f"{text.name}: not an EPANET input file: it has no [JUNCTIONS] or [PIPES]. Export the model as .inp."
         )
-    if _rows(content[: headers[0].start()], 0):
+    if _split_rows(content[: headers[0].start()], 0):
         draft.notices.append("Text before the first section was skipped.")
-    skipped, line, position, commas = [], 0, 0, False
-    ends = [*(header.start() for header in headers[1:]), len(content)]
+
+    ends = [header.start() for header in headers[1:]] + [len(content)]
+    unknown = []
+    line = 0  # of the present header
+    start = 0
     for at, (header, name, end) in enumerate(zip(headers, names, ends, strict=True)):
-        line += content.count("\n", position, header.end())
-        position = header.end()
-        body = content[position:end]
+        line += content.count("\n", start, header.end())
+        start = header.end()
+        body = content[start:end]
         if name == "END":
-            if set(names[at:]) & set(_HYDRAULIC):
+            if _any_hydraulic(names[at:]):
                 draft.notices.append(f"Sections after [END] on line {line} were skipped, as EPANET does.")
             break
-        if name == "TITLE":
-            draft.title = draft.title or next((row.strip() for row in body.split("\n") if row.strip()), "")
-        elif name is None and _rows(body, line):
-            skipped.append(f"[{header[1][:40]}]")
-            if near := get_close_matches(header[1][:40].upper(), _HYDRAULIC, n=1, cutoff=0.85):
-                draft.fault(line, f"the section {skipped[-1]} is unknown. Did you mean [{near[0]}]?")
-        elif name and name not in _UNUSED:
-            rows = _rows(body, line)
-            draft.sections[name] += rows
-            if "," in body and name != "TAGS" and not commas:
-                commas = shows_decimal_comma(word for _, words in rows for word in words[1:])
-    if skipped:
-        draft.notices.append(f"Sections that EPANET does not use were skipped: {listing(skipped)}.")
-    if commas:
-        draft.decimal_commas = True
+        if name is not None:
+            _add_section(draft, name, body, line)
+        elif _split_rows(body, line):
+            written = header["name"][:40]
+            unknown.append(f"[{written}]")
+            _check_spelling(draft, written, line)
+
+    if unknown:
+        draft.notices.append(f"Sections that EPANET does not use were skipped: {listing(unknown)}.")
+    if draft.decimal_commas:
         draft.notices.append("Numbers with a decimal comma were read as if it were a point.")
     return draft
 
 
+def _add_section(draft: Draft, name: str, body: str, line: int) -> None:
+    if name == "TITLE":
+        if not draft.title:
+            draft.title = body.strip().partition("\n")[0].strip()
+    elif name not in _UNUSED:
+        rows = _split_rows(body, line)
+        draft.sections[name] += rows
+        if not draft.decimal_commas and name != "TAGS" and "," in body:
+            draft.decimal_commas = shows_decimal_comma(word for _, words in rows for word in words[1:])
+
+
+def _check_spelling(draft: Draft, written: str, line: int) -> None:
+    near = get_close_matches(written.upper(), _HYDRAULIC, n=1, cutoff=_MISSPELT)
+    if near:
+        draft.fault(line, f"the section [{written}] is unknown. Did you mean [{near[0]}]?")
+
+
+def _any_hydraulic(names: Iterable[str | None]) -> bool:
+    return any(name in _HYDRAULIC for name in names)
+
+
 def _is_header(header: re.Match[str]) -> bool:
     """An id may begin with a bracket too, but then data follows it."""
-    return _section_name(header[1]) is not None or not header[2].partition(";")[0].strip()
+    data_after = header["rest"].partition(";")[0].strip()
+    return _section_name(header["name"]) is not None or not data_after
 
 
 def _section_name(written: str) -> str | None:
     word = written.strip().upper()
-    return next((name for name in _KNOWN if len(word) >= 3 and name.startswith(word)), None)
+    if len(word) < _SHORTEST_NAME:
+        return None
+    return next((name for name in _KNOWN if name.startswith(word)), None)
 
 
-def _rows(body: str, first_line: int) -> list[Row]:
+def _split_rows(body: str, first_line: int) -> list[Row]:
     lines = body.split("\n")
-    if body.isascii() and '"' not in body:
+    if body.isascii() and '"' not in body:  # str.split is faster, but knows no quotes and too many kinds of space
         split = (line.partition(";")[0].split() for line in lines)
     else:
-        split = (_words(line) for line in lines)
+        split = (_split_words(line) for line in lines)
     return [(line, words) for line, words in enumerate(split, first_line) if words]
 
 
-def _words(line: str) -> list[str]:
+def _split_words(line: str) -> list[str]:
     words = [quoted or bare for quoted, comment, bare in _WORD.findall(line) if not comment]
     while words and not words[-1].strip():
         words.pop()
