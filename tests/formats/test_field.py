@@ -8,7 +8,7 @@ from support import BASE, CHAIN, DATA, read, run, run_json, write
 
 import hydrocordon as hc
 from hydrocordon.formats.tables.quantities import parse_money
-from hydrocordon.formats.tables.shown import shown
+from hydrocordon.formats.tables.shown import cell_text
 from hydrocordon.model.study import make_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # the readers' notices
@@ -93,7 +93,7 @@ def test_hours_in_a_format_and_a_strict_workbook(tmp_path):
     ],
 )
 def test_what_a_format_adds_to_a_number(value, form, text):
-    assert shown(value, form) == text
+    assert cell_text(value, form) == text
 
 
 @pytest.mark.parametrize(

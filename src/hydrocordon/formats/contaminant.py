@@ -6,53 +6,62 @@ from typing import Any
 
 from hydrocordon.basics.errors import InputError, raise_faults, suggest
 from hydrocordon.basics.phrases import parse_duration
-from hydrocordon.formats.text import Text
+from hydrocordon.formats.text import Text, line_at
 from hydrocordon.model.contaminant import KEYS, Contaminant, contaminant_faults
 
-_FORM = 'Write one key = value on each line, such as mass_rate_mg_min = 100.5 or injection = "2h".'
-_MOST_CHARACTERS = 100_000
+_REMEDY = 'Write one key = value on each line, such as mass_rate_mg_min = 100.5 or injection = "2h".'
+_MOST_CHARACTERS = 100_000  # a real one has a dozen lines
 
 
 def parse_contaminant(text: Text) -> Contaminant:
-    values, faults = _load(text), list[tuple[str, str]]()
-    for key in [key for key in values if key not in KEYS]:
-        near = suggest(key, KEYS, len(faults)) or f" The keys are {', '.join(KEYS)}."
-        faults.append((key, f"{key[:40]!r} is not a key of a contaminant.{near}"))
-        del values[key]
+    """Read a contaminant, or report all the file's faults with their lines."""
+    values = {}
+    faults: list[tuple[str, str]] = []  # (key, message)
+    for key, value in _load_toml(text).items():
+        if key in KEYS:
+            values[key] = value
+        else:
+            hint = suggest(key, KEYS, len(faults)) or f" The keys are {', '.join(KEYS)}."
+            faults.append((key, f"{key[:40]!r} is not a key of a contaminant.{hint}"))
     if "injection" in values:
         try:
-            values["injection"] = _seconds(values["injection"])
+            values["injection"] = _injection_seconds(values["injection"])
         except InputError as error:
             faults.append(("injection", str(error)))
             del values["injection"]
     for key, message in contaminant_faults(values):
-        faults.append(
-            (key, message + " The key names the unit, so write a bare number." * isinstance(values[key], str))
-        )
-    placed = sorted((_line(text, key), message) for key, message in faults)
-    missing = [f"{text.name}: mass_rate_mg_min is missing. {_FORM}"] * ("mass_rate_mg_min" not in values)
-    raise_faults([*(f"{text.name}, line {line}: {message}" for line, message in placed), *missing])
+        if isinstance(values[key], str):
+            message += " The key names the unit, so write a bare number."
+        faults.append((key, message))
+
+    by_line = sorted((_line_of_key(text, key), message) for key, message in faults)
+    messages = [f"{text.name}, line {line}: {message}" for line, message in by_line]
+    if "mass_rate_mg_min" not in values:
+        messages.append(f"{text.name}: mass_rate_mg_min is missing. {_REMEDY}")
+    raise_faults(messages)
     return Contaminant(**{key: float(value) for key, value in values.items()})
 
 
-def _load(text: Text) -> dict[str, Any]:
+def _load_toml(text: Text) -> dict[str, Any]:
     if len(text.content) > _MOST_CHARACTERS:
-        raise InputError(f"{text.name}: too long for a contaminant file. {_FORM}")
+        raise InputError(f"{text.name}: too long for a contaminant file. {_REMEDY}")
     try:
         return tomllib.loads(text.content)
     except (ValueError, RecursionError) as error:
         place = re.search(r"\(at line (\d+)", str(error))
         line = int(place[1]) if place else text.content.count("\n")
-        raise InputError(f"{text.name}, line {line}: not TOML ({str(error).split(' (at')[0]:.80}). {_FORM}") from None
+        cause = str(error).partition(" (at")[0]
+        raise InputError(f"{text.name}, line {line}: not TOML ({cause[:80]}). {_REMEDY}") from None
 
 
-def _seconds(value: object) -> float:
+def _injection_seconds(value: object) -> float:
     if not isinstance(value, str):
         raise InputError('injection needs a unit and quotes, such as "2h" or "30min".')
     return parse_duration(value[:40], "injection")
 
 
-def _line(text: Text, key: str) -> int:
-    """TOML readers do not say where a key stood."""
-    found = re.search(rf"""(?m)^[ \t\[]*["']?{re.escape(key)}["']?[ \t]*[=.\]]""", text.content)
-    return text.content.count("\n", 0, found.start()) + 1 if found else 1
+def _line_of_key(text: Text, key: str) -> int:
+    """TOML readers do not say where a key stood, so look for `key =`, `key.` or `[key]`, perhaps in quotes."""
+    definition = rf"""(?m)^[ \t\[]*["']?{re.escape(key)}["']?[ \t]*[=.\]]"""
+    found = re.search(definition, text.content)
+    return line_at(text.content, found.start()) if found else 1

@@ -1,9 +1,9 @@
-"""design.json. Its schema is the classes of model/design.py; docs/files.md describes it."""
+"""Saving and loading design.json. Its schema is the classes of model/design.py; docs/files.md describes it."""
 
 import json
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import msgspec
 import numpy as np
@@ -15,8 +15,43 @@ from hydrocordon.model.design import Design, Frontier, repeated_consumers
 from hydrocordon.model.replay import Replay
 
 FORMAT_VERSION = 1
-Saved = TypeVar("Saved")
+_Saved = TypeVar("_Saved")
 _REMEDY = "Restore it, or run the command that wrote it again."
+_LARGEST = 1e100  # no saved figure comes near it, so one that does is damage
+
+
+def to_data(result: object) -> dict[str, Any]:
+    """A design, frontier, replay, impact or inspection as plain JSON values."""
+    data: dict[str, Any]
+    if isinstance(result, Frontier):
+        data = {
+            "knee": result.knee,
+            "points": [to_data(point) for point in result.points],
+            "sensors_alone": [to_data(point) for point in result.sensors_alone],
+        }
+    elif isinstance(result, Design):
+        data = _design_to_data(result)
+    else:
+        data = msgspec.to_builtins(result, enc_hook=_plain_number)
+    return {"format_version": FORMAT_VERSION, **data}
+
+
+def _design_to_data(design: Design) -> dict[str, Any]:
+    """A playbook row that repeats another's lists of consumers names that row instead."""
+    consumers_as = repeated_consumers(design.playbook)
+    playbook = []
+    for alarm in design.playbook:
+        if alarm.sensor in consumers_as:
+            playbook.append(replace(alarm, inside=(), cut_off=()))
+        else:
+            playbook.append(alarm)
+    data = msgspec.to_builtins(replace(design, playbook=tuple(playbook)), enc_hook=_plain_number)
+    for row in data["playbook"]:
+        if row["sensor"] in consumers_as:  # null and not empty, so that no reader takes it for "nobody"
+            row.update(inside=None, cut_off=None, consumers_as=consumers_as[row["sensor"]])
+    for site in data["settings"]["sites"]:
+        site.pop("origin", None)
+    return data
 
 
 def _plain_number(value: object) -> object:
@@ -25,33 +60,8 @@ def _plain_number(value: object) -> object:
     raise TypeError(f"{type(value).__name__} cannot be saved")
 
 
-def to_data(result: object) -> dict[str, Any]:
-    """A design, frontier, replay, impact or inspection as plain JSON values."""
-    data: dict[str, Any]
-    if isinstance(result, Frontier):
-        data = {"knee": result.knee, "points": [to_data(point) for point in result.points]}
-        data["sensors_alone"] = [to_data(point) for point in result.sensors_alone]
-    elif isinstance(result, Design):
-        data = _design_data(result)
-    else:
-        data = msgspec.to_builtins(result, enc_hook=_plain_number)
-    return {"format_version": FORMAT_VERSION, **data}
-
-
-def _design_data(design: Design) -> dict[str, Any]:
-    repeats = repeated_consumers(design.playbook)
-    rows = (replace(alarm, inside=(), cut_off=()) if alarm.sensor in repeats else alarm for alarm in design.playbook)
-    data = msgspec.to_builtins(replace(design, playbook=tuple(rows)), enc_hook=_plain_number)
-    for row in data["playbook"]:
-        if row["sensor"] in repeats:  # null and not empty, so that no reader takes it for "nobody"
-            row |= {"inside": None, "cut_off": None, "consumers_as": repeats[row["sensor"]]}
-    for site in data["settings"]["sites"]:
-        site.pop("origin", None)
-    return data
-
-
 def to_json(result: object) -> str:
-    """ASCII, so that it survives any console and any editor's default encoding."""
+    """A result as JSON text. It is ASCII, so that it survives any console and any editor's default encoding."""
     text = json.dumps(to_data(result), allow_nan=False)
     return msgspec.json.format(text, indent=1) + "\n"
 
@@ -70,42 +80,55 @@ def load_design(path: PathLike) -> Design:
 
 
 def load_result(path: PathLike) -> Design | Frontier:
-    data = _load(path)
-    if "points" not in data:
-        return _design(path, data)
-    curves = {name: data.get(name, []) for name in ("points", "sensors_alone")}
-    if not all(
-        isinstance(points, list) and all(isinstance(point, dict) for point in points) for points in curves.values()
-    ):
-        raise InputError(f"{Path(path).name}: damaged: its points are not a list of designs. {_REMEDY}")
-    points, alone = (tuple(_design(path, point) for point in points) for points in curves.values())
-    return replace(_convert(path, data | dict.fromkeys(curves, ()), Frontier), points=points, sensors_alone=alone)
-
-
-def _design(path: PathLike, data: dict[str, Any]) -> Design:
-    rows, borrowed = data.get("playbook"), {}
-    for at, row in enumerate(rows if isinstance(rows, list) else ()):
-        if isinstance(row, dict) and "consumers_as" in row:
-            borrowed[at] = str(row["consumers_as"])
-            row |= {"inside": [], "cut_off": []}
-    design = _convert(path, data, Design)
-    playbook = list(design.playbook)
-    lenders = {alarm.sensor: alarm for at, alarm in enumerate(playbook) if at not in borrowed}
-    for at, sensor in borrowed.items():
-        if sensor not in lenders:
-            raise InputError(f"{Path(path).name}: damaged: the playbook has no row for {sensor!r}. {_REMEDY}")
-        playbook[at] = replace(playbook[at], inside=lenders[sensor].inside, cut_off=lenders[sensor].cut_off)
-    return replace(design, playbook=tuple(playbook))
+    """Read a saved design or a saved frontier, whichever the file holds."""
+    data = _load_json(path)
+    if "points" in data:
+        return _frontier_from_data(path, data)
+    return _design_from_data(path, data)
 
 
 def load_replay(path: PathLike) -> Replay:
-    return _convert(path, _load(path), Replay)
+    """Read the saved result of a replay."""
+    return _convert(path, _load_json(path), Replay)
 
 
-def _load(path: PathLike) -> dict[str, Any]:
+def _frontier_from_data(path: PathLike, data: dict[str, Any]) -> Frontier:
+    saved_points = data["points"]
+    saved_sensors_alone = data.get("sensors_alone", [])
+    for curve in (saved_points, saved_sensors_alone):
+        if not isinstance(curve, list) or not all(isinstance(point, dict) for point in curve):
+            raise InputError(f"{Path(path).name}: damaged: its points are not a list of designs. {_REMEDY}")
+    points = tuple(_design_from_data(path, point) for point in saved_points)
+    sensors_alone = tuple(_design_from_data(path, point) for point in saved_sensors_alone)
+    without_designs = _convert(path, data | {"points": (), "sensors_alone": ()}, Frontier)
+    return replace(without_designs, points=points, sensors_alone=sensors_alone)
+
+
+def _design_from_data(path: PathLike, data: dict[str, Any]) -> Design:
+    """A playbook row that names another for its consumers gets that row's lists back."""
+    consumers_as = {}  # position in the playbook: the sensor whose row has the lists
+    rows = data.get("playbook")
+    if isinstance(rows, list):
+        for at, row in enumerate(rows):
+            if isinstance(row, dict) and "consumers_as" in row:
+                consumers_as[at] = str(row["consumers_as"])
+                row.update(inside=[], cut_off=[])
+    design = _convert(path, data, Design)
+
+    playbook = list(design.playbook)
+    full_rows = {alarm.sensor: alarm for at, alarm in enumerate(playbook) if at not in consumers_as}
+    for at, sensor in consumers_as.items():
+        if sensor not in full_rows:
+            raise InputError(f"{Path(path).name}: damaged: the playbook has no row for {sensor!r}. {_REMEDY}")
+        playbook[at] = replace(playbook[at], inside=full_rows[sensor].inside, cut_off=full_rows[sensor].cut_off)
+    return replace(design, playbook=tuple(playbook))
+
+
+def _load_json(path: PathLike) -> dict[str, Any]:
+    """The file's values, once its format version is known to be one that this release reads."""
     text = read_text(path)
     try:
-        data = json.loads(text.content, parse_constant=_refuse, parse_float=_finite)
+        data = json.loads(text.content, parse_constant=_refuse_constant, parse_float=_parse_bounded_float)
     except json.JSONDecodeError as error:
         raise InputError(f"{text.name}, line {error.lineno}: damaged, or not JSON ({error.msg}). {_REMEDY}") from None
     except (ValueError, RecursionError):
@@ -121,16 +144,20 @@ def _load(path: PathLike) -> dict[str, Any]:
     return data
 
 
-def _convert(path: PathLike, data: dict[str, Any], kind: type[Saved]) -> Saved:
+def _convert(path: PathLike, data: dict[str, Any], kind: type[_Saved]) -> _Saved:
     try:
         return msgspec.convert(data, kind)
     except (msgspec.ValidationError, InputError, OverflowError, UnicodeError) as error:
         raise InputError(f"{Path(path).name}: damaged, or not a {kind.__name__.lower()} ({error}). {_REMEDY}") from None
 
 
-def _finite(number: str) -> float:
-    return float(number) if abs(float(number)) < 1e100 else _refuse(number)
+def _parse_bounded_float(written: str) -> float:
+    number = float(written)
+    if abs(number) >= _LARGEST:
+        raise ValueError(written)
+    return number
 
 
-def _refuse(constant: str) -> float:
-    raise ValueError(constant)
+def _refuse_constant(written: str) -> NoReturn:
+    """Python's reader would accept NaN and Infinity, which are not JSON."""
+    raise ValueError(written)

@@ -17,7 +17,13 @@ from hydrocordon.formats.text import PathLike
 _PAUSES = (0.05, 0.15, 0.3, 0.5)  # seconds between tries at a file that is held open
 _LONG_PATH = 240  # Windows stops at 260 characters by default, and a draft's name is longer than its file's
 # os.path.isreserved needs Python 3.13.
-_RESERVED = re.compile(r'(?i)^(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[1-9¹²³]) *(\.|$)|[<>:"|?*\x00-\x1f]')
+_RESERVED_ON_WINDOWS = re.compile(
+    r"""
+    ^(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[1-9¹²³]) [ ]* (\.|$)  # a device, with any ending
+    | [<>:"|?*\x00-\x1f]                                               # a character that no name may hold
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
 
 
 @contextmanager
@@ -28,18 +34,18 @@ def writing_to(folder: PathLike) -> Iterator[Path]:
         Path(folder).mkdir(parents=True, exist_ok=True)
         yield Path(folder)
     except OSError as error:
-        raise InputError(_failure(error.filename or folder, error)) from None
+        raise InputError(_failure_message(error.filename or folder, error)) from None
 
 
 def check_writable(folder: PathLike) -> None:
-    """Without making the folder, so that a run that is interrupted leaves no trace."""
+    """Refuse a folder that cannot be written. It is not made, so that a run that is interrupted leaves no trace."""
     _check_name(folder)
-    whole = Path(folder).absolute()
-    nearest = next(filter(os.path.lexists, (whole, *whole.parents)), None)
+    absolute = Path(folder).absolute()
+    nearest = next((path for path in (absolute, *absolute.parents) if os.path.lexists(path)), None)
     if nearest is None:
-        raise InputError(f"{folder}: cannot be written: there is no drive {whole.anchor}. Choose another folder.")
+        raise InputError(f"{folder}: cannot be written: there is no drive {absolute.anchor}. Choose another folder.")
     try:
-        with _spare(nearest / "probe") as probe:  # os.access does not read Windows' permissions
+        with _temporary_beside(nearest / "probe") as probe:  # os.access does not read Windows' permissions
             probe.touch()
     except OSError:
         raise InputError(
@@ -51,49 +57,56 @@ def write_files(folder: PathLike, files: Mapping[str, str], inputs: Iterable[Pat
     """Write all the files beside their places, then move in all or none. `inputs` are never replaced."""
     for name in files:
         _check_name(Path(folder, name))
-    with writing_to(folder) as place, ExitStack() as spares:
-        protected = [Path(path) for path in inputs if Path(path).exists()]
-        for name in files:
-            if (place / name).exists() and any(map((place / name).samefile, protected)):
-                raise InputError(f"{place / name} is an input and would be replaced. Choose another folder.")
-        drafts, copies = {}, {}
+    with writing_to(folder) as place, ExitStack() as temporaries:
+        _refuse_to_replace_inputs([place / name for name in files], inputs)
+        drafts = {}
         for name, content in files.items():
-            with _naming(target := place / name):
-                drafts[target] = spares.enter_context(_spare(target))
-                with drafts[target].open("xb") as file:
-                    file.write(content.encode("utf-8", "replace"))
-                    file.flush()
-                    os.fsync(file.fileno())
-        for target in drafts:
-            if len(drafts) > 1 and (target.is_file() or target.is_symlink()):
-                copies[target] = spares.enter_context(_spare(target))
-                with _naming(target):
-                    shutil.copyfile(target, copies[target], follow_symlinks=False)
-                with suppress(OSError):  # some network drives keep no modes
-                    shutil.copystat(target, copies[target], follow_symlinks=False)
-        _move_in(drafts, copies)
+            target = place / name
+            drafts[target] = temporaries.enter_context(_temporary_beside(target))
+            with _failures_name(target):
+                _write_to_disk(drafts[target], content)
+        backups = {}
+        if len(drafts) > 1:  # a single move either happens or does not
+            for target in drafts:
+                if target.is_file() or target.is_symlink():
+                    backups[target] = temporaries.enter_context(_temporary_beside(target))
+                    _back_up(target, backups[target])
+        _move_in(drafts, backups)
     return list(drafts)
 
 
-def _move_in(drafts: Mapping[Path, Path], copies: Mapping[Path, Path]) -> None:
-    """Windows will not replace a file that Excel has open. Then those before it are put back from their copies."""
+def _refuse_to_replace_inputs(targets: Iterable[Path], inputs: Iterable[PathLike]) -> None:
+    protected = [Path(path) for path in inputs if Path(path).exists()]
+    for target in targets:
+        if target.exists() and any(target.samefile(path) for path in protected):
+            raise InputError(f"{target} is an input and would be replaced. Choose another folder.")
+
+
+def _write_to_disk(path: Path, content: str) -> None:
+    with path.open("xb") as file:
+        file.write(content.encode("utf-8", "replace"))
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _back_up(target: Path, backup: Path) -> None:
+    with _failures_name(target):
+        shutil.copyfile(target, backup, follow_symlinks=False)
+    with suppress(OSError):  # some network drives keep no modes
+        shutil.copystat(target, backup, follow_symlinks=False)
+
+
+def _move_in(drafts: Mapping[Path, Path], backups: Mapping[Path, Path]) -> None:
+    """Move each draft to its target, or undo the moves: Windows will not replace a file that Excel has open."""
     try:
         for target, draft in drafts.items():
-            with _naming(target):
+            with _failures_name(target):
                 _replace(draft, target)
     except BaseException as error:
         moved = [target for target, draft in drafts.items() if not draft.exists()]
         if len(moved) == len(drafts):
             raise
-        stuck = []
-        for target in moved:
-            try:
-                if target in copies:
-                    _replace(copies[target], target)
-                else:
-                    target.unlink()
-            except OSError:
-                stuck.append(target.name)
+        stuck = _undo_moves(moved, backups)
         if stuck:
             raise InputError(f"{error} Run again, as only these files are new: {', '.join(stuck)}.") from None
         if isinstance(error, InputError):
@@ -101,18 +114,33 @@ def _move_in(drafts: Mapping[Path, Path], copies: Mapping[Path, Path]) -> None:
         raise
 
 
+def _undo_moves(moved: Iterable[Path], backups: Mapping[Path, Path]) -> list[str]:
+    """Put back what was there before, and return the names of the files for which that fails."""
+    stuck = []
+    for target in moved:
+        try:
+            if target in backups:
+                _replace(backups[target], target)
+            else:
+                target.unlink()
+        except OSError:
+            stuck.append(target.name)
+    return stuck
+
+
 def _replace(source: Path, target: Path) -> None:
-    """A virus scanner or a sync client holds a new file for a moment."""
-    for pause in _PAUSES if machine.WINDOWS else ():
-        with suppress(PermissionError):
-            source.replace(target)
-            return
-        time.sleep(pause)
+    """Move a file over another. On Windows, a virus scanner or a sync client holds a new file for a moment."""
+    if machine.WINDOWS:
+        for pause in _PAUSES:
+            with suppress(PermissionError):
+                source.replace(target)
+                return
+            time.sleep(pause)
     source.replace(target)
 
 
 @contextmanager
-def _spare(target: Path) -> Iterator[Path]:
+def _temporary_beside(target: Path) -> Iterator[Path]:
     """A free name beside `target`. What has that name at the end is removed."""
     path = target.with_name(f".{target.name}.{secrets.token_hex(6)}.tmp")
     try:
@@ -125,15 +153,15 @@ def _spare(target: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def _naming(target: Path) -> Iterator[None]:
-    """The system's error would name a draft, which the user has never seen."""
+def _failures_name(target: Path) -> Iterator[None]:
+    """Report a failure as one of `target`. The system's error would name a draft, which the user has never seen."""
     try:
         yield
     except OSError as error:
-        raise InputError(_failure(target, error)) from None
+        raise InputError(_failure_message(target, error)) from None
 
 
-def _failure(path: PathLike, error: OSError) -> str:
+def _failure_message(path: PathLike, error: OSError) -> str:
     remedy = "Close any program that has it open, such as Excel, or choose another folder."
     if machine.WINDOWS and not isinstance(error, PermissionError) and len(str(Path(path).absolute())) > _LONG_PATH:
         remedy = "Choose a folder with a shorter path."
@@ -142,8 +170,10 @@ def _failure(path: PathLike, error: OSError) -> str:
 
 def _check_name(path: PathLike) -> None:
     """Windows takes NUL or aux.json for a device, and a:b for a hidden stream of the file a."""
-    if machine.WINDOWS:
-        whole = PureWindowsPath(path)
-        for part in whole.parts[bool(whole.anchor) :]:
-            if _RESERVED.search(part):
-                raise InputError(f"{path}: cannot be written: Windows does not allow the name {part}. Choose another.")
+    if not machine.WINDOWS:
+        return
+    windows_path = PureWindowsPath(path)
+    names = windows_path.parts[1:] if windows_path.anchor else windows_path.parts
+    for name in names:
+        if _RESERVED_ON_WINDOWS.search(name):
+            raise InputError(f"{path}: cannot be written: Windows does not allow the name {name}. Choose another.")

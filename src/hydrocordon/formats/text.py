@@ -12,23 +12,34 @@ from hydrocordon.basics.limits import MAX_FILE_BYTES
 
 PathLike = str | os.PathLike[str]
 
+ZIP_SIGNATURE = b"PK\x03\x04"
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_FOREIGN = (
+# How files begin that users give in place of text, and what to tell them.
+_BINARY_FORMATS = (
     (b"\x06\x09<EPANET2>", "an EPANET .net project. In EPANET, export it as .inp: File > Export > Network"),
-    (b"PK\x03\x04", "a workbook or a zip archive. Unpack it, or give a workbook the ending .xlsx"),
+    (ZIP_SIGNATURE, "a workbook or a zip archive. Unpack it, or give a workbook the ending .xlsx"),
     (b"\xd0\xcf\x11\xe0", "an old or password-protected Excel workbook. Save it as a plain .xlsx, or as CSV"),
     (b"\x1f\x8b", "a gzip archive. Unpack it first"),
 )
+# Which of every four bytes are zero, in ASCII letters.
+_CODEC_BY_ZEROS: dict[tuple[int, ...], str] = {
+    (1, 3): "utf-16-le",
+    (0, 2): "utf-16-be",
+    (1, 2, 3): "utf-32-le",
+    (0, 1, 2): "utf-32-be",
+}
+_SAMPLE_BYTES = 4096  # enough to show such a pattern
+_ZEROS_AT_LINE_END = re.compile(r"(?<!\x00)\x00++(?=[ \t]*(?:\n|$))")
 
 
-class Merged(NamedTuple):
+class MergedCell(NamedTuple):
     """A workbook's cell that spans several lines, and is repeated in each."""
 
     name: str  # such as C2:C4
@@ -38,23 +49,27 @@ class Merged(NamedTuple):
 
 @dataclass(frozen=True)
 class Text:
+    """A decoded file, or one sheet of a workbook, with what the user should know of how it was read."""
+
     name: str
     content: str  # every line ends with \n alone
     notices: tuple[str, ...] = ()
     delimiter: str = ""  # between the cells of a table, where that is known
-    merged: tuple[Merged, ...] = ()
+    merged: tuple[MergedCell, ...] = ()
 
 
 def file_name(path: PathLike) -> str:
-    """For messages and saved files. A name from an old archive may have bytes that are not UTF-8."""
+    """A file's name, fit for messages and saved files: one from an old archive may have bytes that are not UTF-8."""
     return re.sub("[\ud800-\udfff]", "\ufffd", Path(path).name)
 
 
 def read_text(path: PathLike, encoding: str | None = None, comment: bytes | None = None) -> Text:
+    """Read a file and decode it, as `decode` does."""
     return decode(read_bytes(path), file_name(path), encoding, comment)
 
 
 def read_bytes(path: PathLike) -> bytes:
+    """Read a whole file, and turn a missing, unreadable or oversized one into a message."""
     try:
         with Path(path).open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -71,72 +86,85 @@ def read_bytes(path: PathLike) -> bytes:
 def decode(
     data: bytes, name: str, encoding: str | None, comment: bytes | None = None, prefer_utf8: bool = False
 ) -> Text:
-    """Bytes after `comment` on a line do not count in guessing the encoding.
+    """Decode a file by its byte order mark, else by `encoding`, else by a guess.
 
+    Bytes after `comment` on a line do not count in the guess.
     `prefer_utf8` is for a file that comes with the one whose encoding was named, and may be newer than it.
     """
-    if prefer_utf8 and (_wide_codec(data) or _utf8(data, None) is not None):
+    for signature, description in _BINARY_FORMATS:
+        if data.startswith(signature):
+            raise InputError(f"{name}: this is {description}.")
+    if prefer_utf8 and (_guess_wide_codec(data) or _try_utf8(data, None) is not None):
         encoding = None
-    for mark, what in _FOREIGN:
-        if data.startswith(mark):
-            raise InputError(f"{name}: this is {what}.")
-    marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
-    codec = marked or encoding or _wide_codec(data)
-    notices = []
-    if codec is None or codec == marked == "utf-8":
-        content = _utf8(data, comment)
-        if content is None:
-            content = _windows(data.removeprefix(codecs.BOM_UTF8))
-            notices.append(
-                f"{name} is not UTF-8, so its encoding was guessed as cp1252 (Western European). "
-                "If ids look wrong, name the right one with --encoding."
-            )
-    else:
-        content = _declared(data, name, codec)
+
+    marked_codec = next((codec for mark, codec in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    codec = marked_codec or encoding or _guess_wide_codec(data)
+    if codec is not None and marked_codec != "utf-8":
+        return Text(name, _tidy(_decode_as(data, name, codec), name))
+
+    content = _try_utf8(data, comment)
+    if content is not None:
+        return Text(name, _tidy(content, name))
+
+    content = _decode_cp1252(data.removeprefix(codecs.BOM_UTF8))
+    notice = (
+        f"{name} is not UTF-8, so its encoding was guessed as cp1252 (Western European). "
+        "If ids look wrong, name the right one with --encoding."
+    )
+    return Text(name, _tidy(content, name), (notice,))
+
+
+def line_at(content: str, position: int) -> int:
+    """The number of the line that holds a character, from 1."""
+    return content.count("\n", 0, position) + 1
+
+
+def _tidy(content: str, name: str) -> str:
+    """Remove byte order marks and padding, end every line alike, and refuse binary data."""
     # Marks also turn up in the middle of files that were joined together.
     content = content.replace("\ufeff", "").rstrip("\x00\x1a \t\r\n")
     if "\r" in content:
         content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\x00" in content:
-        content = re.sub(r"(?<!\x00)\x00++(?=[ \t]*(?:\n|$))", "", content)
-        if (hole := content.find("\x00")) >= 0:
-            line = content.count("\n", 0, hole) + 1
+        content = _ZEROS_AT_LINE_END.sub("", content)
+        if "\x00" in content:
+            line = line_at(content, content.index("\x00"))
             raise InputError(
                 f"{name}, line {line}: binary data, so this is not a text file or it is damaged. Export it again."
             )
-    return Text(name, content + "\n", tuple(notices))
+    return content + "\n"
 
 
-def _wide_codec(data: bytes) -> str | None:
+def _guess_wide_codec(data: bytes) -> str | None:
     """UTF-16 or UTF-32 without a mark shows as regular zero bytes among ASCII letters."""
-    head = data[:4096].rstrip(b"\x00")
-    zeros = [head[offset::4].count(0) > len(head) / 8 for offset in range(4)]
-    return {
-        (False, True, False, True): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-        (False, True, True, True): "utf-32-le",
-        (True, True, True, False): "utf-32-be",
-    }.get((zeros[0], zeros[1], zeros[2], zeros[3]))
+    sample = data[:_SAMPLE_BYTES].rstrip(b"\x00")
+    half_of_an_offset = len(sample) / 8
+    mostly_zero = tuple(offset for offset in range(4) if sample[offset::4].count(0) > half_of_an_offset)
+    return _CODEC_BY_ZEROS.get(mostly_zero)
 
 
-def _utf8(data: bytes, comment: bytes | None) -> str | None:
+def _try_utf8(data: bytes, comment: bytes | None) -> str | None:
+    """The text, or None if it is not UTF-8 outside its comments."""
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         if comment is None:
             return None
     # One comment pasted from an older file must not spoil ids that are good UTF-8.
-    bare = re.sub(re.escape(comment) + rb"[^\r\n]*", b"", data)
-    return None if _utf8(bare, None) is None else data.decode("utf-8", "replace")
+    without_comments = re.sub(re.escape(comment) + rb"[^\r\n]*", b"", data)
+    if _try_utf8(without_comments, None) is None:
+        return None
+    return data.decode("utf-8", "replace")
 
 
-def _windows(data: bytes) -> str:
+def _decode_cp1252(data: bytes) -> str:
     """cp1252, with its five unassigned bytes kept apart so that distinct ids stay distinct."""
-    table = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
-    return data.decode("latin-1").translate(table)
+    unlike_latin1 = range(0x80, 0xA0)
+    characters = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in unlike_latin1}
+    return data.decode("latin-1").translate(characters)
 
 
-def _declared(data: bytes, name: str, codec: str) -> str:
+def _decode_as(data: bytes, name: str, codec: str) -> str:
     try:
         return data.decode(codec)
     except LookupError:
@@ -146,7 +174,7 @@ def _declared(data: bytes, name: str, codec: str) -> str:
         # Padding added byte by byte leaves half a character at the end of a wide encoding.
         if not data[error.start :].strip(b"\x00\x1a"):
             return before
-        line = before.count("\n") + 1
+        line = line_at(before, len(before))
         raise InputError(f"{name}, line {line}: not valid {codec}. Name the right --encoding.") from None
     except ValueError:
         raise InputError(f"{name}: not valid {codec}. Name the right --encoding.") from None

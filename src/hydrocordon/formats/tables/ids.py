@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 from functools import cached_property
 
@@ -15,12 +15,16 @@ from hydrocordon.formats.tables.headers import (
     LOOSE,
     NO_MATCH,
     ROW_NUMBER,
-    Column,
+    ColumnSpec,
     Header,
 )
-from hydrocordon.formats.tables.table import Table
+from hydrocordon.formats.tables.table import InputTable
 
-_NUMBER = re.compile(r"[0-9]{1,30}(?:\.[0-9]{1,30}|,0{1,2})?(?:[eE]\+?[0-9]{1,2})?")
+# An id that a spreadsheet takes for a number, and what it makes of one: 007, 4.0, 4,00 or 1.00E+05.
+_NUMERIC_ID = re.compile(r"[0-9]{1,30}(?:\.[0-9]{1,30}|,0{1,2})?(?:[eE]\+?[0-9]{1,2})?")
+_LINK_END = ColumnSpec(keywords=ENDS)
+_ATTRIBUTE = ColumnSpec(keywords=ATTRIBUTES)
+_COUNTED_THINGS = ("customers", "consumers", "meters", "valves", "hydrants", "sensors", "connections")
 
 
 class KnownIds:
@@ -28,32 +32,50 @@ class KnownIds:
 
     def __init__(self, ids: Collection[str]) -> None:
         self.ids = ids
-        self._rewritten: dict[str, str] = {}
-
-    @cached_property
-    def _by_value(self) -> dict[Decimal, list[str]]:
-        found = defaultdict(list)
-        for name in filter(_NUMBER.fullmatch, self.ids):
-            found[Decimal(name.replace(",", "."))].append(name)
-        return found
-
-    def _meanings(self, cell: str) -> list[str]:
-        if cell in self.ids:
-            return [cell]
-        return self._by_value.get(Decimal(cell.replace(",", ".")), []) if _NUMBER.fullmatch(cell) else []
+        self._rewritten: dict[str, str] = {}  # cell: the id that it was taken for
 
     def __contains__(self, cell: object) -> bool:
         return isinstance(cell, str) and bool(self._meanings(cell))
 
     def meant(self, cell: str) -> str:
-        """The cell itself, unless it is another way to write just one id."""
-        if cell not in self.ids and len(meanings := self._meanings(cell)) == 1:
-            return self._rewritten.setdefault(cell, meanings[0])
-        return cell
+        """The cell itself, unless it is another way to write just one id. That is remembered for `notices`."""
+        if cell in self.ids:
+            return cell
+        meanings = self._meanings(cell)
+        if len(meanings) != 1:
+            return cell
+        self._rewritten[cell] = meanings[0]
+        return meanings[0]
 
     def notices(self, file: str) -> list[str]:
+        """A notice of the cells that were taken for ids written otherwise, if any were."""
+        if not self._rewritten:
+            return []
         pairs = listing((f"{cell} as {name}" for cell, name in self._rewritten.items()), 4)
-        return [f"{file}: ids that are written as other numbers were read: {pairs}."] if pairs else []
+        return [f"{file}: ids that are written as other numbers were read: {pairs}."]
+
+    def _meanings(self, cell: str) -> list[str]:
+        if cell in self.ids:
+            return [cell]
+        if _NUMERIC_ID.fullmatch(cell):
+            return self._by_value.get(_value(cell), [])
+        return []
+
+    @cached_property
+    def _by_value(self) -> dict[Decimal, list[str]]:
+        found = defaultdict(list)
+        for name in self.ids:
+            if _NUMERIC_ID.fullmatch(name):
+                found[_value(name)].append(name)
+        return found
+
+
+def _value(numeric_id: str) -> Decimal:
+    return Decimal(numeric_id.replace(",", "."))
+
+
+def _all_numeric(cells: Iterable[str]) -> bool:
+    return all(_NUMERIC_ID.fullmatch(cell) for cell in cells)
 
 
 def counts_rows(cells: Sequence[str]) -> bool:
@@ -62,54 +84,80 @@ def counts_rows(cells: Sequence[str]) -> bool:
     return any(numbers == [str(first + at) for at in range(len(cells))] for first in (0, 1))
 
 
-def take_ids(table: Table, name: str, known: KnownIds, sure: Sequence[Column], other: Sequence[int]) -> int | None:
-    """Choose the column of ids by its header and its cells, or refuse.
+def take_ids(
+    table: InputTable, name: str, known: KnownIds, id_columns: Sequence[ColumnSpec], excluded: Sequence[int]
+) -> int | None:
+    """Choose the column of ids by its header and its cells, and mark it as used. Refuse if two could be meant.
 
-    A header that fits `sure` says that it holds these ids, and the positions in `other` hold something else.
+    A header that fits one of `id_columns` says that it holds these ids. The positions in `excluded` hold others.
     """
-    free = [
-        at
-        for at, header in enumerate(table.headers)
-        if at not in table.used and not ROW_NUMBER.fit(header) and header.words
-    ]
-    free = [at for at in free if at not in other]
-    cells = {at: [cell for cell in table.cells(at) if cell] for at in free}
-    hits = {at: sum(cell in known for cell in cells[at]) for at in free}
-    # Under a header that does not say so, a column needs most of its cells to be ids.
-    likely = [at for at in free if 2 * hits[at] > len(cells[at]) and not _describes(table, at, cells[at])]
-    named = [at for at in free if _says_so(table.headers[at], sure, cells[at])]
-    vague = [at for at in free if at not in named and ANY_ID.fit(table.headers[at])]
-    unnamed = [at for at in likely if at not in named + vague]
-    rivals = [at for at in named if hits[at]]
-    rivals += [at for at in vague if hits[at] and not (rivals and counts_rows(table.cells(at)))]
-    rivals += unnamed if not set(rivals) & set(named) else []
-    # Numbers can be ids by chance. They win no contest against a column that says that it holds the ids.
-    by_chance = len(rivals) == 1 and all(map(_NUMBER.fullmatch, cells[rivals[0]]))
-    if by_chance and rivals[0] not in named and (named or rivals[0] in unnamed):
-        rivals += [at for at in named or vague if cells[at]]
-    rivals = sorted({tuple(map(known.meant, table.cells(at))): at for at in reversed(rivals)}.values())
-    if len(rivals) > 1:
-        raise table.refuse(f"the columns {table.titles(rivals)} could each hold the ids. Remove the one that does not.")
-    chosen = next(iter(rivals or named or vague), None)
-    if chosen is not None:
-        table.used[chosen] = name
-        if chosen not in named and len(table.headers) > 1 and counts_rows(table.cells(chosen)):
-            table.notices.append(
-                f"{table.name}: {table.titles([chosen])} counts like row numbers. Check that it is not."
-            )
+    filled = {}  # position: its cells that are not empty
+    for at in table.unused():
+        header = table.headers[at]
+        if at not in excluded and header.words and not ROW_NUMBER.fit(header):
+            filled[at] = [cell for cell in table.cells(at) if cell]
+    id_count = {at: sum(cell in known for cell in cells) for at, cells in filled.items()}
+
+    named = []  # the header says that it holds these ids, as Node does
+    vague = []  # the header says that it holds ids of some kind, as Label does
+    unnamed = []  # the header says neither, so most of its cells must be ids
+    for at, cells in filled.items():
+        if _names_the_ids(table.headers[at], id_columns, cells):
+            named.append(at)
+        elif ANY_ID.fit(table.headers[at]):
+            vague.append(at)
+        elif 2 * id_count[at] > len(cells) and not _names_something_else(table, at, cells):
+            unnamed.append(at)
+
+    # The candidates are the columns in which ids were found. A named one outranks row numbers and unnamed ones.
+    candidates = [at for at in named if id_count[at]]
+    if candidates:
+        candidates += [at for at in vague if id_count[at] and not counts_rows(table.cells(at))]
+    else:
+        candidates = [at for at in vague if id_count[at]] + unnamed
+    # Numbers can be ids by chance. They win no contest against a column whose header says more.
+    if len(candidates) == 1 and _all_numeric(filled[candidates[0]]):
+        if named and candidates[0] not in named:
+            candidates += [at for at in named if filled[at]]
+        elif candidates[0] in unnamed:
+            candidates += [at for at in vague if filled[at]]
+    candidates = _distinct_columns(table, candidates, known)
+    if len(candidates) > 1:
+        titles = table.titles(candidates)
+        raise table.header_error(f"the columns {titles} could each hold the ids. Remove the one that does not.")
+
+    # Where no ids were found, the header decides, and each row is then reported.
+    by_preference = candidates + named + vague
+    if not by_preference:
+        return None
+    chosen = by_preference[0]
+    table.used[chosen] = name
+    if chosen not in named and len(table.headers) > 1 and counts_rows(table.cells(chosen)):
+        table.notices.append(f"{table.name}: {table.titles([chosen])} counts like row numbers. Check that it is not.")
     return chosen
 
 
-def _says_so(header: Header, sure: Sequence[Column], cells: list[str]) -> bool:
+def _distinct_columns(table: InputTable, positions: list[int], known: KnownIds) -> list[int]:
+    """The positions from left to right. Of columns that mean the same ids, only the first given is kept."""
+    by_ids = {}
+    for at in reversed(positions):
+        ids = tuple(known.meant(cell) for cell in table.cells(at))
+        by_ids[ids] = at
+    return sorted(by_ids.values())
+
+
+def _names_the_ids(header: Header, id_columns: Sequence[ColumnSpec], cells: list[str]) -> bool:
     """A header such as Customers or Pipe class names the kind too, so above numbers it must be more exact."""
-    fit = max((column.fit(header) for column in sure), default=NO_MATCH)
-    ends_well = header.words[-1] in ("node", "junction", "link", "pipe")
-    return fit == EXACT or (fit == LOOSE and (ends_well or not all(map(_NUMBER.fullmatch, cells))))
+    fit = max((column.fit(header) for column in id_columns), default=NO_MATCH)
+    if fit == LOOSE:
+        return header.words[-1] in ("node", "junction", "link", "pipe") or not _all_numeric(cells)
+    return fit == EXACT
 
 
-def _describes(table: Table, at: int, cells: list[str]) -> bool:
-    """Whether its header explains a column as something else: a link's end, a count, or a measure."""
+def _names_something_else(table: InputTable, at: int, cells: list[str]) -> bool:
+    """Whether its header explains a column as a link's end, a count, or a measure."""
     header = table.headers[at]
-    counts = header.words[-1] in ("customers", "consumers", "meters", "valves", "hydrants", "sensors", "connections")
-    explained = table.units[at] or counts or Column("", ATTRIBUTES).fit(header)
-    return bool(Column("", ENDS).fit(header)) or (bool(explained) and all(map(_NUMBER.fullmatch, cells)))
+    if _LINK_END.fit(header):
+        return True
+    is_quantity = bool(table.units[at] or header.words[-1] in _COUNTED_THINGS or _ATTRIBUTE.fit(header))
+    return is_quantity and _all_numeric(cells)

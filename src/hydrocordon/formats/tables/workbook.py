@@ -9,34 +9,36 @@ from typing import TYPE_CHECKING
 from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.limits import MAX_FILE_BYTES, MAX_SHEET_CELLS
 from hydrocordon.basics.phrases import listing
-from hydrocordon.formats.tables.shown import shown, unambiguous
-from hydrocordon.formats.tables.table import BARE_TOTAL
-from hydrocordon.formats.text import Merged, PathLike, Text, decode, file_name, read_bytes
+from hydrocordon.formats.tables.rows import BARE_TOTAL
+from hydrocordon.formats.tables.shown import cell_text, unambiguous
+from hydrocordon.formats.text import ZIP_SIGNATURE, MergedCell, PathLike, Text, decode, file_name, read_bytes
 
 if TYPE_CHECKING:
     from hydrocordon.formats.tables.xlsx import Worksheet
 
 WORKBOOKS = (".xlsx", ".xlsm")
+_Grid = dict[int, dict[int, str]]  # the text of each filled cell, by row and column from 1, with the rows in order
 
 
 def read_sheets(path: PathLike, encoding: str | None = None, prefer_utf8: bool = False) -> list[Text]:
-    """A sheet's lines are its rows, so that messages name the row that Excel shows."""
-    data, name = read_bytes(path), file_name(path)
-    if not data.startswith(b"PK\x03\x04"):
+    """Read a text file, or each sheet that is not empty. A sheet's lines are its rows, as Excel numbers them."""
+    data = read_bytes(path)
+    name = file_name(path)
+    if not data.startswith(ZIP_SIGNATURE):
         return [decode(data, name, encoding, prefer_utf8=prefer_utf8)]
-    sheets = [_as_text(name, sheet) for sheet in _load(data, name)]
-    if not (filled := [sheet for sheet in sheets if sheet.content.strip(',\n"')]):
+    sheets = [_sheet_text(name, sheet) for sheet in _load_worksheets(data, name)]
+    filled = [sheet for sheet in sheets if sheet.content.strip(',\n"')]
+    if not filled:
         raise InputError(f"{name}: every sheet is empty. Check that the export is complete.")
     return filled
 
 
-def _load(data: bytes, name: str) -> list["Worksheet"]:
-    from hydrocordon.formats.tables.xlsx import Workbook
+def _load_worksheets(data: bytes, name: str) -> list["Worksheet"]:
+    from hydrocordon.formats.tables.xlsx import Workbook, unpacked_size  # openpyxl is slow to import
 
     try:
-        book = Workbook(data)
-        if book.unpacked <= MAX_FILE_BYTES:
-            return list(book.sheets())
+        if unpacked_size(data) <= MAX_FILE_BYTES:
+            return list(Workbook(data).sheets())
     except Exception:  # whatever the readers of zip and XML raise
         raise InputError(
             f"{name}: a zip archive, or not a sound .xlsx workbook. Save the sheet as .xlsx or CSV."
@@ -44,44 +46,57 @@ def _load(data: bytes, name: str) -> list["Worksheet"]:
     raise InputError(f"{name}: unpacked, it is larger than the limit of {MAX_FILE_BYTES >> 20} MB. Save it as CSV.")
 
 
-def _as_text(file: str, sheet: "Worksheet") -> Text:
+def _sheet_text(file: str, sheet: "Worksheet") -> Text:
     name = f"{file}, sheet {sheet.title!r}"
-    rows = {row: {at: shown(*cell) for at, cell in cells.items()} for row, cells in sorted(sheet.rows.items())}
-    _keep_decimals(rows, sheet)
-    merged = _fill_merged(rows, sheet)
-    if sum(map(max, rows.values())) > MAX_SHEET_CELLS:
+    grid = {}
+    for row, cells in sorted(sheet.rows.items()):
+        grid[row] = {column: cell_text(cell.value, cell.number_format) for column, cell in cells.items()}
+    _keep_decimals(grid, sheet)
+    merged = _fill_merged(grid, sheet)
+    cells_spanned = sum(max(columns) for columns in grid.values())
+    if cells_spanned > MAX_SHEET_CELLS:
         raise InputError(f"{name}: it spans over {MAX_SHEET_CELLS:,} cells. Delete what is unused, or save it as CSV.")
-    out, written = io.StringIO(), 0
-    writer = csv.writer(out, lineterminator="\n")
-    for row, cells in rows.items():
-        out.write("\n" * (row - written - 1))
-        writer.writerow(cells.get(column, "") for column in range(1, max(cells) + 1))
-        written = row
     notices = []
-    if sheet.hidden:
-        hidden = listing(map(str, sorted(sheet.hidden)))
+    if sheet.hidden_rows:
+        hidden = listing(str(row) for row in sorted(sheet.hidden_rows))
         notices.append(f"{name}: rows that are hidden or filtered out were read too: {hidden}.")
-    return Text(name, out.getvalue(), tuple(notices), delimiter=",", merged=merged)
+    return Text(name=name, content=_as_csv(grid), notices=tuple(notices), delimiter=",", merged=merged)
 
 
-def _keep_decimals(rows: dict[int, dict[int, str]], sheet: "Worksheet") -> None:
+def _as_csv(grid: _Grid) -> str:
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    previous_row = 0
+    for row, cells in grid.items():
+        blank_rows = row - previous_row - 1
+        out.write("\n" * blank_rows)
+        writer.writerow(cells.get(column, "") for column in range(1, max(cells) + 1))
+        previous_row = row
+    return out.getvalue()
+
+
+def _keep_decimals(grid: _Grid, sheet: "Worksheet") -> None:
     """A true number such as 1.125 must not be read as thousands because text in its column has a decimal comma."""
-    with_commas = {at for cells in rows.values() for at, text in cells.items() if re.search("[0-9],[0-9]", text)}
-    for row, cells in sheet.rows.items() if with_commas else ():
-        for at in with_commas.intersection(cells):
-            if isinstance(cells[at].value, float):
-                rows[row][at] = unambiguous(rows[row][at])
+    with_commas: set[int] = set()
+    for texts in grid.values():
+        with_commas.update(column for column, text in texts.items() if re.search("[0-9],[0-9]", text))
+    if not with_commas:
+        return
+    for row, cells in sheet.rows.items():
+        for column in with_commas.intersection(cells):
+            if isinstance(cells[column].value, float):
+                grid[row][column] = unambiguous(grid[row][column])
 
 
-def _fill_merged(rows: dict[int, dict[int, str]], sheet: "Worksheet") -> tuple[Merged, ...]:
-    """A cell that spans rows speaks for each of them that holds anything else, unless that is a total."""
-    filled = [row for row, cells in rows.items() if not any(map(BARE_TOTAL.fullmatch, cells.values()))]
+def _fill_merged(grid: _Grid, sheet: "Worksheet") -> tuple[MergedCell, ...]:
+    """Copy a cell that spans rows into each of them that holds anything else, unless that is a total."""
+    data_rows = [row for row, cells in grid.items() if not any(map(BARE_TOTAL.fullmatch, cells.values()))]
     merged = []
-    for merge in sheet.merges:
-        value = rows.get(merge.first, {}).get(merge.column)
-        lines = filled[bisect_left(filled, merge.first) : bisect_right(filled, merge.last)]
-        if value and len(lines) > 1:
-            for line in lines:
-                rows[line][merge.column] = value
-            merged.append(Merged(name=merge.name, column=merge.column - 1, lines=tuple(lines)))
+    for span in sheet.merged_ranges:
+        text = grid.get(span.first_row, {}).get(span.column)
+        rows = data_rows[bisect_left(data_rows, span.first_row) : bisect_right(data_rows, span.last_row)]
+        if text and len(rows) > 1:
+            for row in rows:
+                grid[row][span.column] = text
+            merged.append(MergedCell(name=span.name, column=span.column - 1, lines=tuple(rows)))
     return tuple(merged)
