@@ -143,7 +143,7 @@ def test_the_sequential_design_mends_what_its_sample_overlooked():
 def test_a_joint_search_that_finds_nothing_still_gives_the_sequential_design(monkeypatch):
     problem = hc.Problem(vulnerable="junctions", budget=12, time_limit=1, start_window=86_400)
     sequential = hc.design(public("Net3"), replace(problem, sequential=True))
-    monkeypatch.setattr("hydrocordon.optimize.budget.run.Run._cycles", lambda *_: iter(()))
+    monkeypatch.setattr("hydrocordon.optimize.budget.run.BudgetRun._cycles", lambda *_: iter(()))
     monkeypatch.setattr("hydrocordon.optimize.budget.run.MOST_PAIRS", 0)
     joint = hc.design(public("Net3"), problem)
     assert (joint.sensors, joint.valves) == (sequential.sensors, sequential.valves) and joint.valves

@@ -1,6 +1,10 @@
 """When the sensors alarm in each sampled event, and which sources then touch a node, compiled.
 
-Both depend on the sensors alone. Sets of sources are words of bits, so that a move works out only what it changes.
+Both depend on the sensors alone. A move changes a sensor or two, so only the sources that reach those are timed again.
+
+A set of sources is a row of words, with a bit for each source. `left & -left` is the lowest bit of a word, and
+`left &= left - 1` clears it. A node has one entry for each bit of its `reaching`, so the entry of a source is found
+by counting the bits below its own.
 """
 
 from typing import NamedTuple
@@ -8,79 +12,87 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
-from hydrocordon.optimize.budget.sample import LATEST, ArrivalTable
-from hydrocordon.optimize.budget.simd import (
-    LANES,
-    any_at_most,
-    any_below,
-    copy_times,
-    count_bits,
-    keep_least,
-)
-from hydrocordon.spread.compiled import inlined, inner, lowest_bit, whole
+from hydrocordon.optimize.budget.sample import LATEST, WORD, ArrivalTable
+from hydrocordon.optimize.budget.simd import LANES, any_at_most, any_below, copy_times, count_bits, keep_least
+from hydrocordon.spread.compiled import fused, inner, lowest_bit, whole
+
+# Which sets of sensors have a node.
+_IN_PRESENT = 1
+_IN_TRIAL = 2
+_IN_BOTH = _IN_PRESENT + _IN_TRIAL
 
 
 class SensorSet(NamedTuple):
-    """A set of sensors, and when they alarm in each sampled event."""
+    """A set of sensors, and when they have the valves shut in each sampled event."""
 
     nodes: Ints
-    size: Ints
-    alarms: Ints  # [which alarm, source x slot]; the last one decides
-    open_risk: Floats  # by source
+    size: Ints  # one number: how many of `nodes` are in use
+    alarms: Ints  # [rank, source x slot]: the K earliest shut times, in order. The last is the one that counts
+    open_risk: Floats  # by source: its risk if it is left open
 
 
-class Touches(NamedTuple):
+class TouchCache(NamedTuple):
     """Working memory: which sources touch each valve end, under the present sensors and under a trial's."""
 
     present: Ints  # [node, word]
-    trial: Ints
+    trial: Ints  # [node, word]
     dated: Ints  # by node: the `epoch` in which its present bits were worked out
     epoch: Ints  # one number, which rises whenever the present sensors change
     retimed: Ints  # by word: the sources whose alarms in the trial may differ from the present ones
     earlier: Ints  # those of which some alarm is earlier
-    later: Ints
+    later: Ints  # those of which some alarm is later
     doubtful: Ints  # those whose touch of one node this may change
-    union: Ints
-    sides: Ints  # by node, 0 between moves: 1 for a present sensor, plus 2 for one of the trial
-    never: Ints  # a lane of times, for events without an alarm
+    union: Ints  # those that touch any valve end of one segment
+    membership: Ints  # by node: which sets have a sensor there. It is 0 between moves
+    no_alarm: Ints  # a lane of times, for events without an alarm
     warned: Ints  # by slot, for one source: when nobody drinks any more
 
 
-def listed(chosen: Mask) -> tuple[Ints, Ints]:
+def list_sites(chosen: Mask) -> tuple[Ints, Ints]:
     """A list with room for every site, the chosen ones first, and how many those are."""
     return np.argsort(~chosen, kind="stable").astype(np.uint32), np.array([chosen.sum()])
 
 
 def make_sensor_set(table: ArrivalTable, sensors: Mask) -> SensorSet:
-    alarms = np.zeros((table.alarms, len(table.node) * table.arrival.shape[1]), np.uint16)
-    return SensorSet(*listed(sensors), alarms, table.reach.copy())
+    """These sensors, with room for their alarms. `time_alarms` fills that."""
+    nodes, size = list_sites(sensors)
+    events = len(table.source_node) * table.arrival.shape[1]
+    return SensorSet(nodes, size, np.zeros((table.redundancy, events), np.uint16), table.reach.copy())
 
 
-def make_touches(table: ArrivalTable) -> Touches:
+def make_touch_cache(table: ArrivalTable) -> TouchCache:
+    """A cache in which every node is out of date."""
     nodes, words = table.reaching.shape
-    return Touches._make(
-        [
-            *np.empty((2, nodes, words), np.int64),
-            *(np.zeros(nodes, np.int64), np.ones(1, np.int64)),
-            *np.zeros((5, words), np.int64),
-            *(np.zeros(nodes, np.uint8), np.full(LANES, LATEST, np.uint16)),
-            np.zeros(table.arrival.shape[1], np.uint16),
-        ]
+    return TouchCache(
+        present=np.empty((nodes, words), np.int64),
+        trial=np.empty((nodes, words), np.int64),
+        dated=np.zeros(nodes, np.int64),
+        epoch=np.ones(1, np.int64),
+        retimed=np.zeros(words, np.int64),
+        earlier=np.zeros(words, np.int64),
+        later=np.zeros(words, np.int64),
+        doubtful=np.zeros(words, np.int64),
+        union=np.zeros(words, np.int64),
+        membership=np.zeros(nodes, np.uint8),
+        no_alarm=np.full(LANES, LATEST, np.uint16),
+        warned=np.zeros(table.arrival.shape[1], np.uint16),
     )
 
 
-@inlined
-def _mark_moved(table: ArrivalTable, present: SensorSet, trial: SensorSet, touches: Touches) -> None:
-    """Mark the sources that reach a sensor which only one of the two sets has."""
-    for at in range(present.size[0]):
-        touches.sides[present.nodes[at]] += 1
+@fused
+def _mark_retimed(reaching: Ints, present: SensorSet, trial: SensorSet, membership: Ints, retimed: Ints) -> None:
+    """Add to `retimed` the sources that reach a sensor which only one of the two sets has."""
+    in_present = present.size[0]
+    for at in range(in_present):
+        membership[present.nodes[at]] += _IN_PRESENT
     for at in range(trial.size[0]):
-        touches.sides[trial.nodes[at]] += 2
-    for at in range(present.size[0] + trial.size[0]):
-        node = present.nodes[at] if at < present.size[0] else trial.nodes[at - present.size[0]]
-        for word in range(len(touches.retimed) * (0 < touches.sides[node] < 3)):
-            touches.retimed[word] |= table.reaching[node, word]
-        touches.sides[node] = 0
+        membership[trial.nodes[at]] += _IN_TRIAL
+    for at in range(in_present + trial.size[0]):
+        node = present.nodes[at] if at < in_present else trial.nodes[at - in_present]
+        if 0 < membership[node] < _IN_BOTH:
+            for word in range(len(retimed)):
+                retimed[word] |= reaching[node, word]
+        membership[node] = 0
 
 
 @inner
@@ -89,131 +101,160 @@ def _set_alarms(alarms: Ints, slots: int, sources: Ints, times: Ints, stride: in
     for word in range(len(sources)):
         left = sources[word]
         while left:
-            for alarm in range(len(alarms)):
-                begin = alarm * alarms.shape[1] + (64 * word + lowest_bit(left)) * slots
+            source = WORD * word + lowest_bit(left)
+            for rank in range(len(alarms)):
+                begin = rank * alarms.shape[1] + source * slots
                 for cell in range(begin, begin + slots, LANES):
                     copy_times(alarms, cell, times, cell * stride)
             left &= left - 1
 
 
-@inlined
-def _add_alarms(table: ArrivalTable, alarms: Ints, node: int, sources: Ints) -> None:
-    """Insert a sensor's times into the sorted first alarms of these sources, from the last one down."""
-    seen, slots, first = table.seen, table.seen.shape[1], table.first[node]
+@fused
+def _add_alarms(shut_time: Ints, reaching: Ints, first_entry: int, sources: Ints, alarms: Ints) -> None:
+    """Insert the times of one sensor's entries among the sorted alarms of these sources, from the last rank down."""
+    slots = shut_time.shape[1]
     for word in range(len(sources)):
-        reaching = table.reaching[node, word]
-        left = reaching & sources[word]
+        entries = reaching[word]
+        left = entries & sources[word]
         while left:
-            entry, cell = first + count_bits(reaching & (left - 1) & ~left), (64 * word + lowest_bit(left)) * slots
-            for alarm in range(table.alarms - 1, 0, -1):
+            entry = first_entry + count_bits(entries & (left - 1) & ~left)
+            begin = (WORD * word + lowest_bit(left)) * slots
+            for rank in range(len(alarms) - 1, 0, -1):
                 for slot in range(slots):
-                    earlier = max(seen[entry, slot], alarms[alarm - 1, cell + slot])
-                    alarms[alarm, cell + slot] = min(alarms[alarm, cell + slot], earlier)
+                    displaced = max(shut_time[entry, slot], alarms[rank - 1, begin + slot])
+                    alarms[rank, begin + slot] = min(alarms[rank, begin + slot], displaced)
             for lane in range(0, slots, LANES):
-                keep_least(alarms, cell + lane, seen, entry * slots + lane)
+                keep_least(alarms, begin + lane, shut_time, entry * slots + lane)
             left &= left - 1
-        first += count_bits(reaching)
+        first_entry += count_bits(entries)
 
 
-@inlined
-def _compare_alarms(was: Ints, now: Ints, slots: int, touches: Touches) -> None:
-    for word in range(len(touches.retimed)):
-        left, earlier, later = touches.retimed[word], 0, 0
+@fused
+def _compare_alarms(was: Ints, now: Ints, slots: int, retimed: Ints, earlier: Ints, later: Ints) -> None:
+    """Find which of the retimed sources have an alarm that is now earlier, and which have one that is later."""
+    for word in range(len(retimed)):
+        earlier_bits = 0
+        later_bits = 0
+        left = retimed[word]
         while left:
-            begin = (64 * word + lowest_bit(left)) * slots
+            begin = (WORD * word + lowest_bit(left)) * slots
             for cell in range(begin, begin + slots, LANES):
-                earlier |= left & -left * any_below(now, cell, was, cell)
-                later |= left & -left * any_below(was, cell, now, cell)
+                if any_below(now, cell, was, cell):
+                    earlier_bits |= left & -left
+                if any_below(was, cell, now, cell):
+                    later_bits |= left & -left
             left &= left - 1
-        touches.earlier[word], touches.later[word] = earlier, later
+        earlier[word] = earlier_bits
+        later[word] = later_bits
 
 
 @inner
-def time_alarms(table: ArrivalTable, present: SensorSet, trial: SensorSet, touches: Touches, every: bool) -> None:
-    """Bring the trial's alarms up to date: those of `every` source, or those that its own sensors can change.
-
-    The table's `seen` has the response added already, so these are the times at which valves shut.
-    """
-    slots, retimed = table.seen.shape[1], touches.retimed
+def time_alarms(table: ArrivalTable, present: SensorSet, trial: SensorSet, touches: TouchCache, every: bool) -> None:
+    """Bring the trial's alarms up to date: those of `every` source, or those that its own sensors can change."""
+    slots = table.shut_time.shape[1]
+    retimed = touches.retimed
+    # The two sets differ only where the last trial was retimed, so copying those sources makes them equal.
     _set_alarms(trial.alarms, slots, retimed, present.alarms[0], whole(1))
+
     for word in range(len(retimed)):
         retimed[word] = 0
-    for source in range(len(table.node) * every):
-        retimed[source >> 6] |= 1 << (source & 63)
-    _mark_moved(table, present, trial, touches)
-    _set_alarms(trial.alarms, slots, retimed, touches.never, whole(0))
+    if every:
+        for source in range(len(table.source_node)):
+            retimed[source // WORD] |= 1 << (source % WORD)
+    _mark_retimed(table.reaching, present, trial, touches.membership, retimed)
+
+    _set_alarms(trial.alarms, slots, retimed, touches.no_alarm, whole(0))
     for at in range(trial.size[0]):
-        _add_alarms(table, trial.alarms, whole(trial.nodes[at]), retimed)
-    _compare_alarms(present.alarms[table.alarms - 1], trial.alarms[table.alarms - 1], slots, touches)
+        node = trial.nodes[at]
+        _add_alarms(table.shut_time, table.reaching[node], whole(table.first_entry[node]), retimed, trial.alarms)
+    _compare_alarms(present.alarms[-1], trial.alarms[-1], slots, retimed, touches.earlier, touches.later)
 
 
 @inner
-def is_touched(arrival: Ints, shut: Ints, entry: int, source: int) -> bool:
-    touched, slots, lane = False, arrival.shape[1], 0
+def is_touched(arrival: Ints, shut_time: Ints, entry: int, source: int) -> bool:
+    """Whether any of a source's events arrives at the entry's node by its shut time."""
+    slots = arrival.shape[1]
+    touched = False
+    lane = 0
     while lane < slots:
-        touched |= any_at_most(arrival, entry * slots + lane, shut, source * slots + lane)
+        touched |= any_at_most(arrival, entry * slots + lane, shut_time, source * slots + lane)
         lane += LANES
     return touched
 
 
 @inner
-def weigh_open(table: ArrivalTable, present: SensorSet, trial: SensorSet, touches: Touches, every: bool) -> None:
-    """With a notice, after `time_alarms`: the weight that each source reaches before its consumers are warned."""
-    shut, warned = trial.alarms[table.alarms - 1], touches.warned
-    for source in range(len(table.node) * (len(table.weight) > 0)):
-        if not every and not (touches.earlier[source >> 6] | touches.later[source >> 6]) >> (source & 63) & 1:
+def weigh_open(table: ArrivalTable, present: SensorSet, trial: SensorSet, touches: TouchCache, every: bool) -> None:
+    """After `time_alarms`, set the trial's open risks: the weight that a source reaches before consumers are warned.
+
+    Without a notice nobody is warned, and the open risk stays the whole reach.
+    """
+    if len(table.weight) == 0:
+        return
+    shut_time = trial.alarms[-1]
+    warned = touches.warned
+    slots = len(warned)
+    for source in range(len(table.source_node)):
+        changed_bits = touches.earlier[source // WORD] | touches.later[source // WORD]
+        changed = (changed_bits >> (source % WORD)) & 1
+        if not every and not changed:
             trial.open_risk[source] = present.open_risk[source]
             continue
-        for slot in range(len(warned)):
-            time = whole(shut[source * len(warned) + slot])
-            warned[slot] = LATEST if time >= LATEST else min(max(time + table.notice, 0), LATEST)
+        for slot in range(slots):
+            time = whole(shut_time[source * slots + slot])
+            warned[slot] = LATEST if time >= LATEST else min(max(time + table.warning_lag, 0), LATEST)
         risk = 0.0
         for at in range(table.own_first[source], table.own_first[source + 1]):
             weight = table.weight[table.own_node[at]]
             if weight:
-                risk += weight * is_touched(table.arrival, warned, whole(table.own[at]), whole(0))
+                # A product, since a branch here would often be mispredicted.
+                risk += weight * is_touched(table.arrival, warned, whole(table.own_entry[at]), whole(0))
         trial.open_risk[source] = risk
 
 
 @inner
-def _revise(reaching: Ints, first: int, arrival: Ints, shut: Ints, doubtful: Ints, bits: Ints) -> None:
-    """Set the bit of each doubtful source to whether it touches the node whose entries begin at `first`."""
+def _revise(reaching: Ints, first_entry: int, arrival: Ints, shut_time: Ints, doubtful: Ints, bits: Ints) -> None:
+    """Set the bit of each doubtful source to whether it touches the node that has these entries."""
     for word in range(len(bits)):
+        revised = bits[word] & ~doubtful[word]
         left = reaching[word] & doubtful[word]
-        kept = bits[word] & ~doubtful[word]
         while left:
-            entry = first + count_bits(reaching[word] & (left - 1) & ~left)
-            kept |= left & -left * is_touched(arrival, shut, entry, 64 * word + lowest_bit(left))
+            entry = first_entry + count_bits(reaching[word] & (left - 1) & ~left)
+            touched = is_touched(arrival, shut_time, entry, WORD * word + lowest_bit(left))
+            revised |= (left & -left) * touched  # a branch here would often be mispredicted
             left &= left - 1
-        bits[word], first = kept, first + count_bits(reaching[word])
+        bits[word] = revised
+        first_entry += count_bits(reaching[word])
 
 
-@inlined
-def touching(
-    table: ArrivalTable, present: SensorSet, trial: SensorSet, moved: bool, touches: Touches, node: int
-) -> Ints:
-    """The sources that touch the node: under the trial's sensors if those have `moved`."""
-    bits, reaching, first = touches.present[node], table.reaching[node], whole(table.first[node])
+@fused
+def find_touches(
+    table: ArrivalTable, present: SensorSet, trial: SensorSet, moved: bool, touches: TouchCache, node: int
+) -> None:
+    """Bring up to date which sources touch the node: under the present sensors, and the trial's if they `moved`."""
+    reaching = table.reaching[node]
+    first_entry = whole(table.first_entry[node])
+    bits = touches.present[node]
     if touches.dated[node] != touches.epoch[0]:
         touches.dated[node] = touches.epoch[0]
         for word in range(len(bits)):
             bits[word] = 0
-        _revise(reaching, first, table.arrival, present.alarms[table.alarms - 1], reaching, bits)
-    if moved:
-        doubtful = touches.doubtful
-        for word in range(len(bits)):
-            touches.trial[node, word] = bits[word]
-            doubtful[word] = bits[word] & touches.earlier[word] | ~bits[word] & touches.later[word]
-        bits = touches.trial[node]
-        _revise(reaching, first, table.arrival, trial.alarms[table.alarms - 1], doubtful, bits)
-    return bits
+        _revise(reaching, first_entry, table.arrival, present.alarms[-1], reaching, bits)
+    if not moved:
+        return
+    trial_bits = touches.trial[node]
+    for word in range(len(bits)):
+        trial_bits[word] = bits[word]
+        # Only an earlier alarm can undo a touch, and only a later one can make one.
+        touches.doubtful[word] = (bits[word] & touches.earlier[word]) | (~bits[word] & touches.later[word])
+    _revise(reaching, first_entry, table.arrival, trial.alarms[-1], touches.doubtful, trial_bits)
 
 
 @inner
-def accept_sensors(touches: Touches, ends: Ints, size: int) -> None:
-    """The trial's sensors become the present ones."""
+def accept_sensors(touches: TouchCache, ends: Ints, size: int) -> None:
+    """The trial's sensors become the present ones. Only the first `size` of the valve `ends` stay up to date."""
     touches.epoch[0] += 1
     for at in range(size):
-        touches.dated[ends[at]] = touches.epoch[0]
-        for word in range(len(touches.union)):
-            touches.present[ends[at], word] = touches.trial[ends[at], word]
+        node = ends[at]
+        touches.dated[node] = touches.epoch[0]
+        for word in range(touches.present.shape[1]):
+            touches.present[node, word] = touches.trial[node, word]

@@ -9,115 +9,178 @@ from hydrocordon.basics.arrays import Floats, mask_of
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import Budget
 from hydrocordon.model.study import Study
-from hydrocordon.optimize.budget import alarms, anneal, estimate
+from hydrocordon.optimize.budget import moves
+from hydrocordon.optimize.budget.alarms import make_sensor_set, make_touch_cache
+from hydrocordon.optimize.budget.anneal import LEAST_RATE, Chain, anneal
+from hydrocordon.optimize.budget.estimate import SearchGraph, make_graph, make_valve_set
 from hydrocordon.optimize.budget.mincut import make_region
-from hydrocordon.optimize.budget.moves import DROP_SENSOR, Params
+from hydrocordon.optimize.budget.moves import MoveRules
 from hydrocordon.optimize.budget.sample import Sample
-from hydrocordon.optimize.formulation import fixed_cost
+from hydrocordon.optimize.budget.spending import budget_left
+from hydrocordon.optimize.formulation import fixed_devices
 from hydrocordon.optimize.highs import Clock
 
-# How often each move is tried, in the order of their numbers in moves.py.
-_ODDS = np.array([18.0, 12, 3, 4, 35, 12, 16])
-_COLD = 0.05  # the last temperature, in devices
-_SLICE = 0.05  # seconds between looks at the clock
-_STEERING = 0.8
+# How often each move is tried.
+_SENSOR_ODDS = {moves.MOVE_SENSOR: 18, moves.ADD_SENSOR: 12, moves.DROP_SENSOR: 3}
+_VALVE_ODDS = {moves.MERGE: 4, moves.SHIFT: 35, moves.CORDON: 12, moves.ZONE: 16}
+
+_STEERING = 0.8  # the chance that a move follows the fractional design, once there is one
 _DISCOUNT = 0.6  # on a fractional valve of 1, in choosing among cuts
 _LARGEST_CUT = 25  # devices
+_CUT_FEE = 1e-3  # on each valve of a cut, so that free valves are not used without need
+_CUT_MARGIN = 0.1  # on the dearest cut, for those fees
+_MOST_DEVICES = 200  # a larger design is not given longer coolings
+
+_COLD = 0.05  # the last temperature, in devices
+_FIRST_BATCH = 100  # steps at one temperature
+_LEAST_BATCH = 10
+_BATCH_SECONDS = 0.05  # between looks at the clock
+_FEWEST_BATCHES = 30  # in a cooling by the clock, so that the temperature falls smoothly
 
 
 class Annealer:
-    """What all chains share for one study: the sample, the links and the prices."""
+    """Runs annealing chains for one study, and holds what they share: the sample, the links and the prices."""
 
     def __init__(self, sample: Sample, study: Study[Budget]) -> None:
-        self.sample, self.study, network, budget = sample, study, study.network, study.question
-        self.graph = estimate.make_graph(network, study.weight, budget.heaviest)
-        kinds = study.sensors, study.valves
-        sensors, valves = (sites.permitted & ~sites.fixed for sites in kinds)
-        prices = np.append(study.sensors.cost[sensors], study.valves.cost[valves])
-        unit = float(np.median(prices[prices > 0])) if prices.any() else 1.0
-        spent = (fixed_cost(study), *(int((sites.fixed & ~sites.existing).sum()) for sites in kinds))
-        limits = np.array([budget.cost, budget.sensors, budget.valves], float) - spent
-        limits[0] /= unit
-        # Under a limit on their number alone, every valve counts the same.
-        cut_price = study.valves.cost / unit + 1e-3 if budget.cost < np.inf else np.ones(network.links)
-        dearest = min(limits[0] if budget.cost < np.inf else limits[2], _LARGEST_CUT)
-        of_valves = (valves.any() and limits[2] > 0) or not sensors.any()
-        odds = _ODDS * np.where(np.arange(len(_ODDS)) > DROP_SENSOR, of_valves, sensors.any())
-        self.params = Params(
-            sensor_price=study.sensors.cost / unit,
-            sensor_optional=sensors,
-            valve_price=study.valves.cost / unit,
-            valve_optional=valves,
-            cut_price=np.where(valves, cut_price, np.inf),
-            dearest_cut=float(dearest) + 0.1,
-            limits=limits,
-            inflow=self._inflow(),
-            can_add_sensors=bool(sensors.any()),
-            odds=np.append(np.cumsum(odds / odds.sum())[:-1], 1.0),
-            worst=bool(budget.worst),
-            sensor_hint=np.zeros(network.nodes),
-            valve_hint=np.zeros(network.links),
-            steering=0.0,
-        )
-        self._cut_price = self.params.cut_price
-        self.pace = 1e-3  # seconds a step, as last measured
-        self.devices = float(np.clip(min(limits[0], limits[1:][np.isfinite(limits[1:])].sum() or np.inf), 1, 200))
+        self.sample = sample
+        self.study = study
+        self._graph = make_graph(study.network, study.weight, study.question.heaviest)
+        self._rules = _make_rules(study, _mean_inflow(sample, self._graph))
+        self._plain_cut_price = self._rules.cut_price
+        self.seconds_per_step = 1e-3  # as last measured
+        self.design_size = _design_size(self._rules)
 
     def steer(self, fractions: Floats) -> None:
-        """Follow a fractional design: its sensors, and then its valves."""
+        """Make later chains follow a fractional design, given as its sensors and then its valves."""
         sensors, valves = np.split(fractions, [self.study.network.nodes])
-        self.params = self.params._replace(
-            sensor_hint=np.cumsum(sensors * self.params.sensor_optional),
-            valve_hint=valves * self.params.valve_optional,
-            cut_price=self._cut_price * (1 - _DISCOUNT * np.sqrt(valves)),
+        rules = self._rules
+        self._rules = rules._replace(
+            sensor_hint=np.cumsum(np.where(rules.sensor_optional, sensors, 0.0)),
+            valve_hint=np.where(rules.valve_optional, valves, 0.0),
+            cut_price=self._plain_cut_price * (1 - _DISCOUNT * np.sqrt(valves)),
             steering=_STEERING,
         )
 
-    def _inflow(self) -> Floats:
-        flow, graph = self.sample.events.flows[0].flow, self.graph
-        forward, backward = np.maximum(flow, 0).mean(axis=1), np.maximum(-flow, 0).mean(axis=1)
-        return np.where(graph.other == graph.start[graph.link], forward[graph.link], backward[graph.link]).astype(float)
-
     def estimate(self, devices: Devices) -> Floats:
         """Each sampled source's risk on its sampled events."""
-        chain = self._chain(devices, 1.0)
-        anneal.anneal(self.sample.table, self.graph, self.params, chain, 0.0, 0, 0)
+        chain = self._make_chain(devices, rate=1.0)
+        anneal(self.sample.table, self._graph, self._rules, chain, heat=0.0, steps=0, seed=0)
         return chain.trial_risk
 
     def overall(self, risk: Floats) -> float:
+        """A design's risk, from those of the sampled sources."""
         return float(risk.max() if self.study.question.worst else risk @ self.sample.table.share)
 
-    def _chain(self, devices: Devices, price: float) -> anneal.Chain:
-        network, table = self.study.network, self.sample.table
-
-        def copy() -> tuple[estimate.ValveSet, alarms.SensorSet]:
-            return estimate.make_valve_set(network, devices.valves), alarms.make_sensor_set(table, devices.sensors)
-
-        return anneal.Chain(
-            *(*copy(), *copy(), *copy()),  # the present design, the trial and the best
-            region=make_region(self.graph),
-            risk=np.zeros(len(table.node)),
-            trial_risk=np.zeros(len(table.node)),
-            touches=alarms.make_touches(table),
-            stack=np.zeros(network.nodes + 2 * network.links, np.uint32),
-            figures=np.array([np.inf, np.inf, price]),
-        )
-
     def cool(self, start: Devices, heat: float, seed: Sequence[int], clock: Clock, steps: int | None = None) -> Devices:
-        """One chain, from `heat` down to cold: over `steps` if given, else over the time on the clock."""
-        rng, table = np.random.default_rng(seed), self.sample.table
-        chain = self._chain(start, self.overall(table.reach) / (4 * self.devices) + 1e-9)
+        """The best design of one chain, cooled from `heat`: over `steps` if given, else over the time on the clock."""
+        rng = np.random.default_rng(seed)
+        table = self.sample.table
+        # A first guess, which the chain corrects: the budget buys off a quarter of the risk.
+        rate = self.overall(table.reach) / (4 * self.design_size) + LEAST_RATE
+        chain = self._make_chain(start, rate)
         # Before Python 3.13, monotonic() ticks only every 16 ms on Windows, too coarse to time a batch.
-        began, span, done, batch = time.perf_counter(), clock.left(), 0, 100
+        began = time.perf_counter()
+        span = clock.left()
+        done = 0
+        batch = _FIRST_BATCH
         while clock.left() and (steps is None or done < steps):
-            progress = (time.perf_counter() - began) / span if steps is None else done / steps
-            now, tick = heat * (_COLD / heat) ** min(progress, 1), time.perf_counter()
-            anneal.anneal(table, self.graph, self.params, chain, now, batch, int(rng.integers(2**31)))
+            batch_began = time.perf_counter()
+            progress = (batch_began - began) / span if steps is None else done / steps
+            temperature = heat * (_COLD / heat) ** min(progress, 1)
+            anneal(table, self._graph, self._rules, chain, temperature, batch, int(rng.integers(2**31)))
             done += batch
             if steps is None:
-                took = time.perf_counter() - tick + 1e-6
-                batch = int(np.clip(batch * min(_SLICE, span / 30) / took, 10, 2 * batch))
+                took = time.perf_counter() - batch_began + 1e-6
+                wanted = min(_BATCH_SECONDS, span / _FEWEST_BATCHES)
+                batch = int(np.clip(batch * wanted / took, _LEAST_BATCH, 2 * batch))
         if done:
-            self.pace = (time.perf_counter() - began) / done
-        chosen = chain.best_sensors.nodes[: chain.best_sensors.size[0]]
-        return Devices(mask_of(chosen, len(start.sensors)), chain.best_valves.shut.copy())
+            self.seconds_per_step = (time.perf_counter() - began) / done
+        sensors = chain.best_sensors.nodes[: chain.best_sensors.size[0]]
+        return Devices(mask_of(sensors, len(start.sensors)), chain.best_valves.shut.copy())
+
+    def _make_chain(self, start: Devices, rate: float) -> Chain:
+        network = self.study.network
+        table = self.sample.table
+        return Chain(
+            valves=make_valve_set(network, start.valves),
+            sensors=make_sensor_set(table, start.sensors),
+            trial_valves=make_valve_set(network, start.valves),
+            trial_sensors=make_sensor_set(table, start.sensors),
+            best_valves=make_valve_set(network, start.valves),
+            best_sensors=make_sensor_set(table, start.sensors),
+            best_risk=np.array([np.inf]),
+            best_cost=np.array([np.inf]),
+            rate=np.array([rate]),
+            risk=np.zeros(len(table.source_node)),
+            trial_risk=np.zeros(len(table.source_node)),
+            region=make_region(self._graph),
+            touches=make_touch_cache(table),
+            stack=np.zeros(network.nodes + 2 * network.links, np.uint32),
+        )
+
+
+def _make_rules(study: Study[Budget], inflow: Floats) -> MoveRules:
+    """The study's prices and limits in units of a typical device, with no hints yet."""
+    network = study.network
+    sensor_optional = study.sensors.permitted & ~study.sensors.fixed
+    valve_optional = study.valves.permitted & ~study.valves.fixed
+    prices = np.append(study.sensors.cost[sensor_optional], study.valves.cost[valve_optional])
+    unit = float(np.median(prices[prices > 0])) if prices.any() else 1.0
+    valve_price = study.valves.cost / unit
+    left = budget_left(study, fixed_devices(study))
+    if left.cost < np.inf:
+        cut_price = valve_price + _CUT_FEE
+        dearest_cut = left.cost / unit
+    else:  # under a limit on their number alone, every valve counts the same
+        cut_price = np.ones(network.links)
+        dearest_cut = left.valves
+    can_add_sensors = bool(sensor_optional.any())
+    can_add_valves = bool(valve_optional.any()) and left.valves > 0
+    return MoveRules(
+        sensor_price=study.sensors.cost / unit,
+        sensor_optional=sensor_optional,
+        valve_price=valve_price,
+        valve_optional=valve_optional,
+        cut_price=np.where(valve_optional, cut_price, np.inf),
+        dearest_cut=float(min(dearest_cut, _LARGEST_CUT)) + _CUT_MARGIN,
+        most_cost=float(left.cost / unit),
+        most_sensors=float(left.sensors),
+        most_valves=float(left.valves),
+        inflow=inflow,
+        can_add_sensors=can_add_sensors,
+        odds=_cumulative_odds(can_add_sensors, can_add_valves),
+        worst=bool(study.question.worst),
+        sensor_hint=np.zeros(network.nodes),
+        valve_hint=np.zeros(network.links),
+        steering=0.0,
+    )
+
+
+def _cumulative_odds(can_add_sensors: bool, can_add_valves: bool) -> Floats:
+    """The running sum of the moves' chances, leaving out those of a kind of device that cannot be added."""
+    odds = np.zeros(len(_SENSOR_ODDS) + len(_VALVE_ODDS))
+    if can_add_sensors:
+        odds[list(_SENSOR_ODDS)] = list(_SENSOR_ODDS.values())
+    if can_add_valves or not can_add_sensors:  # there must be some move to draw
+        odds[list(_VALVE_ODDS)] = list(_VALVE_ODDS.values())
+    cumulative = np.cumsum(odds / odds.sum())
+    cumulative[-1] = 1.0  # whatever the rounding
+    return cumulative
+
+
+def _mean_inflow(sample: Sample, graph: SearchGraph) -> Floats:
+    """By arc: the mean flow from its other node into its own, in the first loading."""
+    flow = sample.events.flows[0].flow
+    forward = np.maximum(flow, 0).mean(axis=1)
+    backward = np.maximum(-flow, 0).mean(axis=1)
+    from_start = graph.other == graph.start[graph.link]
+    return np.where(from_start, forward[graph.link], backward[graph.link]).astype(float)
+
+
+def _design_size(rules: MoveRules) -> float:
+    """About how many devices the budget buys. It sets how long a cooling should be."""
+    size = rules.most_cost
+    counted = sum(most for most in (rules.most_sensors, rules.most_valves) if most < np.inf)
+    if counted:
+        size = min(size, counted)
+    return float(np.clip(size, 1, _MOST_DEVICES))

@@ -10,75 +10,103 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.model.network import Network
-from hydrocordon.optimize.budget.alarms import SensorSet, Touches, listed, touching
-from hydrocordon.optimize.budget.sample import ArrivalTable
-from hydrocordon.spread.compiled import inlined, inner, lowest_bit, whole
+from hydrocordon.optimize.budget.alarms import SensorSet, TouchCache, find_touches, list_sites
+from hydrocordon.optimize.budget.sample import WORD, ArrivalTable
+from hydrocordon.spread.compiled import fused, inner, lowest_bit, whole
 from hydrocordon.spread.hops import both_ways
 
 
-class Graph(NamedTuple):
-    """The links that can be open, as lists by node."""
+class SearchGraph(NamedTuple):
+    """The network as compiled code reads it. Each link that can be open gives an arc from either of its ends."""
 
-    first: Ints
-    link: Ints
-    other: Ints
-    start: Ints
-    end: Ints
-    weight: Floats
+    first: Ints  # by node: its first arc
+    link: Ints  # by arc
+    other: Ints  # by arc: the node that it leads to
+    start: Ints  # by link
+    end: Ints  # by link
+    weight: Floats  # by node
     heaviest: float  # a source whose cordon weighs more is open
 
 
 class ValveSet(NamedTuple):
     """A set of valves, and the segments that it makes."""
 
-    shut: Mask
+    shut: Mask  # by link
     links: Ints
     size: Ints  # one number: how many of `links` are in use
-    segment: Ints
-    weight: Floats
+    segment: Ints  # by node
+    weight: Floats  # by segment
 
 
-def make_graph(network: Network, weight: Floats, heaviest: float) -> Graph:
+def make_graph(network: Network, weight: Floats, heaviest: float) -> SearchGraph:
+    """The network's arcs, grouped by node. Indices are unsigned, which spares compiled code a test for negatives."""
     arcs = both_ways(network)
     order = np.argsort(arcs.tail, kind="stable")
     first = np.searchsorted(arcs.tail[order], np.arange(network.nodes + 1))
-    indices = first, arcs.link[order], arcs.head[order], network.start, network.end
-    return Graph._make([*(index.astype(np.uint32) for index in indices), np.array(weight), float(heaviest)])
+    return SearchGraph(
+        first=first.astype(np.uint32),
+        link=arcs.link[order].astype(np.uint32),
+        other=arcs.head[order].astype(np.uint32),
+        start=network.start.astype(np.uint32),
+        end=network.end.astype(np.uint32),
+        weight=np.array(weight),
+        heaviest=float(heaviest),
+    )
 
 
 def make_valve_set(network: Network, valves: Mask) -> ValveSet:
-    return ValveSet(valves.copy(), *listed(valves), np.zeros(network.nodes, np.uint32), np.zeros(network.nodes))
+    """These valves, with room for their segments. `label_segments` fills that."""
+    links, size = list_sites(valves)
+    return ValveSet(
+        shut=valves.copy(),
+        links=links,
+        size=size,
+        segment=np.zeros(network.nodes, np.uint32),
+        weight=np.zeros(network.nodes),
+    )
 
 
 @inner
-def label_segments(graph: Graph, valves: ValveSet, stack: Ints) -> None:
-    first, link, other, shut, segment = graph.first, graph.link, graph.other, valves.shut, valves.segment
-    unlabelled, segments = len(segment), 0
-    for node in range(len(segment)):
+def label_segments(graph: SearchGraph, valves: ValveSet, stack: Ints) -> None:
+    """Number and weigh the segments that the valves make, by a depth-first search from each unlabelled node."""
+    segment = valves.segment
+    nodes = len(segment)
+    unlabelled = nodes  # more than any segment's number
+    for node in range(nodes):
         segment[node] = unlabelled
-    for root in range(len(segment)):
+    label = 0
+    for root in range(nodes):
         if segment[root] != unlabelled:
             continue
-        segment[root], stack[0], size, weight = segments, root, 1, 0.0
+        segment[root] = label
+        stack[0] = root
+        size = 1
+        weight = 0.0
         while size:
             size -= 1
             at = stack[size]
             weight += graph.weight[at]
-            for arc in range(first[at], first[at + 1]):
-                if segment[other[arc]] == unlabelled and not shut[link[arc]]:
-                    segment[other[arc]], stack[size] = segments, other[arc]
+            for arc in range(graph.first[at], graph.first[at + 1]):
+                other = graph.other[arc]
+                if segment[other] == unlabelled and not valves.shut[graph.link[arc]]:
+                    segment[other] = label
+                    stack[size] = other
                     size += 1
-        valves.weight[segments] = weight
-        segments += 1
+        valves.weight[label] = weight
+        label += 1
 
 
-@inlined
-def _sort_valve_ends(graph: Graph, valves: ValveSet, ends: Ints) -> int:
-    """Insert them in order of segment, so that each segment is added to a cordon once. Returns how many."""
-    segment, size = valves.segment, 0
+@fused
+def _sort_valve_ends(graph: SearchGraph, valves: ValveSet, ends: Ints) -> int:
+    """List the valve ends whose segments have weight, by segment, so that each segment is added to a cordon once.
+
+    Returns how many there are.
+    """
+    segment = valves.segment
+    size = 0
     for at in range(2 * valves.size[0]):
-        valve = valves.links[at >> 1]
-        node = graph.end[valve] if at & 1 else graph.start[valve]
+        valve = valves.links[at // 2]
+        node = graph.end[valve] if at % 2 else graph.start[valve]
         if valves.weight[segment[node]] > 0:
             place = size
             while place and segment[ends[place - 1]] > segment[node]:
@@ -92,31 +120,49 @@ def _sort_valve_ends(graph: Graph, valves: ValveSet, ends: Ints) -> int:
 @inner
 def source_risks(
     table: ArrivalTable,
-    graph: Graph,
+    graph: SearchGraph,
     valves: ValveSet,
     present: SensorSet,
     trial: SensorSet,
     moved: bool,
-    touches: Touches,
+    touches: TouchCache,
     risk: Floats,
     ends: Ints,
 ) -> int:
-    """Fill `risk` for each sampled source, and `ends` with the valve ends that count. Returns how many those are."""
-    segment, union, size = valves.segment, touches.union, _sort_valve_ends(graph, valves, ends)
+    """Fill `risk` for each sampled source, and `ends` with the valve ends that count. Returns how many those are.
+
+    A source's cordon is its own segment, and each other segment of which it touches a valve end.
+    The sensors are the trial's if those have `moved`, and otherwise the present ones.
+    """
+    segment = valves.segment
+    touching = touches.trial if moved else touches.present
+    union = touches.union
     for source in range(len(risk)):
-        risk[source] = valves.weight[segment[table.node[source]]]
+        risk[source] = valves.weight[segment[table.source_node[source]]]
+
+    size = _sort_valve_ends(graph, valves, ends)
     for at in range(size):
-        here, bits = segment[ends[at]], touching(table, present, trial, moved, touches, whole(ends[at]))
-        begins = at == 0 or segment[ends[at - 1]] != here
+        node = ends[at]
+        here = segment[node]
+        find_touches(table, present, trial, moved, touches, whole(node))
+        first_of_segment = at == 0 or segment[ends[at - 1]] != here
         for word in range(len(union)):
-            union[word] = bits[word] if begins else union[word] | bits[word]
-        for word in range(len(union) * (at == size - 1 or segment[ends[at + 1]] != here)):
+            union[word] = touching[node, word] | (0 if first_of_segment else union[word])
+        last_of_segment = at == size - 1 or segment[ends[at + 1]] != here
+        if not last_of_segment:
+            continue
+        for word in range(len(union)):
             left = union[word]
             while left:
-                source = 64 * word + lowest_bit(left)
-                risk[source] += valves.weight[here] * (segment[table.node[source]] != here)
+                source = WORD * word + lowest_bit(left)
+                from_outside = segment[table.source_node[source]] != here
+                risk[source] += valves.weight[here] * from_outside  # a branch here would often be mispredicted
                 left &= left - 1
+
     open_risk = trial.open_risk if moved else present.open_risk
     for source in range(len(risk)):
-        risk[source] = min(risk[source], open_risk[source]) if risk[source] <= graph.heaviest else open_risk[source]
+        if risk[source] <= graph.heaviest:
+            risk[source] = min(risk[source], open_risk[source])
+        else:
+            risk[source] = open_risk[source]
     return size

@@ -1,12 +1,15 @@
-"""One budget's search: annealing chains on a sample, corrected by all events and steered by the relaxation, with the
-exact program beside them where it can close."""
+"""One budget's search.
+
+Annealing chains work on a sample, which all events correct and the relaxation steers. The exact program runs beside
+them where it can close. Each has a thread of its own, and the calling thread scores what the chains find.
+"""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from itertools import count, islice
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -24,18 +27,35 @@ from hydrocordon.optimize.formulation import INTERRUPTED, RISK_PROVED, Outcome, 
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.spread.events import Events
 
-Plan = tuple[Devices, float, list[int]]  # a chain's start, heat and seed
 TINY_PAIRS = 300  # sources x links at which the program usually closes before the search is even loaded
-MOST_CHAINS = 4
-_STEPS_PER_DEVICE = 1_000  # a cooling this long seldom gains from being longer
+_HEAD_START = 2.0  # seconds that the program gets for that
+_MOST_CHAINS = 4
+MOST_THREADS = _MOST_CHAINS + 2  # with the program and the relaxation
+_POLL = 0.2  # seconds between reports of progress
+
 _FIRST_PASSES = 600  # of a small problem's relaxation, before its program starts
 _RELAXATION_SHARE = 0.7  # of the time, on one core
+
+# Starting temperatures, in devices.
+_FIRST_HEAT = 0.5  # before the program starts
+_EXPLORING_HEAT = 0.15
+_MENDING_HEAT = 0.08
+
+# How long a cooling is.
+_STEPS_PER_DEVICE = 1_000  # a cooling this long seldom gains from being longer
+_FIRST_SHARE = 0.08  # of the time left. The first cooling is brief, so that there is soon a design worth keeping
+_LATER_SHARE = 0.4
+_MENDING_PARTS = 12  # a mending takes one such part of a full cooling
+_EXPLORING_PARTS = 8  # and a cooling must take more than one of these to explore
+_SHORTEST = 0.02  # seconds
+_SCORING_RESERVE = 1.2  # times the last scoring, kept back for the next
+
 _GAIN = 0.002  # of the risk; less does not count as gaining
-_PATIENCE = 6  # coolings without a gain, or half of all so far if that is more
+_PATIENCE = 6  # turns without a gain, or half of all so far if that is more
 
 
-class Shared(Protocol):
-    """What a run needs of its search."""
+class SearchResources(Protocol):
+    """What a run needs of the `Search` that starts it."""
 
     events: Events
     seed: int
@@ -43,170 +63,248 @@ class Shared(Protocol):
     interrupted: bool
 
     @property
-    def relaxation(self) -> Relaxation: ...
+    def relaxation(self) -> Relaxation:
+        """What bounds the risk."""
 
-    def annealer(self, study: Study[Budget], clock: Clock) -> Annealer: ...
+    def annealer(self, study: Study[Budget], clock: Clock) -> Annealer:
+        """An annealer whose code is loaded."""
 
-    def baseline(self, study: Study[Budget], clock: Clock) -> Devices: ...
+    def baseline(self, study: Study[Budget], clock: Clock) -> Devices:
+        """The sequential design."""
 
-    def descend(self, study: Study[Budget], clock: Clock) -> Iterator[Relaxed]: ...
+    def descend(self, study: Study[Budget], clock: Clock) -> Iterator[Relaxed]:
+        """The relaxation, pass by pass."""
 
 
-class Run:
-    """`annealed` is the study that the chains use, in which more sensors may be fixed."""
+class _ChainPlan(NamedTuple):
+    start: Devices
+    heat: float
+    seed: list[int]
 
-    def __init__(self, search: Shared, study: Study[Budget], annealed: Study[Budget], clock: Clock) -> None:
-        self.parent, self.study, self.annealed, self.clock = search, study, annealed, clock
-        self.best = Scored(np.inf, fixed_devices(annealed), study.cost(fixed_devices(annealed)))
-        self.relaxed: Relaxed | None = None
-        self.program: BudgetProgram | None = None
-        self.exact: Future[None] | None = None
-        self.relaxing: Future[None] | None = None
-        self.annealer: Annealer | None = None
-        self.chains: list[Future[Devices]] = []
-        self.scoring = 0.0  # seconds that the last scoring on all events took
-        self.bounded = study.question.heaviest == np.inf  # neither program nor relaxation knows that limit
 
-    @property
-    def bound(self) -> float:
-        # The program may have been left only the sites of designs that are as good as the best.
-        exact = min(self.program.bound, self.best.risk) if self.program else 0.0
-        return max(exact, self.relaxed.bound if self.relaxed else 0.0)
+class BudgetRun:
+    """Keeps the best design and the best bound for one budget, while its threads improve them."""
 
-    def search(self, pool: ThreadPoolExecutor, starts: list[Devices]) -> None:
-        search, study, clock = self.parent, self.study, self.clock
-        if self.bounded and search.pairs <= TINY_PAIRS:
-            self._start_program(pool, study, None)
-            if self._closed(patience=min(2.0, clock.left() / 2)):
+    def __init__(self, search: SearchResources, study: Study[Budget], annealed: Study[Budget], clock: Clock) -> None:
+        """`annealed` is the study that the chains use, in which more sensors may be fixed."""
+        self.clock = clock
+        self._shared = search
+        self._study = study
+        self._annealed = annealed
+        self._fixed = fixed_devices(annealed)
+        self._best = Scored(np.inf, self._fixed, study.cost(self._fixed))
+        self._annealer: Annealer | None = None
+        self._chains: list[Future[Devices]] = []
+        self._scoring_seconds = 0.0  # that the last scoring on all events took
+        self._relaxed: Relaxed | None = None
+        self._relaxing: Future[None] | None = None
+        self._program: BudgetProgram | None = None
+        self._proving: Future[None] | None = None
+
+    def search(self, pool: ThreadPoolExecutor, starts: Sequence[Devices]) -> None:
+        """Work until the design is proved, has stopped gaining, or is out of time."""
+        shared = self._shared
+        clock = self.clock
+        can_bound = self._study.question.heaviest == np.inf  # neither program nor relaxation knows that limit
+        if can_bound and shared.pairs <= TINY_PAIRS:
+            self._start_program(pool, self._study, start=None)
+            if self._closed(patience=min(_HEAD_START, clock.left() / 2)):
                 return
-        annealer = self.annealer = search.annealer(self.annealed, clock)
-        descent = search.descend(study, clock) if self.bounded else None
-        if descent and search.pairs > MOST_PAIRS:  # the chains gain little until it has had some time
+
+        annealer = shared.annealer(self._annealed, clock)
+        self._annealer = annealer
+        descent = shared.descend(self._study, clock) if can_bound else None
+        if descent and shared.pairs > MOST_PAIRS:  # the chains gain little until it has had some time
             self._start_relaxing(pool, descent)
-        if search.pairs > TINY_PAIRS and not study.keeps_supply:
-            search.baseline(self.annealed, clock)
-        self._consider(fixed_devices(self.annealed))
+        if shared.pairs > TINY_PAIRS and not self._study.keeps_supply:
+            shared.baseline(self._annealed, clock)  # which the search keeps, as a rival to the result
+        self._consider(annealer, self._fixed)
         for devices in starts:
-            self._consider(Devices(devices.sensors | self.annealed.sensors.fixed, devices.valves))
-        if descent and not self.relaxing:
-            if self.exact is None:
+            self._consider(annealer, Devices(devices.sensors | self._fixed.sensors, devices.valves))
+        if descent and self._relaxing is None:
+            if self._proving is None:
                 self._prepare_program(pool, annealer, descent)
             self._start_relaxing(pool, descent)
-        span = clock.left()
+        self._improve(pool, annealer)
+
+    def collect(self) -> None:
+        """Wait for the chains, and score what they found."""
+        began = time.monotonic()
+        found = [chain.result() for chain in self._chains]
+        self._chains = []
+        annealer = self._annealer
+        if not found or annealer is None or self._closed():
+            return
+        # The most promising first, since the others then seldom need all events.
+        for devices in sorted(found, key=lambda devices: annealer.overall(annealer.estimate(devices))):
+            self._consider(annealer, devices)
+        self._scoring_seconds = time.monotonic() - began
+
+    def outcome(self) -> Outcome:
+        """The best design and bound, once the clock is stopped. An error in any thread is raised here."""
+        for work in (self._proving, self._relaxing):
+            if work:
+                work.result()
+        program = self._program
+        if program and program.best:
+            if program.cheapest:
+                return Outcome(program.best.devices, min(program.bound, program.best.risk), proved=True)
+            if self._annealer:
+                self._consider(self._annealer, program.best.devices)
+            else:
+                self._best = program.best
+        messages = []
+        if self._shared.interrupted:
+            messages.append(INTERRUPTED)
+        if self._best.risk <= self._bound() + RISK_PROVED:
+            messages.append("The search ended before a cheaper design of the same risk could be ruled out.")
+        # The assessment decides whether the bound is met.
+        return Outcome(self._best.devices, self._bound(), proved=True, notices=tuple(messages))
+
+    def _improve(self, pool: ThreadPoolExecutor, annealer: Annealer) -> None:
+        """Run one cycle of chains after another, and then wait for a proof."""
+        span = self.clock.left()
         for seconds, plans in self._cycles(annealer):
-            timer = Clock(seconds, clock)
-            self.chains = [pool.submit(annealer.cool, start, heat, seed, timer) for start, heat, seed in plans]
-            while wait([*self.chains], timeout=0.2).not_done:
-                tell(self._progress(), span - clock.left(), span)
+            timer = Clock(seconds, self.clock)
+            self._chains = [pool.submit(annealer.cool, plan.start, plan.heat, plan.seed, timer) for plan in plans]
+            while wait(self._chains, timeout=_POLL).not_done:
+                self._report(span)
                 if self._closed():
                     return
             self.collect()
         # The chains have stopped gaining, but a proof may still come.
-        while clock.left() and any(map(_running, (self.exact, self.relaxing))) and not self._closed(patience=0.2):
-            tell(self._progress(), span - clock.left(), span)
-            wait([self.relaxing] if self.relaxing and not _running(self.exact) else [], timeout=0.2)
+        while self.clock.left() and self._busy_threads() and not self._closed(patience=_POLL):
+            self._report(span)
+            if self._relaxing and not _running(self._proving):
+                wait([self._relaxing], timeout=_POLL)
 
-    def _progress(self) -> str:
-        risk, bound = self.best.risk, min(self.bound, self.best.risk)
-        return f"Searching: risk {share(risk)}, bound {share(bound)}, gap {share(1 - bound / risk if risk else 0)}"
+    def _cycles(self, annealer: Annealer) -> Iterator[tuple[float, list[_ChainPlan]]]:
+        """The seconds and the chains of each cycle.
+
+        A turn is two cycles: a long warm cooling to explore, and a short cold one to mend what the sample overlooked.
+        """
+        last_gain = 0  # the turn
+        risk_then = np.inf
+        for cycle in count():
+            turn, mending = divmod(cycle, 2)
+            left = self.clock.left() - _SCORING_RESERVE * self._scoring_seconds
+            if self._best.risk < (1 - _GAIN) * risk_then:
+                last_gain = turn
+                risk_then = self._best.risk
+            stalled = turn - last_gain > max(_PATIENCE, turn / 2)
+            if left <= _SHORTEST / 2 or self._closed() or stalled:
+                return
+
+            # Turns take half, once and twice the usual length, in rotation.
+            usual = _STEPS_PER_DEVICE * annealer.design_size * annealer.seconds_per_step
+            full = usual * 2 ** (turn % 3) / 2
+            if mending:
+                seconds = min(full / _MENDING_PARTS, left / 2)
+                exploring = False
+            elif turn == 0:
+                seconds = min(full, left * _FIRST_SHARE)
+                exploring = True
+            else:
+                seconds = min(full, left * _LATER_SHARE)
+                exploring = seconds > full / _EXPLORING_PARTS
+            is_last = left < 2 * self._scoring_seconds + 0.1  # there is no time to score another
+            seconds = left if is_last else max(seconds, _SHORTEST)
+            yield seconds, self._plan_chains(annealer, cycle, exploring)
+
+    def _plan_chains(self, annealer: Annealer, cycle: int, exploring: bool) -> list[_ChainPlan]:
+        """A chain for each free core. They start from the best design, but every other explorer starts afresh."""
+        fresh = self._fixed
+        relaxed = self._relaxed  # read once, since another thread replaces it
+        if relaxed is not None:
+            annealer.steer(relaxed.fractions)
+            fresh = relaxed.rounded(self._annealed)
+        heat = _EXPLORING_HEAT if exploring else _MENDING_HEAT
+        chains = int(np.clip(cores() - self._busy_threads(), 1, _MOST_CHAINS))
+        plans = []
+        for chain in range(chains):
+            afresh = exploring and (cycle // 2 + chain) % 2 == 1
+            start = fresh if afresh else self._best.devices
+            plans.append(_ChainPlan(start, heat, seed=[self._shared.seed, cycle, chain]))
+        return plans
+
+    def _consider(self, annealer: Annealer, devices: Devices) -> None:
+        """Keep a design if it is the best on all events, and learn from the events that the sample overlooked."""
+        estimate = annealer.estimate(devices)
+        candidate = Scored(annealer.overall(estimate), devices, self._study.cost(devices))
+        # All events can only raise the risk, so a design that is no better on the sample needs no more work.
+        if not candidate.beats(self._best) or not self._study.affordable(devices):
+            return
+        shared = self._shared
+        sources = annealer.sample.table.source_node.astype(int)
+        exact = shared.pairs <= MOST_PAIRS  # as a proof needs
+        risk, overlooked = rescore(shared.events, self._study, devices, sources, estimate, exact)
+        annealer.sample.add_events(overlooked)
+        if self._relaxing:
+            for at, witnesses in overlooked.items():
+                shared.relaxation.suggest(int(sources[at]), witnesses)
+        scored = replace(candidate, risk=annealer.overall(risk))
+        if scored.beats(self._best):
+            self._best = scored
 
     def _start_relaxing(self, pool: ThreadPoolExecutor, descent: Iterator[Relaxed]) -> None:
-        self.relaxing = pool.submit(self._relax, descent, Clock(_RELAXATION_SHARE * self.clock.left(), self.clock))
+        its_time = Clock(_RELAXATION_SHARE * self.clock.left(), self.clock)
+        self._relaxing = pool.submit(self._relax, descent, its_time)
 
     def _relax(self, descent: Iterator[Relaxed], clock: Clock) -> None:
         for relaxed in until(clock, descent):
-            self.relaxed = relaxed
+            self._relaxed = relaxed
 
     def _prepare_program(self, pool: ThreadPoolExecutor, annealer: Annealer, descent: Iterator[Relaxed]) -> None:
-        """Fixed numbers of passes and steps, so that a proved design never depends on the machine's speed."""
-        study, clock = self.study, self.clock
+        """Find a good design and bound, and start the program without the sites that those rule out.
+
+        The numbers of passes and steps are fixed, so that a proved design never depends on the machine's speed.
+        """
+        study = self._study
+        clock = self.clock
         self._relax(islice(descent, _FIRST_PASSES), Clock(clock.left() / 5, clock))
-        assert self.relaxed is not None
-        annealer.steer(self.relaxed.fractions)
-        steps = int(_STEPS_PER_DEVICE * annealer.devices / 2)
-        for start in (self.relaxed.rounded(self.annealed), fixed_devices(self.annealed)):
-            self._consider(annealer.cool(start, 0.5, [self.parent.seed], Clock(clock.left() / 8, clock), steps))
+        relaxed = self._relaxed
+        assert relaxed is not None
+        annealer.steer(relaxed.fractions)
+        steps = int(_STEPS_PER_DEVICE * annealer.design_size / 2)
+        for start in (relaxed.rounded(self._annealed), self._fixed):
+            found = annealer.cool(start, _FIRST_HEAT, [self._shared.seed], Clock(clock.left() / 8, clock), steps)
+            self._consider(annealer, found)
         # Sites can be ruled out only by a risk that was scored on every source. And which events are detectable,
         # and so must meet a deadline, depends on the permitted sites.
-        whole = len(annealer.sample.table.node) == len(study.sources) and study.timing.deadline == np.inf
-        self._start_program(pool, self.relaxed.narrowed(study, self.best.risk) if whole else study, self.best)
-
-    def _cycles(self, annealer: Annealer) -> Iterator[tuple[float, list[Plan]]]:
-        """Long warm coolings to explore, each followed by a short cold one to mend what the sample overlooked."""
-        gained, risk = 0, np.inf
-        for cycle in count():
-            left, (turn, mending) = self.clock.left() - 1.2 * self.scoring, divmod(cycle, 2)
-            if self.best.risk < (1 - _GAIN) * risk:
-                gained, risk = turn, self.best.risk
-            if left <= 0.01 or self._closed() or turn - gained > max(_PATIENCE, turn / 2):
-                return
-            natural = _STEPS_PER_DEVICE * annealer.devices * annealer.pace * 2 ** (turn % 3) / 2
-            # The first cooling is brief, so that there is soon a design worth keeping.
-            seconds = min(natural / 12, left / 2) if mending else min(natural, left * (0.4 if turn else 0.08))
-            exploring = not mending and (not turn or seconds > natural / 8)
-            fresh = fixed_devices(self.annealed)
-            if relaxed := self.relaxed:
-                annealer.steer(relaxed.fractions)
-                fresh = relaxed.rounded(self.annealed)
-            busy, plans = _running(self.exact) + _running(self.relaxing), []
-            for chain in range(int(np.clip(cores() - busy, 1, MOST_CHAINS))):
-                start = fresh if exploring and (turn + chain) % 2 else self.best.devices
-                plans.append((start, 0.15 if exploring else 0.08, [self.parent.seed, cycle, chain]))
-            last = left < 2 * self.scoring + 0.1
-            yield left if last else max(seconds, 0.02), plans
+        every_source = len(annealer.sample.table.source_node) == len(study.sources)
+        if every_source and study.timing.deadline == np.inf:
+            study = relaxed.narrowed(study, self._best.risk)
+        self._start_program(pool, study, self._best)
 
     def _start_program(self, pool: ThreadPoolExecutor, study: Study[Budget], start: Scored | None) -> None:
-        self.program = BudgetProgram(self.parent.events, study)
-        self.exact = pool.submit(self.program.solve, self.clock, start)
+        self._program = BudgetProgram(self._shared.events, study)
+        self._proving = pool.submit(self._program.solve, self.clock, start)
+
+    def _bound(self) -> float:
+        """The better of the program's bound and the relaxation's."""
+        # The program may have been left only the sites of designs that are as good as the best.
+        by_program = min(self._program.bound, self._best.risk) if self._program else 0.0
+        by_relaxation = self._relaxed.bound if self._relaxed else 0.0
+        return max(by_program, by_relaxation)
 
     def _closed(self, patience: float = 0.0) -> bool:
-        """Whether the design is proved, or as near to its bound as was asked for."""
-        if self.exact:
-            wait([self.exact], timeout=patience)
-        gap = self.study.question.gap
-        return (gap > 0 and self.best.risk * (1 - gap) <= self.bound) or bool(self.program and self.program.cheapest)
+        """Whether the design is proved, or as near to its bound as was asked for. It waits so long for the program."""
+        if self._proving:
+            wait([self._proving], timeout=patience)
+        gap = self._study.question.gap
+        if gap > 0 and self._best.risk * (1 - gap) <= self._bound():
+            return True
+        return self._program is not None and self._program.cheapest
 
-    def collect(self) -> None:
-        """Score what the chains found."""
-        began, found = time.monotonic(), [chain.result() for chain in self.chains]
-        self.chains = []
-        if found and (annealer := self.annealer) and not self._closed():
-            # The most promising first, since the other then seldom needs all events.
-            for devices in sorted(found, key=lambda devices: annealer.overall(annealer.estimate(devices))):
-                self._consider(devices)
-            self.scoring = time.monotonic() - began
+    def _busy_threads(self) -> int:
+        """How many of the program and the relaxation are still at work."""
+        return sum(_running(work) for work in (self._proving, self._relaxing))
 
-    def _consider(self, devices: Devices) -> None:
-        assert self.annealer is not None
-        sample, estimate = self.annealer.sample, self.annealer.estimate(devices)
-        candidate = Scored(self.annealer.overall(estimate), devices, self.study.cost(devices))
-        # All events can only raise the risk, so a design that is no better on the sample needs no more work.
-        if candidate.beats(self.best) and self.study.affordable(devices):
-            sources, exact = sample.table.node.astype(int), self.parent.pairs <= MOST_PAIRS  # as a proof needs
-            risk, overlooked = rescore(self.parent.events, self.study, devices, sources, estimate, exact)
-            sample.add_events(overlooked)
-            if self.relaxing:
-                for at, events in overlooked.items():
-                    self.parent.relaxation.suggest(int(sources[at]), events)
-            if (scored := replace(candidate, risk=self.annealer.overall(risk))).beats(self.best):
-                self.best = scored
-
-    def outcome(self) -> Outcome:
-        for work in (self.exact, self.relaxing):
-            if work:
-                work.result()
-        if (program := self.program) and program.best:
-            if program.cheapest:
-                return Outcome(program.best.devices, min(program.bound, program.best.risk), proved=True)
-            if self.annealer:
-                self._consider(program.best.devices)
-            else:
-                self.best = program.best
-        notices = [INTERRUPTED] if self.parent.interrupted else []
-        if self.best.risk <= self.bound + RISK_PROVED:
-            notices.append("The search ended before a cheaper design of the same risk could be ruled out.")
-        # The assessment decides whether the bound is met.
-        return Outcome(self.best.devices, self.bound, proved=True, notices=tuple(notices))
+    def _report(self, span: float) -> None:
+        risk = self._best.risk
+        bound = min(self._bound(), risk)
+        gap = 1 - bound / risk if risk else 0
+        tell(f"Searching: risk {share(risk)}, bound {share(bound)}, gap {share(gap)}", span - self.clock.left(), span)
 
 
 def _running(work: Future[None] | None) -> bool:

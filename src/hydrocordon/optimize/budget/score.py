@@ -1,4 +1,7 @@
-"""The optimiser's own measure of a design on all events, and the events that a sample of them overlooked."""
+"""The optimiser's own measure of a design on all events, and the events that a sample of them overlooked.
+
+A witness is an event that shows a source's risk to be as high as it is.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from hydrocordon.basics.arrays import Floats, Ints, mask_of
+from hydrocordon.basics.arrays import Floats, Ints, Mask, mask_of
 from hydrocordon.basics.graph import components
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import Budget
@@ -14,18 +17,23 @@ from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.notice import Notice
 from hydrocordon.spread.starts import make_focus
+from hydrocordon.spread.traces import Traces
 
 _SAMPLED = 97  # events of a source; a prime, so that they fall at other times on each day
-_MOST_WITNESSES = 12
+_MOST_WITNESSES = 12  # of whom an open source reaches before the notice
+_UNDERESTIMATED = 1e-9  # an estimate that is too low by no more than this is only rounded
 
 
 @dataclass(frozen=True, eq=False)
 class Scored:
+    """A design with its risk and its cost."""
+
     risk: float
     devices: Devices
     cost: float
 
     def beats(self, other: "Scored") -> bool:
+        """Whether this design is safer, or as safe and cheaper."""
         if abs(self.risk - other.risk) > SAME_RISK:
             return self.risk < other.risk
         return self.cost < other.cost
@@ -36,62 +44,105 @@ def rescore(
 ) -> tuple[Floats, dict[int, Ints]]:
     """Each source's true risk, given an estimate from some of its events, which can only be too low.
 
-    For each source that was underestimated, also the events that show it, those that show most first.
+    For each source that was underestimated, by its place in `sources`, also its witnesses, the most telling first.
     Unless `exact`, whom an open source reaches before the notice is taken from a sample, which is much quicker.
     """
-    network = study.network
-    joined = ~(devices.valves | network.closed)
-    piece = components(network.nodes, network.start[joined], network.end[joined])
-    weight = np.asarray(np.bincount(piece, study.weight), float)
-    weighty = np.where(weight[piece] > 0, piece, -1)
-    focus = make_focus(devices.sensors, weighty, weighty, weight)
-    notice = Notice(events, devices.sensors, study.question.notice) if study.question.notice < np.inf else None
-    # A segment is entered only by a valve, so nothing matters but the ways to those and to the sensors.
-    # With a limit, leaving the rest out rounds less than the assessment does.
-    gates = mask_of(np.append(network.start[devices.valves], network.end[devices.valves]), network.nodes)
-    to_gates = events if exact else events.within(events.upstream(gates | devices.sensors))
+    scorer = _Scorer(events, study, devices, exact)
     estimates = dict(zip(sources.tolist(), estimate.tolist(), strict=True))
+    # No risk is above the reach, so an estimate that has come to it is right.
+    reach = np.array([events.reach_weight(source) for source in sources.tolist()])
+    doubtful = np.flatnonzero(estimate < reach - SAME_RISK)
+    measured = events.map(lambda source: scorer.measure(source, estimates[source]), sources[doubtful], "")
 
-    def measure(source: int) -> tuple[float, Ints]:
-        reach = events.reach_weight(source)
-        # One touch of a segment this heavy leaves the source open, so tracing can end there. If that is past the
-        # horizon, the alarm is known by then.
-        stop = events.stop(devices.sensors, (weight >= reach)[piece])
-        traces = to_gates.trace(source, to_gates.deciding(source, focus, enough=reach + SAME_RISK), stop)
-        touched = events.touched(traces, traces.alarm(devices.sensors, study.redundancy))
-        hit = np.zeros((len(traces.events), len(weight)), bool)
-        hit[traces.each(np.arange(len(hit)))[touched], piece[traces.nodes[touched]]] = True
-        cordon = float(weight[hit.any(axis=0)].sum())
-        risk = min(cordon, reach) if cordon <= study.question.heaviest else reach
-        witnesses = traces.events[list(_witnesses(hit, weight))]
-        if notice is None or risk <= estimates[source]:
-            return risk, witnesses
-        warned, traces = notice.reached(source, risk + SAME_RISK, None if exact else events.sample(source, _SAMPLED))
-        kept = notice.in_time(traces)
-        nodes, column = np.unique(traces.nodes[kept], return_inverse=True)
-        hit = np.zeros((len(traces.events), len(nodes)), bool)
-        hit[traces.each(np.arange(len(hit)))[kept], column] = True
-        others = traces.events[list(islice(_witnesses(hit, events.study.weight[nodes]), _MOST_WITNESSES))]
-        return min(risk, warned), np.append(others, witnesses) if warned < risk else np.append(witnesses, others)
-
-    risk, overlooked = estimate.copy(), {}
-    doubtful = [
-        at for at, source in enumerate(sources.tolist()) if estimate[at] < events.reach_weight(source) - SAME_RISK
-    ]
-    for at, (true, witnesses) in zip(doubtful, events.map(measure, sources[doubtful], ""), strict=True):
-        if true > estimate[at] + 1e-9:
+    risk = estimate.copy()
+    overlooked = {}
+    for at, (true_risk, witnesses) in zip(doubtful.tolist(), measured, strict=True):
+        risk[at] = true_risk
+        if true_risk > estimate[at] + _UNDERESTIMATED:
             overlooked[at] = witnesses
-        risk[at] = true
     return risk, overlooked
 
 
-def _witnesses(hit: np.ndarray, weight: Floats) -> Iterator[int]:
-    """A few events that between them touch every segment with weight that any event touches."""
+class _Scorer:
+    """Measures the sources of one design."""
+
+    def __init__(self, events: Events, study: Study[Budget], devices: Devices, exact: bool) -> None:
+        self._events = events
+        self._study = study
+        self._sensors = devices.sensors
+        self._exact = exact
+
+        network = study.network
+        joined = ~(devices.valves | network.closed)
+        self._segment = components(network.nodes, network.start[joined], network.end[joined])
+        self._segment_weight = np.asarray(np.bincount(self._segment, study.weight), float)
+        weighty = np.where(self._segment_weight[self._segment] > 0, self._segment, -1)
+        self._focus = make_focus(devices.sensors, weighty, weighty, self._segment_weight)
+        self._notice = None
+        if study.question.notice < np.inf:
+            self._notice = Notice(events, devices.sensors, study.question.notice)
+
+        # A segment is entered only by a valve, so nothing matters but the ways to those and to the sensors.
+        # With a limit, leaving the rest out rounds less than the assessment does.
+        self._to_devices = events
+        if not exact:
+            valve_ends = mask_of(np.append(network.start[devices.valves], network.end[devices.valves]), network.nodes)
+            self._to_devices = events.within(events.upstream(valve_ends | devices.sensors))
+
+    def measure(self, source: int, estimate: float) -> tuple[float, Ints]:
+        """A source's risk, and its witnesses."""
+        risk, witnesses = self._by_valves(source)
+        if self._notice is None or risk <= estimate:
+            return risk, witnesses
+        unwarned, others = self._by_notice(self._notice, source, enough=risk + SAME_RISK)
+        if unwarned < risk:
+            return unwarned, np.append(others, witnesses)
+        return risk, np.append(witnesses, others)
+
+    def _by_valves(self, source: int) -> tuple[float, Ints]:
+        """The risk if nobody were warned, and its witnesses."""
+        events = self._events
+        weight = self._segment_weight
+        reach = events.reach_weight(source)
+        # One touch of a segment this heavy leaves the source open, so tracing can end there. If that is past the
+        # horizon, the alarm is known by then.
+        stop = events.stop(self._sensors, (weight >= reach)[self._segment])
+        deciding = self._to_devices.deciding(source, self._focus, enough=reach + SAME_RISK)
+        traces = self._to_devices.trace(source, deciding, stop)
+        touched = events.touched(traces, traces.alarm(self._sensors, self._study.redundancy))
+        hit = _hits(traces, touched, self._segment[traces.nodes[touched]], len(weight))
+        cordon = float(weight[hit.any(axis=0)].sum())
+        risk = min(cordon, reach) if cordon <= self._study.question.heaviest else reach
+        return risk, traces.events[list(_witnesses(hit, weight))]
+
+    def _by_notice(self, notice: Notice, source: int, enough: float) -> tuple[float, Ints]:
+        """The weight reached before consumers are warned, and its witnesses. Past `enough` it may be too low."""
+        which = None if self._exact else self._events.sample(source, _SAMPLED)
+        unwarned, traces = notice.reached(source, enough, which)
+        reached = notice.in_time(traces)
+        nodes, columns = np.unique(traces.nodes[reached], return_inverse=True)
+        hit = _hits(traces, reached, columns, len(nodes))
+        witnesses = islice(_witnesses(hit, self._events.study.weight[nodes]), _MOST_WITNESSES)
+        return unwarned, traces.events[list(witnesses)]
+
+
+def _hits(traces: Traces, counted: Mask, places: Ints, size: int) -> Mask:
+    """[event, place]: whether the event has a counted node there. `places` has one for each counted node."""
+    events = len(traces.events)
+    hit = np.zeros((events, size), bool)
+    hit[traces.each(np.arange(events))[counted], places] = True
+    return hit
+
+
+def _witnesses(hit: Mask, weight: Floats) -> Iterator[int]:
+    """A few events that between them hit every place with weight that any event hits, chosen greedily."""
     relevant = hit.any(axis=0) & (weight > 0)
-    hit, left = hit[:, relevant], weight[relevant]
+    hit = hit[:, relevant]
+    left = weight[relevant]
     while left.any():
         gain = hit @ left
         # The middle one of a run of equal events is the likeliest to stay a witness when the design shifts.
         best = np.flatnonzero(gain == gain.max())
-        yield (event := int(best[len(best) // 2]))
+        event = int(best[len(best) // 2])
+        yield event
         left = np.where(hit[event], 0.0, left)

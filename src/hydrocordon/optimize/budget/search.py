@@ -15,11 +15,12 @@ from hydrocordon.basics.progress import tell
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import Budget
 from hydrocordon.model.study import Study
-from hydrocordon.optimize.budget.baseline import load_kernel, sensors_first
+from hydrocordon.optimize.budget.baseline import sensors_first
 from hydrocordon.optimize.budget.cooling import Annealer
+from hydrocordon.optimize.budget.greedy import load_kernel
 from hydrocordon.optimize.budget.program import MOST_PAIRS, BudgetProgram
 from hydrocordon.optimize.budget.relaxation import Relaxation, Relaxed, until
-from hydrocordon.optimize.budget.run import MOST_CHAINS, TINY_PAIRS, Run
+from hydrocordon.optimize.budget.run import MOST_THREADS, TINY_PAIRS, BudgetRun
 from hydrocordon.optimize.budget.sample import Sample
 from hydrocordon.optimize.containment import contain
 from hydrocordon.optimize.formulation import Outcome, fixed_devices
@@ -28,30 +29,40 @@ from hydrocordon.spread.events import Events
 
 _CELLS_PER_SECOND = 800_000  # of the time limit, so that sampling takes a small share of it
 _DILUTED_COST = 4  # times as long to fill a cell, with a sensor's limit
+_LEAST_CELLS = 4e6
+_MOST_CELLS = 1.5e8  # 600 MB
 
 
 class Search:
-    """Serves any number of budgets on the same events, which share the sample and the bound's data."""
+    """Finds designs for any number of budgets on the same events, which share the sample and the bound's data."""
 
     def __init__(self, events: Events, budgets: int = 1) -> None:
-        self.events, self.time_limit, self._budgets = events, events.study.time_limit, budgets
-        self.usual: Devices | None = None  # the last budget's sequential design
-        self.seed = events.study.timing.seed
-        self.pairs = len(events.study.sources) * events.study.network.links
-        self.interrupted = self._loaded = False
-        list(events.map(events.reach_weight, events.study.sources, "Following each source with nothing shut"))
+        """`budgets` is how many will share the time limit."""
+        study = events.study
+        self.events = events
+        self.time_limit = study.time_limit
+        self.seed = study.timing.seed
+        self.pairs = len(study.sources) * study.network.links  # the measure of a problem's size
+        self.interrupted = False
+        self.last_baseline: Devices | None = None
+        self._budgets = budgets
+        self._loaded = False
+        list(events.map(events.reach_weight, study.sources, "Following each source with nothing shut"))
 
     @cached_property
     def sample(self) -> Sample:
+        """The events on which annealing scores its designs: more of them, the longer the time limit."""
         pace = _CELLS_PER_SECOND / _DILUTED_COST if self.events.study.dose else _CELLS_PER_SECOND
-        cells = float(np.clip(pace * self.time_limit, 4e6, 1.5e8))
+        cells = float(np.clip(pace * self.time_limit, _LEAST_CELLS, _MOST_CELLS))
         return Sample(self.events, cells, np.random.default_rng(self.seed))
 
     @cached_property
     def relaxation(self) -> Relaxation:
+        """What bounds the risk. It keeps its most telling events from one budget to the next."""
         return Relaxation(self.events, self.seed)
 
     def annealer(self, study: Study[Budget], clock: Clock) -> Annealer:
+        """An annealer for the study. The clock is paused while the first one's code is compiled or loaded."""
         annealer = Annealer(self.sample, study)
         if not self._loaded:
             tell("Loading the search")
@@ -62,13 +73,13 @@ class Search:
         return annealer
 
     def baseline(self, study: Study[Budget], clock: Clock) -> Devices:
-        """It must come before any event is added to the sample."""
-        self.annealer(study, clock)
-        self.usual = sensors_first(self.sample, study, self.time_limit / self._budgets)
-        return self.usual
+        """The sequential design. It must be found before any event is added to the sample, or it would differ."""
+        self.annealer(study, clock)  # for the compiled code
+        self.last_baseline = sensors_first(self.sample, study, self.time_limit / self._budgets)
+        return self.last_baseline
 
     def descend(self, study: Study[Budget], clock: Clock) -> Iterator[Relaxed]:
-        """The relaxation, pass by pass, until it is about solved."""
+        """The relaxation, pass by pass, until it is about solved. The first pass may compile, and is not timed."""
         tell("Bounding the risk")
         descent = self.relaxation.descend(study)
         with clock.paused():
@@ -77,20 +88,27 @@ class Search:
 
     def floor(self, study: Study[Budget], devices: Devices) -> float:
         """The least risk that these devices can have, as far as that is cheap to tell."""
-        return self.relaxation.floor(study, devices) if self.pairs > TINY_PAIRS else 0.0
+        if self.pairs <= TINY_PAIRS:
+            return 0.0
+        return self.relaxation.bound_of(study, devices)
 
     def bound(self, study: Study[Budget], clock: Clock) -> float:
-        return max(relaxed.bound for relaxed in until(Clock(clock.left() / 4, clock), self.descend(study, clock)))
+        """The relaxation's bound, within a quarter of the time that is left."""
+        its_time = Clock(clock.left() / 4, clock)
+        return max(relaxed.bound for relaxed in until(its_time, self.descend(study, clock)))
 
     def solve(self, study: Study[Budget], clock: Clock, starts: Sequence[Devices] = ()) -> Outcome:
-        """`study` may narrow the sites or change the budget. `starts` are designs worth trying."""
+        """The best design that can be found in the time, or until Ctrl-C.
+
+        `study` may narrow the sites or change the budget. `starts` are designs worth trying.
+        """
         timely, reason = self.with_deadline(study, clock)
         if timely is None:
             return Outcome(None, np.inf, proved=True, notices=(reason,))
-        run = Run(self, study, timely, Clock(parent=clock))
-        with ThreadPoolExecutor(MOST_CHAINS + 2) as pool:
+        run = BudgetRun(self, study, timely, Clock(parent=clock))
+        with ThreadPoolExecutor(MOST_THREADS) as pool:
             try:
-                run.search(pool, [*starts])
+                run.search(pool, starts)
             except KeyboardInterrupt:
                 self.interrupted = True
             finally:
@@ -99,39 +117,54 @@ class Search:
         return run.outcome()
 
     def with_deadline(self, study: Study[Budget], clock: Clock) -> tuple[Study | None, str]:
-        """The study with sensors fixed that meet --max-detection-time, or why the budget cannot."""
+        """The study with sensors fixed that meet --max-detection-time, or else None and why the budget cannot."""
         if study.timing.deadline == np.inf:
             return study, ""
-        sites, nobody = study.sensors, np.zeros(study.network.nodes, bool)
-        no_valves = study.valves.only(study.valves.fixed)
-        floors = []
-        for sensors, valves in (  # the cheapest, then the fewest
-            (sites, no_valves),
-            (replace(sites, cost=(~sites.existing).astype(float)), replace(no_valves, cost=0 * no_valves.cost)),
-        ):
-            priced = replace(study, sensors=sensors, valves=valves)
-            outcome = contain(self.events.under(priced), nobody, Clock(clock.left() / 2))
-            if study.affordable(outcome.found):
-                return _fixing(study, outcome.found), ""
-            floors.append(outcome.bound)
-        cheapest, fewest = floors[0], round(floors[1])
-        if cheapest * (1 - SAME_COST) <= study.question.cost and fewest <= study.question.sensors:
-            program = None
-            if self.pairs <= MOST_PAIRS:
-                program = BudgetProgram(self.events, replace(study, valves=no_valves))
-                program.solve(Clock(clock.left() / 2))
-            if program and program.best:
-                return _fixing(study, program.best.devices), ""
-            if not (program and program.infeasible):
-                raise InputError(
-                    "No sensors were found that meet --max-detection-time within the budget, nor was it proved that "
-                    "there are none. Raise --time-limit, the budget or the detection time."
-                )
+        sensors_only = replace(study, valves=study.valves.only(study.valves.fixed))
+        cheapest = self._detect_in_time(sensors_only, clock)
+        if study.affordable(cheapest.found):
+            return _fixing_sensors(study, cheapest.found), ""
+        fewest = self._detect_in_time(_priced_by_count(sensors_only), clock)
+        if study.affordable(fewest.found):
+            return _fixing_sensors(study, fewest.found), ""
+
+        least_sensors = round(fewest.bound)
+        if cheapest.bound * (1 - SAME_COST) <= study.question.cost and least_sensors <= study.question.sensors:
+            # Neither limit rules it out alone, so some other sensors may keep to both.
+            devices = self._within_both_limits(sensors_only, clock)
+            if devices is not None:
+                return _fixing_sensors(study, devices), ""
         return None, (
-            f"Detecting every event by --max-detection-time takes at least {fewest:,} new sensors and a cost of "
-            f"{amount(cheapest)}, which the budget does not allow. Raise the budget or the time."
+            f"Detecting every event by --max-detection-time takes at least {least_sensors:,} new sensors and a cost of "
+            f"{amount(cheapest.bound)}, which the budget does not allow. Raise the budget or the time."
+        )
+
+    def _detect_in_time(self, study: Study[Budget], clock: Clock) -> Outcome:
+        """The cheapest sensors that meet the deadline, which is containment with nobody to protect."""
+        nobody = np.zeros(study.network.nodes, bool)
+        return contain(self.events.under(study), nobody, Clock(clock.left() / 2))
+
+    def _within_both_limits(self, study: Study[Budget], clock: Clock) -> Devices | None:
+        """Affordable sensors that meet the deadline, by the exact program. None if it proves that there are none."""
+        if self.pairs <= MOST_PAIRS:
+            program = BudgetProgram(self.events, study)
+            program.solve(Clock(clock.left() / 2))
+            if program.best:
+                return program.best.devices
+            if program.infeasible:
+                return None
+        raise InputError(
+            "No sensors were found that meet --max-detection-time within the budget, nor was it proved that "
+            "there are none. Raise --time-limit, the budget or the detection time."
         )
 
 
-def _fixing(study: Study[Budget], devices: Devices) -> Study:
+def _priced_by_count(study: Study[Budget]) -> Study[Budget]:
+    """The study in which a design's cost is its number of new sensors."""
+    sensors = replace(study.sensors, cost=(~study.sensors.existing).astype(float))
+    valves = replace(study.valves, cost=np.zeros(study.network.links))
+    return replace(study, sensors=sensors, valves=valves)
+
+
+def _fixing_sensors(study: Study[Budget], devices: Devices) -> Study:
     return replace(study, sensors=replace(study.sensors, fixed=devices.sensors))

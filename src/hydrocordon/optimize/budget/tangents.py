@@ -19,278 +19,300 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
-from hydrocordon.optimize.budget.estimate import Graph
-from hydrocordon.spread.compiled import inlined, inner, kernel, whole
-from hydrocordon.spread.water.event import Plumes, follow_event
-from hydrocordon.spread.water.follow import Injection, Stop
-from hydrocordon.spread.water.pipework import Pipework
+from hydrocordon.optimize.budget.estimate import SearchGraph
+from hydrocordon.optimize.budget.races import SLOTS, RaceSlots
+from hydrocordon.spread.compiled import fused, inlined, inner, kernel, whole
 
 _BUCKETS = 256  # for distances from 0 to 1
+_UNSETTLED = -1.0  # in place of a load
+# Paths are sought only a little further out than the source's loads went the last time.
+_RADIUS_FACTOR = 1.2
+_RADIUS_MARGIN = 0.05
 
 
-class Races(NamedTuple):
-    """A few events of each source, each in a slot: its first nodes, and how many sites alarm in time for each."""
+class PathTree(NamedTuple):
+    """Working memory for one source's shortest paths, by node unless noted. A root is a node where a path begins.
 
-    source: Ints
-    reach: Floats
-    first: Ints  # by source: where its slots begin
-    room: Ints  # by source: the size of one slot
-    length: Ints  # [source, slot]
-    merit: Floats  # [source, slot]: what the event has added to the bound since a slot was last refilled
-    edges: Floats  # by source: about how many one of its events takes to follow
-    radius: Floats  # by source: the distance at which its loads were last used up
-    nodes: Ints
-    sites: Ints  # in the order in which they would alarm. Without a limit, the nodes themselves
-    guards: Ints
-    warners: Ints  # as `guards`, for the notice; empty without one
+    Between sources `distance` and `warning` are infinite, `head` is -1, and `guard_load` and `most_guards` are 0.
+    """
 
-
-class Tree(NamedTuple):
-    """Working memory, by node unless noted. Between sources `distance` is infinite, `head` -1, and `by_guard` 0."""
-
-    distance: Floats
+    distance: Floats  # d
     runner_up: Floats  # the distance that the second best event gives
     arc: Ints  # by which it was reached; for a root, -1 less its slot
     behind: Ints  # the node before it; for a root, its guards
     load: Floats  # below 0 until the node is settled
     met: Ints  # the nodes that have a distance
-    order: Ints  # those that are settled
+    settled: Ints  # those that have a load, in the order in which they got it
+    # The queue: for each bucket of distances, a linked list of entries.
     head: Ints  # by bucket: its latest entry
     entry_node: Ints
     entry_next: Ints
-    by_guard: Floats  # [slot, guards]: the load of the roots
-    deepest: Ints  # by slot: the most guards of a loaded root
-    room: Floats  # by bucket: the weight of the nodes j whose X is in it or in a lower one
-    warned: Floats  # [node, 0]: X, infinite between sources; and [node, 1] what the second best event gives
-    warned_by: Ints  # [node, 0]: the slot of the best event; and [node, 1] its warners
+    # What the sites are to be credited with.
+    guard_load: Floats  # [slot, guards]: the load of the roots
+    most_guards: Ints  # by slot: of any loaded root
+    # The nodes j.
+    capacity: Floats  # by bucket: the weight of the nodes j whose X is in it or in a lower one
     exposed: Ints  # the nodes j
+    warning: Floats  # X
+    warning_runner_up: Floats  # the X that the second best event gives
+    warning_slot: Ints  # the event that gives X
+    warners: Ints  # how many of that event's sites warn the node in time
 
 
-def make_tree(nodes: int, arcs: int, slots: int, room: int) -> Tree:
-    return Tree._make(
-        [
-            *(np.full(nodes, np.inf), np.empty(nodes), *np.empty((2, nodes), np.int32), np.empty(nodes)),
-            *(np.empty(nodes, np.uint32), np.empty(nodes, np.uint32), np.full(_BUCKETS, -1, np.int32)),
-            *(np.empty(nodes + arcs, np.uint32), np.empty(nodes + arcs, np.int32)),
-            *(np.zeros((slots, room + 1)), np.zeros(slots, np.int64), np.zeros(_BUCKETS)),
-            *(np.full((nodes, 2), np.inf), np.empty((nodes, 2), np.int32), np.empty(nodes, np.uint32)),
-        ]
+def make_path_tree(graph: SearchGraph, races: RaceSlots) -> PathTree:
+    """Working memory that is large enough for any of the sources."""
+    nodes = len(graph.weight)
+    entries = nodes + len(graph.link)  # one for each root and each arc
+    return PathTree(
+        distance=np.full(nodes, np.inf),
+        runner_up=np.empty(nodes),
+        arc=np.empty(nodes, np.int32),
+        behind=np.empty(nodes, np.int32),
+        load=np.empty(nodes),
+        met=np.empty(nodes, np.uint32),
+        settled=np.empty(nodes, np.uint32),
+        head=np.full(_BUCKETS, -1, np.int32),
+        entry_node=np.empty(entries, np.uint32),
+        entry_next=np.empty(entries, np.int32),
+        guard_load=np.zeros((SLOTS, races.room.max() + 1)),
+        most_guards=np.zeros(SLOTS, np.int64),
+        capacity=np.zeros(_BUCKETS),
+        exposed=np.empty(nodes, np.uint32),
+        warning=np.full(nodes, np.inf),
+        warning_runner_up=np.empty(nodes),
+        warning_slot=np.empty(nodes, np.int32),
+        warners=np.empty(nodes, np.int32),
     )
 
 
-@inner
-def _order_sites(races: Races, plumes: Plumes, injection: Injection, begin: int, found: int, seen: Floats) -> None:
-    """Fill the slot's `sites`, and `seen` with the model times of their alarms, ending with infinity."""
-    sites = 0
-    for place in range(found):
-        node, into = races.nodes[begin + place], sites
-        # Without a limit, only a store alarms later than it is reached. Taking it not to keeps the bound true.
-        time = plumes.sensed.node[node].seen if injection.limit else plumes.traced.node[node].arrival
-        if time < np.inf:
-            while into and seen[into - 1] > time:
-                seen[into], races.sites[begin + into] = seen[into - 1], races.sites[begin + into - 1]
-                into -= 1
-            seen[into], races.sites[begin + into] = time, node
-            sites += 1
-    seen[sites] = np.inf
-
-
-@inner
-def _count_in_time(races: Races, plumes: Plumes, begin: int, found: int, seen: Floats, wait: float, to: Ints) -> None:
-    """For each node of a slot, how many of its sites alarm more than `wait` before it is reached."""
-    sites = 0
-    for place in range(begin, begin + found):
-        while seen[sites] + wait < plumes.traced.node[races.nodes[place]].arrival:
-            sites += 1
-        to[place] = sites
-
-
-@kernel
-def refill(
-    races: Races,
-    pipework: Pipework,
-    plumes: Plumes,
-    injection: Injection,
-    stop: Stop,
-    notice: float,
-    which: Ints,
-    starts: Floats,
-    seen: Floats,
-) -> None:
-    """Give each of these sources the event of a new start, in place of the one that has added least."""
-    for turn in range(len(which)):
-        at, slot = which[turn], 0
-        merit = races.merit[at]
-        for other in range(len(merit)):
-            if races.length[at, slot] and (not races.length[at, other] or merit[other] <= merit[slot]):
-                slot = other
-        for other in range(len(merit)):
-            merit[other] = 0.0
-        found = min(follow_event(pipework, plumes, injection, races.source[at], starts[turn], stop), races.room[at])
-        edges = plumes.traced.progress[0].edges + (plumes.sensed.progress[0].edges if injection.limit else 0)
-        races.edges[at] += (edges - races.edges[at]) / 3
-        begin = races.first[at] + slot * races.room[at]
-        for place in range(found):
-            races.nodes[begin + place] = plumes.traced.found[place]
-        _order_sites(races, plumes, injection, begin, found, seen)
-        _count_in_time(races, plumes, begin, found, seen, stop.response, races.guards)
-        if len(races.warners):
-            _count_in_time(races, plumes, begin, found, seen, notice, races.warners)
-        races.length[at, slot] = found
-
-
-@inlined
-def _plant_roots(races: Races, tree: Tree, at: int, x: Floats, radius: float) -> int:
+@fused
+def _plant_roots(races: RaceSlots, tree: PathTree, source: int, x: Floats, radius: float) -> int:
     """Start each node of the source's events at its least sum of x. Returns how many nodes are within the radius."""
     met = 0
     for slot in range(races.length.shape[1]):
-        begin, total, guards = races.first[at] + slot * races.room[at], 0.0, 0
-        for place in range(begin, begin + races.length[at, slot]):
+        begin = races.first[source] + slot * races.room[source]
+        sum_x = 0.0
+        guards = 0
+        for place in range(begin, begin + races.length[source, slot]):
             while guards < races.guards[place]:
-                total += x[races.sites[begin + guards]]
+                sum_x += x[races.sites[begin + guards]]
                 guards += 1
-            if total >= radius:
+            if sum_x >= radius:
                 break
             node = races.nodes[place]
             if tree.distance[node] == np.inf:
-                tree.met[met], tree.load[node], tree.runner_up[node] = node, -1.0, radius
+                tree.load[node] = _UNSETTLED
+                tree.runner_up[node] = radius
+                tree.met[met] = node
                 met += 1
-            tree.runner_up[node] = min(tree.runner_up[node], max(total, tree.distance[node]))
-            if total < tree.distance[node]:
-                tree.distance[node], tree.arc[node], tree.behind[node] = total, -1 - slot, guards
+            tree.runner_up[node] = min(tree.runner_up[node], max(sum_x, tree.distance[node]))
+            if sum_x < tree.distance[node]:
+                tree.distance[node] = sum_x
+                tree.arc[node] = -1 - slot
+                tree.behind[node] = guards
     return met
 
 
 @inner
-def _make_room(races: Races, tree: Tree, weight: Floats, at: int, x: Floats) -> int:
-    """Fill `room`. Without a notice all of the reach has an X of 0. Returns how many nodes j there are."""
-    exposed, total = 0, 0.0
-    for bucket in range(_BUCKETS):
-        tree.room[bucket] = 0.0 if len(races.warners) else races.reach[at]
-    if not len(races.warners):
+def _find_exposed(races: RaceSlots, tree: PathTree, weight: Floats, source: int, x: Floats) -> int:
+    """List the nodes j, find their X, and fill `capacity`. Returns how many there are."""
+    if len(races.warners) == 0:  # without a notice, all of the reach has an X of 0
+        for bucket in range(_BUCKETS):
+            tree.capacity[bucket] = races.reach[source]
         return 0
+
+    exposed = 0
     for slot in range(races.length.shape[1]):
-        begin, total, guards = races.first[at] + slot * races.room[at], 0.0, 0
-        for place in range(begin, begin + races.length[at, slot]):
-            while guards < races.warners[place]:
-                total += x[races.sites[begin + guards]]
-                guards += 1
-            if total >= 1:
+        begin = races.first[source] + slot * races.room[source]
+        sum_x = 0.0
+        warners = 0
+        for place in range(begin, begin + races.length[source, slot]):
+            while warners < races.warners[place]:
+                sum_x += x[races.sites[begin + warners]]
+                warners += 1
+            if sum_x >= 1:
                 break
             node = races.nodes[place]
-            if weight[node] and tree.warned[node, 0] == np.inf:
-                tree.exposed[exposed], tree.warned[node, 1] = node, 1.0
+            if weight[node] == 0:
+                continue
+            if tree.warning[node] == np.inf:
+                tree.warning_runner_up[node] = 1.0
+                tree.exposed[exposed] = node
                 exposed += 1
-            tree.warned[node, 1] = min(tree.warned[node, 1], max(total, tree.warned[node, 0]))
-            if weight[node] and total < tree.warned[node, 0]:
-                tree.warned[node, 0], tree.warned_by[node, 0], tree.warned_by[node, 1] = total, slot, guards
+            tree.warning_runner_up[node] = min(tree.warning_runner_up[node], max(sum_x, tree.warning[node]))
+            if sum_x < tree.warning[node]:
+                tree.warning[node] = sum_x
+                tree.warning_slot[node] = slot
+                tree.warners[node] = warners
+
+    for bucket in range(_BUCKETS):
+        tree.capacity[bucket] = 0.0
     for place in range(exposed):
-        tree.room[whole(tree.warned[tree.exposed[place], 0] * _BUCKETS)] += weight[tree.exposed[place]]
+        node = tree.exposed[place]
+        tree.capacity[whole(tree.warning[node] * _BUCKETS)] += weight[node]
     for bucket in range(1, _BUCKETS):
-        tree.room[bucket] += tree.room[bucket - 1]
+        tree.capacity[bucket] += tree.capacity[bucket - 1]
     return exposed
 
 
 @inner
-def _load_exposed(races: Races, tree: Tree, weight: Floats, at: int, exposed: int, loaded: float) -> float:
+def _load_exposed(races: RaceSlots, tree: PathTree, weight: Floats, source: int, exposed: int, loaded: float) -> float:
     """Put as much load on the nodes j, least X first. Returns the sum of load(j) X(j)."""
-    last, saved = 0, 0.0
-    while last < _BUCKETS - 1 and tree.room[last] < loaded:
+    # The buckets below `last` are loaded in full, and that one in part.
+    last = 0
+    while last < _BUCKETS - 1 and tree.capacity[last] < loaded:
         last += 1
-    below = tree.room[last - 1] if last else 0.0
-    part = min((loaded - below) / (tree.room[last] - below), 1.0) if tree.room[last] > below else 0.0
+    below = tree.capacity[last - 1] if last else 0.0
+    in_last = tree.capacity[last] - below
+    part = min((loaded - below) / in_last, 1.0) if in_last > 0 else 0.0
+
+    saved = 0.0
     for place in range(exposed):
         node = tree.exposed[place]
-        sum_x, slot, guards = tree.warned[node, 0], tree.warned_by[node, 0], tree.warned_by[node, 1]
-        tree.warned[node, 0] = np.inf
-        if whole(sum_x * _BUCKETS) <= last:
-            load = weight[node] * (part if whole(sum_x * _BUCKETS) == last else 1.0)
-            tree.by_guard[slot, guards] += load
-            tree.deepest[slot], saved = max(tree.deepest[slot], guards), saved + load * sum_x
-            races.merit[at, slot] += load * (tree.warned[node, 1] - sum_x)
+        sum_x = tree.warning[node]
+        tree.warning[node] = np.inf
+        bucket = whole(sum_x * _BUCKETS)
+        if bucket > last:
+            continue
+        load = weight[node] * part if bucket == last else weight[node]
+        saved += load * sum_x
+        slot = tree.warning_slot[node]
+        tree.guard_load[slot, tree.warners[node]] += load
+        tree.most_guards[slot] = max(tree.most_guards[slot], tree.warners[node])
+        races.merit[source, slot] += load * (tree.warning_runner_up[node] - sum_x)
     return saved
 
 
 @inlined
-def _enqueue(tree: Tree, entries: int, node: int) -> int:
+def _enqueue(tree: PathTree, entries: int, node: int) -> int:
+    """Put the node into the bucket of its distance. Returns the new number of entries."""
     bucket = whole(tree.distance[node] * _BUCKETS)
-    tree.entry_node[entries], tree.entry_next[entries], tree.head[bucket] = node, tree.head[bucket], entries
+    tree.entry_node[entries] = node
+    tree.entry_next[entries] = tree.head[bucket]
+    tree.head[bucket] = entries
     return entries + 1
 
 
-@inlined
-def _load_nearest(tree: Tree, graph: Graph, z: Floats, met: int, radius: float) -> tuple[int, int, float]:
-    """Settle nodes while there is room with d + X under 1. Returns how many are met and settled, and how far out."""
-    entries, settled, furthest, loaded = 0, 0, radius, 0.0
+@fused
+def _load_nearest(tree: PathTree, graph: SearchGraph, z: Floats, met: int, radius: float) -> tuple[int, int, float]:
+    """Dijkstra's search by buckets, which loads nodes for as long as there is capacity with d + X under 1.
+
+    Returns how many nodes are met, how many are settled, and the distance at which the capacity ran out.
+    """
+    entries = 0
     for place in range(met - 1, -1, -1):
         entries = _enqueue(tree, entries, whole(tree.met[place]))
+    settled = 0
+    loaded = 0.0
+    furthest = radius
     for bucket in range(_BUCKETS):
-        room = tree.room[_BUCKETS - 1 - bucket]
-        while tree.head[bucket] >= 0 and loaded < room:
-            node = tree.entry_node[tree.head[bucket]]
-            tree.head[bucket] = tree.entry_next[tree.head[bucket]]
+        capacity = tree.capacity[_BUCKETS - 1 - bucket]
+        while tree.head[bucket] >= 0 and loaded < capacity:
+            entry = tree.head[bucket]
+            tree.head[bucket] = tree.entry_next[entry]
+            node = tree.entry_node[entry]
             if tree.load[node] >= 0:
                 continue
-            tree.order[settled], tree.load[node] = node, min(graph.weight[node], room - loaded)
-            settled, loaded = settled + 1, min(loaded + graph.weight[node], room)
+            tree.load[node] = min(graph.weight[node], capacity - loaded)
+            loaded = min(loaded + graph.weight[node], capacity)
+            tree.settled[settled] = node
+            settled += 1
             for arc in range(graph.first[node], graph.first[node + 1]):
-                other, distance = graph.other[arc], tree.distance[node] + z[graph.link[arc]]
+                other = graph.other[arc]
+                distance = tree.distance[node] + z[graph.link[arc]]
                 if distance < radius and distance < tree.distance[other]:
                     if tree.distance[other] == np.inf:
-                        tree.met[met], tree.load[other] = other, -1.0
+                        tree.load[other] = _UNSETTLED
+                        tree.met[met] = other
                         met += 1
                     if tree.load[other] < 0:
-                        tree.distance[other], tree.arc[other], tree.behind[other] = distance, arc, node
+                        tree.distance[other] = distance
+                        tree.arc[other] = arc
+                        tree.behind[other] = node
                         entries = _enqueue(tree, entries, whole(other))
-        tree.head[bucket], furthest = -1, min(furthest, bucket / _BUCKETS if loaded >= room else 1.0)
+        tree.head[bucket] = -1
+        if loaded >= capacity:
+            furthest = min(furthest, bucket / _BUCKETS)
     return met, settled, furthest
 
 
-@inlined
-def _pass_back(
-    races: Races, tree: Tree, graph: Graph, at: int, settled: int, share: float, slope_x: Floats, slope_z: Floats
+@fused
+def _add_slopes(
+    races: RaceSlots,
+    tree: PathTree,
+    arc_link: Ints,
+    source: int,
+    settled: int,
+    share: float,
+    slope_x: Floats,
+    slope_z: Floats,
 ) -> None:
-    """Each load counts for every link on its path, and for every site that guards its root."""
+    """Pass each load back along its path. It counts for every link there, and for every site that guards its root."""
     for place in range(settled - 1, -1, -1):
-        node = tree.order[place]
-        load, arc, behind = tree.load[node], tree.arc[node], tree.behind[node]
+        node = tree.settled[place]
+        load = tree.load[node]
+        arc = tree.arc[node]
         if arc >= 0:
-            slope_z[graph.link[arc]] += share * load
-            tree.load[behind] += load
+            slope_z[arc_link[arc]] += share * load
+            tree.load[tree.behind[node]] += load
         else:
-            tree.by_guard[-1 - arc, behind] += load
-            tree.deepest[-1 - arc] = max(tree.deepest[-1 - arc], behind)
-            races.merit[at, -1 - arc] += load * (tree.runner_up[node] - tree.distance[node])
-    for slot in range(len(tree.deepest)):
-        begin, load = races.first[at] + slot * races.room[at], 0.0
-        for guards in range(tree.deepest[slot], 0, -1):
-            load += tree.by_guard[slot, guards]
-            tree.by_guard[slot, guards] = 0.0
-            slope_x[races.sites[begin + guards - 1]] += share * load
-        tree.deepest[slot], tree.by_guard[slot, 0] = 0, 0.0
+            root_slot = -1 - arc
+            root_guards = tree.behind[node]
+            tree.guard_load[root_slot, root_guards] += load
+            tree.most_guards[root_slot] = max(tree.most_guards[root_slot], root_guards)
+            races.merit[source, root_slot] += load * (tree.runner_up[node] - tree.distance[node])
+
+    # The k-th site of an event guards every root that has k guards or more.
+    for slot in range(len(tree.most_guards)):
+        begin = races.first[source] + slot * races.room[source]
+        guarded = 0.0
+        for guards in range(tree.most_guards[slot], 0, -1):
+            guarded += tree.guard_load[slot, guards]
+            tree.guard_load[slot, guards] = 0.0
+            slope_x[races.sites[begin + guards - 1]] += share * guarded
+        tree.guard_load[slot, 0] = 0.0
+        tree.most_guards[slot] = 0
 
 
 @kernel
 def add_tangents(
-    races: Races, graph: Graph, tree: Tree, which: Ints, share: Floats, point: Floats, slope: Floats, risk: Floats
+    races: RaceSlots,
+    graph: SearchGraph,
+    tree: PathTree,
+    sources: Ints,
+    share: Floats,
+    point: Floats,
+    slope: Floats,
+    risk: Floats,
 ) -> float:
-    """Add these sources' planes at `point`, which holds x and then z. Returns their height where both are 0."""
-    nodes, height = len(graph.weight), 0.0
-    x, z, slope_x, slope_z = point[:nodes], point[nodes:], slope[:nodes], slope[nodes:]
-    for at in which:
-        radius = min(1.2 * races.radius[at] + 0.05, 1.0)
-        met = _plant_roots(races, tree, at, x, radius)
-        exposed = _make_room(races, tree, graph.weight, at, x)
-        met, settled, races.radius[at] = _load_nearest(tree, graph, z, met, radius)
-        risk[at] = loaded = 0.0
+    """Add to `slope` these sources' planes at `point`, each times its share. Both hold x and then z.
+
+    Sets each source's `risk` at the point, and returns the height of the planes' sum where x and z are 0.
+    """
+    nodes = len(graph.weight)
+    x = point[:nodes]
+    z = point[nodes:]
+    slope_x = slope[:nodes]
+    slope_z = slope[nodes:]
+    height = 0.0
+    for source in sources:
+        radius = min(_RADIUS_FACTOR * races.radius[source] + _RADIUS_MARGIN, 1.0)
+        roots = _plant_roots(races, tree, source, x, radius)
+        exposed = _find_exposed(races, tree, graph.weight, source, x)
+        met, settled, furthest = _load_nearest(tree, graph, z, roots, radius)
+        races.radius[source] = furthest
+
+        loaded = 0.0
+        risk[source] = 0.0
         for place in range(settled):
-            node = tree.order[place]
+            node = tree.settled[place]
             loaded += tree.load[node]
-            risk[at] += tree.load[node] * (1 - tree.distance[node])
-        height += share[at] * loaded
+            risk[source] += tree.load[node] * (1 - tree.distance[node])
+        height += share[source] * loaded
         if exposed:
-            risk[at] -= _load_exposed(races, tree, graph.weight, at, exposed, loaded)
-        _pass_back(races, tree, graph, at, settled, share[at], slope_x, slope_z)
+            risk[source] -= _load_exposed(races, tree, graph.weight, source, exposed, loaded)
+
+        _add_slopes(races, tree, graph.link, source, settled, share[source], slope_x, slope_z)
         for place in range(met):
             tree.distance[tree.met[place]] = np.inf
     return height
