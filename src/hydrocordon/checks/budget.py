@@ -1,12 +1,12 @@
 """The risk that given devices leave, and whether they keep to the budget."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from hydrocordon.basics.arrays import Mask
-from hydrocordon.checks.cordons import Assessment, Judge, Judgement
+from hydrocordon.basics.arrays import Floats, Mask
+from hydrocordon.checks.cordons import Assessment, Assessor, SourceAssessment
+from hydrocordon.checks.devices import budget_faults
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import SAME_RISK
 from hydrocordon.spread.events import Events
@@ -15,47 +15,72 @@ from hydrocordon.spread.starts import make_focus
 
 
 def assess_budget(events: Events, devices: Devices) -> Assessment:
-    assessment = _BudgetJudge(events, devices).assess(events.study.risk)
-    overspent = ("The devices exceed the budget.",) * (not events.study.affordable(devices))
-    return replace(assessment, faults=(*overspent, *assessment.faults))
+    """Find which sources the devices cordon, and the risk that remains."""
+    assessment = _BudgetAssessor(events, devices).assess()
+    return replace(assessment, faults=(*budget_faults(events.study, devices), *assessment.faults))
 
 
-def open_risks(events: Events, sensors: Mask) -> Callable[..., float]:
-    """Gives a source's risk if it is open. A second argument is a weight past which that may be too low."""
-    if events.study.question.notice == np.inf:
-        return lambda source, enough=np.inf: events.reach_weight(source)
-    notice = Notice(events, sensors, events.study.question.notice)
-    return lambda source, enough=np.inf: notice.reached(
-        source, min(enough, events.reach_weight(source) - SAME_RISK / 2)
-    )[0]
+class OpenRisks:
+    """Each source's risk if it is left open: the weight that it reaches, until any notice not to drink works."""
+
+    def __init__(self, events: Events, sensors: Mask) -> None:
+        self._events = events
+        notice_time = events.study.question.notice
+        self._notice = None if notice_time == np.inf else Notice(events, sensors, notice_time)
+
+    def of(self, source: int, enough: float = np.inf) -> float:
+        """One source's risk. Above `enough` it may be too low, to save time."""
+        reach = self._events.reach_weight(source)
+        if self._notice is None:
+            return reach
+        weight, _ = self._notice.reached(source, min(enough, reach - SAME_RISK / 2))
+        return weight
 
 
-class _BudgetJudge(Judge):
+class _BudgetAssessor(Assessor):
     def __init__(self, events: Events, devices: Devices) -> None:
         super().__init__(events, devices)
-        segment = self.segments.of
-        self.focus = make_focus(self.sensors, segment, segment, self.weight, firsts=True)
-        self.open_risk = open_risks(events, self.sensors)
+        self._open_risks = OpenRisks(events, self.sensors)
+        zones = self.segments.of
+        self._cordon_focus = make_focus(self.sensors, zones, zones, self.segment_weight, firsts=True)
         # Of an open source only the alarms matter, and only the way to a sensor can change those.
-        self.alarms_only = make_focus(self.sensors, firsts=True)
-        self.to_sensors = events if self.study.must_detect else events.within(events.upstream(self.sensors))
+        self._alarm_focus = make_focus(self.sensors, firsts=True)
+        self._alarm_events = events
+        if not self.study.must_detect:
+            self._alarm_events = events.within(events.upstream(self.sensors))
 
-    def source(self, source: int) -> Judgement:
-        events, nobody = self.events, np.zeros(0, int)
-        reach, risk = events.reach_weight(source), None
-        if self.weight[self.segments.of[source]] < reach - SAME_RISK:
-            # The scan ends early only on a weight that the test below is sure to call open.
-            which = events.deciding(source, self.focus, enough=reach - SAME_RISK / 2, timed=True)
-            alarms = self.alarms(events, source, which)
-            cordon = np.unique(self.segments.of[alarms.traces.nodes[events.touched(alarms.traces, alarms.alarm)]])
-            weight = float(self.weight[cordon].sum())
-            if (
-                weight < reach - SAME_RISK
-                and weight < (risk := self.open_risk(source, weight + 2 * SAME_RISK)) - SAME_RISK
-            ):
-                result = self.cordoned(alarms, source, cordon, weight)
-                return replace(result, baseline_risk=reach), alarms.faults, nobody
-        which = self.to_sensors.deciding(source, self.alarms_only, timed=True, promised=self.study.must_detect)
-        alarms = self.alarms(self.to_sensors, source, which)
-        risk = self.open_risk(source) if risk is None else risk
-        return replace(alarms.result, risk=risk, baseline_risk=reach), alarms.faults, nobody
+    def overall_risk(self, risks: Floats) -> float:
+        return self.study.risk(risks)
+
+    def assess_source(self, source: int) -> SourceAssessment:
+        """A source is cordoned only if its cordon weighs strictly less than its risk when open."""
+        events = self.events
+        reach = events.reach_weight(source)
+        own_segment = self.segments.of[source]
+        if self.segment_weight[own_segment] >= reach - SAME_RISK:
+            return self._assess_open(source)
+
+        # The scan ends early only on a weight that the test below is sure to call open.
+        deciding = events.deciding(source, self._cordon_focus, enough=reach - SAME_RISK / 2, timed=True)
+        detection = self.detect(events, source, deciding)
+        touched = events.touched(detection.traces, detection.alarm)
+        cordon = self.segments.holding(detection.traces.nodes[touched])
+        weight = float(self.segment_weight[cordon].sum())
+        if weight >= reach - SAME_RISK:
+            return self._assess_open(source)
+
+        open_risk = self._open_risks.of(source, enough=weight + 2 * SAME_RISK)
+        if weight >= open_risk - SAME_RISK:  # then that risk is below `enough`, and so exact
+            return self._assess_open(source, open_risk)
+        result = self.cordoned_result(detection, source, cordon, weight)
+        return SourceAssessment(replace(result, baseline_risk=reach), detection.faults)
+
+    def _assess_open(self, source: int, risk: float | None = None) -> SourceAssessment:
+        """Assess a source that stays open. Its `risk` is worked out unless it is known already."""
+        events = self._alarm_events
+        deciding = events.deciding(source, self._alarm_focus, timed=True, promised=self.study.must_detect)
+        detection = self.detect(events, source, deciding)
+        if risk is None:
+            risk = self._open_risks.of(source)
+        result = replace(detection.result, risk=risk, baseline_risk=self.events.reach_weight(source))
+        return SourceAssessment(result, detection.faults)

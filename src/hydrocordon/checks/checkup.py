@@ -8,13 +8,23 @@ import numpy as np
 from hydrocordon.basics.arrays import Mask, mask_of
 from hydrocordon.basics.graph import reachable
 from hydrocordon.basics.phrases import clock, count, listing
+from hydrocordon.checks.paths import supply_arcs
 from hydrocordon.model.network import JUNCTION, PIPE, Flows, Network
 
-_WIDEST, _NARROWEST = 2.5, 0.01  # metres; 99 inches, a common stand-in, is just over the first
+# A pipe beyond these sizes, in metres, is taken for a placeholder.
+_WIDEST = 2.5  # 99 inches, a common stand-in, is just over this
+_NARROWEST = 0.01
+_LONGEST = 100_000
+# A length that more than this share of the pipes have is taken for an editor's default, unless the pipes are too few.
+_MOST_OF_ONE_LENGTH = 0.6
+_FEWEST_PIPES = 5
+_TIMES_LISTED = 4  # of the hydraulic steps that had trouble
 
 
 @dataclass(frozen=True)
 class Finding:
+    """One doubt about a model, with the ids of the nodes or links that it concerns."""
+
     kind: str
     message: str
     ids: tuple[str, ...]
@@ -22,7 +32,7 @@ class Finding:
 
 @dataclass(frozen=True, kw_only=True)
 class Inspection:
-    """The result of `inspect`."""
+    """The result of `inspect`: what a model holds, and what looks wrong in it."""
 
     network_name: str
     network_hash: str
@@ -46,90 +56,88 @@ class Inspection:
 
 
 def check_up(network: Network, flows: Flows, sources: Mask, consumers: Mask) -> Iterator[Finding]:
-    def of_nodes(kind: str, which: Mask, what: str, advice: str) -> Iterator[Finding]:
-        if names := network.node_names(which):
-            yield Finding(kind, f"{what} ({len(names):,}): {listing(names)}. {advice}", names)
-
-    def of_links(kind: str, which: Mask, what: str, advice: str) -> Iterator[Finding]:
-        if names := network.link_names(which):
-            yield Finding(kind, f"{what} ({len(names):,}): {listing(names)}. {advice}", names)
-
+    """Look over a model and its flows for anything that would make a design less sure than it seems."""
     drains = mask_of(np.append(network.start[flows.forward], network.end[flows.backward]), network.nodes)
-    yield from of_nodes(
+    yield from _finding(
         "idle_sources",
-        sources & ~drains,
+        network.node_names(sources & ~drains),
         "Sources that never flow",
         "In this model nothing leaves them, so their cordons may be too small for a day when they do.",
     )
     if network.model is None:
         return
     inflows = mask_of(list(flows.inflows), network.nodes) | (network.demand < 0)
-    yield from of_nodes(
+    yield from _finding(
         "no_supply",
-        (network.demand > 0) & ~_supplied(network, inflows),
+        network.node_names((network.demand > 0) & ~_supplied(network, inflows)),
         "Consumers with no supply, behind closed or one-way links",
         "EPANET forces their demand through, so flows near them are wrong. Check those links.",
     )
-    yield from of_nodes(
+    yield from _finding(
         "negative_pressure",
-        mask_of(list(flows.low_pressure), network.nodes),
+        network.node_names(mask_of(list(flows.low_pressure), network.nodes)),
         "Junctions that draw water at negative pressure",
         "The network cannot deliver those flows, so travel times are doubtful. Check the model.",
     )
-    for kind, times, what in (
-        ("unbalanced", flows.unbalanced, "stayed unbalanced after extra trials"),
-        ("unstable", flows.unstable, "balanced only with link statuses frozen"),
-    ):
-        if times:
-            steps = f"{count(len(times), 'hydraulic step')} {what}, at {listing(map(clock, times), 4)}"
-            yield Finding(kind, f"{steps}. Flows then are doubtful. Check the controls, or raise Trials.", ())
-    yield from of_nodes(
+    yield from _troubled_steps("unbalanced", flows.unbalanced, "stayed unbalanced after extra trials")
+    yield from _troubled_steps("unstable", flows.unstable, "balanced only with link statuses frozen")
+    yield from _finding(
         "inflows",
-        inflows & ~sources,
+        network.node_names(inflows & ~sources),
         "Inflow junctions that are not among the sources",
         "Water enters there. To guard them too, add the word inflows, or their ids, to --vulnerable.",
     )
-    yield from of_nodes(
+    yield from _finding(
         "unprotected",
-        mask_of(list(network.hidden_draws), network.nodes) & ~consumers,
+        network.node_names(mask_of(list(network.hidden_draws), network.nodes) & ~consumers),
         "Junctions that draw water but are not protected",
         "Their base demand is not above 0, and they draw through an emitter, leakage, a negative pattern or one of "
         "several demands. If people drink there, give them a weight in --weights, or list every consumer in --protect.",
     )
-    yield from of_nodes(
+    yield from _finding(
         "volume_curves",
-        mask_of(list(network.falling_tanks), network.nodes),
+        network.node_names(mask_of(list(network.falling_tanks), network.nodes)),
         "Tanks whose volume curve falls or stays flat with depth",
         "Their levels, and so the flows, are wrong. Give each curve as depth, then the whole volume below it.",
     )
-    yield from of_links(
+    yield from _finding(
         "placeholders",
-        _placeholders(network),
+        network.link_names(_placeholders(network)),
         "Pipes whose size looks like a placeholder",
         "Travel time comes from length and diameter, so check that they are real.",
     )
-    yield from of_links(
+    yield from _finding(
         "reversing",
-        flows.forward & flows.backward,
+        network.link_names(flows.forward & flows.backward),
         "Links whose flow reverses",
         "The timed design follows them; the paper's cases do not.",
     )
 
 
+def _finding(kind: str, ids: tuple[str, ...], what: str, advice: str) -> Iterator[Finding]:
+    """The finding about these nodes or links, if there are any."""
+    if ids:
+        yield Finding(kind, f"{what} ({len(ids):,}): {listing(ids)}. {advice}", ids)
+
+
+def _troubled_steps(kind: str, times: tuple[float, ...], what: str) -> Iterator[Finding]:
+    """The finding about the hydraulic steps at these times, if there are any."""
+    if times:
+        steps = f"{count(len(times), 'hydraulic step')} {what}, at {listing(map(clock, times), _TIMES_LISTED)}"
+        yield Finding(kind, f"{steps}. Flows then are doubtful. Check the controls, or raise Trials.", ())
+
+
 def _supplied(network: Network, inflows: Mask) -> Mask:
-    forward = ~network.closed
-    backward = forward & ~network.one_way
-    tail = np.append(network.start[forward], network.end[backward])
-    head = np.append(network.end[forward], network.start[backward])
-    return reachable((network.node_kind != JUNCTION) | inflows, tail, head)
+    """The nodes that have a path from a reservoir, a tank or an inflow."""
+    arcs = supply_arcs(network)
+    return reachable((network.node_kind != JUNCTION) | inflows, arcs.tail, arcs.head)
 
 
 def _placeholders(network: Network) -> Mask:
     pipes = network.link_kind == PIPE
-    odd = (network.diameter > _WIDEST) | (network.diameter < _NARROWEST) | (network.length > 100_000)
-    if pipes.sum() >= 5:
-        # An editor's default length, left on most pipes.
+    odd = (network.diameter > _WIDEST) | (network.diameter < _NARROWEST) | (network.length > _LONGEST)
+    if pipes.sum() >= _FEWEST_PIPES:
         lengths, counts = np.unique(network.length[pipes], return_counts=True)
-        if counts.max() > 0.6 * pipes.sum():
+        if counts.max() > _MOST_OF_ONE_LENGTH * pipes.sum():
             odd |= network.length == lengths[counts.argmax()]
     return pipes & odd

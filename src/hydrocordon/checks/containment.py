@@ -4,68 +4,89 @@ from dataclasses import replace
 
 import numpy as np
 
-from hydrocordon.basics.arrays import Ints, Mask, mask_of
+from hydrocordon.basics.arrays import Floats, Ints, Mask, mask_of
 from hydrocordon.basics.phrases import count, duration, listing
-from hydrocordon.checks.cordons import Assessment, Judge, Judgement
+from hydrocordon.checks.cordons import Assessment, Assessor, SourceAssessment
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import SAME_RISK
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.starts import make_focus
 from hydrocordon.spread.traces import Traces
 
+_REACH_PROBES = 4  # events traced in the hope of saving the search for a source's whole reach
+
 
 def assess_containment(events: Events, devices: Devices, protected: Mask) -> Assessment:
-    return _ContainmentJudge(events, devices, protected).assess(lambda risks: float(risks @ events.study.likelihood))
+    """Find each source's cordon, and report every `protected` consumer that an event can get to."""
+    return _ContainmentAssessor(events, devices, protected).assess()
 
 
-class _ContainmentJudge(Judge):
+class _ContainmentAssessor(Assessor):
     def __init__(self, events: Events, devices: Devices, protected: Mask) -> None:
         super().__init__(events, devices)
-        self.protected = protected
-        self.holds_protected = self.segments.total(protected) > 0
+        self._protected = protected
+        self._holds_protected = self.segments.total(protected) > 0
         # An event without an alarm shuts nothing, so each node that it reaches counts by itself.
-        self.focus = make_focus(self.sensors, self.segments.of, np.arange(len(protected)), firsts=True)
+        self._focus = make_focus(self.sensors, self.segments.of, np.arange(len(protected)), firsts=True)
 
-    def source(self, source: int) -> Judgement:
-        study, events, segment = self.study, self.events, self.segments.of
-        alarms = self.alarms(events, source, events.deciding(source, self.focus, timed=True))
-        traces, detected = alarms.traces, np.isfinite(alarms.alarm)
-        touched = events.touched(traces, alarms.alarm)
-        reached = np.flatnonzero(mask_of(traces.nodes[touched], study.network.nodes))
-        risk = float(self.weight[np.unique(segment[reached])].sum())
-        # A cordon that holds only what is reached within the horizon needs no comparison.
-        tight = (
-            risk <= study.weight[reached].sum() + SAME_RISK and traces.arrival[touched].max() <= study.timing.horizon
-        )
-        if not tight and not self._surely_smaller(risk, source):
-            risk = min(risk, events.reach_weight(source))
+    def overall_risk(self, risks: Floats) -> float:
+        return float(risks @ self.study.likelihood)
+
+    def assess_source(self, source: int) -> SourceAssessment:
+        events = self.events
+        detection = self.detect(events, source, events.deciding(source, self._focus, timed=True))
+        traces = detection.traces
+        detected = np.isfinite(detection.alarm)
+        touched = events.touched(traces, detection.alarm)
+        touched_nodes = np.flatnonzero(mask_of(traces.nodes[touched], self.study.network.nodes))
+        risk = self._risk(source, touched_nodes, last_touch=traces.arrival[touched].max())
+
         # Undetectable events need no devices: the consumers that they reach are unavoidable.
-        cordon = np.unique(segment[traces.nodes[touched & traces.each(detected | alarms.missed)]])
-        lost = reached[self.protected[reached]]
-        if self.holds_protected[cordon].any():
-            lost = np.union1d(lost, np.flatnonzero(self.segments.nodes(cordon) & self.protected))
-        faults = list(alarms.faults)
-        if len(lost):
-            faults.append(self._lost(alarms.result.id, lost, traces, touched))
+        detectable = traces.each(detected | detection.missed)
+        cordon = self.segments.holding(traces.nodes[touched & detectable])
+        exposed = touched_nodes[self._protected[touched_nodes]]
+        if self._holds_protected[cordon].any():
+            exposed = np.union1d(exposed, np.flatnonzero(self.segments.nodes(cordon) & self._protected))
+
+        faults = list(detection.faults)
+        if len(exposed):
+            faults.append(self._exposure_fault(detection.result.id, exposed, traces, touched))
             events.keep(source, traces.events)
-        if not detected.any():
-            return replace(alarms.result, risk=risk), faults, lost
-        # Its valves seal in the detected events, but the others may leave the cordon.
-        sealed = bool(self.segments.nodes(cordon)[reached].all())
-        return replace(self.cordoned(alarms, source, cordon, risk), cordoned=sealed), faults, lost
 
-    def _surely_smaller(self, weight: float, source: int) -> bool:
-        """A shortcut, as containment does not otherwise need a source's whole reach."""
-        probes = (self.events.trace(source, event) for event in self.events.spaced(4)[:, None])
-        return any(self.study.weight[traces.nodes].sum() > weight for traces in probes)
+        if detected.any():
+            # Its valves seal in the detected events, but the others may leave the cordon.
+            sealed = bool(self.segments.nodes(cordon)[touched_nodes].all())
+            result = replace(self.cordoned_result(detection, source, cordon, risk), cordoned=sealed)
+        else:
+            result = replace(detection.result, risk=risk)
+        return SourceAssessment(result, faults, exposed)
 
-    def _lost(self, source: str, lost: Ints, traces: Traces, touched: Mask) -> str:
+    def _risk(self, source: int, touched_nodes: Ints, last_touch: float) -> float:
+        """The weight of the segments that the source touches, or of what it reaches with nothing shut if that is less.
+
+        Containment does not otherwise need a source's whole reach, so two shortcuts avoid finding it.
+        """
+        study = self.study
+        weight = float(self.segment_weight[self.segments.holding(touched_nodes)].sum())
+        # Segments that hold only what is reached within the horizon cannot outweigh the reach.
+        all_touched = weight <= study.weight[touched_nodes].sum() + SAME_RISK
+        if all_touched and last_touch <= study.timing.horizon:
+            return weight
+        # Nor can they if a single event reaches more.
+        for event in self.events.spaced(_REACH_PROBES):
+            reached = self.events.trace(source, np.array([event])).nodes
+            if study.weight[reached].sum() > weight:
+                return weight
+        return min(weight, self.events.reach_weight(source))
+
+    def _exposure_fault(self, source: str, exposed: Ints, traces: Traces, touched: Mask) -> str:
         network = self.study.network
-        early = np.flatnonzero(touched & self.protected[traces.nodes])
-        if not len(early):
-            return f"No valve parts what source {source} touches from {listing(network.node_names(lost))}."
-        at = early[traces.arrival[early].argmin()]
+        too_early = np.flatnonzero(touched & self._protected[traces.nodes])
+        if not len(too_early):
+            return f"No valve parts what source {source} touches from {listing(network.node_names(exposed))}."
+        first = too_early[traces.arrival[too_early].argmin()]
+        consumer = network.node_ids[traces.nodes[first]]
         return (
-            f"Source {source} reaches consumer {network.node_ids[traces.nodes[at]]} after "
-            f"{duration(traces.arrival[at])}, before valves are shut; it exposes {count(len(lost), 'consumer')}."
+            f"Source {source} reaches consumer {consumer} after {duration(traces.arrival[first])}, "
+            f"before valves are shut; it exposes {count(len(exposed), 'consumer')}."
         )

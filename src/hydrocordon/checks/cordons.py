@@ -1,18 +1,19 @@
 """Following every event under a given set of devices, straight from the model's definitions."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
-from hydrocordon.basics.phrases import clock, duration, listing
-from hydrocordon.checks.segments import Segments, find_segments
+from hydrocordon.basics.phrases import clock, duration
+from hydrocordon.checks.devices import site_faults
+from hydrocordon.checks.segments import Cordon, Segments, find_segments
 from hydrocordon.model.design import SourceResult
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import TIE
-from hydrocordon.model.study import Study
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.starts import make_focus
 from hydrocordon.spread.traces import Traces
@@ -20,112 +21,158 @@ from hydrocordon.spread.traces import Traces
 _PROBES = 12  # events traced first, to bound how far the others must be followed
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Assessment:
+    """What a set of devices achieves against every event of every source."""
+
     segments: Segments
     sources: tuple[SourceResult, ...]  # their `segments` are numbered as in `segments.of`
     risk: float
     exposed: Mask  # protected consumers that the design does not protect
     faults: tuple[str, ...]  # what the problem demands and the design does not give
+    opened: tuple[Cordon, ...] = ()  # the cordons that were given up to keep the supply
 
 
-def site_faults(study: Study, devices: Devices) -> Iterator[str]:
-    network = study.network
-    for kind, chosen, sites, names in (
-        ("Sensors", devices.sensors, study.sensors, network.node_names),
-        ("Valves", devices.valves, study.valves, network.link_names),
-    ):
-        if wrong := names(chosen & ~sites.permitted):
-            yield f"{kind} are not permitted at {listing(wrong)}."
-        if wrong := names(sites.fixed & ~chosen):
-            yield f"{kind} are required at {listing(wrong)}."
+class SourceAssessment(NamedTuple):
+    """One source's part of an assessment."""
+
+    result: SourceResult
+    faults: list[str]
+    exposed: Ints = np.zeros(0, int)  # the protected consumers that it exposes
 
 
-Judgement = tuple[SourceResult, list[str], Ints]  # and the source's faults, and the protected consumers that it exposes
-
-
-@dataclass(frozen=True, eq=False)
-class Alarms:
-    """A source's deciding events, traced until the valves are shut."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Detection:
+    """How the sensors see a source: its deciding events, traced until the valves are shut, and their alarms."""
 
     traces: Traces
-    alarm: Floats
-    missed: Mask  # no alarm, where one is required and the permitted sites could give it
+    alarm: Floats  # by event; infinity if there is none
+    missed: Mask  # by event: no alarm, where one is required and the permitted sites could give it
     result: SourceResult  # as for an open source
     faults: list[str]
 
 
-class Judge(ABC):
-    """What both questions ask of a source: its alarms, and the time that its cordon has to spare."""
+class Assessor(ABC):
+    """What containment and a budget both ask of a source: its alarms, and the time that its cordon has to spare."""
 
     def __init__(self, events: Events, devices: Devices) -> None:
-        self.events, self.study, self.sensors = events, events.study, devices.sensors
+        self.events = events
+        self.study = events.study
         self.devices = devices
+        self.sensors = devices.sensors
         self.segments = find_segments(self.study.network, devices.valves)
-        self.weight = self.segments.total(self.study.weight)
-        self.stop = events.stop(self.sensors)
-        self.everywhere = make_focus(self.study.sensors.permitted)
+        self.segment_weight = self.segments.total(self.study.weight)
+        self._stop = events.stop(self.sensors)
+        self._permitted_focus = make_focus(self.study.sensors.permitted)
 
     @abstractmethod
-    def source(self, source: int) -> Judgement: ...
+    def assess_source(self, source: int) -> SourceAssessment:
+        """Find one source's cordon, risk and faults. Several threads may do so at once."""
 
-    def assess(self, overall: Callable[[Floats], float]) -> Assessment:
-        """`overall` makes one risk of those of the sources."""
-        results, faults = [], list(site_faults(self.study, self.devices))
+    @abstractmethod
+    def overall_risk(self, risks: Floats) -> float:
+        """Make the design's risk from those of its sources."""
+
+    def assess(self) -> Assessment:
+        """Assess every source, and put the findings together."""
+        results = []
+        faults = list(site_faults(self.study, self.devices))
         exposed = np.zeros(self.study.network.nodes, bool)
-        for result, shortcomings, lost in self.events.map(self.source, self.study.sources, "Checking every event"):
-            results.append(result)
-            faults += shortcomings
-            exposed[lost] = True
-        risk = overall(np.array([result.risk for result in results]))
-        return Assessment(self.segments, tuple(results), risk, exposed, tuple(faults))
+        for source in self.events.map(self.assess_source, self.study.sources, "Checking every event"):
+            results.append(source.result)
+            faults += source.faults
+            exposed[source.exposed] = True
+        return Assessment(
+            segments=self.segments,
+            sources=tuple(results),
+            risk=self.overall_risk(np.array([result.risk for result in results])),
+            exposed=exposed,
+            faults=tuple(faults),
+        )
 
-    def alarms(self, events: Events, source: int, which: Ints) -> Alarms:
-        study, needed = self.study, self.study.redundancy
-        name = study.network.node_ids[source]
-        traces = events.trace(source, which, self.stop)
-        alarm = traces.alarm(self.sensors, needed)
+    def detect(self, events: Events, source: int, deciding: Ints) -> Detection:
+        """Trace a source's deciding events to their alarms, and find those that are missed or late."""
+        study = self.study
+        traces = events.trace(source, deciding, self._stop)
+        alarm = traces.alarm(self.sensors, study.redundancy)
         missed = np.zeros(len(alarm), bool)
         if study.must_detect and np.isinf(alarm).any():
-            traces = events.trace(source, np.union1d(which, events.deciding(source, self.everywhere)), self.stop)
-            alarm = traces.alarm(self.sensors, needed)
-            missed = np.isinf(alarm) & np.isfinite(traces.alarm(study.sensors.permitted, needed))
-        detected, near = np.isfinite(alarm), events.near_first(self.sensors[source])
-        # A diluted plume's alarm is timed late, so any sensor that has been reached by then may be the first.
-        soonest = np.where(traces.arrival > study.timing.horizon, np.inf, traces.arrival) if study.dose else traces.seen
-        first = self.sensors[traces.nodes] & (soonest <= traces.each(alarm) + near) & np.isfinite(soonest)
+            # An event without an alarm is a fault only if the permitted sites would see it.
+            deciding = np.union1d(deciding, events.deciding(source, self._permitted_focus))
+            traces = events.trace(source, deciding, self._stop)
+            alarm = traces.alarm(self.sensors, study.redundancy)
+            detectable = np.isfinite(traces.alarm(study.sensors.permitted, study.redundancy))
+            missed = np.isinf(alarm) & detectable
+
+        detected = np.isfinite(alarm)
+        undetected_runs = events.runs(traces.events, ~detected)
         result = SourceResult(
-            id=name,
+            id=study.network.node_ids[source],
             cordoned=False,
-            sensors=study.network.node_names(np.unique(traces.nodes[first])),
+            sensors=study.network.node_names(self._first_sensors(source, traces, alarm)),
             detection_time=float(alarm[detected].max()) if detected.any() else None,
-            undetected=sum(len(events.listed(*run)) for run in events.runs(traces.events, ~detected)),
+            undetected=sum(len(events.listed(first, last)) for first, last in undetected_runs),
         )
+
         faults = []
         if missed.any():
-            sensors = "no sensor" if needed == 1 else f"fewer than {needed} sensors"
-            start, _ = events.when(source, int(traces.events[missed][0]))
-            faults.append(f"Source {name}: {sensors} would see some of its events, such as that at {clock(start)}.")
+            faults.append(self._missed_fault(source, int(traces.events[missed][0])))
         if (detected & (alarm > study.timing.deadline)).any():
-            faults.append(f"Source {name} is seen only after {duration(alarm[detected].max())}.")
+            faults.append(f"Source {result.id} is seen only after {duration(alarm[detected].max())}.")
         if faults:
             events.keep(source, traces.events)
-        return Alarms(traces, alarm, missed, result, faults)
+        return Detection(traces=traces, alarm=alarm, missed=missed, result=result, faults=faults)
 
-    def cordoned(self, alarms: Alarms, source: int, cordon: Ints, risk: float) -> SourceResult:
-        result = replace(alarms.result, cordoned=True, risk=risk, segments=tuple(cordon.tolist()))
-        which, alarm, outside = alarms.traces.events, alarms.alarm, ~self.segments.nodes(cordon)
-        stop, detected = self.events.stop(self.sensors, outside), np.flatnonzero(np.isfinite(alarm))
-        if not len(detected):
+    def cordoned_result(self, detection: Detection, source: int, cordon: Ints, risk: float) -> SourceResult:
+        """The result for a source that these segments seal in, with the event that leaves least time to spare."""
+        result = replace(detection.result, cordoned=True, risk=risk, segments=tuple(cordon.tolist()))
+        if not np.isfinite(detection.alarm).any():
             return result
-        tightest, lead = int(detected[alarm[detected].argmax()]), np.inf
-        for batch in (detected[:: -(-len(detected) // _PROBES)], detected):
-            traces = self.events.trace(source, which[batch], stop._replace(response=lead + TIE))
-            leads = traces.first_arrival(outside) - alarm[batch]
-            if leads.min() < lead:
-                tightest, lead = int(batch[leads.argmin()]), float(leads.min())
-        start, loading = self.events.when(source, int(which[tightest]))
-        spare = lead - self.study.timing.delay if lead < np.inf else None
+        event, lead = self._closest_race(detection, source, cordon)
+        start, loading = self.events.when(source, event)
         return replace(
-            result, spare_time=spare, tightest_start=start, tightest_scale=loading.scale, tightest_draw=loading.draw
+            result,
+            spare_time=lead - self.study.timing.delay if lead < np.inf else None,
+            tightest_start=start,
+            tightest_scale=loading.scale,
+            tightest_draw=loading.draw,
         )
+
+    def _first_sensors(self, source: int, traces: Traces, alarm: Floats) -> Ints:
+        """The sensors that can be first to see one of these events."""
+        soonest = traces.seen
+        if self.study.dose:
+            # A diluted plume's alarm is timed late, so any sensor that has been reached by then may be the first.
+            soonest = np.where(traces.arrival > self.study.timing.horizon, np.inf, traces.arrival)
+        latest = traces.each(alarm) + self.events.near_first(self.sensors[source])
+        is_first = self.sensors[traces.nodes] & (soonest <= latest) & np.isfinite(soonest)
+        return np.unique(traces.nodes[is_first])
+
+    def _missed_fault(self, source: int, event: int) -> str:
+        name = self.study.network.node_ids[source]
+        needed = self.study.redundancy
+        sensors = "no sensor" if needed == 1 else f"fewer than {needed} sensors"
+        start, _ = self.events.when(source, event)
+        return f"Source {name}: {sensors} would see some of its events, such as that at {clock(start)}."
+
+    def _closest_race(self, detection: Detection, source: int, cordon: Ints) -> tuple[int, float]:
+        """The detected event that would leave the cordon soonest after its alarm, and that time: the alarm's lead.
+
+        If none would leave it, this is the event with the latest alarm, and the lead is infinite.
+        """
+        numbers = detection.traces.events
+        alarm = detection.alarm
+        outside = ~self.segments.nodes(cordon)
+        stop = self.events.stop(self.sensors, outside)
+        detected = np.flatnonzero(np.isfinite(alarm))
+        probes = detected[:: math.ceil(len(detected) / _PROBES)]
+
+        closest = int(detected[alarm[detected].argmax()])
+        least_lead = np.inf
+        for batch in (probes, detected):
+            traces = self.events.trace(source, numbers[batch], stop._replace(response=least_lead + TIE))
+            leads = traces.first_arrival(outside) - alarm[batch]
+            if leads.min() < least_lead:
+                closest = int(batch[leads.argmin()])
+                least_lead = float(leads.min())
+        return int(numbers[closest]), least_lead

@@ -7,89 +7,68 @@ from dataclasses import replace
 import numpy as np
 
 from hydrocordon.basics.arrays import Ints, Mask, mask_of
-from hydrocordon.basics.graph import components, reachable
-from hydrocordon.checks.segments import Segments
+from hydrocordon.checks.paths import SupplyPaths
+from hydrocordon.checks.segments import Cordon, Segments
 from hydrocordon.model.design import Alarm, Design, SourceResult
-from hydrocordon.model.network import JUNCTION
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import Study
 
-
-class Paths:
-    """Who has a path from a reservoir or tank. Water cannot come backwards through a pump or check valve."""
-
-    def __init__(self, study: Study, valves: Mask) -> None:
-        network = study.network
-        # Everything between valves and one-way links is one block, so each alarm searches a small graph.
-        plain = ~(valves | network.closed | network.one_way)
-        self.block = components(network.nodes, network.start[plain], network.end[plain])
-        forward = np.flatnonzero(~plain & ~network.closed)
-        backward = forward[~network.one_way[forward]]
-        self.link = np.append(forward, backward)
-        self.tail = self.block[np.append(network.start[forward], network.end[backward])]
-        self.head = self.block[np.append(network.end[forward], network.start[backward])]
-        stores = network.node_kind != JUNCTION
-        if network.model is None:  # in a list of links, water comes from the nodes that nothing feeds
-            stores = ~mask_of(network.end, network.nodes)
-        self.stores = mask_of(self.block[stores], int(self.block.max()) + 1)
-        self.consumers = np.flatnonzero(study.consumers)
-        self.before = reachable(self.stores, self.tail, self.head)
-
-    def effect(self, inside: Mask, shut: Ints) -> tuple[Ints, Ints]:
-        """The consumers inside, and those outside who lose every path to a clean reservoir or tank."""
-        dirty = mask_of(self.block[inside], len(self.stores))
-        usable = ~np.isin(self.link, shut) & ~dirty[self.head]
-        after = reachable(self.stores & ~dirty, self.tail[usable], self.head[usable])
-        lost = (self.before & ~after)[self.block[self.consumers]]
-        return self.consumers[inside[self.consumers]], self.consumers[lost & ~inside[self.consumers]]
+_NO_CORDON: Cordon = ()  # that of an open source
 
 
 def make_playbook(
     study: Study, devices: Devices, segments: Segments, sources: Sequence[SourceResult]
 ) -> tuple[Alarm, ...]:
-    paths, rows = Paths(study, devices.valves), []
+    """A row for each sensor, which seals the cordons of all the sources that it can be first to see."""
+    paths = SupplyPaths(study, devices.valves)
     # Alarms with the same cordons share one response, which on a large network can list 100,000 consumers.
-    responses: dict[frozenset[tuple[int, ...]], Alarm] = {}
-    for sensor, watched in _sources_by_sensor(study, devices, sources).items():
-        cordons = frozenset({(), *(source.segments for source in watched)})
+    responses: dict[frozenset[Cordon], Alarm] = {}
+    rows = []
+    for sensor, seen in _sources_by_sensor(study, devices, sources).items():
+        cordons = frozenset([_NO_CORDON, *(source.segments for source in seen)])
         if cordons not in responses:
-            shut = np.unique(np.concatenate([segments.rim(np.array(cordon, int)) for cordon in cordons]))
-            inside = segments.nodes(np.array([segment for cordon in cordons for segment in cordon], int))
-            expected = study.network.node_names(inside & devices.sensors)
-            responses[cordons] = replace(_response(study, paths, shut, inside), expected=expected)
-        rows.append(_row(responses[cordons], sensor, watched))
+            rims = [segments.rim(np.array(cordon, int)) for cordon in cordons]
+            inside = segments.inside_any(cordons)
+            response = _response(study, paths, np.unique(np.concatenate(rims)), inside)
+            responses[cordons] = replace(response, expected=study.network.node_names(inside & devices.sensors))
+        rows.append(_row(responses[cordons], sensor, seen))
     return tuple(rows)
 
 
 def shutdown_playbook(
     study: Study, devices: Devices, dirty: Mask, sources: Sequence[SourceResult]
 ) -> tuple[Alarm, ...]:
-    """The paper has one response: any alarm shuts every valve."""
-    common = _response(study, Paths(study, devices.valves), np.flatnonzero(devices.valves), dirty)
-    return tuple(
-        _row(common, sensor, watched) for sensor, watched in _sources_by_sensor(study, devices, sources).items()
-    )
+    """The playbook of the paper's cases, which have one response: any alarm shuts every valve."""
+    response = _response(study, SupplyPaths(study, devices.valves), np.flatnonzero(devices.valves), dirty)
+    by_sensor = _sources_by_sensor(study, devices, sources)
+    return tuple(_row(response, sensor, seen) for sensor, seen in by_sensor.items())
 
 
 def with_warnings(study: Study, design: Design, reach: Callable[[int], Mask]) -> Design:
-    """Each row warns those in its cordons, and all whom any event that can set it off can reach.
+    """The design with whom each row warns: those in its cordons, and all whom an event that sets it off can reach.
 
     That need not be the event's first alarm. So every source counts whose water can get to the row's sensor.
     """
-    network, index = study.network, study.network.node_index
+    if not design.playbook:
+        return design
+    network = study.network
+    index = network.node_index
     sensors = np.array([index[row.sensor] for row in design.playbook], int)
     segments = [np.array([index[node] for node in segment], int) for segment in design.segments]
-    warned = np.zeros((len(sensors), network.nodes), bool)
-    for source in design.sources if len(sensors) else ():
+
+    warned = np.zeros((len(sensors), network.nodes), bool)  # [row, node]
+    for source in design.sources:
         reached = reach(index[source.id])
+        at_risk = reached
         if source.cordoned:
-            cordon = mask_of(np.concatenate([segments[at] for at in source.segments]), network.nodes)
-            warned[(reached & cordon)[sensors]] |= cordon
-        else:
-            warned[reached[sensors]] |= reached
+            at_risk = mask_of(np.concatenate([segments[number] for number in source.segments]), network.nodes)
+        sets_off = reached[sensors] & at_risk[sensors]
+        warned[sets_off] |= at_risk
+
     rows = []
     for row, consumers in zip(design.playbook, warned & study.consumers, strict=True):
-        consumers[[index[node] for node in row.inside]] = True
+        inside = [index[node] for node in row.inside]
+        consumers[inside] = True
         rows.append(replace(row, warn=network.node_names(consumers)))
     return replace(design, playbook=tuple(rows))
 
@@ -97,6 +76,7 @@ def with_warnings(study: Study, design: Design, reach: Callable[[int], Mask]) ->
 def _sources_by_sensor(
     study: Study, devices: Devices, sources: Sequence[SourceResult]
 ) -> dict[str, list[SourceResult]]:
+    """For every sensor, the sources that it can be first to see."""
     seen = defaultdict(list)
     for source in sources:
         for sensor in source.sensors:
@@ -104,9 +84,17 @@ def _sources_by_sensor(
     return {sensor: seen[sensor] for sensor in study.network.node_names(devices.sensors)}
 
 
-def _response(study: Study, paths: Paths, shut: Ints, inside: Mask) -> Alarm:
-    within, cut_off = map(study.network.node_names, paths.effect(inside, shut))
-    return Alarm(sensor="", sources=(), valves=study.network.link_names(shut), inside=within, cut_off=cut_off)
+def _response(study: Study, paths: SupplyPaths, shut: Ints, inside: Mask) -> Alarm:
+    """What shutting these valves does to consumers, as a row that has no sensor yet."""
+    network = study.network
+    consumers_inside, cut_off = paths.inside_and_cut_off(inside, shut)
+    return Alarm(
+        sensor="",
+        sources=(),
+        valves=network.link_names(shut),
+        inside=network.node_names(consumers_inside),
+        cut_off=network.node_names(cut_off),
+    )
 
 
 def _row(response: Alarm, sensor: str, sources: Sequence[SourceResult]) -> Alarm:

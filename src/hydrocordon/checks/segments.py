@@ -1,5 +1,6 @@
 """The pieces into which shut valves cut a network."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,22 +9,38 @@ from hydrocordon.basics.arrays import Floats, Ints, Mask, mask_of
 from hydrocordon.basics.graph import components
 from hydrocordon.model.network import Network
 
+Cordon = tuple[int, ...]  # the numbers of its segments
+
 
 @dataclass(frozen=True, eq=False)
 class Segments:
-    of: Ints  # by node
+    """The connected pieces of a network with a set of valves shut, numbered from 0."""
+
+    of: Ints  # by node: its segment
     valves: Ints  # the links that part two segments and are not closed anyway
     sides: Ints  # [2, valve]: the segments at its ends
 
     @property
     def count(self) -> int:
+        """How many segments there are."""
         return int(self.of.max()) + 1
 
     def total(self, by_node: Floats | Mask) -> Floats:
+        """For each segment, the sum of a value over its nodes."""
         return np.asarray(np.bincount(self.of, by_node), float)
 
+    def holding(self, nodes: Ints | Mask) -> Ints:
+        """The segments that hold any of these nodes, in rising order."""
+        return np.unique(self.of[nodes])
+
     def nodes(self, segments: Ints) -> Mask:
+        """The nodes that lie in these segments."""
         return mask_of(segments, self.count)[self.of]
+
+    def inside_any(self, cordons: Iterable[Cordon]) -> Mask:
+        """The nodes that lie in at least one of these cordons."""
+        segments = [segment for cordon in cordons for segment in cordon]
+        return self.nodes(np.array(segments, int))
 
     def rim(self, segments: Ints) -> Ints:
         """The valves with just one end in these segments."""
@@ -32,12 +49,16 @@ class Segments:
 
 
 def find_segments(network: Network, valves: Mask) -> Segments:
+    """Cut the network at these valves, and at the links that are closed anyway."""
     joined = ~(valves | network.closed)
-    of = components(network.nodes, network.start[joined], network.end[joined])
-    parting = np.flatnonzero(valves & ~network.closed & (of[network.start] != of[network.end]))
-    return Segments(of, parting, of[np.stack([network.start[parting], network.end[parting]])])
+    segment_of = components(network.nodes, network.start[joined], network.end[joined])
+    ends_differ = segment_of[network.start] != segment_of[network.end]
+    parting = np.flatnonzero(valves & ~network.closed & ends_differ)
+    ends = np.stack([network.start[parting], network.end[parting]])
+    return Segments(of=segment_of, valves=parting, sides=segment_of[ends])
 
 
 def rim_of(network: Network, cordon: Mask) -> Mask:
     """The links that must shut to seal these nodes in."""
-    return np.asarray((cordon[network.start] != cordon[network.end]) & ~network.closed)
+    crosses = cordon[network.start] != cordon[network.end]
+    return np.asarray(crosses & ~network.closed)

@@ -11,48 +11,64 @@ import numpy as np
 from hydrocordon.basics.arrays import Mask
 from hydrocordon.checks.supply import SupplyCheck
 from hydrocordon.model.design import Alarm, Design
+from hydrocordon.model.network import Network
 
 _MOST_GROUPS = 6  # that are simulated
 
 
-class Together(NamedTuple):
+class RowsTogether(NamedTuple):
+    """Rows that one event can set off, and the share of a day's water that is lost when all are shut."""
+
     rows: tuple[str, ...] = ()  # their sensors
     unserved: float | None = None  # None if there are no such rows, or if their loss is unknown
 
 
-def worst_together(design: Design, supply: SupplyCheck, reach: Callable[[int], Mask]) -> Together:
+def worst_together(design: Design, supply: SupplyCheck, reach: Callable[[int], Mask]) -> RowsTogether:
     """Of the largest groups of rows, the one that loses most. `reach` gives the nodes that a source reaches."""
-    groups = _groups(design, supply, reach)
+    groups = _groups(supply.study.network, design, reach)
+    if not groups:
+        return RowsTogether()
+
+    def likely_loss(valves: frozenset[str]) -> tuple[float, int]:
+        row_losses = [row.unserved for row in groups[valves] if row.unserved is not None]
+        return sum(row_losses), len(valves)
+
     largest = [valves for valves in groups if not any(valves < other for other in groups)]
-    largest.sort(key=lambda valves: (-sum(row.unserved or 0 for row in groups[valves]), -len(valves)))
-    tried = largest[:_MOST_GROUPS]
-    if not tried:
-        return Together()
-    losses = supply.losses([tuple(valve for valve in design.valves if valve in valves) for valves in tried])
+    tried = sorted(largest, key=likely_loss, reverse=True)[:_MOST_GROUPS]
+    # In the design's order, so that the same valves are never simulated twice.
+    closures = [tuple(valve for valve in design.valves if valve in valves) for valves in tried]
+    losses = supply.losses(closures)
     worst = int(np.argmax(losses))
-    sensors = tuple(row.sensor for row in groups[tried[worst]])
-    return Together(rows=sensors, unserved=losses[worst] if losses[worst] < np.inf else None)
+    return RowsTogether(
+        rows=tuple(row.sensor for row in groups[tried[worst]]),
+        unserved=losses[worst] if losses[worst] < np.inf else None,
+    )
 
 
-def _groups(design: Design, supply: SupplyCheck, reach: Callable[[int], Mask]) -> dict[frozenset[str], list[Alarm]]:
-    """By the valves that they shut between them, where that is more than one row does."""
-    index = supply.study.network.node_index
+def _groups(network: Network, design: Design, reach: Callable[[int], Mask]) -> dict[frozenset[str], list[Alarm]]:
+    """The groups of rows that an open source can set off, by their valves, where those are not just one row's."""
     shutting = [row for row in design.playbook if row.valves]
     if len(shutting) < 2:
         return {}
-    sensors = np.array([index[row.sensor] for row in shutting])
+    sensors = np.array([network.node_index[row.sensor] for row in shutting])
     expected = {row.sensor: set(row.expected) for row in design.playbook}
-    cases = {
-        (first, tuple(reach(index[source.id])[sensors].tolist())): None
-        for source in design.sources
-        if not source.cordoned
-        for first in source.sensors
-    }
-    single = {frozenset(row.valves) for row in design.playbook}
+    single_rows = {frozenset(row.valves) for row in design.playbook}
+
+    # Many sources have the same first sensor and reach the same rows, so each such case is kept once, in order.
+    cases: dict[tuple[str, tuple[int, ...]], None] = {}
+    for source in design.sources:
+        if source.cordoned or not source.sensors:
+            continue
+        reaches_row = reach(network.node_index[source.id])[sensors]
+        positions = tuple(np.flatnonzero(reaches_row).tolist())
+        for first in source.sensors:
+            cases[first, positions] = None
+
     groups: dict[frozenset[str], list[Alarm]] = {}
-    for first, reached in cases:
-        rows = [row for row, hit in zip(shutting, reached, strict=True) if hit and row.sensor not in expected[first]]
+    for first, positions in cases:
+        reached = [shutting[position] for position in positions]
+        rows = [row for row in reached if row.sensor not in expected[first]]
         valves = frozenset(valve for row in rows for valve in row.valves)
-        if valves and valves not in single:
+        if valves and valves not in single_rows:
             groups.setdefault(valves, rows)
     return groups

@@ -8,131 +8,206 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask, mask_of
 from hydrocordon.basics.phrases import clock, count, duration
-from hydrocordon.checks.segments import find_segments
+from hydrocordon.checks.segments import Segments, find_segments
 from hydrocordon.model.design import Exposure, Undetectable
+from hydrocordon.model.network import Network
+from hydrocordon.model.study import Study
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.starts import make_focus
 
+# The sample only tells how soon a consumer is reached, so it can be thin where the sources are many.
+_SAMPLED_IN_ALL = 100_000  # events, shared among the sources
+_LEAST_SAMPLED = 24  # events of each source
+_MOST_SAMPLED = 2016  # one every five minutes of a week
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Unavoidable:
+    """The consumers that no design can protect, and the events that no design can see, or see in time."""
+
     consumers: Mask
     exposures: tuple[Exposure, ...]
     undetectable: tuple[Undetectable, ...]
-    too_soon: tuple[str, ...]  # for each unavoidable consumer, why, and what would help
+    too_soon: tuple[str, ...]  # with --strict: for each unavoidable consumer, why, and what would help
     too_late: tuple[str, ...]  # sources that no permitted site sees by --max-detection-time
 
 
 @dataclass(frozen=True)
-class _Loss:
-    """One source's claim on one consumer."""
+class _Cause:
+    """Why a consumer is unavoidable: the event that touches it soonest."""
 
     source: int
-    arrival: float
+    arrival: float  # infinity if it is not touched, but no permitted valve parts it from what is
     alarm: float
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _BestCase:
+    """What one source does with every permitted site equipped."""
+
+    events: Ints  # those that were traced
+    alarm: Floats  # by event
+    cordon: Ints
+    consumers: Ints  # those that it touches
+    arrival: Floats  # by consumer: the soonest that it is reached
+    consumer_alarm: Floats  # by consumer: the alarm of the event that reaches it then
+
+
 def find_unavoidable(events: Events) -> Unavoidable:
-    study, network = events.study, events.study.network
-    permitted, alarms = study.sensors.permitted, study.redundancy
+    """Follow every source with every permitted site equipped, and report what even that cannot prevent."""
+    study = events.study
+    network = study.network
     segments = find_segments(network, study.valves.permitted)
-    stop, samples = events.stop(permitted), int(np.clip(100_000 // len(study.sources), 24, 2016))
-    # A consumer that is itself a source is lost to its own events, so no other source need be searched for it.
-    doubtful = study.consumers & ~mask_of(study.sources, network.nodes)
-    sealed_in = np.where(segments.total(doubtful)[segments.of] > 0, segments.of, -1)
-    focus = make_focus(permitted, sealed_in, np.where(doubtful, np.arange(network.nodes), -1))
-
-    def examine(source: int) -> tuple[Ints, Floats, Ints, Floats, Floats, Ints]:
-        if study.alarms_at_once(permitted[source]) and not doubtful.any():
-            which = np.append(0, events.observed(source))
-        else:  # the deciding events find who is lost, and the sample how soon
-            timed = study.timing.deadline < np.inf
-            which = np.union1d(events.deciding(source, focus, timed=timed), events.sample(source, samples))
-        traces = events.trace(source, which, stop)
-        alarm = traces.alarm(permitted, alarms)
-        alarm_time = traces.each(alarm)
-        touched = events.touched(traces, alarm)
-        hit = np.flatnonzero(touched & study.consumers[traces.nodes])
-        hit = hit[np.argsort(traces.arrival[hit], kind="stable")]
-        hit = hit[np.unique(traces.nodes[hit], return_index=True)[1]]
-        # An undetectable event shuts nothing, so only what it really reaches is lost to it.
-        cordon = np.unique(segments.of[traces.nodes[touched & np.isfinite(alarm_time)]])
-        return which, alarm, traces.nodes[hit], traces.arrival[hit], alarm_time[hit], cordon
-
-    losses: dict[int, _Loss] = {}
-    claimed = np.full(segments.count, -1)
+    causes: dict[int, _Cause] = {}  # by consumer
+    first_to_touch = np.full(segments.count, -1)  # by segment: a source whose cordon holds it, or -1
     undetectable: list[Undetectable] = []
     too_late = []
-    found = events.map(examine, study.sources, "Finding what no design can protect")
-    for source, (which, alarm, nodes, arrivals, alarm_times, cordon) in zip(study.sources.tolist(), found, strict=True):
-        for node, arrival, alarm_time in zip(nodes.tolist(), arrivals.tolist(), alarm_times.tolist(), strict=True):
-            if node not in losses or arrival < losses[node].arrival:
-                losses[node] = _Loss(source, arrival, alarm_time)
-        claimed[cordon[claimed[cordon] < 0]] = source
-        if np.isinf(alarm).any():
-            undetectable += _undetectable(events, source, events.runs(which, np.isinf(alarm)))
-        if (late := np.isfinite(alarm) & (alarm > study.timing.deadline)).any():
-            too_late.append(_too_late(events, source, which[late], alarm[late]))
-    for node in np.flatnonzero(study.consumers & (claimed[segments.of] >= 0)).tolist():
-        losses.setdefault(node, _Loss(int(claimed[segments.of[node]]), np.inf, 0.0))
-    ordered = sorted(losses.items())
+
+    cases = events.map(_BestCaseTracer(events, segments).trace, study.sources, "Finding what no design can protect")
+    for source, case in zip(study.sources.tolist(), cases, strict=True):
+        touches = zip(case.consumers.tolist(), case.arrival.tolist(), case.consumer_alarm.tolist(), strict=True)
+        for consumer, arrival, alarm in touches:
+            if consumer not in causes or arrival < causes[consumer].arrival:
+                causes[consumer] = _Cause(source, arrival, alarm)
+        new_segments = case.cordon[first_to_touch[case.cordon] < 0]
+        first_to_touch[new_segments] = source
+
+        undetected = np.isinf(case.alarm)
+        if undetected.any():
+            undetectable += _undetectable(events, source, events.runs(case.events, undetected))
+        late = ~undetected & (case.alarm > study.timing.deadline)
+        if late.any():
+            too_late.append(_too_late(events, source, case.events[late], case.alarm[late]))
+
+    sealed_in_with = first_to_touch[segments.of]
+    for consumer in np.flatnonzero(study.consumers & (sealed_in_with >= 0)).tolist():
+        causes.setdefault(consumer, _Cause(int(sealed_in_with[consumer]), arrival=np.inf, alarm=0.0))
+
+    consumers = sorted(causes)
+    too_soon = []
+    if study.question.strict:
+        too_soon = [_too_soon(study, consumer, causes[consumer]) for consumer in consumers]
     return Unavoidable(
-        consumers=mask_of(list(losses), network.nodes),
-        exposures=tuple(
-            Exposure(
-                consumer=network.node_ids[node],
-                source=network.node_ids[loss.source],
-                arrival=loss.arrival if loss.arrival < np.inf else None,
-            )
-            for node, loss in ordered
-        ),
+        consumers=mask_of(consumers, network.nodes),
+        exposures=tuple(_exposure(network, consumer, causes[consumer]) for consumer in consumers),
         undetectable=tuple(undetectable),
-        too_soon=tuple(_too_soon(events, node, loss) for node, loss in ordered if study.question.strict),
+        too_soon=tuple(too_soon),
         too_late=tuple(too_late),
     )
 
 
+class _BestCaseTracer:
+    """Traces one source at a time, with every permitted site equipped."""
+
+    def __init__(self, events: Events, segments: Segments) -> None:
+        study = events.study
+        self._events = events
+        self._segments = segments
+        self._sensors = study.sensors.permitted
+        self._stop = events.stop(self._sensors)
+        self._samples = int(np.clip(_SAMPLED_IN_ALL // len(study.sources), _LEAST_SAMPLED, _MOST_SAMPLED))
+
+        # A consumer that is itself a source is lost to its own events, so no other source need be searched for it.
+        in_doubt = study.consumers & ~mask_of(study.sources, study.network.nodes)
+        self._any_in_doubt = bool(in_doubt.any())
+        segment_in_doubt = segments.total(in_doubt) > 0
+        zones_with_alarm = np.where(segment_in_doubt[segments.of], segments.of, -1)
+        zones_without_alarm = np.where(in_doubt, np.arange(study.network.nodes), -1)
+        self._focus = make_focus(self._sensors, zones_with_alarm, zones_without_alarm)
+
+    def trace(self, source: int) -> _BestCase:
+        """Find the source's alarms, its cordon, and how soon it touches each consumer."""
+        events = self._events
+        chosen = self._events_to_trace(source)
+        traces = events.trace(source, chosen, self._stop)
+        alarm = traces.alarm(self._sensors, events.study.redundancy)
+        alarm_of_each = traces.each(alarm)
+        touched = events.touched(traces, alarm)
+
+        hits = np.flatnonzero(touched & events.study.consumers[traces.nodes])
+        hits = hits[np.argsort(traces.arrival[hits], kind="stable")]
+        _, first_of_each = np.unique(traces.nodes[hits], return_index=True)
+        soonest = hits[first_of_each]
+        # An undetectable event shuts nothing, so only what it really reaches is lost to it.
+        cordon = self._segments.holding(traces.nodes[touched & np.isfinite(alarm_of_each)])
+        return _BestCase(
+            events=chosen,
+            alarm=alarm,
+            cordon=cordon,
+            consumers=traces.nodes[soonest],
+            arrival=traces.arrival[soonest],
+            consumer_alarm=alarm_of_each[soonest],
+        )
+
+    def _events_to_trace(self, source: int) -> Ints:
+        events = self._events
+        if events.study.alarms_at_once(self._sensors[source]) and not self._any_in_doubt:
+            return np.append(0, events.observed(source))
+        # The deciding events find who is lost, and the sample how soon.
+        deciding = events.deciding(source, self._focus, timed=events.study.timing.deadline < np.inf)
+        return np.union1d(deciding, events.sample(source, self._samples))
+
+
+def _exposure(network: Network, consumer: int, cause: _Cause) -> Exposure:
+    return Exposure(
+        consumer=network.node_ids[consumer],
+        source=network.node_ids[cause.source],
+        arrival=cause.arrival if cause.arrival < np.inf else None,
+    )
+
+
 def _undetectable(events: Events, source: int, runs: list[tuple[int, int]]) -> Iterator[Undetectable]:
-    by_loading = defaultdict(list)
+    """One record for each loading, from the first and last event of each run that raises no alarm."""
+    starts: dict[tuple[float, int], list[float]] = defaultdict(list)
+    spans: dict[tuple[float, int], list[tuple[float, float]]] = defaultdict(list)
     for first, last in runs:
-        start, loading = events.when(source, first)
-        listed = [events.when(source, event)[0] for event in events.listed(first, last)]
-        by_loading[loading.scale, loading.draw].append((listed, (start, events.when(source, last)[0])))
-    for (scale, draw), found in by_loading.items():
+        first_start, loading = events.when(source, first)
+        last_start, _ = events.when(source, last)
+        for event in events.listed(first, last):
+            start, _ = events.when(source, event)
+            starts[loading.scale, loading.draw].append(start)
+        if events.study.timing.every_second:
+            spans[loading.scale, loading.draw].append((first_start, last_start))
+    for scale, draw in starts:
         yield Undetectable(
             source=events.study.network.node_ids[source],
             demand_scale=scale,
             demand_draw=draw,
-            starts=tuple(start for listed, _ in found for start in listed),
-            spans=tuple(span for _, span in found if events.study.timing.every_second),
+            starts=tuple(starts[scale, draw]),
+            spans=tuple(spans[scale, draw]),
         )
 
 
-def _too_soon(events: Events, node: int, loss: _Loss) -> str:
-    study = events.study
-    consumer, source = (study.network.node_ids[at] for at in (node, loss.source))
-    if node == loss.source:
+def _too_soon(study: Study, node: int, cause: _Cause) -> str:
+    """Say why the consumer at this node is unavoidable, and what would help."""
+    consumer = study.network.node_ids[node]
+    source = study.network.node_ids[cause.source]
+    if node == cause.source:
         return f"Consumer {consumer} is itself a source. Take it out of --vulnerable or --protect."
-    if loss.arrival == np.inf:
+    if cause.arrival == np.inf:
         return (
             f"No permitted valve parts consumer {consumer} from what source {source} touches. "
             "Permit a valve between them, or drop --strict."
         )
-    reaches = f"Source {source} reaches consumer {consumer} in {duration(loss.arrival)}"
-    if loss.alarm == np.inf:
+    reaches = f"Source {source} reaches consumer {consumer} in {duration(cause.arrival)}"
+    if cause.alarm == np.inf:
         return f"{reaches}, past too few permitted sensor sites. Permit more near {source}, or drop --strict."
-    shut = loss.alarm + study.timing.response
-    room = loss.arrival - loss.alarm - study.timing.margin
-    cure = f"Saving it takes a --delay under {duration(room)}" if room > 0 else "Even no delay would not save it"
+    shut = cause.alarm + study.timing.response
+    longest_delay = cause.arrival - cause.alarm - study.timing.margin
+    if longest_delay > 0:
+        cure = f"Saving it takes a --delay under {duration(longest_delay)}"
+    else:
+        cure = "Even no delay would not save it"
     return (
         f"{reaches}, but valves cannot be sure to be shut before {duration(shut)}: "
-        f"{duration(shut - loss.arrival)} missing. {cure}; otherwise drop --strict or leave it out of --protect."
+        f"{duration(shut - cause.arrival)} missing. {cure}; otherwise drop --strict or leave it out of --protect."
     )
 
 
-def _too_late(events: Events, source: int, which: Ints, alarm: Floats) -> str:
+def _too_late(events: Events, source: int, late: Ints, alarm: Floats) -> str:
+    """Say by how much the slowest of these events misses the deadline."""
     study = events.study
-    start, _ = events.when(source, int(which[alarm.argmax()]))
+    start, _ = events.when(source, int(late[alarm.argmax()]))
     return (
         f"The event from source {study.network.node_ids[source]} at {clock(start)} takes {duration(alarm.max())} "
         f"to pass {count(study.redundancy, 'permitted sensor site')}: "

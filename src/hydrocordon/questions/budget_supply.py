@@ -15,50 +15,60 @@ from hydrocordon.basics.arrays import Mask, mask_of
 from hydrocordon.basics.phrases import share
 from hydrocordon.checks.breaches import SupplyRules
 from hydrocordon.checks.cordons import Assessment
-from hydrocordon.checks.critical import lifelines
 from hydrocordon.checks.influence import deciding_sites
 from hydrocordon.checks.opening import open_for_supply, tries_every_choice
+from hydrocordon.checks.paths import vital_nodes
 from hydrocordon.checks.segments import rim_of
 from hydrocordon.checks.supply import OutOfTime
 from hydrocordon.model.design import Design, known, with_supply
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.saved import devices_of
-from hydrocordon.model.study import SAME_RISK
+from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.optimize.budget.program import BudgetProgram, Requirement
 from hydrocordon.optimize.budget.score import Scored
 from hydrocordon.optimize.budget.search import Search
 from hydrocordon.optimize.formulation import INTERRUPTED, RISK_PROVED
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.questions.budget import BudgetSolver
-from hydrocordon.questions.solver import with_proof, with_together
+from hydrocordon.questions.solver import with_proof
 from hydrocordon.questions.stopping import STOPPED_BY_USER, stopped, unchecked
 from hydrocordon.questions.supply import SupplySolver
 
 _FIRST_SHARE = 0.4  # of the time, for the search without the cap
-_ROUNDS = 4
+_EXACT_SHARE = 0.8  # of the time that is left, for the exact program; a steered search may follow it
+_ROUNDS = 4  # of searching again after the first design
+_RISK_DECIMALS = 11  # risks that agree this far are equal, as by SAME_RISK, and the cheaper design wins
 
 
 class SupplyBudgetSolver(BudgetSolver):
+    """Answers the question of a budget, leaving open any source whose cordon would cost too much supply."""
+
+    @property
+    def rules(self) -> SupplyRules:
+        """The rules on supply. They excuse nothing, since a source can stay open."""
+        return SupplyRules(self.supply, tightest=None)
+
     def assess(self, devices: Devices) -> Assessment:
-        assessment = super().assess(devices)
-        self._cordons = assessment  # before any source is opened
-        return open_for_supply(self.events, devices, assessment, self.supply)
+        """Judge the risk that remains once enough sources are left open to keep the supply."""
+        return open_for_supply(self.events, devices, super().assess(devices), self.supply)
 
     def evaluate(self, devices: Devices) -> Design:
-        return with_together(self, self._checked(devices))
+        """Assess the devices, and simulate their rows both alone and together."""
+        return self.with_worst_together(super().evaluate(devices))
 
-    def _checked(self, devices: Devices) -> Design:
-        design = super().evaluate(devices)
+    def write_up(self, blank: Design, devices: Devices, assessment: Assessment) -> Design:
+        """As for any budget, and with what each row costs in supply."""
+        design = super().write_up(blank, devices, assessment)
         return with_supply(design, self.supply.of(design.playbook), {})
 
     def breaches(self, design: Design) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(breach.reason for breach in SupplyRules(self.supply, None).breaches(design)))
+        """Say which simulated rows lose more than the cap, or take critical water."""
+        return self.rules.reasons(design)
 
     def containment(self) -> Devices:
-        events = self.events.under(
-            self.study.changed(budget=None, max_sensors=None, max_valves=None, gap=None, notice=None)
-        )
-        design = SupplySolver(events, self.supply).design()
+        """The cheapest devices that contain every event and keep the supply, at which a frontier ends."""
+        unlimited = self.study.changed(budget=None, max_sensors=None, max_valves=None, gap=None, notice=None)
+        design = SupplySolver(self.events.under(unlimited), self.supply).design()
         if STOPPED_BY_USER in design.notices:  # the frontier has no point yet that could be kept
             raise KeyboardInterrupt
         return devices_of(self.study.network, design)
@@ -66,88 +76,123 @@ class SupplyBudgetSolver(BudgetSolver):
     def search_with(
         self, search: Search, clock: Clock, starts: Sequence[Devices], rivals: Sequence[Devices] = ()
     ) -> Design:
-        study = self.study
-        outcome = search.solve(study, Clock(_FIRST_SHARE * clock.left(), clock), starts)
+        """Search without the cap, and then for designs that keep away from the cordons that failed."""
+        outcome = search.solve(self.study, Clock(_FIRST_SHARE * clock.left(), clock), starts)
         if outcome.devices is None:
             return replace(self.blank, reasons=outcome.notices)
-        tried: list[Design] = []
-        self._bound, vital = outcome.bound, lifelines(study)
+        candidates = _Candidates(self, search, clock, outcome.bound)
         try:
-            # The time limit is that of the search, so the first design is checked however long that takes.
-            with clock.paused():
-                tried.append(self._tried(outcome.devices, vital))
+            candidates.add(outcome.devices)  # checked however long that takes, so that there is a design to return
             with suppress(OutOfTime), self.supply.within_time_limit():
-                self._improve(search, clock, [*filter(study.affordable, starts[-1:]), *rivals], tried, vital)
-            design = with_together(self, _best(tried))
+                if starts and self.study.affordable(starts[-1]):
+                    candidates.add(starts[-1])
+                for rival in rivals:
+                    candidates.add(rival)
+                candidates.improve()
+            design = self.with_worst_together(candidates.best())
         except KeyboardInterrupt as stop:
             search.interrupted = True
-            if not tried:
-                return stopped(
-                    unchecked(BudgetSolver(self.events, self.supply).evaluate(outcome.devices), self.supply), stop
-                )
-            design = stopped(_best(tried), stop)
+            if not candidates.designs:
+                without_cap = BudgetSolver(self.events, self.supply).evaluate(outcome.devices)
+                return stopped(unchecked(without_cap, self.supply), stop)
+            design = stopped(candidates.best(), stop)
         notices = (INTERRUPTED,) if search.interrupted else ()
-        return with_proof(design, replace(outcome, bound=self._bound, notices=notices), known(design.risk), RISK_PROVED)
+        outcome = replace(outcome, bound=candidates.bound, notices=notices)
+        return with_proof(design, outcome, known(design.risk), RISK_PROVED)
 
-    def _improve(
-        self, search: Search, clock: Clock, candidates: Sequence[Devices], tried: list[Design], vital: Mask
-    ) -> None:
-        """Add to `tried` the candidates, and then designs that keep away from what failed."""
-        study = self.study
-        for devices in candidates:
-            with clock.paused():
-                tried.append(self._tried(devices, vital))
-        exact = tries_every_choice(study)
-        for left in range(_ROUNDS, 0, -1):
-            best = _best(tried)
-            self.supply.best_so_far = f"Best so far: risk {share(known(best.risk))}. "
-            if known(best.risk) <= self._bound + RISK_PROVED or search.interrupted or not clock.left():
-                break
-            start = devices_of(study.network, best)
-            if exact:
-                sites = functools.partial(deciding_sites, self.events, sources=study.sources.tolist(), unseen=True)
-                program = BudgetProgram(
-                    self.events, study, Requirement(lambda devices: self.assess(devices).risk, sites)
-                )
-                program.solve(Clock(0.8 * clock.left(), clock), Scored(known(best.risk), start, known(best.cost)))
-                found = program.best.devices if program.best else start
-                self._bound = max(self._bound, program.bound)
-                exact = False
+
+class _Candidates:
+    """The designs that one search has simulated, and what their failed cordons have taught it."""
+
+    def __init__(self, solver: SupplyBudgetSolver, search: Search, clock: Clock, bound: float) -> None:
+        self.designs: list[Design] = []
+        self.bound = bound
+        self._solver = solver
+        self._study = solver.study
+        self._search = search
+        self._clock = clock
+        self._avoided = vital_nodes(self._study)  # the nodes that a cordon had better not hold
+
+    def best(self) -> Design:
+        """The least risky design so far, and of equals the cheapest."""
+        return min(self.designs, key=lambda design: (round(known(design.risk), _RISK_DECIMALS), known(design.cost)))
+
+    def add(self, devices: Devices) -> None:
+        """Simulate these devices, and learn from the cordons that had to be opened."""
+        solver = self._solver
+        with self._clock.paused():  # the time limit is that of the search
+            assessment = solver.assess(devices)
+            design = solver.write_up(solver.blank, devices, assessment)
+            for cordon in assessment.opened:
+                self._avoid_if_failing(assessment.segments.nodes(np.array(cordon)))
+            if assessment.opened:
+                design = self._without_idle_devices(design)
+        self.designs.append(design)
+
+    def improve(self) -> None:
+        """Add designs that keep away from what failed, until the best meets the bound or the rounds run out."""
+        is_small = tries_every_choice(self._study)
+        for turn in range(_ROUNDS):
+            best = self.best()
+            risk = known(best.risk)
+            self._solver.supply.best_so_far = f"Best so far: risk {share(risk)}. "
+            if risk <= self.bound + RISK_PROVED or self._search.interrupted or not self._clock.left():
+                return
+            if is_small and turn == 0:
+                self.add(self._solve_exactly(best))
             else:
-                # A cordon that holds a vital node outweighs any reach, so the search takes its sources to be open.
-                question = replace(study.question, heaviest=min(study.question.max_unserved, 1.0))
-                steered = replace(study, weight=study.weight + vital, question=question)
-                found = search.solve(steered, Clock(clock.left() / left, clock), [start]).found
-            with clock.paused():
-                tried.append(self._tried(found, vital))
-            if tried[-1] == tried[-2] and not tries_every_choice(study):
-                break
+                self.add(self._search_steered(best, rounds_left=_ROUNDS - turn))
+            if self.designs[-1] == self.designs[-2] and not is_small:
+                return
 
-    def _tried(self, devices: Devices, vital: Mask) -> Design:
-        """The design without the devices that no row needs. Marks the busiest node of each cordon that failed alone."""
-        study, network, design = self.study, self.study.network, self._checked(devices)
-        opened = zip(design.sources, self._cordons.sources, strict=True)
-        cordons = [
-            self._cordons.segments.nodes(np.array(segments))
-            for segments in {before.segments for source, before in opened if source.open_for_supply}
-        ]
-        traffic = self.events.flows[0].traffic(network)
-        for cordon in cordons:
-            takes_critical = SupplyRules(self.supply, None).taken(cordon)
-            if not vital[cordon].any() and (
-                takes_critical or self.supply.fails(network.link_names(rim_of(network, cordon)))
-            ):
-                vital[np.where(cordon, traffic, -1).argmax()] = True
-        needed = [
-            row for row in design.playbook if row.valves or study.timing.deadline < np.inf or study.redundancy > 1
-        ]
-        sensors = mask_of([network.node_index[row.sensor] for row in needed], network.nodes) | study.sensors.fixed
-        valves = mask_of([network.link_index[name] for row in needed for name in row.valves], network.links)
-        if not cordons or study.cost(fewer := Devices(sensors, valves | study.valves.fixed)) == design.cost:
+    def _solve_exactly(self, best: Design) -> Devices:
+        """Have the exact program rule out failing designs one by one. That also raises the bound."""
+        events = self._solver.events
+        start = devices_of(self._study.network, best)
+        sites = functools.partial(deciding_sites, events, sources=self._study.sources.tolist(), with_undetected=True)
+        requirement = Requirement(lambda devices: self._solver.assess(devices).risk, sites)
+        program = BudgetProgram(events, self._study, requirement)
+        clock = Clock(_EXACT_SHARE * self._clock.left(), self._clock)
+        program.solve(clock, Scored(known(best.risk), start, known(best.cost)))
+        self.bound = max(self.bound, program.bound)
+        return program.best.devices if program.best else start
+
+    def _search_steered(self, best: Design, rounds_left: int) -> Devices:
+        """Search with the avoided nodes made so heavy that a source whose cordon holds one is taken to be open."""
+        study = self._study
+        question = replace(study.question, heaviest=min(study.question.max_unserved, 1.0))
+        steered = replace(study, weight=np.where(self._avoided, study.weight + 1, study.weight), question=question)
+        clock = Clock(self._clock.left() / rounds_left, self._clock)
+        return self._search.solve(steered, clock, [devices_of(study.network, best)]).found
+
+    def _avoid_if_failing(self, cordon: Mask) -> None:
+        """If this cordon fails even alone, and holds no avoided node yet, avoid its busiest node from now on."""
+        if self._avoided[cordon].any():
+            return
+        solver = self._solver
+        network = self._study.network
+        valves = network.link_names(rim_of(network, cordon))
+        if solver.rules.critical_without_water(cordon) or solver.supply.fails(valves):
+            traffic = solver.events.flows[0].traffic(network)
+            self._avoided[np.where(cordon, traffic, -1).argmax()] = True
+
+    def _without_idle_devices(self, design: Design) -> Design:
+        """The design without the devices that only its opened cordons needed, if that is no riskier."""
+        solver = self._solver
+        needed = _needed_devices(self._study, design)
+        if self._study.cost(needed) == design.cost:
             return design
-        leaner = self._checked(fewer)
-        return leaner if not leaner.reasons and known(leaner.risk) <= known(design.risk) + SAME_RISK else design
+        leaner = solver.write_up(solver.blank, needed, solver.assess(needed))
+        if leaner.reasons or known(leaner.risk) > known(design.risk) + SAME_RISK:
+            return design
+        return leaner
 
 
-def _best(designs: Sequence[Design]) -> Design:
-    return min(designs, key=lambda design: (round(known(design.risk), 11), known(design.cost)))
+def _needed_devices(study: Study, design: Design) -> Devices:
+    """The devices of the rows that shut something, and those that every design has."""
+    network = study.network
+    every_sensor_counts = study.timing.deadline < np.inf or study.redundancy > 1
+    rows = [row for row in design.playbook if row.valves or every_sensor_counts]
+    sensors = mask_of([network.node_index[row.sensor] for row in rows], network.nodes)
+    valves = mask_of([network.link_index[valve] for row in rows for valve in row.valves], network.links)
+    return Devices(sensors | study.sensors.fixed, valves | study.valves.fixed)

@@ -17,7 +17,10 @@ from hydrocordon.questions.timed import TimedSolver
 
 
 class ContainmentSolver(TimedSolver):
+    """Answers the default question: what does it cost to protect everyone who can be protected?"""
+
     def optimise(self, before: Design | None) -> Design:
+        """Find the cheapest devices that contain every event. The program is exact, and needs no earlier design."""
         clock = Clock(self.study.time_limit)
         if self.study.sequential:
             return self._sensors_then_valves(clock)
@@ -25,19 +28,25 @@ class ContainmentSolver(TimedSolver):
         return with_cost_proof(self.evaluate(outcome.found), outcome)
 
     def assess(self, devices: Devices) -> Assessment:
+        """Judge whether the devices keep every event from the protected consumers."""
         return assess_containment(self.events, devices, self.protected)
 
     def _sensors_then_valves(self, clock: Clock) -> Design:
-        events, study = self.events, self.study
-        first = contain(events, np.zeros(study.network.nodes, bool), clock, penalty=exposure_before(events)).found
-        settled = events.under(replace(study, sensors=study.sensors.only(first.sensors)))
-        second = contain(settled, self.protected & ~find_unavoidable(settled).consumers, clock).found
-        design, joint = self.evaluate(second), contain(events, self.protected, clock)
+        """The baseline of --sequential. Its bound is that of choosing both together."""
+        events = self.events
+        study = self.study
+        nobody = np.zeros(study.network.nodes, bool)
+        sensors = contain(events, nobody, clock, penalty=exposure_before(events)).found.sensors
+        with_those_sensors = events.under(replace(study, sensors=study.sensors.only(sensors)))
+        still_protected = self.protected & ~find_unavoidable(with_those_sensors).consumers
+        design = self.evaluate(contain(with_those_sensors, still_protected, clock).found)
+
+        joint = contain(events, self.protected, clock)
         if not design.exposed:
             return with_cost_proof(design, joint)
-        late = (
+        too_late = (
             f"The cheapest sensors that see every event alarm too late for {count(len(design.exposed), 'consumer')}: "
             f"{listing(design.exposed)}. These valves protect the rest. Without --sequential, a cost of "
             f"{amount(study.cost(joint.found))} protects them too."
         )
-        return replace(design, reasons=(late, *design.reasons))
+        return replace(design, reasons=(too_late, *design.reasons))

@@ -7,6 +7,7 @@ import numpy as np
 
 from hydrocordon.basics.errors import InputError
 from hydrocordon.model.design import Design, Frontier, known
+from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import Budget
 from hydrocordon.model.saved import devices_of
 from hydrocordon.model.study import SAME_RISK, Study
@@ -17,90 +18,136 @@ from hydrocordon.questions.budget import BudgetSolver
 from hydrocordon.questions.sensors import SensorsSolver
 from hydrocordon.questions.solver import Solver
 
+_SENSORS_ALONE_SHARE = 1 / 3  # of a point's time, for the curve without valves
+_STEP_ROUNDING = 1e-14  # as a share of a budget: undoes the rounding of the steps, and overspends no budget
+
 
 def trace_frontier(solver: Solver, points: int, to_containment: bool) -> Frontier:
-    """The time limit is for all the searches together."""
+    """Solve for up to `points` budgets, all within the one time limit.
+
+    The last is the study's own budget, or with `to_containment` as much as is worth spending.
+    """
     if isinstance(solver, SensorsSolver):
-        return _of_sensors(solver, points, to_containment)
+        return _harm_frontier(solver, points, to_containment)
     assert isinstance(solver, BudgetSolver)
-    study, starts = solver.study, []
+    return _risk_frontier(solver, points, to_containment)
+
+
+def _risk_frontier(solver: BudgetSolver, points: int, to_containment: bool) -> Frontier:
+    """The frontier of sensors and valves. With a notice not to drink, that of sensors alone is traced beside it."""
+    study = solver.study
     if solver.limits.too_late:
         raise InputError(*solver.limits.too_late)
-    top = study.question.cost
-    if to_containment and study.question.valves == 0 and study.question.notice < np.inf:
-        top = _all_sensors(study)
-    elif to_containment:
-        if not solver.protected.any():
-            raise InputError(
-                "No consumer can be protected from every source, so the frontier needs --budget as its end."
+    top, starts = _top_budget(solver, to_containment)
+    budgets = _budgets(study, top, points)
+    required_valves = int((study.valves.fixed & ~study.valves.existing).sum())
+    valve_sites_left = bool((study.valves.permitted & ~study.valves.fixed).any())
+    can_add_valves = study.question.valves > required_valves and valve_sites_left
+    has_two_curves = study.question.notice < np.inf and can_add_valves
+
+    search = Search(solver.events, len(budgets))
+    designs: list[Design] = []
+    sensors_alone: list[Design] = []
+    time_left = study.time_limit
+    for done, budget in enumerate(budgets):
+        seconds = time_left / (len(budgets) - done)
+        clock = Clock(seconds)
+        if has_two_curves:
+            without_valves = solver.within(budget=budget, max_valves=required_valves)
+            its_clock = Clock(_SENSORS_ALONE_SHARE * seconds, clock)
+            _add_point(
+                sensors_alone, without_valves.search_with(search, its_clock, _last_devices(study, sensors_alone))
             )
-        starts = [solver.containment()]
-        top = study.cost(starts[0])
-    budgets, left = _budgets(study, top, points), study.time_limit
-    required = int((study.valves.fixed & ~study.valves.existing).sum())
-    both = study.question.notice < np.inf and study.question.valves > required
-    both = both and bool((study.valves.permitted & ~study.valves.fixed).any())
-    search, designs, alone = Search(solver.events, len(budgets)), list[Design](), list[Design]()
-    for at, budget in enumerate(budgets):
-        share = left / (len(budgets) - at)
-        clock, rivals = Clock(share), []
-        if both:
-            sensors = solver.within(budget=budget, max_valves=required)
-            earlier = [devices_of(study.network, design) for design in alone[-1:]]
-            alone = _extended(alone, sensors.search_with(search, Clock(share / 3, clock), earlier))
-            rivals = [devices_of(study.network, design) for design in alone[-1:]]
+        rivals = _last_devices(study, sensors_alone)
         design = solver.within(budget=budget).search_with(search, clock, [*rivals, *starts], rivals)
-        left -= share - clock.left()
-        if (designs := _extended(designs, design)) and designs[-1] is design:
+        time_left -= seconds - clock.left()
+        if _add_point(designs, design):
             starts.append(devices_of(study.network, design))
         if search.interrupted:
             break
     if not designs:
         raise InputError(*design.reasons)
-    return replace(_frontier(designs, search.interrupted), sensors_alone=tuple(alone))
+    return replace(_frontier(designs, search.interrupted), sensors_alone=tuple(sensors_alone))
 
 
-def _of_sensors(solver: SensorsSolver, points: int, unlimited: bool) -> Frontier:
-    study, designs = solver.study, list[Design]()
-    budgets = _budgets(study, _all_sensors(study) if unlimited else study.question.cost, points)
+def _harm_frontier(solver: SensorsSolver, points: int, unlimited: bool) -> Frontier:
+    """The frontier of sensors alone, by a measure of harm."""
+    study = solver.study
+    top = _cost_of_enough_sensors(study) if unlimited else study.question.cost
+    budgets = _budgets(study, top, points)
+    designs: list[Design] = []
+    interrupted = False
     for budget in budgets:
         design = solver.design_within(study.changed(budget=budget), study.time_limit / len(budgets))
-        designs = _extended(designs, design)
-        if INTERRUPTED in design.notices:
+        _add_point(designs, design)
+        interrupted = INTERRUPTED in design.notices
+        if interrupted:
             break
-    return _frontier(designs, INTERRUPTED in design.notices)
+    return _frontier(designs, interrupted)
 
 
-def _all_sensors(study: Study[Budget]) -> float:
+def _top_budget(solver: BudgetSolver, to_containment: bool) -> tuple[float, list[Devices]]:
+    """The frontier's last budget, and any devices found on the way, from which the searches may start."""
+    study = solver.study
+    if not to_containment:
+        return study.question.cost, []
+    if study.question.valves == 0 and study.question.notice < np.inf:
+        return _cost_of_enough_sensors(study), []
+    if not solver.protected.any():
+        raise InputError("No consumer can be protected from every source, so the frontier needs --budget as its end.")
+    containment = solver.containment()
+    return study.cost(containment), [containment]
+
+
+def _cost_of_enough_sensors(study: Study[Budget]) -> float:
     """The most that --max-sensors can cost, or else enough sensors for each source to have its own."""
-    most = study.question.sensors if study.question.sensors < np.inf else len(study.sources) * study.redundancy
-    prices = np.sort(study.sensors.cost[study.sensors.permitted & ~study.sensors.fixed])[::-1]
-    return fixed_cost(study) + float(prices[: int(most)].sum())
-
-
-def _extended(designs: list[Design], design: Design) -> list[Design]:
-    """A budget that buys nothing better than a smaller one adds no point."""
-    if design.risk is None or design.reasons or (designs and design.risk >= known(designs[-1].risk) - SAME_RISK):
-        return designs
-    return [cheaper for cheaper in designs if known(cheaper.cost) < known(design.cost)] + [design]
-
-
-def _frontier(designs: list[Design], interrupted: bool) -> Frontier:
-    notices = (*designs[-1].notices, *["The frontier was interrupted before its end."] * interrupted)
-    return Frontier(points=(*designs[:-1], replace(designs[-1], notices=notices)), knee=_knee(designs))
+    most = study.question.sensors
+    if most == np.inf:
+        most = len(study.sources) * study.redundancy
+    for_sale = study.sensors.permitted & ~study.sensors.fixed
+    dearest_first = np.sort(study.sensors.cost[for_sale])[::-1]
+    return fixed_cost(study) + float(dearest_first[: int(most)].sum())
 
 
 def _budgets(study: Study, top: float, points: int) -> list[float]:
+    """Even steps from the cost of the devices that every design has, up to `top`."""
     least = fixed_cost(study)
     budgets = np.linspace(least, max(top, least), points)
     prices = np.concatenate([sites.cost[sites.permitted] for sites in (study.sensors, study.valves)])
     if (prices % 1 == 0).all():  # nothing can be bought with a fraction
-        budgets = np.floor(budgets * (1 + 1e-14))  # undoes the rounding of the steps, and overspends no budget
+        budgets = np.floor(budgets * (1 + _STEP_ROUNDING))
     return np.unique(budgets).tolist()
+
+
+def _add_point(curve: list[Design], design: Design) -> bool:
+    """Add the design to the curve if it lowers the risk, and say whether it did. Points that are no cheaper go."""
+    if design.risk is None or design.reasons:
+        return False
+    if curve and design.risk >= known(curve[-1].risk) - SAME_RISK:
+        return False
+    curve[:] = [point for point in curve if known(point.cost) < known(design.cost)]
+    curve.append(design)
+    return True
+
+
+def _last_devices(study: Study, curve: list[Design]) -> list[Devices]:
+    """The devices of the curve's last point, as a list that is empty if the curve is."""
+    return [devices_of(study.network, design) for design in curve[-1:]]
+
+
+def _frontier(designs: list[Design], interrupted: bool) -> Frontier:
+    last = designs[-1]
+    if interrupted:
+        last = replace(last, notices=(*last.notices, "The frontier was interrupted before its end."))
+    return Frontier(points=(*designs[:-1], last), knee=_knee(designs))
 
 
 def _knee(designs: Sequence[Design]) -> int:
     """The point furthest below the straight line between the ends; the last if none is below it."""
-    cost, risk = np.array([(design.cost, design.risk) for design in designs], float).T
-    below = np.interp(cost, cost[[0, -1]], risk[[0, -1]]) - risk
-    return int(below.argmax()) if below.max() > SAME_RISK else len(designs) - 1
+    cost = np.array([design.cost for design in designs], float)
+    risk = np.array([design.risk for design in designs], float)
+    ends = [0, -1]
+    below_line = np.interp(cost, cost[ends], risk[ends]) - risk
+    if below_line.max() > SAME_RISK:
+        return int(below_line.argmax())
+    return len(designs) - 1

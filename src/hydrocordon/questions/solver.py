@@ -7,7 +7,7 @@ from dataclasses import replace
 from hydrocordon.basics.arrays import Floats, Ints, mask_of
 from hydrocordon.basics.money import SAME_COST
 from hydrocordon.checks.checkup import check_up
-from hydrocordon.checks.together import Together
+from hydrocordon.checks.together import RowsTogether
 from hydrocordon.model.design import RULES, Design, known
 from hydrocordon.model.loading import describe
 from hydrocordon.model.network import Flows
@@ -15,8 +15,12 @@ from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.formulation import Disagreement, Outcome
 
+_REASONS_QUOTED = 3  # in the error for a design that fails its check
+
 
 class Solver(ABC):
+    """Answers one study's question, by finding the best design or by judging given devices."""
+
     study: Study  # with its default window written out
     learns = True  # whether events as EPANET carried them can change its design
 
@@ -28,13 +32,17 @@ class Solver(ABC):
     def evaluate(self, devices: Devices) -> Design:
         """What these devices achieve, by the independent assessment."""
 
+    @abstractmethod
+    def trace(self, source: int, start: float, scale: float, draw: int) -> tuple[Ints, Floats, Floats]:
+        """One event with nothing shut: its nodes, when each is reached, and when a sensor there would alarm."""
+
     def with_warnings(self, design: Design) -> Design:
-        """The design with whom to warn on each alarm, where the question has a notice."""
+        """The design with whom to warn on each alarm, where the question has a notice not to drink."""
         return design
 
-    def worst_together(self, design: Design) -> Together:
+    def worst_together(self, design: Design) -> RowsTogether:
         """What the rows that one event can set off together lose in supply, where the question has several rows."""
-        return Together()
+        return RowsTogether()
 
     def breaches(self, design: Design) -> tuple[str, ...]:
         """How a design with simulated rows breaks --max-unserved or --critical."""
@@ -44,14 +52,11 @@ class Solver(ABC):
         """What each source's tightest cordon loses in supply, where the question knows such a thing."""
         return {}
 
-    @abstractmethod
-    def trace(self, source: int, start: float, scale: float, draw: int) -> tuple[Ints, Floats, Floats]:
-        """One event with nothing shut: its nodes, when each is reached, and when a sensor there would alarm."""
-
 
 def blank_design(study: Study, loadings: Sequence[Flows], notices: Iterable[str] = ()) -> Design:
     """What every outcome says: the question, and what was assumed. It is infeasible until shown otherwise."""
     network = study.network
+    all_notices = [*network.notices, *study.notices, *warnings_of(study, loadings), *notices]
     return Design(
         status="infeasible",
         network_name=network.name,
@@ -60,47 +65,55 @@ def blank_design(study: Study, loadings: Sequence[Flows], notices: Iterable[str]
         window_cut_short=study.window_cut_short,
         rules=RULES,
         settings=study.settings,
-        notices=tuple(dict.fromkeys([*network.notices, *study.notices, *warnings_of(study, loadings), *notices])),
+        notices=tuple(dict.fromkeys(all_notices)),
     )
 
 
 def warnings_of(study: Study, loadings: Sequence[Flows]) -> Iterator[str]:
-    said = set[str]()
-    idle = "reversing", *["idle_sources"] * bool(study.question.measure)  # the second is about cordons
+    """The doubts about the model that bear on this study, each under the first loading that raises it."""
+    irrelevant = {"reversing"}
+    if study.question.measure:
+        irrelevant.add("idle_sources")  # that one is about cordons
+    sources = mask_of(study.sources, study.network.nodes)
+    said: set[str] = set()
     for loading, flows in zip(study.timing.loadings, loadings, strict=True):
-        under = describe(loading.scale, loading.draw)
-        for finding in check_up(study.network, flows, mask_of(study.sources, study.network.nodes), study.consumers):
-            if finding.kind not in idle and finding.message not in said:
-                yield f"With {under}: {finding.message}" if under else finding.message
+        demands = describe(loading.scale, loading.draw)
+        for finding in check_up(study.network, flows, sources, study.consumers):
+            if finding.kind not in irrelevant and finding.message not in said:
+                yield f"With {demands}: {finding.message}" if demands else finding.message
             said.add(finding.message)
 
 
 def with_devices(blank: Design, study: Study, devices: Devices, faults: tuple[str, ...]) -> Design:
-    sensors, valves = study.network.node_names(devices.sensors), study.network.link_names(devices.valves)
-    design = replace(blank, cost=study.cost(devices), sensors=sensors, valves=valves, reasons=faults)
+    """A blank design with its devices and their cost. It is feasible if the assessment found no faults."""
+    design = replace(
+        blank,
+        cost=study.cost(devices),
+        sensors=study.network.node_names(devices.sensors),
+        valves=study.network.link_names(devices.valves),
+        reasons=faults,
+    )
     return design if faults else replace(design, status="feasible")
 
 
-def with_together(solver: Solver, design: Design) -> Design:
-    together = solver.worst_together(design)
-    return replace(design, rows_together=together.rows, unserved_together=together.unserved)
-
-
 def with_cost_proof(design: Design, outcome: Outcome) -> Design:
-    return with_proof(design, outcome, known(design.cost), SAME_COST * known(design.cost))
+    """As `with_proof`, for a question whose aim is the least cost."""
+    cost = known(design.cost)
+    return with_proof(design, outcome, cost, slack=SAME_COST * cost)
 
 
 def with_proof(design: Design, outcome: Outcome, value: float, slack: float) -> Design:
-    """A design is optimal only if its assessed `value` meets the optimiser's bound."""
+    """The design with its bound and gap. It is optimal only if its assessed `value` is within `slack` of the bound."""
     if design.reasons:
-        raise Disagreement(f"The optimiser's design failed the independent check: {' '.join(design.reasons[:3])}")
+        reasons = " ".join(design.reasons[:_REASONS_QUOTED])
+        raise Disagreement(f"The optimiser's design failed the independent check: {reasons}")
     if outcome.bound > value + slack:
         raise RuntimeError(f"The optimiser's bound {outcome.bound} is above its own design's value {value}.")
-    met = value <= outcome.bound + slack
-    bound = value if met else max(outcome.bound, 0.0)
+    meets_bound = value <= outcome.bound + slack
+    bound = value if meets_bound else max(outcome.bound, 0.0)
     return replace(
         design,
-        status="optimal" if outcome.proved and met else "feasible",
+        status="optimal" if outcome.proved and meets_bound else "feasible",
         bound=bound,
         gap=(value - bound) / value if value else 0.0,
         notices=(*design.notices, *outcome.notices),

@@ -10,12 +10,14 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.checks.cordons import Assessment
 from hydrocordon.checks.critical import critical_consumers
-from hydrocordon.checks.floors import Floors
 from hydrocordon.checks.playbook import make_playbook
+from hydrocordon.checks.segments import Segments
 from hydrocordon.checks.supply import SupplyCheck
-from hydrocordon.checks.together import Together, worst_together
+from hydrocordon.checks.tightest import TightestCordons
+from hydrocordon.checks.together import RowsTogether, worst_together
 from hydrocordon.checks.unavoidable import Unavoidable, find_unavoidable
 from hydrocordon.model.design import Design, with_supply
+from hydrocordon.model.network import Network
 from hydrocordon.model.prices import Devices
 from hydrocordon.optimize.formulation import Disagreement
 from hydrocordon.questions.solver import Solver, blank_design, with_devices
@@ -23,36 +25,41 @@ from hydrocordon.spread.events import Events
 
 
 class TimedSolver(Solver):
+    """The common part of containment and a budget. Each adds its own `optimise` and `assess`."""
+
     def __init__(self, events: Events, supply: SupplyCheck) -> None:
-        self.events, self.study, self.supply = events, events.study, supply
+        self.events = events
+        self.study = events.study
+        self.supply = supply
 
     @abstractmethod
-    def optimise(self, before: Design | None) -> Design: ...
+    def optimise(self, before: Design | None) -> Design:
+        """Choose the devices and assess them, once nothing unavoidable makes the problem infeasible."""
 
     @abstractmethod
-    def assess(self, devices: Devices) -> Assessment: ...
+    def assess(self, devices: Devices) -> Assessment:
+        """Judge these devices by the rules of the question."""
 
     @cached_property
     def limits(self) -> Unavoidable:
+        """What no design can achieve, even with every permitted site equipped."""
         return find_unavoidable(self.events)
 
     @cached_property
-    def floors(self) -> Floors:
-        return Floors(self.events, self.supply)
-
-    def floors_of(self, sources: Sequence[str]) -> dict[str, float]:
-        return self.floors.of(sources)
-
-    def worst_together(self, design: Design) -> Together:
-        return worst_together(design, self.supply, self.events.reach)
+    def tightest(self) -> TightestCordons:
+        """The smallest cordon that each source can have."""
+        return TightestCordons(self.events, self.supply)
 
     @property
     def protected(self) -> Mask:
+        """The consumers that some design can protect."""
         return self.study.consumers & ~self.limits.consumers
 
     @cached_property
     def blank(self) -> Design:
-        network, notices = self.study.network, []
+        """The part of a design that does not depend on its devices."""
+        network = self.study.network
+        notices = []
         if network.model is None and not network.volume.any():
             notices.append(
                 f"{network.name} gives no travel times, so contaminant is taken to arrive everywhere at once. "
@@ -67,37 +74,66 @@ class TimedSolver(Solver):
         )
 
     def design(self, before: Design | None = None) -> Design:
-        while not (reasons := (*self.limits.too_soon, *self.limits.too_late)):
-            kept = self.events.kept
+        """Optimise, unless what is unavoidable already makes the problem infeasible."""
+        while True:
+            reasons = (*self.limits.too_soon, *self.limits.too_late)
+            if reasons:
+                return replace(self.blank, reasons=reasons)
+            kept_before = self.events.kept
             try:
                 return self.optimise(before)
             except Disagreement:
-                if self.events.kept == kept:
+                if self.events.kept == kept_before:
                     raise
-                # One of the two met events that the other did not. Both now know them, so begin again.
-                for worked_out in ("limits", "floors", "blank"):
-                    vars(self).pop(worked_out, None)
-        return replace(self.blank, reasons=reasons)
+                # The optimiser or the assessment met events that the other did not. Both now know them, so begin again.
+                for cached in ("limits", "tightest", "blank"):
+                    vars(self).pop(cached, None)
 
     def evaluate(self, devices: Devices) -> Design:
-        study, network, blank, assessment = self.study, self.study.network, self.blank, self.assess(devices)
-        segments = assessment.segments
+        """Assess the devices, and write the findings up as a design."""
+        blank = self.blank  # first, because the assessment may add to the events that decide what is unavoidable
+        return self.write_up(blank, devices, self.assess(devices))
+
+    def write_up(self, blank: Design, devices: Devices, assessment: Assessment) -> Design:
+        """Fill in a blank design from an assessment, in the user's ids and with a playbook."""
+        study = self.study
+        # A design lists only the segments that are in a cordon, so they get new numbers.
         used = sorted({segment for source in assessment.sources for segment in source.segments})
-        position = {segment: at for at, segment in enumerate(used)}
-        order = np.argsort(segments.of, kind="stable")
-        first = np.searchsorted(segments.of[order], np.arange(segments.count + 1))
+        new_number = {segment: number for number, segment in enumerate(used)}
+        sources = []
+        for source in assessment.sources:
+            sources.append(replace(source, segments=tuple(new_number[segment] for segment in source.segments)))
         design = replace(
             with_devices(blank, study, devices, assessment.faults),
             risk=min(assessment.risk, 1.0),
-            exposed=network.node_names(assessment.exposed),
-            sources=tuple(
-                replace(source, segments=tuple(position[segment] for segment in source.segments))
-                for source in assessment.sources
-            ),
-            segments=tuple(network.node_names(order[first[segment] : first[segment + 1]]) for segment in used),
-            playbook=make_playbook(study, devices, segments, assessment.sources),
+            exposed=study.network.node_names(assessment.exposed),
+            sources=tuple(sources),
+            segments=_node_names_of(study.network, assessment.segments, used),
+            playbook=make_playbook(study, devices, assessment.segments, assessment.sources),
         )
-        return with_supply(replace(design, critical=critical_consumers(study, design, self.events.reach)), (), {})
+        design = replace(design, critical=critical_consumers(study, design, self.events.reach))
+        return with_supply(design, (), {})  # notes which rows take critical water, as far as paths show it
 
     def trace(self, source: int, start: float, scale: float, draw: int) -> tuple[Ints, Floats, Floats]:
+        """Follow the study's nearest event to this one, with nothing shut."""
         return self.events.one(source, start, scale, draw)
+
+    def floors_of(self, sources: Sequence[str]) -> dict[str, float]:
+        """Simulate what each source's tightest cordon loses in supply."""
+        return self.tightest.floors(sources)
+
+    def worst_together(self, design: Design) -> RowsTogether:
+        """Simulate the rows that an open source can set off together, and give those that lose most."""
+        return worst_together(design, self.supply, self.events.reach)
+
+    def with_worst_together(self, design: Design) -> Design:
+        """The design with the result of `worst_together` written in."""
+        together = self.worst_together(design)
+        return replace(design, rows_together=together.rows, unserved_together=together.unserved)
+
+
+def _node_names_of(network: Network, segments: Segments, wanted: list[int]) -> tuple[tuple[str, ...], ...]:
+    """The ids of the nodes in each wanted segment. One sort serves them all, since there may be thousands."""
+    by_segment = np.argsort(segments.of, kind="stable")
+    first = np.searchsorted(segments.of[by_segment], np.arange(segments.count + 1))
+    return tuple(network.node_names(by_segment[first[segment] : first[segment + 1]]) for segment in wanted)
