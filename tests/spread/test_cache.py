@@ -14,7 +14,8 @@ import hydrocordon
 SCRIPT = """
 import numpy as np
 from hydrocordon.basics.progress import listening
-from hydrocordon.spread.transport import parcels, routing
+from hydrocordon.spread import parcels
+from hydrocordon.spread.transport import routing
 rows = parcels.make_parcels(1, 4)
 with listening(lambda *told: print("compiling")):
     routing.fill(rows, np.array([5.0]))
@@ -37,8 +38,8 @@ def printed(copy):
 
 def test_a_change_to_an_inner_function_is_seen(copy):
     assert (printed(copy), printed(copy)) == (["compiling", "5.0"], ["5.0"])
-    callee = copy / "spread" / "transport" / "parcels.py"
-    callee.write_text(callee.read_text().replace("= volume, label", "= 2 * volume, label"))
+    callee = copy / "spread" / "parcels.py"
+    callee.write_text(callee.read_text().replace("[new] = volume", "[new] = 2 * volume"))
     assert printed(copy) == ["compiling", "10.0"]
 
 

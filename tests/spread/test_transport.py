@@ -113,7 +113,9 @@ def test_a_reversal_across_a_still_step_equals_epanets():
 def test_mass_is_conserved(tmp_path, name):
     """What every node injects in the first hours has left, or is still in a pipe or tank. SciPy solves the terms."""
     network, until = read(tmp_path, WORKS + name) if name in MODELS else public(name), 14_400
-    times, hydraulic, layout, terms, parcels, stores = route_water(network, simulate(network, until), until, 300)
+    routed = route_water(network, simulate(network, until), until, 300)
+    times, hydraulic, layout = routed.times, routed.hydraulic, routed.layout
+    terms, parcels, stores = routed.terms, routed.parcels, routed.stores
     cells = np.arange(len(hydraulic))[:, None] * layout.node.shape[1] + layout.place[hydraulic]
     inflow, outflow = (rates[hydraulic] * np.diff(times)[:, None] for rates in (layout.inflow, layout.outflow))
     junction, reservoir, size = network.node_kind == 0, network.node_kind == RESERVOIR, cells.max() + 1

@@ -2,6 +2,8 @@
 
 It is real water without flushing: a node stays dirty once reached, so the first arrival is final. Crossing a link means
 filling its volume. A reservoir passes nothing on, and a FIFO tank nothing until what it held has left.
+
+`start` is a model time. All other times count from it, but for `Arcs.times`.
 """
 
 from typing import NamedTuple
@@ -11,33 +13,36 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.model.network import FIFO, Flows, Network
 from hydrocordon.spread.compiled import inlined, inner, kernel, whole
+from hydrocordon.spread.heap import ROOT, pop, push
+from hydrocordon.spread.incidence import make_incidence
+from hydrocordon.spread.steps import step_at
 from hydrocordon.spread.stores import SWALLOWS, Stores, held_at
 
 
 class Arcs(NamedTuple):
     """Each link, once for every direction in which water ever moves in it, grouped by upstream node."""
 
-    first: Ints  # by node
+    first: Ints  # by node: its first arc
     head: Ints
     link: Ints
-    sign: Floats
+    sign: Floats  # 1 from the link's start to its end, and -1 the other way
     volume: Floats
-    flow: Floats
+    flow: Floats  # [link, step]
     times: Floats
     stores: Stores
 
 
 class Scratch(NamedTuple):
-    """Working memory for one thread. `best` is all infinity between events."""
+    """One thread's working memory for following fronts."""
 
-    best: Floats
-    step: Ints
+    best: Floats  # by node: the earliest arrival so far. It is all infinity between events
+    step: Ints  # by node: the hydraulic step of that arrival
     heap_time: Floats
     heap_node: Ints
 
 
 class Goal(NamedTuple):
-    """The front ends at `limit`, or at the first wanted node that it reaches from `grace` on."""
+    """How far to follow a front: until `limit`, or to the first wanted node that it reaches from `grace` on."""
 
     wanted: Mask
     limit: float
@@ -45,17 +50,14 @@ class Goal(NamedTuple):
 
 
 def make_arcs(network: Network, flows: Flows, stores: Stores) -> Arcs:
-    forward, backward = np.flatnonzero(flows.forward), np.flatnonzero(flows.backward)
-    link = np.append(forward, backward)
-    tail = np.append(network.start[forward], network.end[backward])
-    head = np.append(network.end[forward], network.start[backward])
-    order = np.argsort(tail, kind="stable")
+    """Lay one loading's flows out for following fronts."""
+    inlets = make_incidence(network, starts=flows.forward, ends=flows.backward)
     return Arcs(
-        first=np.searchsorted(tail[order], np.arange(network.nodes + 1)).astype(np.uint32),
-        head=head[order].astype(np.uint32),
-        link=link[order].astype(np.uint32),
-        sign=np.where(order < len(forward), 1.0, -1.0),
-        volume=network.volume[link[order]].astype(float),
+        first=inlets.first.astype(np.uint32),
+        head=inlets.other.astype(np.uint32),
+        link=inlets.link.astype(np.uint32),
+        sign=np.where(inlets.side == 0, 1.0, -1.0),
+        volume=network.volume[inlets.link].astype(float),
         flow=flows.flow,
         times=flows.times,
         stores=stores,
@@ -63,62 +65,36 @@ def make_arcs(network: Network, flows: Flows, stores: Stores) -> Arcs:
 
 
 def make_scratch(network: Network) -> Scratch:
+    """Allocate enough for any front in this network."""
     room = 2 * network.links + 2  # each arc enters the heap at most once
-    best, step = np.full(network.nodes, np.inf), np.zeros(network.nodes, np.uint32)
-    return Scratch(best, step, np.empty(room), np.empty(room, np.uint32))
-
-
-@inlined
-def step_at(times: Floats, time: float) -> int:
-    """The step that holds this time, by binary search."""
-    step = 0
-    for bit in range(20, -1, -1):
-        if step + (1 << bit) < len(times) - 1 and times[step + (1 << bit)] <= time:
-            step += 1 << bit
-    return step
-
-
-@inlined
-def push(heap_time: Floats, heap_node: Ints, size: int, time: float, node: int) -> int:
-    """Add to a binary heap whose root is at 1. Returns its new size."""
-    hole = size + 1
-    while hole > 1 and heap_time[hole >> 1] > time:
-        heap_time[hole], heap_node[hole] = heap_time[hole >> 1], heap_node[hole >> 1]
-        hole >>= 1
-    heap_time[hole], heap_node[hole] = time, node
-    return size + 1
-
-
-@inlined
-def pop(heap_time: Floats, heap_node: Ints, size: int) -> int:
-    """Remove the heap's root. Returns its new size."""
-    last_time, last_node = heap_time[size], heap_node[size]
-    heap_time[size] = np.inf
-    hole, child = 1, 2
-    while child < size:
-        child += heap_time[child + 1] < heap_time[child]
-        if heap_time[child] >= last_time:
-            break
-        heap_time[hole], heap_node[hole] = heap_time[child], heap_node[child]
-        hole, child = child, 2 * child
-    heap_time[hole], heap_node[hole] = last_time, last_node
-    return size - 1
+    return Scratch(
+        best=np.full(network.nodes, np.inf),
+        step=np.zeros(network.nodes, np.uint32),
+        heap_time=np.empty(room),
+        heap_node=np.empty(room, np.uint32),
+    )
 
 
 @inlined
 def cross(arcs: Arcs, arc: int, start: float, time: float, step: int, until: float) -> tuple[float, int]:
     """When, and in which step, a front that enters the arc at `time` has filled it. It is given up after `until`."""
-    link, sign, full = arcs.link[arc], arcs.sign[arc], arcs.volume[arc]
-    empty = full
+    link = arcs.link[arc]
+    sign = arcs.sign[arc]
+    volume = arcs.volume[arc]
+    unfilled = volume
     while step < len(arcs.times) - 1 and time <= until:
-        rate, ends = sign * arcs.flow[link, step], arcs.times[step + 1] - start
-        moved = rate * (ends - time)
-        if moved > empty or (moved == empty and moved > 0):
-            time += empty / rate
-            return time, step + (time >= ends)
+        rate = sign * arcs.flow[link, step]
+        step_ends = arcs.times[step + 1] - start
+        moved = rate * (step_ends - time)
+        if moved > unfilled or (moved == unfilled and moved > 0):
+            time += unfilled / rate
+            if time >= step_ends:
+                step += 1
+            return time, step
         # Reversed flow pushes the front back, but no further than its dirty node.
-        empty = min(full, empty - moved)
-        time, step = ends, step + 1
+        unfilled = min(volume, unfilled - moved)
+        time = step_ends
+        step += 1
     return np.inf, step
 
 
@@ -133,49 +109,60 @@ def _pass_through(arcs: Arcs, node: int, start: float, time: float, step: int) -
     tank = whole(stores.tank[node])
     ahead = held_at(stores, arcs.times, tank, step, start + time)
     while step < len(arcs.times) - 1:
-        ends = arcs.times[step + 1] - start
-        moved = stores.leaving[tank, step] * (ends - time)
+        step_ends = arcs.times[step + 1] - start
+        moved = stores.leaving[tank, step] * (step_ends - time)
         if moved > ahead:
             return time + ahead / stores.leaving[tank, step], step
         ahead -= moved
-        time = ends
+        time = step_ends
         step += 1
     return np.inf, step
 
 
 @inner
-def spread(arcs: Arcs, scratch: Scratch, source: int, start: float, goal: Goal, nodes: Ints, arrival: Floats) -> int:
-    """Fill `nodes` and `arrival` (counted from `start`) in order of arrival, and return how many there are.
+def advance(arcs: Arcs, scratch: Scratch, source: int, start: float, goal: Goal, nodes: Ints, arrival: Floats) -> int:
+    """Follow one front to its goal. Fill `nodes` and `arrival` in order of arrival, and return how many there are.
 
     Ties with the time at which it ends are included.
     """
-    wanted, limit, grace = goal
-    best, step_of, heap_time, heap_node = scratch
-    best[source], step_of[source] = 0.0, step_at(arcs.times, start)
-    heap_time[1], heap_node[1] = 0.0, source
-    size, found = 1, 0
-    while size and heap_time[1] <= limit:
-        now, node = heap_time[1], heap_node[1]
+    best = scratch.best
+    heap_time = scratch.heap_time
+    heap_node = scratch.heap_node
+    limit = goal.limit
+    best[source] = 0.0
+    scratch.step[source] = step_at(arcs.times, start)
+    heap_time[ROOT] = 0.0
+    heap_node[ROOT] = source
+    size = 1
+    found = 0
+    while size and heap_time[ROOT] <= limit:
+        now = heap_time[ROOT]
+        node = heap_node[ROOT]
         size = pop(heap_time, heap_node, size)
-        if now > best[node]:
+        if now > best[node]:  # a quicker way there was found after this one was queued
             continue
-        nodes[found], arrival[found] = node, now
+        nodes[found] = node
+        arrival[found] = now
         found += 1
-        if wanted[node] and now >= grace:
+        if goal.wanted[node] and now >= goal.grace:
             limit = now
-        leaves, leaves_in = now, whole(step_of[node])
+        leaves = now
+        leaving_step = whole(scratch.step[node])
         if node != source:
-            leaves, leaves_in = _pass_through(arcs, node, start, now, leaves_in)
+            leaves, leaving_step = _pass_through(arcs, node, start, now, leaving_step)
         for arc in range(arcs.first[node], arcs.first[node + 1]):
-            target = arcs.head[arc]
-            if best[target] > leaves:
-                time, step = cross(arcs, arc, start, leaves, leaves_in, min(limit, best[target]))
-                if time <= limit and time < best[target]:
-                    best[target], step_of[target] = time, step
-                    size = push(heap_time, heap_node, size, time, target)
+            head = arcs.head[arc]
+            if best[head] > leaves:
+                time, step = cross(arcs, arc, start, leaves, leaving_step, min(limit, best[head]))
+                if time <= limit and time < best[head]:
+                    best[head] = time
+                    scratch.step[head] = step
+                    size = push(heap_time, heap_node, size, time, head)
+
+    # Only the nodes that were met are reset, so that a small front is cheap in a large network.
     for at in range(found):
         best[nodes[at]] = np.inf
-    for at in range(1, size + 1):
+    for at in range(ROOT, ROOT + size):
         best[heap_node[at]] = np.inf
     return found
 
@@ -184,5 +171,5 @@ def spread(arcs: Arcs, scratch: Scratch, source: int, start: float, goal: Goal, 
 def trace_front(
     arcs: Arcs, scratch: Scratch, source: int, start: float, goal: Goal, nodes: Ints, arrival: Floats
 ) -> int:
-    """`spread`, for a caller in Python."""
-    return spread(arcs, scratch, source, start, goal, nodes, arrival)
+    """`advance`, for a caller in Python."""
+    return advance(arcs, scratch, source, start, goal, nodes, arrival)

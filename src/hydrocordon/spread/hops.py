@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 from scipy.sparse import csgraph, csr_array
@@ -15,6 +16,8 @@ from hydrocordon.model.network import Flows, Network
 
 @dataclass(frozen=True, eq=False)
 class Digraph:
+    """Links as arcs from a tail to a head, for counting hops. The arrays are by arc."""
+
     nodes: int
     link: Ints
     tail: Ints
@@ -22,6 +25,7 @@ class Digraph:
 
     @cached_property
     def matrix(self) -> csr_array:
+        """The arcs as SciPy's graph routines take them."""
         return adjacency(self.nodes, self.tail, self.head)
 
     def hops(self, sources: Ints) -> Floats:
@@ -30,36 +34,50 @@ class Digraph:
 
     def rings(self, source: int) -> Iterator[list[int]]:
         """The nodes at 0, 1, 2, ... hops. Only the rings that are asked for are searched."""
-        first, head = self.matrix.indptr, self.matrix.indices
-        ring, seen = [source], {source}
+        first = self.matrix.indptr
+        head = self.matrix.indices
+        ring = [source]
+        met = {source}
         while ring:
             yield ring
-            onward = dict.fromkeys(near for node in ring for near in head[first[node] : first[node + 1]].tolist())
-            ring = [node for node in onward if node not in seen]
-            seen.update(ring)
+            next_ring = []
+            for node in ring:
+                for neighbour in head[first[node] : first[node + 1]].tolist():
+                    if neighbour not in met:
+                        met.add(neighbour)
+                        next_ring.append(neighbour)
+            ring = next_ring
 
     def reach(self, source: int) -> Ints:
+        """The source and every node to which arcs lead from it, the nearest first."""
         return csgraph.breadth_first_order(self.matrix, source, return_predecessors=False)
 
 
 def flow_graph(network: Network, flows: Flows) -> Digraph:
+    """The links that carry water at time 0, each in the direction of its flow."""
     link = np.flatnonzero(flows.flow[:, 0])
-    forward, start, end = flows.flow[link, 0] > 0, network.start[link], network.end[link]
-    return Digraph(network.nodes, link, np.where(forward, start, end), np.where(forward, end, start))
+    forward = flows.flow[link, 0] > 0
+    tail = np.where(forward, network.start[link], network.end[link])
+    head = np.where(forward, network.end[link], network.start[link])
+    return Digraph(network.nodes, link, tail, head)
 
 
 def both_ways(network: Network) -> Digraph:
     """Every link that can be open, in both directions."""
     link = np.flatnonzero(~network.closed)
-    start, end = network.start[link], network.end[link]
+    start = network.start[link]
+    end = network.end[link]
     return Digraph(network.nodes, np.append(link, link), np.append(start, end), np.append(end, start))
 
 
 def overlapping(reach: list[Ints], sites: Mask) -> list[tuple[int, int]]:
     """The pairs of sources that share a site. Other pairs are told apart by whatever detects them."""
-    seen_at = defaultdict(list)
+    sources_at = defaultdict(list)
     for source, nodes in enumerate(reach):
-        for node in nodes[sites[nodes]].tolist():
-            seen_at[node].append(source)
-    groups = {tuple(sources) for sources in seen_at.values()}
-    return sorted({(one, other) for group in groups for one in group for other in group if one < other})
+        for site in nodes[sites[nodes]].tolist():
+            sources_at[site].append(source)
+    groups = {tuple(sources) for sources in sources_at.values()}
+    pairs: set[tuple[int, int]] = set()
+    for group in groups:
+        pairs.update(combinations(group, 2))
+    return sorted(pairs)

@@ -1,4 +1,4 @@
-"""Whom a source's events reach until their alarm and the notice, within the horizon."""
+"""Whom a source's events reach before a notice not to drink takes effect, within the horizon."""
 
 import numpy as np
 
@@ -11,21 +11,30 @@ from hydrocordon.spread.traces import Traces
 
 
 class Notice:
-    """For one set of sensors."""
+    """Finds the consumers whom one set of sensors warns too late, if a notice takes `seconds` from the alarm."""
 
     def __init__(self, events: Events, sensors: Mask, seconds: float) -> None:
-        self._events, self._sensors, self._seconds = events, sensors, seconds + TIE
-        self._weight, self._horizon = events.study.weight, events.study.timing.horizon
-        zones = np.where(self._weight > 0, np.arange(len(sensors)), -1)
+        self._events = events
+        self._sensors = sensors
+        self._delay = seconds + TIE
+        self._weight = events.study.weight
+        zones = np.where(self._weight > 0, np.arange(len(sensors)), -1)  # each consumer is a zone of its own
         self._focus = make_focus(sensors, zones, zones, self._weight)
-        self._stop = events.stop(sensors)._replace(response=self._seconds, limit=self._horizon)
+        self._stop = events.stop(sensors)._replace(response=self._delay, limit=events.study.timing.horizon)
 
     def reached(self, source: int, enough: float = np.inf, which: Ints | None = None) -> tuple[float, Traces]:
-        """Their weight, and the events that show it. Past `enough`, or on given events, it may be too low."""
+        """The weight of the consumers who are reached before the notice, and the events that show it.
+
+        Past `enough`, or on the given events `which`, the weight may be too low.
+        """
         if which is None:
-            which = self._events.deciding(source, self._focus, max(enough, SAME_RISK / 2), notice=self._seconds)
+            enough = max(enough, SAME_RISK / 2)
+            which = self._events.deciding(source, self._focus, enough, notice_delay=self._delay)
         traces = self._events.trace(source, which, self._stop)
-        return float(self._weight[mask_of(traces.nodes[self.in_time(traces)], len(self._weight))].sum()), traces
+        unwarned = mask_of(traces.nodes[self.in_time(traces)], len(self._weight))
+        return float(self._weight[unwarned].sum()), traces
 
     def in_time(self, traces: Traces) -> Mask:
-        return traces.arrival <= traces.each(traces.alarm(self._sensors, self._events.study.redundancy) + self._seconds)
+        """Which of the traces' nodes the contaminant gets to no later than the notice does."""
+        alarm = traces.alarm(self._sensors, self._events.study.redundancy)
+        return traces.arrival <= traces.each(alarm + self._delay)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hydrocordon.basics.arrays import Ints
+from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.model.question import Timing
 from hydrocordon.spread.stores import PASSES
 from hydrocordon.spread.water.pipework import Pipework
@@ -12,15 +12,26 @@ def injecting_spans(pipework: Pipework, source: int, seconds: float, timing: Tim
     """The first and last start of each run of pulses that put any contaminant into the water."""
     if seconds == np.inf or timing.steady:
         return np.array([[0, timing.starts - 1]])
-    own = slice(*pipework.junctions.first[source : source + 2])
-    outward = pipework.flow[pipework.junctions.link[own]] * (1 - 2 * pipework.junctions.side[own, None])
-    # What flows into a junction leaves it too, if only by a tap.
-    leaves = (outward != 0 if pipework.stores.kind[source] == PASSES else outward > 0).any(axis=0)
-    runs = pipework.times[np.flatnonzero(np.diff(leaves, prepend=False, append=False))].reshape(-1, 2)
-    firsts = (np.floor((runs[:, 0] - seconds) / timing.start_step) + 1).clip(0)
-    lasts = (np.ceil(runs[:, 1] / timing.start_step) - 1).clip(max=timing.starts - 1)
-    firsts, lasts = firsts[firsts <= lasts], lasts[firsts <= lasts]
-    if not len(firsts):
+    begins, ends = _outflow_periods(pipework, source)
+    firsts = (np.floor((begins - seconds) / timing.start_step) + 1).clip(0)
+    lasts = (np.ceil(ends / timing.start_step) - 1).clip(max=timing.starts - 1)
+    has_starts = firsts <= lasts
+    if not has_starts.any():
         return np.zeros((0, 2), int)
+    firsts = firsts[has_starts]
+    lasts = lasts[has_starts]
+    # Spans that overlap or meet become one.
     apart = firsts[1:] > lasts[:-1] + 1
     return np.column_stack([firsts[np.append(True, apart)], lasts[np.append(apart, True)]]).astype(int)
+
+
+def _outflow_periods(pipework: Pipework, source: int) -> tuple[Floats, Floats]:
+    """The model times at which water begins to leave the source, and those at which it stops."""
+    incidence = pipework.incidence
+    own = slice(incidence.first[source], incidence.first[source + 1])
+    outward = pipework.flow[incidence.link[own]] * (1 - 2 * incidence.side[own, None])
+    leaves = (outward > 0).any(axis=0)
+    if pipework.stores.kind[source] == PASSES:  # what flows into a junction leaves it too, if only by a tap
+        leaves |= (outward < 0).any(axis=0)
+    changes = pipework.times[np.flatnonzero(np.diff(leaves, prepend=False, append=False))]
+    return changes[::2], changes[1::2]

@@ -1,6 +1,5 @@
 """What reservoirs and tanks do with contaminant, and how much water each tank holds in every hydraulic step."""
 
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,8 @@ from hydrocordon.model.network import JUNCTION, TWO_ZONES, Flows, Network, Tank
 from hydrocordon.spread.compiled import fused
 
 # The kinds of node that are no tank. A tank's kind is its mixing model, which is 0 or more.
-PASSES, SWALLOWS = -1, -2
+PASSES = -1  # a junction
+SWALLOWS = -2  # a reservoir
 _EMPTY = 1e-9  # m3; a tank holds at least this, so that a rate of mixing can be divided by it
 
 
@@ -25,6 +25,7 @@ class Stores(NamedTuple):
 
 
 def make_stores(network: Network, flows: Flows) -> Stores:
+    """Work out each tank's volume and outflow from the flows in its links."""
     kind = np.where(network.node_kind == JUNCTION, PASSES, SWALLOWS).astype(np.int8)
     rows = np.zeros(network.nodes, np.int32)
     held = np.zeros((len(network.tanks), len(flows.times)))
@@ -45,10 +46,11 @@ def make_stores(network: Network, flows: Flows) -> Stores:
 
 
 def _volumes(tank: Tank, gains: Floats) -> list[float]:
-    """As EPANET keeps them: within the tank's limits, even where its flows overdraw or overfill it."""
-    return list(
-        accumulate(gains.tolist(), lambda held, gain: min(max(held + gain, tank.least), tank.most), initial=tank.volume)
-    )
+    """A tank's volumes as EPANET keeps them: within its limits, even where its flows overdraw or overfill it."""
+    volumes = [tank.volume]
+    for gain in gains.tolist():
+        volumes.append(min(max(volumes[-1] + gain, tank.least), tank.most))
+    return volumes
 
 
 @fused

@@ -12,15 +12,26 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.model.network import FIFO, JUNCTION, LIFO, TANK
 from hydrocordon.spread.compiled import inner, kernel, whole
-from hydrocordon.spread.transport.parcels import NONE, Junctions, Parcels, add, drop
+from hydrocordon.spread.incidence import Incidence
+from hydrocordon.spread.parcels import NONE, Parcels, add, drop
 
-# The further cells of a reservoir or tank, by how far they come before its own.
-INLET, MIXED, STAGNANT = 3, 2, 1
+# A reservoir or tank has further cells: for its inflow, its mixed zone and its stagnant zone.
+# They come so far before its own cell, which is its outflow.
+FURTHER_CELLS = 3
+_INLET_CELL = 3
+_MIXED_CELL = 2
+_STAGNANT_CELL = 1
+MIXED_ZONE, STAGNANT_ZONE = range(2)  # columns of RoutedStores.volume and .last
+_ON_STACK = -2  # as a node's place, while those upstream of it are being placed
 _SLIVER = 1e-9  # of a step's volume: rounding, which must not pass for a first trace
+_EMPTY = 1e-30  # m3 in a tank with no water, so that it can be divided by
 
 
-class Layout(NamedTuple):
-    """The cells of a step, by hydraulic step. Each comes after all from which water gets to it within the step."""
+class CellLayout(NamedTuple):
+    """The order of a quality step's cells: each comes after all from which water gets to it within the step.
+
+    That order, and the flows, hold for a hydraulic step. Kernels are given one hydraulic step's row of each array.
+    """
 
     node: Ints  # [hydraulic step, place], or NONE for a further cell
     place: Ints  # [hydraulic step, node]
@@ -28,122 +39,157 @@ class Layout(NamedTuple):
     outflow: Floats
 
 
-class Stores(NamedTuple):
-    """By node."""
+class RoutedStores(NamedTuple):
+    """The reservoirs and tanks as far as the routing has come. Arrays are by node."""
 
-    kind: Ints
+    kind: Ints  # as Network.node_kind
     mixing: Ints
     most: Floats
     zone: Floats  # the most that the mixed zone holds
-    volume: Floats  # [node, 0] in the mixed zone or in parcels, and [node, 1] in the stagnant zone
+    volume: Floats  # [node, zone]. The parcels of a tank in plug flow count as its mixed zone
     last: Ints  # [node, zone]: its latest cell
 
 
-class Terms(NamedTuple):
-    """In rising order of target."""
+class CellTerms(NamedTuple):
+    """The terms c(target) += weight x c(origin) that have been found, in rising order of target."""
 
     target: Ints
     origin: Ints
     weight: Floats
-    size: Ints
+    size: Ints  # a single number: how many there are
 
 
 @inner
-def _inward(junctions: Junctions, flow: Floats, at: int) -> float:
-    return flow[junctions.link[at]] * (2 * junctions.side[at] - 1)
+def _inward(incidence: Incidence, flow: Floats, at: int) -> float:
+    """The flow into a node through one of its links. It is negative where water leaves."""
+    return flow[incidence.link[at]] * (2 * incidence.side[at] - 1)
 
 
 @kernel
 def lay_out(
-    junctions: Junctions, kind: Ints, volume: Floats, flow: Floats, step: float, nearby: Ints, row: Layout, stack: Ints
+    incidence: Incidence,
+    kind: Ints,
+    volume: Floats,
+    flow: Floats,
+    seconds: float,
+    nearby: Ints,
+    layout: CellLayout,
+    stack: Ints,
 ) -> None:
-    """One hydraulic step, depth first. Only a link that is flushed within a step binds the order.
+    """Fill the layout of one hydraulic step, whose quality steps last `seconds`, by searching upstream depth first.
 
-    Where such links run in a circle, one of them holds its water back for a step.
+    Only a link that is flushed within a quality step binds the order; otherwise it is that of `nearby`. Where such
+    links run in a circle, one of them holds its water back for a step.
     """
     placed = 0
     for root in nearby:
-        size = whole(row.place[root] == NONE)
+        if layout.place[root] != NONE:
+            continue
         stack[0] = root
+        size = 1
         while size:
-            node, deeper = stack[size - 1], NONE
-            row.place[node] = -2
-            for at in range(junctions.first[node], junctions.first[node + 1]):
-                flushed = _inward(junctions, flow, at) * step > volume[junctions.link[at]]
-                if flushed and row.place[junctions.other[at]] == NONE:
-                    deeper = junctions.other[at]
-            if deeper != NONE:
-                stack[size] = deeper
+            node = stack[size - 1]
+            layout.place[node] = _ON_STACK
+            upstream = NONE
+            for at in range(incidence.first[node], incidence.first[node + 1]):
+                flushed = _inward(incidence, flow, at) * seconds > volume[incidence.link[at]]
+                if flushed and layout.place[incidence.other[at]] == NONE:
+                    upstream = incidence.other[at]
+            if upstream != NONE:
+                stack[size] = upstream
                 size += 1
                 continue
-            placed += INLET * (kind[node] != JUNCTION)
-            row.node[placed], row.place[node] = node, placed
-            size, placed = size - 1, placed + 1
-            for at in range(junctions.first[node], junctions.first[node + 1]):
-                row.inflow[node] += max(_inward(junctions, flow, at), 0.0)
-                row.outflow[node] += max(-_inward(junctions, flow, at), 0.0)
+            size -= 1
+            if kind[node] != JUNCTION:
+                placed += FURTHER_CELLS
+            layout.node[placed] = node
+            layout.place[node] = placed
+            placed += 1
+            for at in range(incidence.first[node], incidence.first[node + 1]):
+                inward = _inward(incidence, flow, at)
+                layout.inflow[node] += max(inward, 0.0)
+                layout.outflow[node] += max(-inward, 0.0)
 
 
 @inner
-def _term(terms: Terms, target: int, origin: int, weight: float) -> None:
+def _add_term(terms: CellTerms, target: int, origin: int, weight: float) -> None:
+    """Note that this share of a cell's water comes from an earlier cell. Water that comes from none is clean."""
     if origin != NONE and weight > 0:
         at = terms.size[0]
-        terms.target[at], terms.origin[at], terms.weight[at] = target, origin, weight
+        terms.target[at] = target
+        terms.origin[at] = origin
+        terms.weight[at] = weight
         terms.size[0] += 1
 
 
 @inner
-def _take(parcels: Parcels, terms: Terms, link: int, side: int, volume: float, target: int, among: float) -> None:
-    """Let water out into a cell through which `among` passes in all. What the link lacks counts as clean."""
+def _take(parcels: Parcels, terms: CellTerms, row: int, side: int, volume: float, target: int, among: float) -> None:
+    """Let water out of a row into a cell through which `among` passes in all. What the row lacks counts as clean."""
     sliver = _SLIVER * volume
-    while volume > sliver and parcels.ends[link, side] != NONE:
-        parcel = parcels.ends[link, side]
+    while volume > sliver and parcels.ends[row, side] != NONE:
+        parcel = parcels.ends[row, side]
         taken = min(parcels.volume[parcel], volume)
-        _term(terms, target, whole(parcels.label[parcel]), taken / among)
+        _add_term(terms, target, whole(parcels.label[parcel]), taken / among)
         parcels.volume[parcel] -= taken
         volume -= taken
         if parcels.volume[parcel] <= sliver:
-            drop(parcels, link, side)
+            drop(parcels, row, side)
 
 
 @inner
-def _mix_zones(stores: Stores, terms: Terms, node: int, cell: int, inflow: float, outflow: float) -> None:
-    """A mixed zone, and a stagnant one that takes its overflow. A fully mixed tank has no room for the second."""
-    mixed, still = stores.volume[node, 0], stores.volume[node, 1]
-    spilt, drawn = max(mixed + inflow - outflow - stores.zone[node], 0.0), min(still, max(outflow - inflow, 0.0))
-    total = max(mixed + inflow + drawn, 1e-30)
-    _term(terms, cell - MIXED, stores.last[node, 0], mixed / total)
-    _term(terms, cell - MIXED, cell - INLET, inflow / total)
-    _term(terms, cell - MIXED, stores.last[node, 1], drawn / total)
-    stores.last[node, 0] = cell - MIXED
+def _route_mixed_tank(
+    stores: RoutedStores, terms: CellTerms, node: int, cell: int, inflow: float, outflow: float
+) -> None:
+    """One quality step of a tank with a mixed zone, and a stagnant one that takes its overflow.
+
+    A fully mixed tank has no room for the second. `inflow` and `outflow` are the step's volumes.
+    """
+    mixed_cell = cell - _MIXED_CELL
+    stagnant_cell = cell - _STAGNANT_CELL
+    mixed = stores.volume[node, MIXED_ZONE]
+    stagnant = stores.volume[node, STAGNANT_ZONE]
+    spilt = max(mixed + inflow - outflow - stores.zone[node], 0.0)
+    returned = min(stagnant, max(outflow - inflow, 0.0))
+    total = max(mixed + inflow + returned, _EMPTY)
+    _add_term(terms, mixed_cell, stores.last[node, MIXED_ZONE], mixed / total)
+    _add_term(terms, mixed_cell, cell - _INLET_CELL, inflow / total)
+    _add_term(terms, mixed_cell, stores.last[node, STAGNANT_ZONE], returned / total)
+    stores.last[node, MIXED_ZONE] = mixed_cell
     if spilt > 0:
-        _term(terms, cell - STAGNANT, stores.last[node, 1], still / (still + spilt))
-        _term(terms, cell - STAGNANT, cell - MIXED, spilt / (still + spilt))
-        stores.last[node, 1] = cell - STAGNANT
-    _term(terms, cell, cell - MIXED, 1.0)
-    stores.volume[node, 0] = max(mixed + inflow - outflow + drawn - spilt, 0.0)
-    stores.volume[node, 1] = min(still + spilt - drawn, stores.most[node] - stores.zone[node])
+        _add_term(terms, stagnant_cell, stores.last[node, STAGNANT_ZONE], stagnant / (stagnant + spilt))
+        _add_term(terms, stagnant_cell, mixed_cell, spilt / (stagnant + spilt))
+        stores.last[node, STAGNANT_ZONE] = stagnant_cell
+    _add_term(terms, cell, mixed_cell, 1.0)
+    stores.volume[node, MIXED_ZONE] = max(mixed + inflow - outflow + returned - spilt, 0.0)
+    stores.volume[node, STAGNANT_ZONE] = min(stagnant + spilt - returned, stores.most[node] - stores.zone[node])
 
 
 @inner
-def _stack(stores: Stores, parcels: Parcels, terms: Terms, node: int, cell: int, inflow: float, outflow: float) -> None:
-    """A tank in plug flow. Water enters its row of parcels at side 0, and leaves there too if it is LIFO."""
-    row, outlet = len(parcels.ends) - 1 - node, whole(stores.mixing[node] == FIFO)
-    passing = 0.0 if outlet else min(inflow, outflow)
+def _route_plug_flow_tank(
+    stores: RoutedStores, parcels: Parcels, terms: CellTerms, node: int, cell: int, inflow: float, outflow: float
+) -> None:
+    """One quality step of a FIFO or LIFO tank. Water enters its row at side 0, and leaves there too if it is LIFO."""
+    row = len(parcels.ends) - 1 - node  # the nodes' rows follow the links', in reverse
+    inlet_cell = cell - _INLET_CELL
+    is_fifo = stores.mixing[node] == FIFO
+    outlet = whole(is_fifo)
+    passing = 0.0 if is_fifo else min(inflow, outflow)  # through a LIFO tank, without being stored
     if inflow > passing:
-        add(parcels, row, whole(0), inflow - passing, float(cell - INLET))
+        add(parcels, row, whole(0), inflow - passing, float(inlet_cell))
     if outflow > 0:
-        _term(terms, cell, cell - INLET, passing / outflow)
+        _add_term(terms, cell, inlet_cell, passing / outflow)
         _take(parcels, terms, row, outlet, outflow - passing, cell, outflow)
     elif parcels.ends[row, outlet] != NONE:  # what a sensor there reads
-        _term(terms, cell, whole(parcels.label[parcels.ends[row, outlet]]), 1.0)
-    held = max(stores.volume[node, 0] + inflow - outflow, 0.0)
-    _take(parcels, terms, row, whole(1), max(held - stores.most[node], 0.0), cell, np.inf)  # overflow
-    stores.volume[node, 0] = min(held, stores.most[node])
+        _add_term(terms, cell, whole(parcels.label[parcels.ends[row, outlet]]), 1.0)
+    held = max(stores.volume[node, MIXED_ZONE] + inflow - outflow, 0.0)
+    overflow = max(held - stores.most[node], 0.0)
+    _take(parcels, terms, row, whole(1), overflow, cell, np.inf)  # it is lost, so its weight is 0
+    stores.volume[node, MIXED_ZONE] = min(held, stores.most[node])
 
 
 @kernel
 def fill(parcels: Parcels, volume: Floats) -> None:
+    """Give each row its volume of clean water, as one parcel."""
     for row in range(len(volume)):
         if volume[row] > 0:
             add(parcels, row, whole(0), volume[row], float(NONE))
@@ -151,55 +197,74 @@ def fill(parcels: Parcels, volume: Floats) -> None:
 
 @kernel
 def route(
-    junctions: Junctions,
-    stores: Stores,
+    incidence: Incidence,
+    stores: RoutedStores,
     flow: Floats,
-    row: Layout,
-    first: int,
-    lengths: Floats,
+    layout: CellLayout,
+    first_cell: int,
+    durations: Floats,
     parcels: Parcels,
-    terms: Terms,
+    terms: CellTerms,
 ) -> None:
-    """The quality steps of one hydraulic step, of which the first begins at the cell `first`."""
-    for step in range(len(lengths)):
-        for place in range(len(row.node)):
-            node, cell = whole(row.node[place]), first + step * len(row.node) + place
+    """Add the terms of one hydraulic step, whose quality steps have these durations and begin at `first_cell`.
+
+    In each quality step, each node takes parcels from its inflowing links, and puts one with its own cell as the
+    label into each outflowing link.
+    """
+    width = len(layout.node)
+    for step in range(len(durations)):
+        seconds = durations[step]
+        for place in range(width):
+            node = whole(layout.node[place])
             if node == NONE:
                 continue
-            inflow, outflow = row.inflow[node] * lengths[step], row.outflow[node] * lengths[step]
-            # At a junction, what leaves beyond the inflow is clean water that enters there.
-            target, among = (cell, max(inflow, outflow)) if stores.kind[node] == JUNCTION else (cell - INLET, inflow)
-            for at in range(junctions.first[node], junctions.first[node + 1]):
-                moved = _inward(junctions, flow, at) * lengths[step]
+            cell = first_cell + step * width + place
+            inflow = layout.inflow[node] * seconds
+            outflow = layout.outflow[node] * seconds
+            if stores.kind[node] == JUNCTION:
+                target = cell
+                among = max(inflow, outflow)  # what leaves beyond the inflow is clean water that enters there
+            else:
+                target = cell - _INLET_CELL
+                among = inflow
+            for at in range(incidence.first[node], incidence.first[node + 1]):
+                moved = _inward(incidence, flow, at) * seconds
                 if moved > 0:
-                    _take(parcels, terms, junctions.link[at], junctions.side[at], moved, target, among)
-            if stores.kind[node] == TANK and (stores.mixing[node] == FIFO or stores.mixing[node] == LIFO):
-                _stack(stores, parcels, terms, node, cell, inflow, outflow)
-            elif stores.kind[node] == TANK:
-                _mix_zones(stores, terms, node, cell, inflow, outflow)
-            for at in range(junctions.first[node], junctions.first[node + 1]):
-                moved = -_inward(junctions, flow, at) * lengths[step]
+                    _take(parcels, terms, incidence.link[at], incidence.side[at], moved, target, among)
+            if stores.kind[node] == TANK:
+                if stores.mixing[node] == FIFO or stores.mixing[node] == LIFO:
+                    _route_plug_flow_tank(stores, parcels, terms, node, cell, inflow, outflow)
+                else:
+                    _route_mixed_tank(stores, terms, node, cell, inflow, outflow)
+            for at in range(incidence.first[node], incidence.first[node + 1]):
+                moved = -_inward(incidence, flow, at) * seconds
                 if moved > 0:
-                    add(parcels, junctions.link[at], junctions.side[at], moved, float(cell))
+                    add(parcels, incidence.link[at], incidence.side[at], moved, float(cell))
 
 
 @kernel
-def sort_by_origin(terms: Terms, width: int, first: Ints, target: Ints, weight: Floats, waiting: Ints) -> None:
-    """`target` and `weight` share their memory, so that a term is one fetch.
+def sort_by_origin(terms: CellTerms, width: int, first: Ints, target: Ints, weight: Floats, waiting: Ints) -> None:
+    """Fill `first`, `target` and `weight` as a TransportRecord has them, by a counting sort.
 
-    Also notes by step how the number of cells that wait for their turn with some water can change.
+    `target` and `weight` share their memory, so that a term is one fetch. `waiting` gets, by step, how the number of
+    cells that wait for their turn with some water can change: a cell waits from the step of its earliest origin.
     """
+    size = terms.size[0]
     earliest = 0
-    for at in range(terms.size[0]):
-        first[terms.origin[at] + 2] += 1
-        begins = at == 0 or terms.target[at - 1] != terms.target[at]
-        earliest = whole(terms.origin[at]) if begins else min(earliest, whole(terms.origin[at]))
-        if at + 1 == terms.size[0] or terms.target[at + 1] != terms.target[at]:
+    for at in range(size):
+        origin = whole(terms.origin[at])
+        first[origin + 2] += 1  # one place too far, since the last loop moves each start on to the next
+        is_first_of_target = at == 0 or terms.target[at - 1] != terms.target[at]
+        is_last_of_target = at + 1 == size or terms.target[at + 1] != terms.target[at]
+        earliest = origin if is_first_of_target else min(earliest, origin)
+        if is_last_of_target:
             waiting[earliest // width] += 1
             waiting[terms.target[at] // width + 1] -= 1
     for cell in range(2, len(first)):
         first[cell] += first[cell - 1]
-    for at in range(terms.size[0]):
-        place = whole(first[terms.origin[at] + 1])
-        target[2 * place], weight[2 * place + 1] = terms.target[at], terms.weight[at]
-        first[terms.origin[at] + 1] += 1
+    for at in range(size):
+        origin = whole(terms.origin[at])
+        place = whole(first[origin + 1])
+        target[2 * place] = terms.target[at]
+        weight[2 * place + 1] = terms.weight[at]
+        first[origin + 1] += 1

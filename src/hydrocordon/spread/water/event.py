@@ -17,51 +17,75 @@ _FAINTEST = 1e-4  # no lower limit is relied on
 
 
 def injection_of(dose: Dose | None) -> Injection:
+    """The injection to follow for a study's dose, with the sensor's limit raised a little for caution."""
     if dose is None:
         return Injection(seconds=np.inf, limit=0.0, dosing=0.0)
     limit = max(dose.limit, _FAINTEST)
-    cushioned = limit * _CUSHION if dose.flow else min(limit * _CUSHION, (1 + limit) / 2)
+    cushioned = limit * _CUSHION
+    if not dose.flow:  # no water is then stronger than 1, so the cushion must leave the limit below that
+        cushioned = min(cushioned, (1 + limit) / 2)
     return Injection(seconds=float(dose.seconds), limit=float(cushioned), dosing=float(dose.flow))
 
 
 class Plumes(NamedTuple):
-    """Working memory for one thread. Without a limit, the two are one."""
+    """One thread's working memory for the two views of an event. Without a sensor's limit, the two are one."""
 
     traced: Plume  # where there is any contaminant
     sensed: Plume  # where there is enough for a sensor
 
 
 def make_plumes(network: Network, steps: int, injection: Injection) -> Plumes:
+    """Allocate enough for any event of this injection. `steps` is the most hydraulic steps of any loading."""
     traced = make_plume(network, steps)
-    return Plumes(traced, make_plume(network, steps) if injection.limit else traced)
+    sensed = make_plume(network, steps) if injection.limit else traced
+    return Plumes(traced, sensed)
 
 
 @inner
-def sense(pipework: Pipework, plumes: Plumes, injection: Injection, source: int, start: float, stop: Stop) -> float:
+def deciding_alarm(plume: Plume, marks: Ints, alarms: int) -> float:
+    """The model time by which so many of the marked sensors have seen the plume, or infinity.
+
+    The order of `plume.found` will not do: a tank in plug flow alarms later than it is reached, and with a limit
+    alarms are not always confirmed in order. So each pass looks for the next time at which any sensors alarm.
+    """
+    alarm = -np.inf
+    waiting = alarms
+    while waiting > 0 and alarm < np.inf:
+        next_alarm = np.inf
+        ties = 0
+        for node in plume.found[: plume.progress[0].found]:
+            if marks[node] & SENSOR:
+                seen = plume.node[node].seen
+                if alarm < seen < next_alarm:
+                    next_alarm = seen
+                    ties = 1
+                elif seen == next_alarm:
+                    ties += 1
+        alarm = next_alarm
+        waiting -= ties
+    return alarm
+
+
+@inner
+def follow_sensed(
+    pipework: Pipework, plumes: Plumes, injection: Injection, source: int, start: float, stop: Stop
+) -> float:
     """Follow what sensors see. Returns the time from the start to the last alarm that is wanted, or infinity."""
     plume = plumes.sensed
     limit = stop.limit + HOLD  # a sensor that rises to its limit at the last moment needs time to be sure
-    found = follow(pipework, plume, injection, source, start, Stop(stop.marks, stop.alarms, 0.0, limit), truth(True))
+    at_alarm = Stop(marks=stop.marks, alarms=stop.alarms, response=0.0, limit=limit)
+    follow(pipework, plume, injection, source, start, at_alarm, truth(True))
     if plume.progress[0].alarms > 0 or not stop.alarms:
         return np.inf
-    # Alarms are not always confirmed in order, so look for the one that has enough others no later than itself.
-    alarm = np.inf
-    for node in plume.found[:found]:
-        if stop.marks[node] & SENSOR and plume.node[node].seen < alarm:
-            no_later = 0
-            for other in plume.found[:found]:
-                if stop.marks[other] & SENSOR and plume.node[other].seen <= plume.node[node].seen:
-                    no_later += 1
-            if no_later >= stop.alarms:
-                alarm = plume.node[node].seen
-    return alarm - start
+    return deciding_alarm(plume, stop.marks, stop.alarms) - start
 
 
 @inner
-def spread(pipework: Pipework, plumes: Plumes, seconds: float, source: int, start: float, stop: Stop) -> None:
+def follow_traced(pipework: Pipework, plumes: Plumes, seconds: float, source: int, start: float, stop: Stop) -> None:
     """Follow where any contaminant goes, up to the stop's limit or barrier. Its alarms are not used."""
-    unarmed = Stop(stop.marks, whole(0), 0.0, stop.limit)
-    follow(pipework, plumes.traced, Injection(seconds, 0.0, 0.0), source, start, unarmed, truth(False))
+    any_trace = Injection(seconds=seconds, limit=0.0, dosing=0.0)
+    unarmed = Stop(marks=stop.marks, alarms=whole(0), response=0.0, limit=stop.limit)
+    follow(pipework, plumes.traced, any_trace, source, start, unarmed, truth(False))
 
 
 @inner
@@ -70,9 +94,10 @@ def follow_event(
 ) -> int:
     """Follow an event to its stop. Returns how many nodes `plumes.traced.found` holds."""
     if injection.limit:
-        alarm = sense(pipework, plumes, injection, source, start, stop)
+        alarm = follow_sensed(pipework, plumes, injection, source, start, stop)
         limit = min(stop.limit, alarm + stop.response)
-        spread(pipework, plumes, injection.seconds, source, start, Stop(stop.marks, whole(0), 0.0, limit))
+        after_response = Stop(marks=stop.marks, alarms=whole(0), response=0.0, limit=limit)
+        follow_traced(pipework, plumes, injection.seconds, source, start, after_response)
     else:
         follow(pipework, plumes.traced, injection, source, start, stop, truth(True))
     return plumes.traced.progress[0].found
@@ -91,15 +116,20 @@ def follow_events(
     seen: Floats,
     counts: Ints,
 ) -> int:
-    """Follow events one after another while the output has room for a whole network. Returns how many."""
+    """Follow events one after another while the output has room for a whole network. Returns how many.
+
+    The last four arguments are the output, laid out as in `Traces`.
+    """
+    network_nodes = len(stop.marks)
     used = 0
     for event in range(len(starts)):
-        if used + len(stop.marks) > len(nodes):
+        if used + network_nodes > len(nodes):
             return event
-        counts[event] = follow_event(pipework, plumes, injection, source, starts[event], stop)
+        start = starts[event]
+        counts[event] = follow_event(pipework, plumes, injection, source, start, stop)
         for node in plumes.traced.found[: counts[event]]:
             nodes[used] = node
-            arrival[used] = plumes.traced.node[node].arrival - starts[event]
-            seen[used] = max(plumes.sensed.node[node].seen - starts[event], arrival[used])
+            arrival[used] = plumes.traced.node[node].arrival - start
+            seen[used] = max(plumes.sensed.node[node].seen - start, arrival[used])
             used += 1
     return len(starts)

@@ -7,28 +7,31 @@ A node is looked at when an edge enters it, and when its flows change in a way t
 hold the same water as it does is asleep until an edge enters one of them.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from hydrocordon.basics.arrays import Ints
 from hydrocordon.spread.compiled import fused, inner, whole
-from hydrocordon.spread.front import pop, step_at
-from hydrocordon.spread.stores import PASSES, SWALLOWS
-from hydrocordon.spread.transport.parcels import NONE
+from hydrocordon.spread.heap import ROOT, pop
+from hydrocordon.spread.parcels import EVER_USED, NONE
+from hydrocordon.spread.steps import step_at
+from hydrocordon.spread.water.nodes import EXACT_EDGES, keep_awake, mix, rounded_down, wake_in
 from hydrocordon.spread.water.pipes import feed, has_edge, let_out, strength_at
-from hydrocordon.spread.water.pipework import Pipework, next_turn
+from hydrocordon.spread.water.pipework import Pipework
 from hydrocordon.spread.water.plume import Plume, expect, rinse
-from hydrocordon.spread.water.tanks import WEAKEST, is_plug_flow, mixed, plug_flow
+from hydrocordon.spread.water.tanks import is_plug_flow
 
-SENSOR, BARRIER = 1, 2  # bits of a node's mark
+# The bits of a node's mark.
+SENSOR = 1
+BARRIER = 2
 HOLD = 3.0  # seconds at the limit that a sensor needs, or as much in a stronger spike: EPANET would smear less away
 _INSTANT = 1e-7  # seconds. What lasts no longer comes from the order in which changes at one moment are made
-_EXACT_EDGES = 200  # with a limit, past so many edges in one event close ones are joined and weak ones dropped:
-_BLUR = 0.03  # those within this many seconds, for each further edge;
-_DROPPING, _MOST_DROPPED = 5e-4, 0.5  # and those under this much more of the limit for each, up to the second figure
-_SLIVERS, _SLIVERS_PER_NODE = 1_000, 20  # edges after which a plume that raises no alarms is no longer flushed
+_BLUR = 0.03  # seconds for each edge past EXACT_EDGES: edges that are closer than that are joined
+_NOT_AT_ALL = -1.0  # as the seconds to go on after an alarm at the start, this keeps the main loop from running
+# A plume that raises no alarms is no longer flushed after so many edges, and so many more for each node reached.
+_FLUSHED_EDGES = 1_000
+_FLUSHED_EDGES_PER_NODE = 20
 
 
 class Stop(NamedTuple):
@@ -37,91 +40,25 @@ class Stop(NamedTuple):
     It ends at `limit` in any case. That is past the horizon, since valves shut some time after a last-minute alarm.
     """
 
-    marks: Ints
+    marks: Ints  # by node: SENSOR and BARRIER
     alarms: int
     response: float
-    limit: float
+    limit: float  # seconds from the start
 
 
 class Injection(NamedTuple):
     """What is injected, and what a sensor can see of it."""
 
     seconds: float
-    limit: float  # as a share of the injected strength; 0 for the first trace
+    limit: float  # the sensor's, as a share of the injected strength; 0 for the first trace
     dosing: float  # as Dose.flow
-
-
-@fused
-def _wake_in(plume: Plume, node: int, step: int) -> None:
-    state, progress = plume.node[node], plume.progress[0]
-    if not state.listed:
-        state.listed = True
-        plume.nodes[progress.nodes] = node
-        progress.nodes += 1
-    state.wakes = step
-    state.next_waking = plume.waking[step]
-    plume.waking[step] = node
-    progress.awake += 1
-
-
-@fused
-def _keep_awake(pipework: Pipework, plume: Plume, injection: Injection, node: int) -> None:
-    """Dirty or clean changes only where a flow turns. A strength, or a tank in plug flow, changes with every step."""
-    if plume.node[node].wakes == NONE:
-        step = plume.progress[0].step
-        every_step = injection.limit > 0 or is_plug_flow(pipework.stores.kind[node])
-        _wake_in(plume, node, step + 1 if every_step else next_turn(pipework, node, step))
-
-
-@fused
-def _mix(pipework: Pipework, plume: Plume, injection: Injection, node: int) -> float:
-    """The strength of what leaves the node now."""
-    junctions, state, progress = pipework.junctions, plume.node[node], plume.progress[0]
-    inflow = outflow = mass = 0.0
-    for at in range(junctions.first[node], junctions.first[node + 1]):
-        link, side = junctions.link[at], junctions.side[at]
-        inward = pipework.flow[link, progress.step] * (2.0 * side - 1)
-        if inward > 0:
-            inflow += inward
-            mass += inward * strength_at(plume, link, side)
-        else:
-            outflow -= inward
-    state.entered = mass > 0
-    entering = mass / inflow if mass else 0.0
-    if mass and not injection.limit:  # a trace stays a trace, however much clean water joins it
-        entering = 1.0
-    kind, strength = pipework.stores.kind[node], 0.0
-    if kind == PASSES:
-        if pipework.plain[node] and node != progress.source:
-            return entering if inflow else state.strength
-        outflow = max(inflow, outflow)  # what leaves beyond the inflow is clean water that enters here
-        strength = mass / outflow if mass else 0.0
-    elif is_plug_flow(kind) and not progress.stays_dirty:
-        strength = plug_flow(pipework, plume, node, inflow, outflow, entering)
-    elif kind != SWALLOWS and injection.limit:
-        strength = mixed(pipework, plume, node, inflow, entering)
-    elif kind != SWALLOWS:  # a trace never leaves a tank that mixes
-        strength = entering + plume.tank[pipework.stores.tank[node]].dirty
-    if node == progress.source and progress.now < progress.injected_until and outflow:
-        if not injection.limit:
-            return 1.0
-        return strength + injection.dosing / outflow / injection.limit if injection.dosing else 1 / injection.limit
-    return strength
-
-
-@fused
-def _rounded_down(plume: Plume, injection: Injection, strength: float) -> float:
-    if strength < min(WEAKEST + max(plume.progress[0].edges - _EXACT_EDGES, 0) * _DROPPING, _MOST_DROPPED):
-        return 0.0
-    levels = 128.0 if injection.limit >= 0.01 else 16.0  # a low limit has many more edges, and room to round
-    digits, exponent = math.frexp(strength * (1 + 1e-5))  # or the flows' rounding would cost a level at each node
-    return math.ldexp(math.floor(digits * levels) / levels, exponent)
 
 
 @fused
 def _watch_limit(plume: Plume, node: int, strength: float) -> None:
     """The node's strength changes. Keep count of what a sensor there has seen since it rose to the limit."""
-    state, now = plume.node[node], plume.progress[0].now
+    state = plume.node[node]
+    now = plume.progress[0].now
     if strength < 1 or state.seen < np.inf:
         state.since = np.inf
         return
@@ -131,59 +68,70 @@ def _watch_limit(plume: Plume, node: int, strength: float) -> None:
     else:
         state.dose += state.strength * (now - state.changed)
     state.changed = now
-    expect(plume, now + max(HOLD - state.dose, 0.0) / strength, len(plume.link) + len(plume.node) + node)
+    sure_at = now + max(HOLD - state.dose, 0.0) / strength
+    expect(plume, sure_at, len(plume.link) + len(plume.node) + node)
 
 
 @fused
 def _look_at(pipework: Pipework, plume: Plume, injection: Injection, stop: Stop, node: int) -> None:
     """Mix what enters the node, and pass it on."""
-    junctions, state, progress = pipework.junctions, plume.node[node], plume.progress[0]
-    strength, blur = _mix(pipework, plume, injection, node), 0.0
+    incidence = pipework.incidence
+    state = plume.node[node]
+    progress = plume.progress[0]
+    strength = mix(pipework, plume, injection.limit, injection.dosing, node)
+    blur = 0.0
     if injection.limit:
-        strength = _rounded_down(plume, injection, strength)
-        blur = _BLUR * (progress.edges - _EXACT_EDGES)
+        strength = rounded_down(plume, injection.limit, strength)
+        blur = _BLUR * (progress.edges - EXACT_EDGES)
         if strength != state.strength:
             _watch_limit(plume, node, strength)
         if strength and stop.marks[node] & BARRIER:
             progress.until = min(progress.until, progress.now - progress.start + HOLD)
     else:
-        strength = 1.0 if strength or (progress.stays_dirty and state.strength) else 0.0
-        is_news = (strength and state.seen == np.inf) or (state.entered and state.arrival == np.inf)
-        if (is_news or (state.entered and node == progress.source)) and not state.pending:
+        is_dirty = strength != 0 or (progress.stays_dirty != 0 and state.strength != 0)
+        strength = 1.0 if is_dirty else 0.0
+        first_seen = is_dirty and state.seen == np.inf
+        # The source counts as reached from the start, so its arrival does not tell whether contaminant has entered it.
+        first_entered = state.entered and (state.arrival == np.inf or node == progress.source)
+        if (first_seen or first_entered) and not state.pending:
             state.pending = True
             plume.pending[progress.pending] = node
             progress.pending += 1
     state.strength = strength
 
-    restless = False
-    for at in range(junctions.first[node], junctions.first[node + 1]):
-        link, other = junctions.link[at], junctions.other[at]
+    links_differ = False
+    for at in range(incidence.first[node], incidence.first[node + 1]):
+        link = incidence.link[at]
+        other = incidence.other[at]
         if not pipework.followed[other]:
             continue
         rate = np.float64(pipework.flow[link, progress.step])
-        if rate * (2 * junctions.side[at] - 1) < 0:
+        inward = rate * (2 * incidence.side[at] - 1)
+        if inward < 0:
             feed(pipework, plume, link, rate, strength, blur)
             if has_edge(plume, link):
-                _keep_awake(pipework, plume, injection, other)
-        restless |= has_edge(plume, link) or strength_at(plume, link, whole(0)) != strength
-    holds_some = pipework.stores.kind[node] >= 0 and plume.tank[pipework.stores.tank[node]].dirty != 0
-    if restless or holds_some or (strength and not pipework.plain[node]) or node == progress.source:
-        _keep_awake(pipework, plume, injection, node)
+                keep_awake(pipework, plume, injection.limit, other)
+        if has_edge(plume, link) or strength_at(plume, link, whole(0)) != strength:
+            links_differ = True
+    is_dirty_tank = pipework.stores.kind[node] >= 0 and plume.tank[pipework.stores.tank[node]].dirty != 0
+    can_be_diluted = strength != 0 and not pipework.plain[node]
+    if links_differ or is_dirty_tank or can_be_diluted or node == progress.source:
+        keep_awake(pipework, plume, injection.limit, node)
 
 
 @fused
-def _alarm(plume: Plume, stop: Stop, node: int, time: float, then: float) -> None:
-    """A sensor at the node would alarm at this time. After the last alarm that is wanted, go on for `then`."""
+def _alarm(plume: Plume, stop: Stop, node: int, time: float, go_on_for: float) -> None:
+    """A sensor at the node would alarm at this time. After the last alarm that is wanted, go on for so many seconds."""
     progress = plume.progress[0]
     plume.node[node].seen = time
     if stop.marks[node] & SENSOR:
         progress.alarms -= 1
         if progress.alarms == 0:
-            progress.until = min(progress.until, progress.now - progress.start + then)
+            progress.until = min(progress.until, progress.now - progress.start + go_on_for)
 
 
 @fused
-def _find(plume: Plume, node: int) -> None:
+def _add_found(plume: Plume, node: int) -> None:
     progress = plume.progress[0]
     plume.found[progress.found] = node
     progress.found += 1
@@ -195,13 +143,15 @@ def _confirm_pending(pipework: Pipework, plume: Plume, stop: Stop) -> None:
     progress = plume.progress[0]
     for at in range(progress.pending):
         node = whole(plume.pending[at])
-        state, kind = plume.node[node], pipework.stores.kind[node]
+        state = plume.node[node]
+        kind = pipework.stores.kind[node]
         state.pending = False
-        if state.entered and kind >= 0 and (progress.stays_dirty or not is_plug_flow(kind)):
+        is_tank = kind >= 0
+        if state.entered and is_tank and (progress.stays_dirty or not is_plug_flow(kind)):
             plume.tank[pipework.stores.tank[node]].dirty = 1
         if (state.entered or state.strength) and state.arrival == np.inf:
             state.arrival = progress.now
-            _find(plume, node)
+            _add_found(plume, node)
             if stop.marks[node] & BARRIER:
                 progress.until = min(progress.until, progress.now - progress.start)
         if state.strength and state.seen == np.inf and not progress.stays_dirty:
@@ -210,31 +160,39 @@ def _confirm_pending(pipework: Pipework, plume: Plume, stop: Stop) -> None:
 
 
 @fused
-def _happen(pipework: Pipework, plume: Plume, stop: Stop) -> int:
-    """Take the next thing off the heap. Returns the node at which it changes something, or NONE."""
-    progress, what = plume.progress[0], whole(plume.heap_what[1])
-    links, nodes = len(plume.link), len(plume.node)
+def _take_next(pipework: Pipework, plume: Plume, stop: Stop) -> int:
+    """Take the next thing off the heap. Returns the node at which it changes something, or NONE.
+
+    A plan that changes is left on the heap, so each entry is first checked against the present state.
+    """
+    progress = plume.progress[0]
+    what = whole(plume.heap_what[ROOT])
+    links = len(plume.link)
+    nodes = len(plume.node)
     progress.heap = pop(plume.heap_time, plume.heap_what, progress.heap)
     progress.edges += 1
-    if what < links:
-        return let_out(pipework, plume, what) if plume.link[what].due == progress.now else NONE
-    if what < links + nodes:
+    if what < links:  # an edge comes out of a link
+        if plume.link[what].due == progress.now:
+            return let_out(pipework, plume, what)
+    elif what < links + nodes:  # the injection ends, or a tank's outflow changes
         node = what - links
         if node == progress.source and progress.now == progress.injected_until:
             return node
-        return node if plume.tank[pipework.stores.tank[node]].look_at == progress.now else NONE
-    node = what - links - nodes
-    state = plume.node[node]
-    if state.since < np.inf and progress.now >= state.changed + max(HOLD - state.dose, 0.0) / state.strength:
-        _alarm(plume, stop, node, state.since, HOLD)
-        _find(plume, node)
-        state.since = np.inf
+        if plume.tank[pipework.stores.tank[node]].look_at == progress.now:
+            return node
+    else:  # a sensor has been at its limit for long enough
+        node = what - links - nodes
+        state = plume.node[node]
+        if state.since < np.inf and progress.now >= state.changed + max(HOLD - state.dose, 0.0) / state.strength:
+            _alarm(plume, stop, node, state.since, HOLD)
+            _add_found(plume, node)
+            state.since = np.inf
     return NONE
 
 
 @fused
 def _has_faded(plume: Plume) -> bool:
-    """Mixing never makes water stronger, so no sensor will see what is under the limit everywhere."""
+    """Whether the injection is over and all water is under the limit. Mixing never makes it stronger again."""
     progress = plume.progress[0]
     if progress.now < progress.injected_until:
         return False
@@ -255,22 +213,25 @@ def _has_faded(plume: Plume) -> bool:
 
 @fused
 def _begin(pipework: Pipework, plume: Plume, injection: Injection, source: int, start: float, stop: Stop) -> None:
+    """Clear the last plume away, and start the injection."""
     rinse(plume)
     progress = plume.progress[0]
-    progress.now = progress.start = start
+    progress.now = start
+    progress.start = start
     progress.until = stop.limit
     progress.injected_until = start + injection.seconds
     progress.step = step_at(pipework.times, start)
     progress.source = source
     progress.alarms = stop.alarms
-    _wake_in(plume, source, progress.step)
+    wake_in(plume, source, progress.step)
     if injection.seconds < np.inf:
         expect(plume, progress.injected_until, len(plume.link) + source)
     # The source counts as reached at once. Only with a mass rate does its own sensor depend on the flow.
     if not injection.limit or not injection.dosing:
         plume.node[source].arrival = start
-        _find(plume, source)
-        _alarm(plume, stop, source, start, -1.0 if injection.limit else stop.response)
+        _add_found(plume, source)
+        go_on_for = _NOT_AT_ALL if injection.limit else stop.response
+        _alarm(plume, stop, source, start, go_on_for)
     if stop.marks[source] & BARRIER:
         progress.until = min(progress.until, HOLD if injection.limit else 0.0)
 
@@ -278,8 +239,11 @@ def _begin(pipework: Pipework, plume: Plume, injection: Injection, source: int, 
 @inner
 def follow(
     pipework: Pipework, plume: Plume, injection: Injection, source: int, start: float, stop: Stop, alarming: bool
-) -> int:
-    """Follow one injection to its stop. Returns how many nodes `plume.found` holds; their records have the times.
+) -> None:
+    """Follow one injection to its stop. `plume.found` then lists nodes, and their records have the times.
+
+    Each turn of the loop looks at a node that wakes in this step. If there is none, time moves on to the next thing
+    on the heap, or to the next step if that comes first.
 
     Loops can multiply edges without end. When there are too many, a plume with a limit is given up, and one without
     stays dirty wherever it has been and raises no more alarms. That comes much sooner unless it is `alarming`.
@@ -291,27 +255,28 @@ def follow(
         if node != NONE:
             plume.waking[progress.step] = plume.node[node].next_waking
             plume.node[node].wakes = NONE
-            progress.awake -= 1
         else:
             step_ends = pipework.times[progress.step + 1]
-            happens = progress.heap > 0 and plume.heap_time[1] <= step_ends
-            upcoming = plume.heap_time[1] if happens else step_ends
+            is_due = progress.heap > 0 and plume.heap_time[ROOT] <= step_ends
+            upcoming = plume.heap_time[ROOT] if is_due else step_ends
             if progress.pending and (upcoming > progress.now + _INSTANT or upcoming - start > progress.until):
-                _confirm_pending(pipework, plume, stop)
+                _confirm_pending(pipework, plume, stop)  # which may bring `until` forward
             if upcoming - start > progress.until:
                 break
             progress.now = upcoming
-            if happens:
-                node = _happen(pipework, plume, stop)
+            if is_due:
+                node = _take_next(pipework, plume, stop)
             elif progress.step + 2 == len(pipework.times) or _has_faded(plume):
                 break
             else:
                 progress.step += 1
         if node != NONE:
             _look_at(pipework, plume, injection, stop, node)
-        most = plume.most_edges if alarming else min(plume.most_edges, _SLIVERS + _SLIVERS_PER_NODE * progress.found)
-        if max(progress.edges, progress.heap, plume.parcels.spare[1]) > most:
+
+        most_edges = plume.most_edges
+        if not alarming:
+            most_edges = min(most_edges, _FLUSHED_EDGES + _FLUSHED_EDGES_PER_NODE * progress.found)
+        if max(progress.edges, progress.heap, plume.parcels.spare[EVER_USED]) > most_edges:
             if injection.limit:
                 break
             progress.stays_dirty = 1
-    return progress.found
