@@ -61,9 +61,11 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         """Names load on first use, so that `hydrocordon --help` does not wait for SciPy."""
-        for module in _HOMES if name in __all__ else ():
-            if hasattr(home := import_module(f"{__name__}.{module}"), name):
-                return getattr(home, name)
+        if name in __all__:
+            for module in _HOMES:
+                home = import_module(f"{__name__}.{module}")
+                if hasattr(home, name):
+                    return getattr(home, name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

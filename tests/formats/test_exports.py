@@ -52,7 +52,7 @@ def ids(path, network, links=False):
 
 def sites(path, network):
     faults, notices = [], []
-    found = parse_sites(read_sheets(path), network, faults, notices)
+    found = parse_sites(read_sheets(path), network, faults, notices).sites
     if faults:
         raise hc.InputError(*faults)
     return [(site.kind, site.id, site.cost, site.status) for site in found], " ".join(notices)

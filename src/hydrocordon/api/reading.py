@@ -103,7 +103,7 @@ def read_sites(path: PathLike, network: Network, *, encoding: str | None = None)
     """
     faults: list[str] = []
     notices: list[str] = []
-    sites = parse_sites(read_sheets(path, encoding), network, faults, notices)
+    sites = parse_sites(read_sheets(path, encoding), network, faults, notices).sites
     price_sites(network, Problem(sites=sites), faults, notices=[])  # only for its faults, to report them all at once
     raise_faults(faults)
     for notice in notices:

@@ -34,6 +34,8 @@ def write_report(
 
     `crs` names the system of the model's coordinates, so that the layers can be written in WGS84.
     """
+    if not isinstance(result, Impact):
+        result = brought_up_to_date(network, result)
     files = report_files(network, result, crs)
     write_files(folder, files)
     return Path(folder, next(iter(files)))
@@ -47,14 +49,14 @@ def plot_design(network: Network, design: Design, axes: "Axes | None" = None) ->
 def report_files(
     network: Network, result: Design | Frontier | Impact, crs: str | None, allow_other_network: bool = False
 ) -> dict[str, str]:
-    """The page comes first."""
+    """The text of each of a result's files, the page first. A design must have been brought up to date."""
     if isinstance(result, Impact):
         if result.network_hash != network.digest:
             raise InputError(f"The impact is that on another network than {network.name}. Work it out again.")
         return impact_files(make_study(network, result.settings), result, crs)
-    result = brought_up_to_date(network, result, allow_other_network)
     designs = result.points if isinstance(result, Frontier) else (result,)
-    study = study_for(network, designs[result.knee if isinstance(result, Frontier) else 0], allow_other_network)
+    shown = result.points[result.knee] if isinstance(result, Frontier) else result
+    study = study_for(network, shown, allow_other_network)
     tell("Writing the report")
     races = make_races(study, designs, solver_for(study, designs[0].observations).trace)
     return result_files(study, result, races, crs)
@@ -72,8 +74,8 @@ def brought_up_to_date(
         return current(result)
     if not 0 <= result.knee < len(result.points):
         raise InputError("The frontier is damaged: its knee is not one of its points. Run frontier again.")
-    points, alone = (tuple(map(current, designs)) for designs in (result.points, result.sensors_alone))
-    return replace(result, points=points, sensors_alone=alone)
+    points = tuple(map(current, result.points))
+    return replace(result, points=points, sensors_alone=tuple(map(current, result.sensors_alone)))
 
 
 def _short_warnings(study: Study, design: Design) -> list[str]:
@@ -91,32 +93,36 @@ def _reviewed(study: Study, saved: Design) -> Design:
         return saved
     fresh = with_replay(found.design, saved.replay) if saved.replay else found.design
     notices = (*found.outdated, "The saved devices were assessed again, and this playbook replaces the saved one.")
-    status = "infeasible" if found.broken and study.question.detects_all else fresh.status
-    if status == "infeasible":
-        return replace(
-            fresh, status=status, reasons=(*found.broken, *fresh.reasons), notices=(*notices, *fresh.notices)
-        )
+    if fresh.status == "infeasible" or (found.broken and study.question.detects_all):
+        reasons = (*found.broken, *fresh.reasons)
+        return replace(fresh, status="infeasible", reasons=reasons, notices=(*notices, *fresh.notices))
     return replace(fresh, notices=(*found.broken, *notices, *fresh.notices))
 
 
 def _current(study: Study, design: Design) -> Design:
     """A report must not repeat the claims of a design whose devices or network have changed since."""
-    network, replay = study.network, design.replay
-    if replay and not is_replay_of(replay, design, network.digest):
-        design, replay = replace(design, replay=None), None
+    network = study.network
+    if design.replay and not is_replay_of(design.replay, design, network.digest):
+        design = replace(design, replay=None)
     if design.cost is None:
         return design
-    if design.network_hash == network.digest and is_unedited(study, design):
-        if is_earlier(study, design) and not edited_rows(network, design):
-            return _reviewed(study, design)
-        if not (edited := edited_rows(network, design) or _short_warnings(study, design)):
-            return design
-        reason = (
-            f"The playbook's row for {listing(edited)} was edited, so the model shows nothing of it. Only a replay can."
-        )
-        design = replace(without_supply(design, edited), status="infeasible", reasons=(reason,), bound=None, gap=None)
-        return with_replay(design, replay) if replay else design
-    fresh = solver_for(study).evaluate(devices_of(network, design))
+    if design.network_hash != network.digest or not is_unedited(study, design):
+        return _assessed_again(study, design)
+    edited = edited_rows(network, design)
+    if is_earlier(study, design) and not edited:
+        return _reviewed(study, design)
+    edited = edited or _short_warnings(study, design)
+    if not edited:
+        return design
+    reason = (
+        f"The playbook's row for {listing(edited)} was edited, so the model shows nothing of it. Only a replay can."
+    )
+    unproved = replace(without_supply(design, edited), status="infeasible", reasons=(reason,), bound=None, gap=None)
+    return with_replay(unproved, design.replay) if design.replay else unproved
+
+
+def _assessed_again(study: Study, saved: Design) -> Design:
+    fresh = solver_for(study).evaluate(devices_of(study.network, saved))
     notice = "The devices or the network changed after the design was made, so it was assessed again."
-    kept = replace(with_replay(fresh, replay) if replay else fresh, window_cut_short=design.window_cut_short)
-    return replace(kept, notices=(notice, *fresh.notices))
+    fresh = replace(fresh, window_cut_short=saved.window_cut_short, notices=(notice, *fresh.notices))
+    return with_replay(fresh, saved.replay) if saved.replay else fresh

@@ -16,3 +16,4 @@ MAX_REPLAYS = 1_000_000
 MAX_DURATION = 366.0 * DAY
 MAX_TRIALS = 1_000  # iterations for one hydraulic step; what has not converged by then will not
 MAX_PRICE = 1e12  # above this the solver cannot tell a price from a price plus one
+MAX_DEMAND_SCALE = 100

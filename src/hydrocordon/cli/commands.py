@@ -1,12 +1,11 @@
-"""What each command does: read the inputs, call the library, and print or write the result."""
+"""What each command does: read the inputs, call the library, and deliver the result."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib.resources import as_file, files
 from pathlib import Path
-from typing import Any
 
 import typer
 
@@ -14,222 +13,203 @@ from hydrocordon.api import designing, reading
 from hydrocordon.basics.errors import InputError, raise_faults
 from hydrocordon.basics.phrases import listing
 from hydrocordon.cli import summary
-from hydrocordon.cli.inputs import Inputs
-from hydrocordon.cli.options import REPLAY, WORKERS
-from hydrocordon.cli.terminal import FAILED, INTERRUPTED, say, warn, working
-from hydrocordon.formats.design_json import load_design, load_replay, load_result, to_json
-from hydrocordon.formats.output import check_writable, write_files
+from hydrocordon.cli.delivery import Delivery
+from hydrocordon.cli.options import FILE_OPTIONS, REPLAY_TERMS, WORKER_OPTIONS
+from hydrocordon.cli.request import Request
+from hydrocordon.cli.terminal import FAILED, INTERRUPTED, working
+from hydrocordon.formats.design_json import load_replay, load_result, to_json
+from hydrocordon.formats.output import write_files
 from hydrocordon.model.design import Design, Frontier, with_replay, without_supply
-from hydrocordon.model.impact import Impact
-from hydrocordon.model.problem import DOSE, option
+from hydrocordon.model.option import flag_of
+from hydrocordon.model.problem import DOSE, SUPPLY_OPTIONS
 from hydrocordon.model.saved import is_replay_of
 from hydrocordon.questions.stopping import STOPPED_BY_USER
 from hydrocordon.workers.cluster import dask_executor
 
-_DEMO_SOURCES = "reservoirs,tanks,tag:hydrant"
+_DEMO_OPTIONS = {"vulnerable": "reservoirs,tanks,tag:hydrant", "max_unserved": "10%", "verify": True}
 _OWN_DEVICES_ONLY = ("vulnerable", "protect", "redundancy")
+_MOST_REASONS = 10
 
 
-@dataclass(frozen=True)
-class Request:
-    """What the commands have in common: where the network is, and where the result goes."""
-
-    network: Path
-    encoding: str | None
-    output: Path | None
-    crs: str | None
-    as_json: bool
-
-    def open(self) -> Inputs:
-        """Faults of the output are found now, and not after minutes of work."""
-        inputs = Inputs.open(self.network, self.encoding)
-        if self.output:
-            check_writable(self.output)
-        if self.crs and not self.output:
-            raise InputError("--crs applies only to the files that -o DIR writes. Add -o, or drop it.")
-        if self.crs:
-            from hydrocordon.report.gis import to_wgs84
-
-            to_wgs84(inputs.network, self.crs)
-        return inputs
-
-    def write(
-        self,
-        inputs: Inputs,
-        result: Design | Frontier | Impact,
-        more: Mapping[str, str] | None = None,
-        keep: Path | None = None,
-    ) -> None:
-        """`keep` is the design that was read, which is not written again over itself."""
-        if self.output is None:
-            return
-        from hydrocordon.api.writing import report_files
-
-        with working():
-            made = report_files(inputs.network, result, self.crs, allow_other_network=bool(more)) | dict(more or {})
-        for name in list(made):
-            if keep and (self.output / name).exists() and (self.output / name).samefile(keep):
-                del made[name]
-        write_files(self.output, made, inputs.files)
-        say(f"Wrote {self.output / next(iter(made))} and {len(made) - 1} files beside it.")
-
-
-def demo(output: Path, as_json: bool) -> None:
+def demo(output: Path, as_json: bool, verbose: bool) -> None:
+    """Design for the built-in town, from a copy that the user can experiment with."""
     with as_file(files("hydrocordon") / "data" / "town.inp") as town:
-        copy, text = output / town.name, town.read_text("ascii")
-        if not copy.exists():
+        text = town.read_text("ascii")
+        network = output / town.name
+        notices: tuple[str, ...] = ()
+        if not network.exists():
             write_files(output, {town.name: text})
-        elif copy.read_text("latin-1") != text:
-            warn([f"{copy} has been changed, so it is left as it is. The demo uses its own town."])
-        options = {"vulnerable": _DEMO_SOURCES, "max_unserved": "10%"}
-        design(Request(town, None, output, None, as_json), options, replay=True)
-    say(f"Open {output / 'report.html'} in a browser. Then try:")
-    say(f'  hydrocordon design "{copy}" --vulnerable {_DEMO_SOURCES} --max-unserved 0.1 --delay 20min')
+        elif network.read_text("latin-1") != text:
+            notices = (f"{network} has been changed, so it is left as it is. The demo uses its own town.",)
+            network = town
+        request = Request(
+            command="design",
+            network=network,
+            options=_DEMO_OPTIONS,
+            output=output,
+            as_json=as_json,
+            verbose=verbose,
+            notices=notices,
+        )
+        design(request)
 
 
-def inspect(path: Path, encoding: str | None, vulnerable: str | None, as_json: bool) -> None:
+def inspect(request: Request) -> None:
+    """Show what was read from a network, and what looks wrong."""
     with working():
-        inputs = Inputs.open(path, encoding)
-        found = reading.inspect(inputs.network, vulnerable=None if vulnerable is None else inputs.ids(vulnerable))
-    if as_json:
-        warn([*inputs.notices, *found.notices])
-        print(to_json(found), end="")
-    else:
-        warn(inputs.notices)
-        summary.print_inspection(found)
+        delivery = Delivery(request)
+        inputs = delivery.inputs
+        found = reading.inspect(inputs.network, **inputs.values(["vulnerable"]))
+    # The summary has a place of its own for the model's notices.
+    delivery.note([*inputs.notices, *found.notices] if request.as_json else inputs.notices)
+    delivery.show(found, lambda screen: summary.of_inspection(screen, found))
 
 
-def design(request: Request, options: Mapping[str, Any], replay: bool) -> None:
-    if not replay:
-        uses_workers = any(options.get(name) for name in ("max_unserved", "critical", "measure"))
-        idle = [name for name in REPLAY if name not in WORKERS or not uses_workers]
-        _refuse(options, idle, "applies only to a replay. Add --verify, or drop it.")
+def design(request: Request) -> None:
+    """Find a design, and with --verify replay it until it holds."""
+    options = request.options
+    replays = options.get("verify", False)
+    if not replays:
+        _refuse(request, REPLAY_TERMS, "applies only to a replay. Add --verify, or drop it.")
+    if not replays and not any(name in options for name in (*SUPPLY_OPTIONS, "measure")):
+        _refuse(request, WORKER_OPTIONS, "applies only to a replay. Add --verify, or drop it.")
     with working():
-        inputs = request.open()
+        delivery = Delivery(request)
+        inputs = delivery.inputs
         # The paper's cases know no concentrations, but their replay does.
-        for_replay = DOSE if replay and options.get("paper_case") else ()
-        problem = inputs.problem({**options, **dict.fromkeys(for_replay)})
-        how = inputs.replay_options({name: options.get(name) for name in (*REPLAY, *for_replay)}) if replay else False
-        with _cluster(options) as executor:
-            workers = options.get("workers")
-            result = designing.design(inputs.network, problem, verify=how, workers=workers, executor=executor)
+        for_replay = DOSE if replays and "paper_case" in options else ()
+        problem = inputs.problem(without=for_replay)
+        how = inputs.replay_options((*REPLAY_TERMS, *for_replay)) if replays else False
+        workers = inputs.values(["workers"])
+        with _cluster(request) as executor:
+            result = designing.design(inputs.network, problem, verify=how, executor=executor, **workers)
     result = inputs.noted(result)
-    warn(result.notices)
-    request.write(inputs, result)
-    if request.as_json:
-        print(to_json(result), end="")
-    else:
-        summary.print_design(inputs.network, result)
+    delivery.note(result.notices)
+    delivery.write(result)
+    delivery.show(result, lambda screen: summary.of_design(screen, inputs.network, result))
     if STOPPED_BY_USER in result.notices:
         raise typer.Exit(INTERRUPTED)
     if result.status == "infeasible" or (result.replay and not result.replay.holds):
         raise typer.Exit(FAILED)
 
 
-def verify(
-    request: Request,
-    saved: Path | None,
-    sensors: str | None,
-    valves: str | None,
-    allow_other_network: bool,
-    options: Mapping[str, Any],
-) -> None:
-    if (saved is None) != (sensors is not None) or (saved is None) != (valves is not None):
-        raise InputError("Give either DESIGN.json, or both --sensors and --valves.")
-    if saved:
-        _refuse(options, _OWN_DEVICES_ONLY, "comes from the saved design. Drop it, or use --sensors and --valves.")
-    elif allow_other_network:
-        raise InputError("--allow-other-network applies only to a saved design. Drop it.")
+def verify(request: Request) -> None:
+    """Replay a saved design, or the user's own devices."""
+    _check_what_to_verify(request)
     with working():
-        inputs = request.open()
-        how = inputs.replay_options({**options, "allow_other_network": allow_other_network})
+        delivery = Delivery(request)
+        inputs = delivery.inputs
+        how = inputs.replay_options()
+        saved = inputs.saved_design()
         if saved:
-            inputs.files.append(saved)
-            plan = load_design(saved)
+            plan = saved
         else:
-            own = {"sensors": inputs.ids(sensors or ""), "valves": inputs.ids(valves or "", links=True)}
-            plan = designing.evaluate(inputs.network, inputs.problem({**options, **dict.fromkeys(DOSE)}), **own)
-        with _cluster(options) as executor:
-            replay = designing.verify(
-                inputs.network, plan, how, workers=options["workers"], executor=executor, resume_in=request.output
-            )
-    remarks = [f"By the model: {reason}" for reason in plan.reasons[:10] if plan.status == "infeasible"]
+            problem = inputs.problem(without=(*DOSE, "sensors"))
+            plan = designing.evaluate(inputs.network, problem, **inputs.values(["sensors", "valves"]))
+        workers = inputs.values(["workers"])
+        with _cluster(request) as executor:
+            replay = designing.verify(inputs.network, plan, how, executor=executor, resume_in=request.output, **workers)
+
+    remarks = []
+    if plan.status == "infeasible":
+        remarks += [f"By the model: {reason}" for reason in plan.reasons[:_MOST_REASONS]]
     if not saved and plan.unavoidable:
         remarks.append(
             f"No design could protect these consumers, so reaching them is no leak: {listing(plan.unavoidable)}."
         )
     replay = replace(replay, notices=(*inputs.notices, *remarks, *replay.notices))
-    warn([*(inputs.network.notices if saved else plan.notices), *replay.notices])
-    request.write(inputs, with_replay(plan, replay), {"verify.json": to_json(replay)}, keep=saved)
-    if request.as_json:
-        print(to_json(replay), end="")
-    else:
-        summary.print_replay(without_supply(plan, plan.sensors), replay)
+    delivery.note([*(inputs.network.notices if saved else plan.notices), *replay.notices])
+    if request.output:
+        from hydrocordon.api.writing import brought_up_to_date
+
+        with working():
+            current = brought_up_to_date(inputs.network, with_replay(plan, replay), allow_other_network=True)
+        delivery.write(current, {"verify.json": to_json(replay)})
+    # The summary gives only the losses of supply that this replay found.
+    replayed = with_replay(without_supply(plan, plan.sensors), replay)
+    delivery.show(replay, lambda screen: summary.of_replay(screen, replayed, replay))
     if not replay.holds:
         raise typer.Exit(FAILED)
 
 
-def frontier(request: Request, options: Mapping[str, Any], points: int) -> None:
+def frontier(request: Request) -> None:
+    """Find the best design at each of several budgets."""
     with working():
-        inputs = request.open()
-        problem = inputs.problem(options)
-        with _cluster(options) as executor:
-            found = designing.frontier(
-                inputs.network, problem, points=points, workers=options["workers"], executor=executor
-            )
+        delivery = Delivery(request)
+        inputs = delivery.inputs
+        problem = inputs.problem()
+        terms = inputs.values(["points", "workers"])
+        with _cluster(request) as executor:
+            found = designing.frontier(inputs.network, problem, executor=executor, **terms)
     found = replace(found, points=tuple(map(inputs.noted, found.points)))
-    warn(notice for point in found.points for notice in point.notices)
-    request.write(inputs, found)
-    if request.as_json:
-        print(to_json(found), end="")
-    else:
-        summary.print_frontier(inputs.network, found)
+    delivery.note(notice for point in found.points for notice in point.notices)
+    delivery.write(found)
+    delivery.show(found, lambda screen: summary.of_frontier(screen, inputs.network, found))
 
 
-def impact(request: Request, saved: Path | None, sensors: str | None, options: Mapping[str, Any]) -> None:
+def impact(request: Request) -> None:
+    """Measure the harm that events do, with a design or sensors and without."""
     from hydrocordon.api import measuring
 
     with working():
-        inputs = request.open()
-        inputs.files += [saved] if saved else []
-        terms = inputs.values({**options, "sensors": sensors, "scheduler": None})
-        raise_faults(inputs.faults)
-        with _cluster(options) as executor:
-            found = measuring.impact(inputs.network, load_design(saved) if saved else None, executor=executor, **terms)
+        delivery = Delivery(request)
+        inputs = delivery.inputs
+        terms = inputs.values(name for name in request.options if name not in ("design", "scheduler", *FILE_OPTIONS))
+        with _cluster(request) as executor:
+            found = measuring.impact(inputs.network, inputs.saved_design(), executor=executor, **terms)
     found = replace(found, notices=(*inputs.notices, *found.notices))
-    warn(found.notices)
-    request.write(inputs, found)
-    if request.as_json:
-        print(to_json(found), end="")
-    else:
-        summary.print_impact(inputs.network, found)
+    delivery.note(found.notices)
+    delivery.write(found)
+    delivery.show(found, lambda screen: summary.of_impact(screen, found))
 
 
-def report(request: Request, saved: Path, replayed: Path | None) -> None:
+def report(request: Request) -> None:
+    """Write the files of a saved design or frontier, judged again where its claims may no longer hold."""
     from hydrocordon.api.writing import brought_up_to_date
 
     with working():
-        inputs = request.open()
-        result = load_result(saved)
-        inputs.files += [saved, *([replayed] if replayed else [])]
-        if replayed:
-            replay = load_replay(replayed)
-            if not isinstance(result, Design) or not is_replay_of(replay, result, result.network_hash):
-                raise InputError(f"{replayed} is the replay of other devices, sources or consumers. Run verify again.")
-            result = with_replay(result, replay)
-        current = brought_up_to_date(inputs.network, result)
-    for before, now in zip(_designs_of(result), _designs_of(current), strict=True):
-        warn(said for said in (*now.reasons, *now.notices) if said not in (*before.reasons, *before.notices))
-    request.write(inputs, current, keep=saved)
+        delivery = Delivery(request)
+        inputs = delivery.inputs
+        saved = load_result(request.options["design"])
+        inputs.files.append(request.options["design"])
+        if "replay" in request.options:
+            saved = _with_saved_replay(saved, request.options["replay"])
+            inputs.files.append(request.options["replay"])
+        current = brought_up_to_date(inputs.network, saved)
+    news = []
+    for before, now in zip(_designs_of(saved), _designs_of(current), strict=True):
+        news += [said for said in (*now.reasons, *now.notices) if said not in (*before.reasons, *before.notices)]
+    delivery.note(news)
+    delivery.write(current)
+    delivery.say_what_was_written()
+
+
+def _check_what_to_verify(request: Request) -> None:
+    options = request.options
+    named = {"design", "sensors", "valves"}.intersection(options)
+    if named not in ({"design"}, {"sensors", "valves"}):
+        raise InputError("Give either DESIGN.json, or both --sensors and --valves.")
+    if "design" in options:
+        _refuse(request, _OWN_DEVICES_ONLY, "comes from the saved design. Drop it, or use --sensors and --valves.")
+    else:
+        _refuse(request, ["allow_other_network"], "applies only to a saved design. Drop it.")
+
+
+def _with_saved_replay(result: Design | Frontier, path: Path) -> Design:
+    replay = load_replay(path)
+    if not isinstance(result, Design) or not is_replay_of(replay, result, result.network_hash):
+        raise InputError(f"{path} is the replay of other devices, entry points or consumers. Run verify again.")
+    return with_replay(result, replay)
 
 
 def _designs_of(result: Design | Frontier) -> tuple[Design, ...]:
     return (result,) if isinstance(result, Design) else (*result.points, *result.sensors_alone)
 
 
-def _refuse(options: Mapping[str, Any], names: Iterable[str], reason: str) -> None:
-    raise_faults(f"{option(name)} {reason}" for name in names if options.get(name) is not None)
+def _refuse(request: Request, names: Iterable[str], reason: str) -> None:
+    raise_faults(f"{flag_of(name)} {reason}" for name in names if name in request.options)
 
 
-def _cluster(options: Mapping[str, Any]) -> AbstractContextManager[Executor | None]:
-    return nullcontext() if options.get("scheduler") is None else dask_executor(options["scheduler"])
+def _cluster(request: Request) -> AbstractContextManager[Executor | None]:
+    address = request.options.get("scheduler")
+    return nullcontext() if address is None else dask_executor(address)

@@ -16,8 +16,14 @@ import typer
 from hydrocordon.basics import machine
 from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.progress import COMPILING, listening
+from hydrocordon.basics.repeats import said_once
 
-FAILED, BAD_INPUT, INTERNAL, INTERRUPTED = 1, 2, 3, 130
+FAILED = 1
+BAD_INPUT = 2
+INTERNAL = 3
+INTERRUPTED = 130
+_MOST_NOTES = 6
+_MOST_FAULTS = 30
 _QUIET_FOR = 2.0  # seconds before progress appears, so that quick runs print none
 _LOG_EVERY = 5.0  # seconds between lines when standard error is not a terminal
 
@@ -28,12 +34,24 @@ def harmless(text: str) -> str:
 
 
 def say(text: str) -> None:
+    """Print a line to standard error, at once."""
     print(harmless(text), file=sys.stderr, flush=True)
 
 
-def warn(notices: Iterable[str]) -> None:
-    for notice in dict.fromkeys(notices):
-        say(f"Note: {notice}")
+def warn(notices: Iterable[str], every_one: bool) -> int:
+    """Print notes: all of them, or else a few with repeats said once. Returns how many lines that took."""
+    notes = list(dict.fromkeys(notices))
+    if not every_one:
+        notes = _at_most(_MOST_NOTES, said_once(notes), "notes")
+    for note in notes:
+        say(f"Note: {note}")
+    return len(notes)
+
+
+def _at_most(most: int, messages: list[str], what: str) -> list[str]:
+    if len(messages) <= most:
+        return messages
+    return [*messages[: most - 1], f"There are {len(messages) - most + 1:,} more {what}, which --verbose prints."]
 
 
 class _Progress:
@@ -67,7 +85,9 @@ class _Progress:
             self._bar.add_task("")
             self._bar.start()
         task = self._bar.tasks[0]
-        task.description, task.completed, task.total = stage, done, total or None
+        task.description = stage
+        task.completed = done
+        task.total = total or None
 
     def close(self) -> None:
         if self._bar is not None:
@@ -86,7 +106,7 @@ def working() -> Iterator[None]:
 
 
 @contextmanager
-def guarded() -> Iterator[None]:
+def guarded(verbose: bool) -> Iterator[None]:
     """End a command with a message and its exit status, never with a traceback for bad input."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows code page cannot show every id
@@ -94,10 +114,11 @@ def guarded() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        say(f"Error: {error}")
+        faults = error.faults if verbose else _at_most(_MOST_FAULTS, said_once(error.faults), "faults")
+        say("Error: " + "\n".join(faults))
         raise typer.Exit(BAD_INPUT) from None
     except MemoryError:
-        say("Error: out of memory. Use fewer sources, or a shorter --start-window or --horizon.")
+        say("Error: out of memory. Use fewer entry points, or a shorter --start-window or --horizon.")
         raise typer.Exit(BAD_INPUT) from None
     except KeyboardInterrupt:
         say("Interrupted.")

@@ -1,12 +1,9 @@
 """A contaminant file: TOML, with the keys of model/contaminant.py."""
 
-import re
-import tomllib
-from typing import Any
-
 from hydrocordon.basics.errors import InputError, raise_faults, suggest
 from hydrocordon.basics.phrases import parse_duration
-from hydrocordon.formats.text import Text, line_at
+from hydrocordon.formats.text import Text
+from hydrocordon.formats.toml import line_of, load_toml
 from hydrocordon.model.contaminant import KEYS, Contaminant, contaminant_faults
 
 _REMEDY = 'Write one key = value on each line, such as mass_rate_mg_min = 100.5 or injection = "2h".'
@@ -15,9 +12,11 @@ _MOST_CHARACTERS = 100_000  # a real one has a dozen lines
 
 def parse_contaminant(text: Text) -> Contaminant:
     """Read a contaminant, or report all the file's faults with their lines."""
+    if len(text.content) > _MOST_CHARACTERS:
+        raise InputError(f"{text.name}: too long for a contaminant file. {_REMEDY}")
     values = {}
     faults: list[tuple[str, str]] = []  # (key, message)
-    for key, value in _load_toml(text).items():
+    for key, value in load_toml(text, _REMEDY).items():
         if key in KEYS:
             values[key] = value
         else:
@@ -34,7 +33,7 @@ def parse_contaminant(text: Text) -> Contaminant:
             message += " The key names the unit, so write a bare number."
         faults.append((key, message))
 
-    by_line = sorted((_line_of_key(text, key), message) for key, message in faults)
+    by_line = sorted((line_of(text, key), message) for key, message in faults)
     messages = [f"{text.name}, line {line}: {message}" for line, message in by_line]
     if "mass_rate_mg_min" not in values:
         messages.append(f"{text.name}: mass_rate_mg_min is missing. {_REMEDY}")
@@ -42,26 +41,7 @@ def parse_contaminant(text: Text) -> Contaminant:
     return Contaminant(**{key: float(value) for key, value in values.items()})
 
 
-def _load_toml(text: Text) -> dict[str, Any]:
-    if len(text.content) > _MOST_CHARACTERS:
-        raise InputError(f"{text.name}: too long for a contaminant file. {_REMEDY}")
-    try:
-        return tomllib.loads(text.content)
-    except (ValueError, RecursionError) as error:
-        place = re.search(r"\(at line (\d+)", str(error))
-        line = int(place[1]) if place else text.content.count("\n")
-        cause = str(error).partition(" (at")[0]
-        raise InputError(f"{text.name}, line {line}: not TOML ({cause[:80]}). {_REMEDY}") from None
-
-
 def _injection_seconds(value: object) -> float:
     if not isinstance(value, str):
         raise InputError('injection needs a unit and quotes, such as "2h" or "30min".')
     return parse_duration(value[:40], "injection")
-
-
-def _line_of_key(text: Text, key: str) -> int:
-    """TOML readers do not say where a key stood, so look for `key =`, `key.` or `[key]`, perhaps in quotes."""
-    definition = rf"""(?m)^[ \t\[]*["']?{re.escape(key)}["']?[ \t]*[=.\]]"""
-    found = re.search(definition, text.content)
-    return line_at(text.content, found.start()) if found else 1

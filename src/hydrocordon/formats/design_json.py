@@ -33,6 +33,8 @@ def to_data(result: object) -> dict[str, Any]:
         data = _design_to_data(result)
     else:
         data = msgspec.to_builtins(result, enc_hook=_plain_number)
+    if "settings" in data and data["settings"]["currency"] is None:  # it only changes how sums are shown
+        del data["settings"]["currency"]
     return {"format_version": FORMAT_VERSION, **data}
 
 

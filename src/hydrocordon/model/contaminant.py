@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from numbers import Real
-from typing import Literal, NamedTuple, get_args
+from typing import TYPE_CHECKING, Literal, NamedTuple, get_args
 
 from hydrocordon.basics.errors import InputError, raise_faults
 from hydrocordon.basics.limits import MAX_DURATION
-from hydrocordon.model.network import Network
+
+if TYPE_CHECKING:  # it brings NumPy, for which --help must not wait
+    from hydrocordon.model.network import Network
 
 Measure = Literal["time", "missed", "length", "mass", "volume", "people"]
 MEASURES: tuple[Measure, ...] = get_args(Measure)
@@ -130,16 +132,6 @@ def lasting(contaminant: Contaminant, injection: float | None) -> Contaminant:
     return contaminant if injection is None else replace(contaminant, injection=injection)
 
 
-def dose_faults(injection: float | None, limit: float | None, contaminant: object) -> Iterator[str]:
-    """Check --injection, --detection-limit and --contaminant, which a problem and a replay share."""
-    if injection is not None and not (isinstance(injection, Real) and 1 <= float(injection) <= MAX_DURATION):
-        yield "--injection must be from 1 s to 366 days."
-    if limit is not None and not (isinstance(limit, Real) and 1e-8 <= float(limit) < 1):
-        yield "--detection-limit is a share of the injected strength: from 1e-8 to under 1, such as 0.001."
-    if limit is not None and contaminant is not None:
-        yield "--detection-limit does not apply to a --contaminant. Set sensor_limit_mg_l in its file."
-
-
 class Dose(NamedTuple):
     """An injection as alarms see it, in shares of its strength."""
 
@@ -148,7 +140,7 @@ class Dose(NamedTuple):
     flow: float = 0.0  # a mass rate has strength 1 in this many m3/s. With 0, all that leaves the source has it
 
 
-def dose_of(network: Network, injection: float | None, limit: float | None, contaminant: Contaminant | None) -> Dose:
+def dose_of(network: "Network", injection: float | None, limit: float | None, contaminant: Contaminant | None) -> Dose:
     """Resolve the options on injection and detection. A contaminant's strength is taken in the whole base demand."""
     if contaminant is None:
         return Dose(float(injection or math.inf), float(limit or USUAL_LIMIT))

@@ -48,15 +48,19 @@ class Timing:
 
     @property
     def starts(self) -> int:
+        """How many start times each source has in a loading."""
         return 1 if self.steady else math.ceil(self.start_window / self.start_step)
 
     @property
     def loadings(self) -> tuple[Loading, ...]:
+        """The states of the demands in all of which a design must hold."""
         return make_loadings(tuple(self.demand_scale), self.demand_noise, self.seed, DESIGN_DRAWS)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Question:
+    """What a design is to achieve. Each kind of question is a subclass, with a solver and a verdict of its own."""
+
     detects_all: ClassVar[bool] = True  # whether it promises an alarm for every detectable event
     timed: ClassVar[bool] = True  # whether it rests on travel times
     strict: bool = False  # whether an unavoidable consumer makes it infeasible
@@ -87,7 +91,10 @@ class Budget(Question):
     heaviest: float = math.inf  # steers the search, which takes a source with a heavier cordon to be open
 
     def excused(self, design: Design, source: SourceResult) -> tuple[str, ...] | None:
-        return tuple(node for at in source.segments for node in design.segments[at]) if source.cordoned else None
+        """Everyone inside the source's cordon. Nothing is promised for an open source."""
+        if not source.cordoned:
+            return None
+        return tuple(node for at in source.segments for node in design.segments[at])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +106,8 @@ class SensorsAlone(Budget):
 
 @dataclass(frozen=True, kw_only=True)
 class PaperCase(Question):
+    """One of the paper's three cases, which count hops in place of travel times."""
+
     timed = False
     case: int
     both_ways: bool
@@ -108,8 +117,10 @@ class PaperCase(Question):
 
 
 def _given(problem: Problem, *names: str, **renamed: str) -> dict[str, Any]:
-    fields = {name: name for name in names} | renamed
-    return {ours: value for ours, name in fields.items() if (value := getattr(problem, name)) is not None}
+    """The problem's options that are set, as keywords. Those in `renamed` get another name than the option's."""
+    option_names = {name: name for name in names} | renamed
+    values = {keyword: getattr(problem, name) for keyword, name in option_names.items()}
+    return {keyword: value for keyword, value in values.items() if value is not None}
 
 
 def timing_of(settings: Problem) -> Timing:
@@ -121,11 +132,19 @@ def timing_of(settings: Problem) -> Timing:
 
 
 def question_of(settings: Problem) -> Question:
+    """The question that a problem's options ask."""
     if settings.paper_case:
-        cut: dict[str, Any] = {"both_ways": settings.cut == "both-ways", "big_m": settings.formulation == "big-m"}
-        return PaperCase(**cut, **_given(settings, "identify", "buffer_hops", case="paper_case"))
-    if has_budget(settings):
-        limits = _given(settings, "max_unserved", "gap", cost="budget", sensors="max_sensors", valves="max_valves")
-        limits |= _given(settings, "notice", "measure") | {"worst": settings.objective == "worst"}
-        return SensorsAlone(**limits, statistic=str(settings.objective)) if settings.measure else Budget(**limits)
-    return Containment(**_given(settings, "strict", "max_unserved"))
+        return PaperCase(
+            case=settings.paper_case,
+            both_ways=settings.cut == "both-ways",
+            big_m=settings.formulation == "big-m",
+            **_given(settings, "identify", "buffer_hops"),
+        )
+    if not has_budget(settings):
+        return Containment(**_given(settings, "strict", "max_unserved"))
+    terms = _given(settings, "max_unserved", "gap", "notice", "measure")
+    terms |= _given(settings, cost="budget", sensors="max_sensors", valves="max_valves")
+    terms["worst"] = settings.objective == "worst"
+    if settings.measure:
+        return SensorsAlone(**terms, statistic=str(settings.objective))
+    return Budget(**terms)

@@ -1,14 +1,14 @@
 """A replay in EPANET: what to run, and what it showed."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from numbers import Integral
 from typing import Literal
 
 from hydrocordon.basics.errors import raise_faults
-from hydrocordon.basics.limits import MAX_DURATION, MAX_REPLAYS
-from hydrocordon.model.contaminant import USUAL_LIMIT, Contaminant, dose_faults, named
-from hydrocordon.model.problem import Ids, scale_faults, share_faults
+from hydrocordon.basics.limits import HOUR, MAX_DURATION, MAX_REPLAYS
+from hydrocordon.model.contaminant import USUAL_LIMIT, Contaminant, named
+from hydrocordon.model.option import Kind, declare, options_of, value_faults
+from hydrocordon.model.problem import LIMIT_AND_CONTAMINANT, PROBLEM_OPTIONS, Ids
 from hydrocordon.model.supply import Supply
 
 
@@ -19,45 +19,70 @@ class _Unset(float):
 _AS_DESIGNED = _Unset(USUAL_LIMIT)
 
 
+def _check_starts(times: Sequence[float]) -> str:
+    if len(times) and all(0 <= time <= MAX_DURATION for time in times):
+        return ""
+    return "needs times from 0 to 366 days."
+
+
+def _check_whole_seconds(seconds: float) -> str:
+    return "must be whole seconds." if seconds % 1 else ""
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReplayOptions:
-    """How to replay a design. Each field is the option of `verify` of the same name; times are seconds."""
+    """How to replay a design. Each field is the option of `verify` of the same name; times are seconds.
 
-    sources: Ids | None = None
-    starts: int | None = None
-    at: Sequence[float] | None = None
+    A field that `Problem` has too is declared there, and by default is as the design was made.
+    """
+
+    sources: Ids | None = declare(
+        Kind.NODES,
+        "Replay only these entry points.",
+        default_text="all, but only a sample of those that are not sealed in",
+    )
+    starts: int | None = declare(
+        Kind.COUNT,
+        "Start times for each entry point and loading, besides its closest race.",
+        default_text="4; fewer past 400 events",
+        most=MAX_REPLAYS,
+    )
+    at: Sequence[float] | None = declare(
+        Kind.TIMES,
+        "These start times instead, such as 6:30,14:07, or as well if --starts is given.",
+        check=_check_starts,
+    )
     delay: float | None = None
     horizon: float | None = None
     demand_scale: Sequence[float] | None = None
     detection_limit: float = _AS_DESIGNED
-    quality_step: float = 10.0
-    allow_other_network: bool = False
+    quality_step: float = declare(
+        Kind.TIME,
+        "EPANET's quality step, until the valves are shut.",
+        unset=10.0,
+        default=10.0,
+        least=1,
+        most=HOUR,
+        check=_check_whole_seconds,
+    )
+    allow_other_network: bool = declare(Kind.FLAG, "Accept a design that was made for another model.")
     demand_noise: float | None = None
     injection: float | None = None
     contaminant: Contaminant | Literal["bwsn"] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "contaminant", named(self.contaminant))
-        raise_faults(self._faults())
+        faults = list(value_faults(vars(self), PROBLEM_OPTIONS | REPLAY_OPTIONS))
+        if own_limit(self) is not None and self.contaminant is not None:
+            faults.append(LIMIT_AND_CONTAMINANT)
+        raise_faults(faults)
 
-    def _faults(self) -> Iterator[str]:
-        if self.starts is not None and not (isinstance(self.starts, Integral) and 0 <= self.starts <= MAX_REPLAYS):
-            yield f"--starts must be a whole number from 0 to {MAX_REPLAYS:,}."
-        if self.at is not None and not (len(self.at) and all(0 <= time <= MAX_DURATION for time in self.at)):
-            yield "--at needs times from 0 to 366 days."
-        if not 0 <= (self.delay or 0) <= MAX_DURATION:
-            yield "--delay must be from 0 to 366 days."
-        if self.horizon is not None and not 1 <= self.horizon <= MAX_DURATION:
-            yield "--horizon must be from 1 s to 366 days."
-        yield from dose_faults(self.injection, own_limit(self), self.contaminant)
-        if not (1 <= self.quality_step <= 3600 and self.quality_step % 1 == 0):
-            yield "--quality-step must be whole seconds from 1s to 1h."
-        if self.demand_scale is not None:
-            yield from scale_faults(self.demand_scale)
-        yield from share_faults("demand_noise", self.demand_noise)
+
+REPLAY_OPTIONS = options_of(ReplayOptions)
 
 
 def own_limit(options: ReplayOptions) -> float | None:
+    """The detection limit that was given for the replay, if any."""
     return None if isinstance(options.detection_limit, _Unset) else options.detection_limit
 
 
@@ -150,4 +175,5 @@ class Replay:
 
     @property
     def holds(self) -> bool:
+        """Whether EPANET bore out all that the design promised, in the events that were replayed."""
         return not (self.leaked or self.inconclusive or self.late or self.broken)

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 
 from hydrocordon.basics.errors import InputError, raise_faults
-from hydrocordon.basics.limits import MAX_DURATION
+from hydrocordon.basics.limits import MAX_DEMAND_SCALE, MAX_DURATION
 from hydrocordon.basics.phrases import listing
 from hydrocordon.model.design import Design, known, repeated_consumers
 from hydrocordon.model.network import Network
@@ -14,8 +14,6 @@ from hydrocordon.model.problem import Ids, has_budget
 from hydrocordon.model.replay import Replay
 from hydrocordon.model.select import literal, select_links, select_nodes
 from hydrocordon.model.study import Study, make_study
-
-_MAX_DEMAND_SCALE = 100  # as --demand-scale allows
 
 
 def find_devices(network: Network, sensors: Ids, valves: Ids) -> Devices:
@@ -89,7 +87,7 @@ def _links_named_in(design: Design) -> set[str]:
 def _parts_fit(design: Design) -> bool:
     """Whether the design's positions, times and parallel lists are safe to use."""
     for source in design.sources:
-        if not (0 <= source.tightest_start <= MAX_DURATION and 0 < source.tightest_scale <= _MAX_DEMAND_SCALE):
+        if not (0 <= source.tightest_start <= MAX_DURATION and 0 < source.tightest_scale <= MAX_DEMAND_SCALE):
             return False
         if not all(0 <= segment < len(design.segments) for segment in source.segments):
             return False

@@ -44,6 +44,7 @@ class Study(Generic[Asked]):
     consumers: Mask
     critical: Mask  # the consumers that must keep their water
     weight: Floats  # by node; sums to 1
+    people: float  # at all consumers together, if the weights are populations; otherwise 0
     buffer: Mask  # the nodes of the paper's --buffer
     sensors: Prices
     valves: Prices
@@ -130,6 +131,7 @@ def make_study(network: Network, problem: Problem) -> Study:
         consumers=consumers,
         critical=critical,
         weight=weight / weight.sum(),
+        people=float(weight.sum()) if _knows_people(network, problem, consumers) else 0.0,
         buffer=buffer,
         sensors=sensors,
         valves=valves,
@@ -225,6 +227,13 @@ def _weights(
     elif weightless and not problem.measure:
         notices.append(f"These consumers weigh 0, so risk does not count them: {listing(weightless)}.")
     return weight
+
+
+def _knows_people(network: Network, problem: Problem, consumers: Mask) -> bool:
+    """Whether every consumer's weight is a population: given, or estimated from a demand."""
+    if not (problem.weights_are_people and problem.weights):
+        return False
+    return network.mean_demand is not None or problem.weights.keys() >= set(network.node_names(consumers))
 
 
 def _default_weights(network: Network, problem: Problem, consumers: Mask, any_given: bool) -> tuple[Floats, str]:

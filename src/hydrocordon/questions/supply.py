@@ -15,8 +15,9 @@ from hydrocordon.checks.breaches import Breach, SupplyRules
 from hydrocordon.checks.influence import deciding_sites
 from hydrocordon.checks.supply import OutOfTime
 from hydrocordon.model.design import Alarm, Design, known, source_losses, with_supply
+from hydrocordon.model.option import flag_of
 from hydrocordon.model.prices import Devices
-from hydrocordon.model.problem import SUPPLY_OPTIONS, option
+from hydrocordon.model.problem import SUPPLY_OPTIONS
 from hydrocordon.model.saved import devices_of
 from hydrocordon.optimize.cheapest import meets
 from hydrocordon.optimize.containment import ContainmentProgram
@@ -114,7 +115,7 @@ class SupplySolver(ContainmentSolver):
         claim = "No design was found, though one may exist, that keeps"
         if self._bound == np.inf:
             claim = "No design keeps"
-        rules = " and ".join(option(name) for name in SUPPLY_OPTIONS if getattr(best.settings, name) is not None)
+        rules = " and ".join(flag_of(name) for name in SUPPLY_OPTIONS if getattr(best.settings, name) is not None)
         remedy = "Ask for less, or permit sensors and valves nearer these sources."
         return replace(best, reasons=(f"{claim} to {rules}. {remedy}", *best.reasons))
 

@@ -8,6 +8,7 @@ from hydrocordon.report import tables
 from hydrocordon.report.gis import geojson_layers
 from hydrocordon.report.page import render_page
 from hydrocordon.report.races import Races
+from hydrocordon.report.sheet import Sheet
 
 _CELL = 32_000  # characters; Excel breaks a row at a cell of 32,767
 
@@ -31,10 +32,11 @@ def result_files(study: Study, result: Design | Frontier, races: Races, crs: str
         files["frontier.json"] = to_json(result)
         files |= {f"design-{number}.json": to_json(point) for number, point in enumerate(result.points, 1)}
         files |= {f"sensors-alone-{at}.json": to_json(point) for at, point in enumerate(result.sensors_alone, 1)}
-    return files | {name: sheet_csv(sheet) for name, sheet in sheets.items()} | geojson_layers(study, design, crs)
+    files |= {name: sheet_csv(sheet) for name, sheet in sheets.items()}
+    return files | geojson_layers(study, design, crs)
 
 
-def sheet_csv(sheet: tables.Sheet) -> str:
+def sheet_csv(sheet: Sheet) -> str:
     """A list too long for one cell goes on in further rows, which repeat only the first column."""
     rows = []
     for row in sheet.rows:
@@ -45,6 +47,7 @@ def sheet_csv(sheet: tables.Sheet) -> str:
 
 
 def _cells(ids: tuple[str, ...]) -> list[str | float | None]:
+    """A list of ids, in as many cells as it needs."""
     # The space keeps a spreadsheet from reading "1,2" as a number.
     groups: list[list[str]] = [[]]
     used = 0

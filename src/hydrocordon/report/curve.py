@@ -33,7 +33,7 @@ def chart(frontier: Frontier) -> dict[str, Any]:
 
     # Ticks are round in the unit that is shown, which for a measure of harm need not be that of the risk.
     measure = designs[0].settings.measure
-    to_shown_unit = UNITS[measure][2] if measure else 1
+    to_shown_unit = UNITS[measure].per_si if measure else 1
     cost_ticks = ticks(top_cost)
     risk_ticks = [tick / to_shown_unit for tick in ticks(top_risk * to_shown_unit)]
     width = cost_ticks[-1]
@@ -45,7 +45,7 @@ def chart(frontier: Frontier) -> dict[str, Any]:
         "alone": (alone / size).tolist(),
         "costs": [(tick / width, phrases.amount(tick)) for tick in cost_ticks],
         "risks": [(tick / height, verdict.risk_text(tick)) for tick in risk_ticks],
-        "floor": [(step.left / width, step.right / width, step.bound / height) for step in steps],
+        "bounds": [(step.left / width, step.right / width, step.bound / height) for step in steps],
         "band": [(_gap_outline(points, step) / size).round(5).tolist() for step in steps],
     }
 

@@ -12,6 +12,7 @@ from hydrocordon.model.design import Design
 from hydrocordon.model.network import Network
 from hydrocordon.model.study import Study
 from hydrocordon.report import layout, tables
+from hydrocordon.report.sheet import Sheet
 
 Transform = Callable[[Floats], Floats]  # of an array of (x, y) points
 # Without this, a GIS takes any GeoJSON for longitude and latitude.
@@ -62,14 +63,14 @@ def geojson_layers(study: Study, design: Design, crs: str | None) -> dict[str, s
     return {f"{name}.geojson": _collection(name, features, transform) for name, features in layers.items()}
 
 
-def point_layer(network: Network, name: str, sheet: tables.Sheet, crs: str | None) -> str:
+def point_layer(network: Network, name: str, sheet: Sheet, crs: str | None) -> str:
     """The text of a layer with a point for each row of a table whose first column holds nodes."""
     features = _points(network, sheet)
     transform = None if crs is None else to_wgs84(network, crs)
     return _collection(name, features, transform)
 
 
-def _properties(sheet: tables.Sheet) -> Iterator[tuple[Any, dict[str, Any]]]:
+def _properties(sheet: Sheet) -> Iterator[tuple[Any, dict[str, Any]]]:
     """Each row's id, and its cells but for the coordinates, which the geometry holds."""
     for row in sheet.rows:
         properties = {}
@@ -79,7 +80,7 @@ def _properties(sheet: tables.Sheet) -> Iterator[tuple[Any, dict[str, Any]]]:
         yield row[0], properties
 
 
-def _points(network: Network, sheet: tables.Sheet) -> list[_Feature]:
+def _points(network: Network, sheet: Sheet) -> list[_Feature]:
     features = []
     for node, properties in _properties(sheet):
         point = network.xy[network.node_index[node]]
@@ -87,7 +88,7 @@ def _points(network: Network, sheet: tables.Sheet) -> list[_Feature]:
     return features
 
 
-def _lines(network: Network, sheet: tables.Sheet) -> list[_Feature]:
+def _lines(network: Network, sheet: Sheet) -> list[_Feature]:
     features = []
     for link, properties in _properties(sheet):
         line = layout.route(network, network.xy, network.link_index[link])

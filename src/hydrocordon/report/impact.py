@@ -9,37 +9,46 @@ from hydrocordon.model.study import Study
 from hydrocordon.report import curve, page
 from hydrocordon.report.bundle import sheet_csv
 from hydrocordon.report.gis import point_layer
-from hydrocordon.report.tables import Cell, Sheet
+from hydrocordon.report.sheet import Cell, Sheet
 from hydrocordon.wording import contaminant as words
 from hydrocordon.wording.contaminant import MEASURE_NAMES, UNITS, harm_text, in_units
 
 
 def measure_sheet(impact: Impact) -> Sheet:
+    """Each measure's statistics, with the sensors and without."""
     rows: list[tuple[Cell, ...]] = []
     for name in impact.measures:
-        cases = [("sensors", impact.measures[name])] * bool(impact.sensors) + [
-            ("no devices", impact.without_devices[name])
-        ]
-        for at, (case, found) in enumerate(cases):
-            figures = (None if value is None else harm_text(name, value) for value in vars(found).values())
-            rows.append(("" if at else MEASURE_NAMES[name].capitalize(), case, *figures))
+        cases = {"no devices": impact.without_devices[name]}
+        if impact.sensors:
+            cases = {"sensors": impact.measures[name], **cases}
+        title = MEASURE_NAMES[name].capitalize()
+        for case, statistics in cases.items():
+            figures = (None if value is None else harm_text(name, value) for value in vars(statistics).values())
+            rows.append((title, case, *figures))
+            title = ""
     return Sheet("Harm", ("measure", "with", "mean", "mean_if_detected", "worst", "worst_5%_(cvar)"), rows)
 
 
 def valve_sheet(impact: Impact) -> Sheet:
+    """The sampled means with the valves and without, each with its confidence interval."""
+
     def text(name: str, estimate: Estimate) -> str:
-        low, high = (harm_text(name, end).removesuffix(UNITS[name][1]) for end in (estimate.low, estimate.high))
+        low, high = (harm_text(name, end).removesuffix(UNITS[name].sign) for end in (estimate.low, estimate.high))
         return f"{harm_text(name, estimate.mean)} ({low} to {high})"
 
-    cases = (impact.valves.sensors_alone, impact.valves.with_valves, impact.valves.saved) if impact.valves else ({},)
-    rows = [(MEASURE_NAMES[name].capitalize(), *(text(name, case[name]) for case in cases)) for name in cases[0]]
+    rows = []
+    sample = impact.valves
+    if sample:
+        for name in sample.sensors_alone:
+            estimates = (sample.sensors_alone[name], sample.with_valves[name], sample.saved[name])
+            rows.append((MEASURE_NAMES[name].capitalize(), *(text(name, estimate) for estimate in estimates)))
     return Sheet("What the valves are worth", ("measure", "sensors_alone", "with_valves", "saved"), rows)
 
 
 def source_sheet(impact: Impact) -> Sheet:
     """Means over each source's events."""
     names = [name for name in impact.measures if name != "missed"]
-    columns = [name if name == "people" else f"{name}_{UNITS[name][0]}" for name in names]
+    columns = [name if name == "people" else f"{name}_{UNITS[name].column}" for name in names]
     rows: list[tuple[Any, ...]] = [
         (
             source.id,
@@ -48,10 +57,12 @@ def source_sheet(impact: Impact) -> Sheet:
         )
         for source in impact.sources
     ]
-    return Sheet("Sources", ("source", "detected_percent", *columns, *(f"no_devices_{name}" for name in columns)), rows)
+    without_devices = [f"no_devices_{name}" for name in columns]
+    return Sheet("Entry points", ("source", "detected_percent", *columns, *without_devices), rows)
 
 
 def impact_files(study: Study, impact: Impact, crs: str | None) -> dict[str, str]:
+    """Every file that describes an impact, the page first."""
     sources = source_sheet(impact)
     return {
         "impact.html": _page(study, impact),
@@ -74,7 +85,7 @@ def _page(study: Study, impact: Impact) -> str:
         "sources": [index[source.id] for source in impact.sources],
         "sensors": [index[name] for name in impact.sensors],
         "means": means,
-        "units": {name: UNITS[name][1] for name in impact.measures},
+        "units": {name: UNITS[name].sign for name in impact.measures},
     }
     return page.render(
         "impact.html",
@@ -86,26 +97,23 @@ def _page(study: Study, impact: Impact) -> str:
         measures=measure_sheet(impact),
         valves=valve_sheet(impact),
         charts={name: _chart(impact, name) for name in impact.measures},
-        first="people" if "people" in impact.measures else "mass",
+        first=words.main_measure(impact),
     )
 
 
 def _chart(impact: Impact, name: str) -> dict[str, Any]:
     """The share of events that do more than each harm, as shares of the chart's width and height."""
-    lines = [impact.distribution_without_devices[name], *[impact.distribution[name]] * bool(impact.sensors)]
-    ticks = curve.ticks(max(line[0] for line in lines) * UNITS[name][2])
-    scale = UNITS[name][2] / ticks[-1]
-    points = [
-        " ".join(
-            [
-                "0,0",
-                *(f"{harm * scale:.4f},{1 - part:.3f}" for harm, part in zip(line[::-1], EXCEEDED[::-1], strict=True)),
-            ]
-        )
-        for line in lines
-    ]
+    lines = [impact.distribution_without_devices[name]]
+    if impact.sensors:
+        lines.append(impact.distribution[name])
+    ticks = curve.ticks(max(line[0] for line in lines) * UNITS[name].per_si)
+    scale = UNITS[name].per_si / ticks[-1]
+    points = []
+    for line in lines:
+        corners = [f"{harm * scale:.4f},{1 - part:.3f}" for harm, part in zip(line, EXCEEDED, strict=True)]
+        points.append(" ".join(["0,0", *reversed(corners)]))
     return {
         "lines": points,
-        "harms": [(tick / ticks[-1], harm_text(name, tick / UNITS[name][2])) for tick in ticks],
+        "harms": [(tick / ticks[-1], harm_text(name, tick / UNITS[name].per_si)) for tick in ticks],
         "shares": [(at / 4, share(at / 4)) for at in range(5)],
     }

@@ -17,9 +17,11 @@ from hydrocordon.model.network import Network
 from hydrocordon.model.study import Study
 from hydrocordon.report import curve, layout, tables
 from hydrocordon.report.races import Races
+from hydrocordon.report.sheet import Sheet, show
 from hydrocordon.wording import replay, verdict_of
 from hydrocordon.wording.contaminant import UNITS
 from hydrocordon.wording.supply import percent
+from hydrocordon.wording.verdict import ASSUMED, WORST
 
 _GRID = 200_000  # steps across the map: finer than any screen at the deepest useful zoom
 
@@ -31,6 +33,7 @@ class _ShownSupply(NamedTuple):
 
 
 def render_page(study: Study, result: Design | Frontier, races: Races) -> str:
+    """The page of a design, or of all the designs of a frontier."""
     designs = result.points if isinstance(result, Frontier) else (result,)
     shown = result.knee if isinstance(result, Frontier) else 0
     data = network_data(study) | {"spreads": races.spreads, "shown": shown, "hops": verdict_of(designs[0]).counts_hops}
@@ -48,14 +51,17 @@ def render_page(study: Study, result: Design | Frontier, races: Races) -> str:
         shown=shown,
         frontier=result if isinstance(result, Frontier) else None,
         curve=curve.chart(result) if isinstance(result, Frontier) else None,
-        verdict_of=verdict_of,
+        verdicts=[verdict_of(design, study) for design in designs],
+        titles={"worst": WORST, "assumed": ASSUMED},
         replay=replay,
         playbook_sheet=_playbook_sheet,
     )
 
 
 def render(template: str, scripts: Sequence[str], study: Study, data: dict[str, Any], **names: object) -> str:
-    network, loader = study.network, PackageLoader("hydrocordon.report", "assets")
+    """Fill a template, with its scripts, its style and their `data` inside the page."""
+    network = study.network
+    loader = PackageLoader("hydrocordon.report", "assets")
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -66,6 +72,7 @@ def render(template: str, scripts: Sequence[str], study: Study, data: dict[str, 
         placed=int(np.isnan(network.xy[:, 0]).sum()),
         phrases=phrases,
         tables=tables,
+        show=show,
         version=__version__,
         style=_asset("report.css"),
         script=Markup("").join(map(_asset, scripts)),
@@ -80,8 +87,11 @@ def _asset(name: str) -> Markup:
 
 
 def network_data(study: Study) -> dict[str, Any]:
-    network, xy = study.network, layout.positions(study.network)
-    corner, size = xy.min(axis=0), max(float(np.ptp(xy, axis=0).max()), 1e-12)
+    """What the map's script needs to draw the network."""
+    network = study.network
+    xy = layout.positions(network)
+    corner = xy.min(axis=0)
+    size = max(float(np.ptp(xy, axis=0).max()), 1e-12)
 
     def on_grid(points: Any) -> list[int]:
         steps = np.clip((np.array(points) - corner) * (_GRID / size), -9 * _GRID, 9 * _GRID)
@@ -110,13 +120,28 @@ def _design_data(
     study: Study, design: Design, runs: Sequence[Any], supplies: dict[_ShownSupply, int]
 ) -> dict[str, Any]:
     """Adds to `supplies`, so that equal rows share one entry, across a frontier's designs too."""
-    network, repeats = study.network, repeated_consumers(design.playbook)
+    network = study.network
+    repeats = repeated_consumers(design.playbook)
+    measure = design.settings.measure
 
     def nodes(names: Sequence[str]) -> list[int]:
         return [network.node_index[name] for name in names]
 
     def links(names: Sequence[str]) -> list[int]:
         return [network.link_index[name] for name in names]
+
+    def row_data(row: Alarm) -> dict[str, Any]:
+        data = {
+            "sensor": network.node_index[row.sensor],
+            "valves": links(row.valves),
+            "sources": nodes(row.sources),
+            "warn": nodes(row.warn),
+            "expected": nodes(row.expected),
+            "supply": supplies.setdefault(_shown_supply(network, row), len(supplies)),
+        }
+        if row.sensor in repeats:
+            return data | {"as": network.node_index[repeats[row.sensor]]}
+        return data | {"inside": nodes(row.inside), "cutOff": nodes(row.cut_off)}
 
     return {
         "sensors": nodes(design.sensors),
@@ -129,26 +154,16 @@ def _design_data(
             for source, run in zip(design.sources, runs, strict=True)
         ],
         "risks": None if design.baseline_risk is None else [_risks(design, source) for source in design.sources],
-        "unit": UNITS[measure][1] if (measure := design.settings.measure) else None,
+        "unit": UNITS[measure].sign if measure else None,
         "onlyWarns": verdict_of(design).only_warns,
-        "playbook": [
-            {"sensor": network.node_index[alarm.sensor], "valves": links(alarm.valves)}
-            | {"sources": nodes(alarm.sources), "warn": nodes(alarm.warn)}
-            | {"expected": nodes(alarm.expected)}
-            | {"supply": supplies.setdefault(_shown_supply(network, alarm), len(supplies))}
-            | (
-                {"as": network.node_index[repeats[alarm.sensor]]}
-                if alarm.sensor in repeats
-                else {"inside": nodes(alarm.inside), "cutOff": nodes(alarm.cut_off)}
-            )
-            for alarm in design.playbook
-        ],
+        "playbook": [row_data(row) for row in design.playbook],
     }
 
 
 def _risks(design: Design, source: SourceResult) -> list[float | None]:
     """Before and after, in percent or the measure's unit, with the digits that the verdict gives."""
-    unit, risks = UNITS[design.settings.measure or "missed"][2], (tables.risk_before(design, source), source.risk)
+    unit = UNITS[design.settings.measure or "missed"].per_si
+    risks = (tables.risk_before(design, source), source.risk)
     return [None if risk is None else float(f"{unit * risk:.3g}") for risk in risks]
 
 
@@ -156,8 +171,12 @@ def _shown_supply(network: Network, row: Alarm) -> _ShownSupply:
     by_time = defaultdict(list)
     for consumer, time in row.runs_short.items():
         by_time[round(time)].append(network.node_index[consumer])
-    short = tuple((time, tuple(np.diff(sorted(nodes), prepend=0).tolist())) for time, nodes in sorted(by_time.items()))
-    return _ShownSupply(_supply_text(row), tuple(round(100 * share) for share in row.delivery), short)
+    short = []
+    for time, nodes in sorted(by_time.items()):
+        steps = np.diff(sorted(nodes), prepend=0)  # far shorter in the page than the positions themselves
+        short.append((time, tuple(steps.tolist())))
+    delivery = tuple(round(100 * share) for share in row.delivery)
+    return _ShownSupply(_supply_text(row), delivery, tuple(short))
 
 
 def _supply_text(row: Alarm) -> str:
@@ -171,21 +190,21 @@ def _supply_text(row: Alarm) -> str:
     if row.unserved and row.worst_closure is not None:
         loss += f" if the valves shut at {phrases.clock(row.worst_closure)} model time, the worst closure tried"
     if row.holds_out is None:
-        short = "Outside the cordons, supply holds out for all 24 h."
+        short = "Outside the sealed area, supply holds out for all 24 h."
     else:
         when = f"after {phrases.duration(row.holds_out)}" if row.holds_out else "at once"
         who = phrases.count(len(row.runs_short), "consumer")
-        short = f"Outside the cordons, {who} can run short, the first {when}."
+        short = f"Outside the sealed area, {who} can run short, the first {when}."
     return f"{loss}. {short} {row.supply_note}".rstrip()
 
 
-def _playbook_sheet(design: Design) -> tables.Sheet:
+def _playbook_sheet(design: Design) -> Sheet:
     """The CSV's table with its supply columns in words, where a blank could be taken for no loss."""
     sheet = tables.shown_playbook(design).without("unserved_percent", "holds_out_min", "consumers_short")
     if not any(row.supply_note or (row.valves and row.unserved is not None) for row in design.playbook):
         return sheet
     rows = [(*cells, *_supply_cells(row)) for cells, row in zip(sheet.rows, design.playbook, strict=True)]
-    return tables.Sheet(sheet.title, (*sheet.columns, "unserved", "holds_out", "consumers_short"), rows)
+    return Sheet(sheet.title, (*sheet.columns, "unserved", "holds_out", "consumers_short"), rows)
 
 
 def _supply_cells(row: Alarm) -> tuple[str, str, str]:

@@ -1,58 +1,28 @@
 """A design as tables, shared by the terminal, the page and the CSV files."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import TypeVar
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-from hydrocordon.basics.phrases import amount, clock, listing
-from hydrocordon.model.design import Design, Frontier, SourceResult, known, repeated_consumers
+import numpy as np
+
+from hydrocordon.basics.phrases import clock
+from hydrocordon.model.design import Alarm, Design, Frontier, SourceResult, known, repeated_consumers
 from hydrocordon.model.network import LINK_KINDS, NODE_KINDS, Network
 from hydrocordon.model.replay import EventResult
 from hydrocordon.model.study import Study
+from hydrocordon.report.sheet import Cell, Sheet
 from hydrocordon.wording import verdict_of
-from hydrocordon.wording.sentences import Verdict
+from hydrocordon.wording.verdict import Verdict
 
-Cell = str | float | tuple[str, ...] | None
-Item = TypeVar("Item")
-
-
-@dataclass(frozen=True)
-class Sheet:
-    title: str
-    columns: tuple[str, ...]
-    rows: Sequence[tuple[Cell, ...]]
-
-    @classmethod
-    def of(cls, title: str, items: Iterable[Item], **columns: Callable[[Item], Cell]) -> "Sheet":
-        """A row for each item, with each column's name beside what it shows."""
-        return cls(title, tuple(columns), [tuple(cell(item) for cell in columns.values()) for item in items])
-
-    @property
-    def headings(self) -> list[str]:
-        units = {"percent": "(%)"} | {unit: f"({unit})" for unit in ("min", "mm", "m", "m3", "kg", "people")}
-        return [" ".join(units.get(word, word) for word in name.split("_")).capitalize() for name in self.columns]
-
-    def without(self, *names: str) -> "Sheet":
-        """Less these columns, and any that is empty throughout."""
-        keep = [
-            at
-            for at, name in enumerate(self.columns)
-            if name not in names and any(row[at] not in (None, "") for row in self.rows)
-        ]
-        rows = [tuple(row[at] for at in keep) for row in self.rows]
-        return Sheet(self.title, tuple(self.columns[at] for at in keep), rows)
-
-
-def show(cell: Cell, most: int) -> str:
-    if isinstance(cell, tuple):
-        return listing(cell, most) or "none"
-    return "-" if cell is None else cell if isinstance(cell, str) else amount(cell)
+_PLAIN_STATES: dict[Cell, str] = {"cordoned": "sealed in", "open": "not sealed in"}
+_OUTCOMES_WORST_FIRST = ("leaked", "inconclusive", "contained", "open")
 
 
 def clutter(study: Study) -> tuple[str, ...]:
     """The columns of the device tables that a reader does not need."""
-    return ("x", "y") if study.sensors.existing.any() or study.valves.existing.any() else ("x", "y", "status")
+    has_existing = study.sensors.existing.any() or study.valves.existing.any()
+    return ("x", "y") if has_existing else ("x", "y", "status")
 
 
 def _minutes(seconds: float | None) -> float | None:
@@ -64,12 +34,17 @@ def _percent(share: float | None) -> float | None:
 
 
 def _place(network: Network, *nodes: int) -> tuple[float | None, float | None]:
-    x, y = network.xy[list(nodes)].mean(axis=0).tolist()
-    return (x, y) if x == x and y == y else (None, None)
+    """The coordinates midway between some nodes, if the model has theirs."""
+    middle = network.xy[list(nodes)].mean(axis=0)
+    if np.isnan(middle).any():
+        return None, None
+    return float(middle[0]), float(middle[1])
 
 
 def sensor_sheet(study: Study, design: Design) -> Sheet:
-    network, rows = study.network, []
+    """The bill of sensors."""
+    network = study.network
+    rows = []
     for alarm in design.playbook:
         node = network.node_index[alarm.sensor]
         kind = NODE_KINDS[network.node_kind[node]] if network.model else None
@@ -81,7 +56,7 @@ def sensor_sheet(study: Study, design: Design) -> Sheet:
 
 
 def fitting_ends(network: Network, design: Design) -> dict[str, tuple[str, ...]]:
-    """Where on its link each valve belongs: away from the cordon, since the front may be inside the link."""
+    """Where on its link each valve belongs: away from the cordon, since contaminant may be inside the link."""
     segment = {node: number for number, nodes in enumerate(design.segments) for node in nodes}
     cordons = defaultdict(list)
     for cordon in {frozenset(source.segments) for source in design.sources}:
@@ -90,7 +65,8 @@ def fitting_ends(network: Network, design: Design) -> dict[str, tuple[str, ...]]
     ends = {}
     for valve in design.valves:
         link = network.link_index[valve]
-        start, end = network.node_ids[network.start[link]], network.node_ids[network.end[link]]
+        start = network.node_ids[network.start[link]]
+        end = network.node_ids[network.end[link]]
         outer = [
             far
             for near, far in ((end, start), (start, end))
@@ -101,22 +77,36 @@ def fitting_ends(network: Network, design: Design) -> dict[str, tuple[str, ...]]
 
 
 def valve_sheet(study: Study, design: Design) -> Sheet:
-    network, rows, alarms = study.network, [], defaultdict(list)
+    """The bill of valves."""
+    network = study.network
+    alarms = defaultdict(list)
     for alarm in design.playbook:
         for valve in alarm.valves:
             alarms[valve].append(alarm.sensor)
-    for valve, fit_at in fitting_ends(network, design).items():
-        link = network.link_index[valve]
-        ends = int(network.start[link]), int(network.end[link])
-        kind = LINK_KINDS[network.link_kind[link]] if network.model else None
-        pipe = (*(network.node_ids[end] for end in ends), fit_at, round(float(network.diameter[link]) * 1000) or None)
-        terms = "existing" if study.valves.existing[link] else "new", float(study.valves.cost[link])
-        rows.append((valve, kind, *pipe, *terms, tuple(alarms[valve]), *_place(network, *ends)))
-    columns = ("valve", "on", "from", "to", "fit_at", "diameter_mm", "status", "cost", "shut_on_alarm", "x", "y")
-    return Sheet("Valves", columns, rows)
+    fit_at = fitting_ends(network, design)
+    names = network.link_ids
+
+    def place(link: int) -> tuple[float | None, float | None]:
+        return _place(network, int(network.start[link]), int(network.end[link]))
+
+    columns: dict[str, Callable[[int], Cell]] = {
+        "valve": lambda link: names[link],
+        "on": lambda link: LINK_KINDS[network.link_kind[link]] if network.model else None,
+        "from": lambda link: network.node_ids[network.start[link]],
+        "to": lambda link: network.node_ids[network.end[link]],
+        "fit_at": lambda link: fit_at[names[link]],
+        "diameter_mm": lambda link: round(float(network.diameter[link]) * 1000) or None,
+        "status": lambda link: "existing" if study.valves.existing[link] else "new",
+        "cost": lambda link: float(study.valves.cost[link]),
+        "shut_on_alarm": lambda link: tuple(alarms[names[link]]),
+        "x": lambda link: place(link)[0],
+        "y": lambda link: place(link)[1],
+    }
+    return Sheet.of("Valves", [network.link_index[valve] for valve in fit_at], **columns)
 
 
 def source_sheet(design: Design) -> Sheet:
+    """What the design does for each source, the riskiest first."""
     verdict = verdict_of(design)
     cells: dict[str, Callable[[SourceResult], Cell]] = {
         "source": lambda source: source.id,
@@ -131,7 +121,12 @@ def source_sheet(design: Design) -> Sheet:
     columns = verdict.source_columns
     by_risk = sorted(design.sources, key=lambda source: 0 if source.risk is None else -source.risk)
     rows = [tuple(cells[name](source) for name in columns) for source in by_risk]
-    return _in_units(Sheet("Sources", columns, rows), verdict)
+    return _in_units(Sheet("Entry points", columns, rows), verdict)
+
+
+def shown_sources(design: Design) -> Sheet:
+    """The same in a reader's words."""
+    return source_sheet(design).rewording("state", _PLAIN_STATES.get)
 
 
 def _in_units(sheet: Sheet, verdict: Verdict) -> Sheet:
@@ -149,14 +144,17 @@ def riskiest_sheet(design: Design) -> Sheet:
     """The sources that a budget leaves with most risk."""
     ranked = sorted(design.sources, key=lambda source: (-(source.risk or 0), -(risk_before(design, source) or 0)))
     verdict = verdict_of(design)
+
+    def before(source: SourceResult) -> Cell:
+        risk = risk_before(design, source)
+        return "not saved" if risk is None else verdict.risk_figure(risk)
+
     sheet = Sheet.of(
-        "Sources of highest risk",
+        "Entry points, the riskiest first",
         ranked,
         source=lambda source: source.id,
-        state=lambda source: "cordoned" if source.cordoned else "open",
-        risk_before_percent=lambda source: (
-            "not saved" if (risk := risk_before(design, source)) is None else verdict.risk_figure(risk)
-        ),
+        state=lambda source: "sealed in" if source.cordoned else "not sealed in",
+        risk_before_percent=before,
         risk_after_percent=lambda source: verdict.risk_figure(source.risk),
         sensors=lambda source: source.sensors,
         latest_alarm_min=lambda source: _minutes(source.detection_time),
@@ -165,6 +163,7 @@ def riskiest_sheet(design: Design) -> Sheet:
 
 
 def unavoidable_sheet(design: Design) -> Sheet:
+    """Why each consumer who cannot be protected is lost."""
     rows = [
         (lost.consumer, lost.source, "no valve site" if lost.arrival is None else _minutes(lost.arrival))
         for lost in design.exposures
@@ -172,7 +171,16 @@ def unavoidable_sheet(design: Design) -> Sheet:
     return Sheet("Consumers who cannot be protected", ("consumer", "source", "reached_after_min"), rows)
 
 
+def _unserved(row: Alarm) -> Cell:
+    return "unknown" if row.unserved is None and row.supply_note else _percent(row.unserved)
+
+
+def _holds_out(row: Alarm) -> Cell:
+    return "all day" if row.holds_out is None and row.unserved is not None else _minutes(row.holds_out)
+
+
 def playbook_sheet(design: Design) -> Sheet:
+    """What to do on each alarm, and what that costs in supply."""
     repeats = {sensor: f"as for alarm {first}" for sensor, first in repeated_consumers(design.playbook).items()}
     sheet = Sheet.of(
         "Playbook",
@@ -182,21 +190,15 @@ def playbook_sheet(design: Design) -> Sheet:
         valves_to_shut=lambda row: row.valves,
         consumers_inside=lambda row: repeats.get(row.sensor, row.inside),
         consumers_cut_off=lambda row: repeats.get(row.sensor, row.cut_off),
-        unserved_percent=lambda row: "unknown" if row.unserved is None and row.supply_note else _percent(row.unserved),
-        holds_out_min=lambda row: (
-            "all day" if row.holds_out is None and row.unserved is not None else _minutes(row.holds_out)
-        ),
+        unserved_percent=_unserved,
+        holds_out_min=_holds_out,
         consumers_short=lambda row: None if row.unserved is None else tuple(row.runs_short),
         supply_note=lambda row: row.supply_note,
         consumers_to_warn=lambda row: row.warn,
         not_first=lambda row: row.not_first or None,
         alarms_to_expect=lambda row: row.expected or None,
     )
-    if design.settings.notice is not None:
-        return sheet
-    warn = sheet.columns.index("consumers_to_warn")
-    columns = sheet.columns[:warn] + sheet.columns[warn + 1 :]
-    return Sheet(sheet.title, columns, [row[:warn] + row[warn + 1 :] for row in sheet.rows])
+    return sheet.dropping("consumers_to_warn") if design.settings.notice is None else sheet
 
 
 def shown_playbook(design: Design) -> Sheet:
@@ -209,11 +211,13 @@ def shown_playbook(design: Design) -> Sheet:
 
 def installed_sheet(design: Design) -> Sheet:
     """A file for --sites, in which the design's devices are there already."""
-    kinds = ("sensor", design.sensors), ("valve", design.valves)
-    return Sheet("", ("type", "id", "status"), [(kind, name, "existing") for kind, names in kinds for name in names])
+    rows = [("sensor", sensor, "existing") for sensor in design.sensors]
+    rows += [("valve", valve, "existing") for valve in design.valves]
+    return Sheet("", ("type", "id", "status"), rows)
 
 
 def frontier_sheet(frontier: Frontier) -> Sheet:
+    """Each point's cost, devices and risk."""
     verdict = verdict_of(frontier.points[0])
 
     def alone(point: Design) -> float | None:
@@ -232,15 +236,33 @@ def frontier_sheet(frontier: Frontier) -> Sheet:
         cordoned_sources=lambda point: sum(source.cordoned for source in point.sources),
         status=lambda point: point.status,
         knee=lambda point: "knee" if point is frontier.points[frontier.knee] else "",
-        **({"sensors_alone_percent": alone} if frontier.sensors_alone else {}),
+        sensors_alone_percent=alone,
     )
+    if not frontier.sensors_alone:
+        sheet = sheet.dropping("sensors_alone_percent")
     return _in_units(sheet, verdict)
 
 
+def shown_frontier(frontier: Frontier, study: Study) -> Sheet:
+    """The same in a reader's words, with money and people."""
+    verdict = verdict_of(frontier.points[0], study)
+    sheet = frontier_sheet(frontier)
+    sheet = sheet.rewording("cost", lambda cost: verdict.money(cost) if isinstance(cost, float) else cost)
+    sheet = sheet.rewording("knee", lambda mark: "best value" if mark else "")
+    sheet = sheet.rewording("status", lambda status: "proved optimal" if status == "optimal" else "")
+    if not study.people or study.settings.measure:
+        return sheet
+    at_risk = [round(known(point.risk) * study.people) for point in frontier.points]
+    at = sheet.columns.index("risk_percent")
+    rows = [(*row[:at], people, *row[at:]) for row, people in zip(sheet.rows, at_risk, strict=True)]
+    return Sheet(sheet.title, (*sheet.columns[:at], "people_at_risk", *sheet.columns[at:]), rows)
+
+
 def replay_sheet(results: Sequence[EventResult]) -> Sheet:
+    """Each replayed event, those that failed first."""
     return Sheet.of(
         "Replayed events",
-        sorted(results, key=lambda result: ("leaked", "inconclusive", "contained", "open").index(result.outcome)),
+        sorted(results, key=lambda result: _OUTCOMES_WORST_FIRST.index(result.outcome)),
         source=lambda result: result.source,
         start=lambda result: clock(result.start),
         demand_scale=lambda result: result.demand_scale,

@@ -2,63 +2,111 @@
 
 from collections.abc import Iterator
 
-from hydrocordon.basics.phrases import amount, duration, share
-from hydrocordon.model.design import Design, known
-from hydrocordon.wording.sentences import Figure, Verdict
+from hydrocordon.basics.phrases import count, duration, listing
+from hydrocordon.model.design import Design, SourceResult, known
+from hydrocordon.model.study import Study
+from hydrocordon.wording.points import Point, Tile, sentences
+from hydrocordon.wording.verdict import Verdict
 
 
 class BudgetVerdict(Verdict):
-    unavoidable_topic = "Beyond any budget"
+    """Of the devices that leave the least risk for the money."""
+
     idle_columns: tuple[str, ...] = ()
-    floor_terms = ""
-    optimum = "no design within the budget has less risk"
+    supply_exception = ""
+    optimum = "no plan for this money does better"
     playbook_caution = (
-        "An alarm may also come from an open source. Its row does not seal that in, so the contaminant may be "
-        "anywhere downstream, and shut valves may send it to further consumers."
+        "An alarm may also come from an entry point that is not sealed in. Then the contaminant may be anywhere "
+        "downstream, and shut valves may send it to further consumers."
     )
 
-    def __init__(self, design: Design) -> None:
-        super().__init__(design)
+    def __init__(self, design: Design, study: Study | None) -> None:
+        super().__init__(design, study)
+        self.not_sealed = [source for source in design.sources if not source.cordoned]
         if self.settings.notice is not None and not design.valves:
-            self.only_warns, self.playbook_caution, self.idle_columns = True, "", ("state",)
+            self.only_warns = True
+            self.playbook_caution = ""
+            self.idle_columns = ("state",)
 
-    def floor(self, bound: float) -> str:
-        return f"{self.risk_name.lower() if self.settings.measure else 'a risk'} below {self.risk_text(bound)}"
-
-    def own_figures(self) -> Iterator[Figure]:
-        design, cordoned = self.design, sum(source.cordoned for source in self.design.sources)
-        yield share(known(design.risk)), f"risk, down from {share(known(design.baseline_risk))}", True
+    def own_tiles(self) -> Iterator[Tile]:
+        design, headcount = self.design, self.headcount
+        whom = "people" if headcount.people else f"of {headcount.whole}"
+        before = headcount.figure(known(design.baseline_risk))
+        yield Tile(headcount.figure(known(design.risk)), f"{whom} at risk from {self._whose()}, down from {before}")
         if not self.only_warns:
-            yield f"{cordoned:,} of {len(design.sources):,}", "sources cordoned", cordoned == len(design.sources)
+            yield Tile(self._sealed_of_all(), "entry points sealed in")
 
     def protection(self) -> str:
-        design, cordoned = self.design, sum(source.cordoned for source in self.design.sources)
-        whose = "the worst source" if self.settings.objective == "worst" else "an average source"
-        what = "consumers' weight" if self.settings.weights else "demand"
-        falls = (
-            f"Risk falls from {share(known(design.baseline_risk))} to {share(known(design.risk))}: the share of {what} "
-            f"that {whose} can expose."
+        before, after = known(self.design.baseline_risk), known(self.design.risk)
+        headcount = self.headcount
+        text = (
+            f"{headcount.part(max(before - after, 0.0))} more than with no devices: an event at {self._whose()} can "
+            f"reach {headcount.figure(after)}, and not {headcount.figure(before)}."
         )
+        if self.only_warns:
+            return f"{text} Nothing is sealed in: this counts all who are reached{self._until_warned()}."
+        return f"{text} Sealed in, with a guarantee: {self._sealed_of_all()} entry points."
+
+    def against_bound(self, bound: float) -> str:
+        best = self.headcount.bound(bound)
+        if self.headcount.people:
+            best += " people reached"
+        gives = self.headcount.figure(known(self.design.risk))
+        return f"No plan for this money can do better than {best}; this one gives {gives}."
+
+    def exposure(self) -> Iterator[Point]:
+        worst = max(self.design.sources, key=_risk, default=None)
+        if worst and _risk(worst):
+            yield Point("Worst event", self.worst_source(worst))
+        if self.not_sealed and not self.only_warns:
+            yield Point(
+                "Not sealed in",
+                f"{self._named(self.not_sealed)}. Their figures are estimates with nothing shut{self._until_warned()}. "
+                "They can still set off an alarm, whose valves may send contaminant further.",
+            )
+        if self.settings.notice is not None and self.design.playbook:
+            yield self._warnings()
+        for point in super().exposure():
+            yield Point("Beyond any budget", "", point.text)
+
+    def worst_source(self, source: SourceResult) -> str:
+        """What the entry point of highest risk can still do."""
+        return f"One at {source.id} can reach {self.headcount.part(_risk(source))}."
+
+    def blind_spots(self) -> Point:
+        never = [source for source in self.design.sources if not source.sensors]
+        at_times = [source for source in self.design.sources if source.sensors and source.undetected]
+        if not never and not at_times:
+            return Point("Blind spots", "None was found.")
+        said = []
+        if never:
+            said.append(f"No sensor sees events at {self._named(never)}.")
+        if at_times:
+            said.append(f"At some times none sees those at {self._named(at_times)}.")
+        return Point("Blind spots", sentences(*said, self.stray_alarms()))
+
+    def _warnings(self) -> Point:
+        whom = "Each alarm warns every consumer whom its events can reach in the usual flows."
+        if self.only_warns:
+            return Point("Warnings", "", whom)
+        return Point("Warnings", f"{whom} Those to whom shut valves may send it are known only from a sample.")
+
+    def _named(self, sources: list[SourceResult]) -> str:
+        """Their number, and those of highest risk by name."""
+        ranked = sorted(sources, key=_risk, reverse=True)
+        return f"{count(len(sources), 'entry point')}: {listing((source.id for source in ranked), 4)}"
+
+    def _sealed_of_all(self) -> str:
+        sources = len(self.design.sources)
+        return f"{sources - len(self.not_sealed):,} of {sources:,}"
+
+    def _whose(self) -> str:
+        return "the worst entry point" if self.settings.objective == "worst" else "an average entry point"
+
+    def _until_warned(self) -> str:
         notice = self.settings.notice
-        warned = "" if notice is None else f", until nobody drinks, {duration(notice)} after the alarm"
-        if self.only_warns:
-            return f"{falls} Nothing is sealed in: this counts all whom its events reach{warned}."
-        return f"{falls} Cordoned sources, with a guarantee: {cordoned:,} of {len(design.sources):,}." + (
-            f" The others are open: their figures are estimates with nothing shut{warned}. Their events can still set "
-            "off an alarm, and the valves that it shuts may then send the contaminant to more consumers than estimated."
-        ) * (cordoned < len(design.sources))
+        return "" if notice is None else f", until nobody drinks, {duration(notice)} after the alarm"
 
-    def warnings(self) -> str:
-        if self.settings.notice is None or not self.design.playbook:
-            return ""
-        text = "Each alarm warns every consumer whom an event that can set it off can reach in the usual flows."
-        if self.only_warns:
-            return text
-        return f"{text} Those to whom shut valves may send it are added as replays find them, so that part is a sample."
 
-    def own_assumptions(self) -> Iterator[str]:
-        yield from super().own_assumptions()
-        settings = self.settings
-        limits = {"cost": settings.budget, "new sensors": settings.max_sensors, "new valves": settings.max_valves}
-        given = (f"{name} at most {amount(most)}" for name, most in limits.items() if most is not None)
-        yield f"Budget: {', '.join(given)}."
+def _risk(source: SourceResult) -> float:
+    return source.risk or 0.0

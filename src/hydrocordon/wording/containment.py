@@ -3,25 +3,38 @@
 from collections.abc import Iterator
 
 from hydrocordon.basics.phrases import count
-from hydrocordon.wording.sentences import Figure, Verdict
+from hydrocordon.wording.points import Tile
+from hydrocordon.wording.verdict import Verdict
 
 
 class ContainmentVerdict(Verdict):
-    def own_figures(self) -> Iterator[Figure]:
-        design, sound = self.design, self.is_sound
-        yield (
-            f"{self.protected:,} of {design.consumers:,}",
-            "consumers protected" + " in the model" * (not sound),
-            sound,
-        )
-        yield f"{len(design.unavoidable):,}", "cannot be protected", not design.unavoidable
+    """Of the cheapest devices that seal in every event."""
+
+    def own_tiles(self) -> Iterator[Tile]:
+        protected, of, whom = self._counts()
+        label = f"{whom} protected" if self.is_sound else f"{whom} protected in the model"
+        yield Tile(f"{protected:,} of {of:,}", label, not self.is_sound)
+        yield Tile(f"{of - protected:,}", f"{whom} whom no design can protect", bool(self.design.unavoidable))
 
     def protection(self) -> str:
         design = self.design
         if not self.protected:
-            return "No consumer can be protected from every source. Use --budget to limit how far each event spreads."
-        events = "every detectable event" if design.undetectable else "every event"
-        return (
-            f"In the model, {events} from {count(len(design.sources), 'source')} is detected and sealed in, "
-            f"on the terms below. Protected consumers: {self.protected:,} of {design.consumers:,}."
-        )
+            return "No consumer can be protected from every entry point. Use --budget to limit how far events spread."
+        whom = f"{self.protected:,} of {count(design.consumers, 'consumer')}"
+        lost = self.headcount.share_of(design.unavoidable)
+        if self.headcount.people:
+            protected, of, _ = self._counts()
+            whom = f"{protected:,} of {of:,} people, at {whom}"
+        elif lost:
+            whom += f", with all but {self.headcount.part(lost)}"
+        events = "every event that can be detected" if design.undetectable else "every event"
+        entries = count(len(design.sources), "entry point")
+        return f"{whom}. In the model, {events} at {entries} is sealed in before it reaches them."
+
+    def _counts(self) -> tuple[int, int, str]:
+        """How many are protected, of how many, and what is counted."""
+        everyone = self.headcount.people
+        if not everyone:
+            return self.protected, self.design.consumers, "consumers"
+        lost = everyone * (self.headcount.share_of(self.design.unavoidable) or 0)
+        return round(everyone) - round(lost), round(everyone), "people"

@@ -6,15 +6,21 @@ from hydrocordon.basics.phrases import amount, clock, count, duration, listing, 
 from hydrocordon.model.loading import describe
 from hydrocordon.model.replay import EventResult, Replay, Stress
 from hydrocordon.model.supply import Supply
+from hydrocordon.wording.points import Point
+
+_FAILURES_ALWAYS_GIVEN = 2
+_MOST_FAILURES = 15
+_LONGEST_PATH = 12  # nodes, past which the middle of a leak's path is left out
 
 
 def replay_verdict(replay: Replay | None) -> str:
+    """How many events held in EPANET, and how many did not."""
     if replay is None:
         return "None was run. Check the design in EPANET with hydrocordon verify before you rely on it."
     if not replay.events:
-        return "Nothing was verified: the design cordons no source, so no event was replayed."
+        return "Nothing was verified: the design seals in no entry point, so no event was replayed."
     counts = f"{replay.contained:,} contained, {replay.leaked:,} leaked, {replay.inconclusive:,} inconclusive"
-    unpromised = f", and {replay.open:,} open, for which nothing was promised" if replay.open else ""
+    unpromised = f", and {replay.open:,} for which nothing was promised" if replay.open else ""
     text = f"EPANET carried a tracer through {count(replay.events, 'event')}: {counts}{unpromised}."
     if replay.late:
         sources = listing(dict.fromkeys(result.source for result in replay.results if result.late))
@@ -31,20 +37,32 @@ def order_of(row: Supply) -> str:
     return f"shut the valves together: {'neither valve' if len(row.valves) == 2 else 'no valve'} may go first"
 
 
-def replay_findings(replay: Replay, cure: str, compared: bool) -> Iterator[tuple[str, str]]:
+def failures(replay: Replay) -> Iterator[Point]:
+    """The first of the events that leaked or were inconclusive."""
+    failed = [result for result in replay.results if result.outcome in ("leaked", "inconclusive")]
+    for result in failed[:_FAILURES_ALWAYS_GIVEN]:
+        yield Point("Did not hold", failure(result))
+    for result in failed[_FAILURES_ALWAYS_GIVEN:_MOST_FAILURES]:
+        yield Point("Did not hold", "", failure(result))
+
+
+def replay_findings(replay: Replay, cure: str, compared: bool) -> Iterator[Point]:
     """What the replay showed besides its outcome. `cure` is what a design needs to cover the stress."""
     for claim in replay.broken:
-        yield "No longer holds", claim
-    if low := replay.underestimates:
+        yield Point("No longer holds", claim)
+    if replay.underestimates:
         cases = "; ".join(
             f"{case.source} at {clock(case.start)} exposed {share(case.measured)}, not {share(case.estimate)}"
-            for case in low[:3]
+            for case in replay.underestimates[:3]
         )
-        yield "Open sources", f"The estimate was too low for {count(len(low), 'source')}, most of all: {cases}."
+        entries = count(len(replay.underestimates), "entry point")
+        yield Point("Estimates", f"In EPANET they were too low for {entries}, most of all: {cases}.")
     elif replay.open and compared:
-        yield "Open sources", "None of their replayed events exposed more than its estimate. Others may."
+        yield Point("Estimates", "", "No replayed event exposed more than its entry point's estimate. Others may.")
     if replay.stress:
-        yield "Stress", f"At {replay.stress.demand_scale:g} times the demand, {_stress(replay.stress, cure)}"
+        text = f"At {replay.stress.demand_scale:g} times the demand, {_stress(replay.stress, cure)}"
+        is_news = replay.stress.failure or replay.stress.escaped
+        yield Point("Higher demand", text) if is_news else Point("Higher demand", "", text)
 
 
 def _stress(stress: Stress, cure: str) -> str:
@@ -61,9 +79,11 @@ def _stress(stress: Stress, cure: str) -> str:
 
 
 def replay_terms(replay: Replay) -> str:
+    """The terms on which a replay ran, which may not be the design's."""
     limit = f"{replay.detection_limit:g} of the injected strength"
     injection = f"the injection {duration(replay.injection)} long, " if replay.injection else ""
-    if contaminant := replay.contaminant:
+    contaminant = replay.contaminant
+    if contaminant:
         limit = f"{contaminant.sensor_limit_mg_l:g} mg/L of {amount(contaminant.mass_rate_mg_min)} mg/min"
     return (
         f"The delay was {duration(replay.delay)}, {injection}the detection limit {limit}, and the quality step "
@@ -71,20 +91,21 @@ def replay_terms(replay: Replay) -> str:
     )
 
 
-def event_name(result: EventResult) -> str:
+def _event_name(result: EventResult) -> str:
+    name = f"{result.source} at {clock(result.start)}"
     loading = describe(result.demand_scale, result.demand_draw)
-    return f"{result.source} at {clock(result.start)}" + (f" ({loading})" if loading else "")
+    return f"{name} ({loading})" if loading else name
 
 
 def failure(result: EventResult) -> str:
     """A leak's path and timing, or why an event is inconclusive."""
     if result.leak is None:
-        return f"{event_name(result)} is inconclusive: {result.note}"
+        return f"{_event_name(result)} is inconclusive: {result.note}"
     alarm = "no sensor alarmed" if result.alarm is None else f"{result.sensor} alarmed after {duration(result.alarm)}"
     shut = "no valve was shut" if result.shut is None else f"valves shut after {duration(result.shut)}"
     steps = [f"{node} ({duration(time)})" for node, time in zip(result.leak.nodes, result.leak.times, strict=True)]
-    path = steps if len(steps) <= 12 else [*steps[:6], "...", *steps[-5:]]
+    path = steps if len(steps) <= _LONGEST_PATH else [*steps[:6], "...", *steps[-5:]]
     return (
-        f"{event_name(result)} leaked to {count(result.leak.consumers, 'protected consumer')}; {alarm} and {shut}. "
+        f"{_event_name(result)} leaked to {count(result.leak.consumers, 'protected consumer')}; {alarm} and {shut}. "
         f"Path to the first: {' > '.join(path)}."
     )

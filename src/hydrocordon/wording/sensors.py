@@ -2,22 +2,26 @@
 
 from collections.abc import Iterator
 
-from hydrocordon.basics.phrases import count, duration, share
-from hydrocordon.model.design import Design, known
+from hydrocordon.basics.phrases import count, duration
+from hydrocordon.model.design import Design, SourceResult, known
 from hydrocordon.model.question import SensorsAlone
+from hydrocordon.model.study import Study
 from hydrocordon.wording.budget import BudgetVerdict
 from hydrocordon.wording.contaminant import MEASURE_NAMES, UNITS, ending, harm_text, in_units
-from hydrocordon.wording.sentences import Figure
+from hydrocordon.wording.points import Tile, rounded_down
 
 _STATISTICS = {"mean": "on average", "worst": "in the worst event", "cvar": "on average in the worst 5% of events"}
 
 
 class SensorsVerdict(BudgetVerdict):
-    optimum = "no sensors within the budget leave less harm"
+    """Of the sensors that leave the least harm for the money."""
 
-    def __init__(self, design: Design, question: SensorsAlone) -> None:
-        super().__init__(design)
-        self.question, self.risk_unit = question, UNITS[question.measure][0]
+    optimum = "no sensors for this money leave less harm"
+
+    def __init__(self, design: Design, study: Study | None, question: SensorsAlone) -> None:
+        super().__init__(design, study)
+        self.question = question
+        self.risk_unit = UNITS[question.measure].column
         self.risk_name = MEASURE_NAMES[question.measure].capitalize()
 
     def risk_figure(self, risk: float | None) -> float | None:
@@ -26,12 +30,9 @@ class SensorsVerdict(BudgetVerdict):
     def risk_text(self, risk: float) -> str:
         return harm_text(self.question.measure, risk)
 
-    def own_figures(self) -> Iterator[Figure]:
-        design, name = self.design, MEASURE_NAMES[self.question.measure]
-        yield self.risk_text(known(design.risk)), f"{name}, down from {self._baseline()}", True
-
-    def _baseline(self) -> str:
-        return "about " * bool(self.design.sample) + self.risk_text(known(self.design.baseline_risk))
+    def own_tiles(self) -> Iterator[Tile]:
+        name = MEASURE_NAMES[self.question.measure]
+        yield Tile(self.risk_text(known(self.design.risk)), f"{name}, down from {self._baseline()}")
 
     def protection(self) -> str:
         design, timing = self.design, self.timing
@@ -43,6 +44,10 @@ class SensorsVerdict(BudgetVerdict):
             f"in: harm counts until nobody drinks, {duration(self.question.notice)} after the alarm."
         )
 
+    def worst_source(self, source: SourceResult) -> str:
+        harm = self.risk_text(known(source.risk))
+        return f"Events at {source.id} do most harm. {self.risk_name}, on average: {harm}."
+
     def optimality(self) -> str:
         design, sample = self.design, self.design.sample
         if sample is None:
@@ -50,10 +55,18 @@ class SensorsVerdict(BudgetVerdict):
         chosen = f"The sensors were chosen on a seeded sample of {sample.events:,} events, and scored on all."
         if design.bound is not None:
             return f"{chosen} {super().optimality()}"
-        return (
-            f"Not proved optimal. {chosen} On the sample they leave {self.risk_text(sample.risk)}, and no design has "
-            f"{self.floor(known(sample.bound))}; the gap there is {share(known(design.gap))}."
-        )
+        return f"Not proved. {chosen} On the sample: {self._beside(known(sample.bound), sample.risk)}"
 
-    def timing_assumptions(self) -> Iterator[str]:
-        yield f"Each event is followed {ending(self.timing)}."
+    def against_bound(self, bound: float) -> str:
+        return self._beside(bound, known(self.design.risk))
+
+    def followed(self) -> str:
+        return ending(self.timing)
+
+    def _beside(self, bound: float, risk: float) -> str:
+        best = self.risk_text(rounded_down(bound, 4))
+        return f"No plan for this money can do better than {best}; this one gives {self.risk_text(risk)}."
+
+    def _baseline(self) -> str:
+        harm = self.risk_text(known(self.design.baseline_risk))
+        return f"about {harm}" if self.design.sample else harm

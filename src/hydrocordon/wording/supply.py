@@ -6,49 +6,77 @@ from collections.abc import Iterator, Sequence
 
 from hydrocordon.basics.limits import DAY
 from hydrocordon.basics.phrases import clock, count, duration, listing, share
-from hydrocordon.model.design import Alarm, Design, known, source_losses
+from hydrocordon.model.design import Alarm, CriticalConsumer, Design, known, source_losses
 from hydrocordon.model.supply import NOTABLE_LOSS
+from hydrocordon.wording.points import Headcount, Point, Tile, sentences
 
+_CRITICAL_ALWAYS_GIVEN = 2
 _MOST_CRITICAL = 20
 _NEGLIGIBLE = 0.0005  # a loss that is shown as 0%
 
 
-def supply_figure(design: Design) -> Iterator[tuple[str, str, bool]]:
+def supply_tiles(design: Design) -> Iterator[Tile]:
+    """The worst loss, if that of every alarm is known."""
     losses = [row.unserved for row in design.playbook if row.unserved is not None]
     if losses and len(losses) == len(design.playbook):
         cap = NOTABLE_LOSS if design.settings.max_unserved is None else design.settings.max_unserved
-        yield percent(max(losses)), "of a day's water lost at the worst alarm", max(losses) <= cap
+        yield Tile(percent(max(losses)), "of a day's water lost at the worst alarm", max(losses) > cap)
 
 
 def percent(loss: float) -> str:
     """The simulation is good to a few points, so it gets no more digits than that."""
-    return f"{100 * loss:.{int(_NEGLIGIBLE < loss < 0.1)}f}%"
+    decimals = 1 if _NEGLIGIBLE < loss < 0.1 else 0
+    return f"{100 * loss:.{decimals}f}%"
 
 
-def supply_verdict(design: Design) -> str:
+def supply_points(design: Design, headcount: Headcount) -> Iterator[Point]:
+    """The worst loss of water, the alarms for which it is not known, and the entry points that force it."""
     rows = [row for row in design.playbook if row.valves]
     simulated = [row for row in rows if row.unserved is not None]
     failed = [row for row in rows if row.unserved is None and row.supply_note]
     unchecked = [row for row in rows if row.unserved is None and not row.supply_note]
-    sentences = [_worst(max(simulated, key=lambda row: known(row.unserved)))] if simulated else []
     if simulated:
-        sentences.append(_closures(design, simulated))
+        worst = max(simulated, key=lambda row: known(row.unserved))
+        yield Point("Supply", sentences(_loss(worst), _closures(design, simulated)), _shortage(worst, headcount))
     if design.rows_together:
-        sentences.append(_together(design))
+        yield Point("Supply", _together(design))
     if failed:
-        sentences.append(
-            f"The loss is unknown for the alarm at {listing(row.sensor for row in failed)}: "
-            f"{len(failed):,} of {len(rows):,}. {failed[0].supply_note}"
-        )
+        sensors = listing(row.sensor for row in failed)
+        text = f"The loss is unknown for the alarm at {sensors}: {len(failed):,} of {len(rows):,}."
+        yield Point("Supply", text, failed[0].supply_note)
     if unchecked:
-        row = max(unchecked, key=lambda row: len(row.inside) + len(row.cut_off))
-        which = f" for {count(len(unchecked), 'alarm')}" * (len(unchecked) < len(rows))
-        sentences.append(
-            f"Pressure was not checked{which}, so many more may run short than these: at worst an alarm, at "
-            f"{row.sensor}, has {count(len(row.inside), 'consumer')} inside its cordons and cuts "
-            f"{len(row.cut_off):,} more off from every path to clean water."
-        )
-    return " ".join([*sentences, *_floors(design)])
+        yield Point("Supply", _unchecked(unchecked, len(rows), headcount))
+    yield Point("Supply", sentences(*_least_losses(design)))
+
+
+def critical_point(design: Design) -> Point:
+    """For each critical consumer by name, the worst off first: what can reach it, and which alarms take its water."""
+    ranked = sorted(design.critical, key=lambda one: not (one.reached_from or one.short_in or one.unknown_in))
+    said = [f"{one.id}: {_what_reaches(design, one)} {_its_water(design, one)}" for one in ranked[:_MOST_CRITICAL]]
+    text = sentences(*said[:_CRITICAL_ALWAYS_GIVEN])
+    if len(ranked) > _CRITICAL_ALWAYS_GIVEN:
+        text += f" design.json has all {len(ranked):,}."
+    return Point("Critical", text, sentences(*said[_CRITICAL_ALWAYS_GIVEN:]))
+
+
+def _loss(row: Alarm) -> str:
+    text = f"At worst an alarm, at {row.sensor}, loses {percent(known(row.unserved))} of a day's water"
+    if known(row.unserved) >= _NEGLIGIBLE and row.worst_closure is not None:
+        text += f", if shut at {clock(row.worst_closure)} model time"
+    return f"{text}."
+
+
+def _shortage(row: Alarm, headcount: Headcount) -> str:
+    if row.holds_out is None:
+        return "No consumer outside the sealed area runs short."
+    when = f"after {duration(row.holds_out)}" if row.holds_out else "at once"
+    first = listing((consumer for consumer, time in row.runs_short.items() if time == row.holds_out), 3)
+    text = f"Outside the sealed area, {headcount.consumers(list(row.runs_short))} can run short: "
+    text += f"the first {when} ({first})"
+    median = statistics.median_low(row.runs_short.values())
+    if median > row.holds_out:
+        text += f", and half of them within {duration(median)}"
+    return f"{text}."
 
 
 def _closures(design: Design, rows: Sequence[Alarm]) -> str:
@@ -58,9 +86,11 @@ def _closures(design: Design, rows: Sequence[Alarm]) -> str:
     text = f"That is the worst of closures every 3 h over {duration(max(design.settings.start_window or 0, DAY))}"
     if tuple(design.settings.demand_scale or [1]) != (1,) or design.settings.demand_noise:
         text += ", with demand as modelled"
-    if ranked := [row.closures_tried for row in rows if row.closures_untried]:
-        alarms = count(len(ranked), "alarm")
-        text += f"; for {alarms}, of the {min(ranked)} or more that storage and demand rank as the worst"
+    tried = [row.closures_tried for row in rows if row.closures_untried]
+    if tried:
+        text += (
+            f"; for {count(len(tried), 'alarm')}, of the {min(tried)} or more that storage and demand rank as the worst"
+        )
     return f"{text}."
 
 
@@ -71,62 +101,56 @@ def _together(design: Design) -> str:
     return f"{text}, which loses {percent(design.unserved_together)}."
 
 
-def critical_verdict(design: Design) -> str:
-    """For each critical consumer by name: what can reach it, and which alarms take its water."""
-    sentences = []
-    is_kept_to = design.status != "infeasible" and not (design.replay and design.replay.broken)
-    for consumer in design.critical[:_MOST_CRITICAL]:
-        sealed_with = [row.sensor for row in design.playbook if consumer.id in row.inside]
-        reach = "No event reaches it."
-        if consumer.reached_from:
-            reach = f"Contaminant can reach it from {listing(consumer.reached_from)}."
-        elif sealed_with or consumer.id in design.exposed:
-            reach = "Contaminant can reach it before the valves shut."
-        elif any(not source.cordoned and source.sensors for source in design.sources):
-            reach = "No event reaches it in the usual flows."
-        water = "No alarm takes its water."
-        if consumer.short_in:
-            excuse = ", as even the tightest cordon of one of its sources would" if is_kept_to else ""
-            water = f"An alarm at {listing(consumer.short_in)} takes its water{excuse}."
-        elif consumer.unknown_in:
-            water = f"Whether an alarm at {listing(consumer.unknown_in)} takes its water is not known."
-        elif design.rows_together:
-            water = "No alarm takes its water by itself."
-        sentences.append(f"{consumer.id}: {reach} {water}")
-    if len(design.critical) > _MOST_CRITICAL:
-        sentences.append(f"design.json has {len(design.critical) - _MOST_CRITICAL:,} more.")
-    return " ".join(sentences)
+def _unchecked(unchecked: Sequence[Alarm], rows: int, headcount: Headcount) -> str:
+    row = max(unchecked, key=lambda row: len(row.inside) + len(row.cut_off))
+    which = f" for {count(len(unchecked), 'alarm')}" if len(unchecked) < rows else ""
+    return (
+        f"At worst an alarm, at {row.sensor}, seals in or cuts off {headcount.consumers([*row.inside, *row.cut_off])}. "
+        f"Pressure was not checked{which}, so many more may run short."
+    )
 
 
-def _worst(row: Alarm) -> str:
-    when = ""
-    if known(row.unserved) >= _NEGLIGIBLE and row.worst_closure is not None:
-        when = f", if shut at {clock(row.worst_closure)} model time"
-    text = f"At worst an alarm, at {row.sensor}, loses {percent(known(row.unserved))} of a day's water{when}."
-    if row.holds_out is None:
-        return f"{text} No consumer outside its cordons runs short."
-    when = f"after {duration(row.holds_out)}" if row.holds_out else "at once"
-    first = listing((consumer for consumer, time in row.runs_short.items() if time == row.holds_out), 3)
-    half = statistics.median_low(row.runs_short.values())
-    later = f", and half of them within {duration(half)}" * (half > row.holds_out)
-    short = count(len(row.runs_short), "consumer")
-    return f"{text} Outside its cordons, {short} can run short: the first {when} ({first}){later}."
+def _what_reaches(design: Design, consumer: CriticalConsumer) -> str:
+    if consumer.reached_from:
+        return f"Contaminant can reach it from {listing(consumer.reached_from)}."
+    if consumer.id in design.exposed or any(consumer.id in row.inside for row in design.playbook):
+        return "Contaminant can reach it before the valves shut."
+    if any(not source.cordoned and source.sensors for source in design.sources):
+        return "No event reaches it in the usual flows."
+    return "No event reaches it."
 
 
-def _floors(design: Design) -> Iterator[str]:
-    cap, losses = design.settings.max_unserved, source_losses(design)
+def _its_water(design: Design, consumer: CriticalConsumer) -> str:
+    if consumer.short_in:
+        text = f"An alarm at {listing(consumer.short_in)} takes its water"
+        keeps_the_rules = design.status != "infeasible" and not (design.replay and design.replay.broken)
+        if keeps_the_rules:
+            text += ", as even the smallest sealed area of one of its entry points would"
+        return f"{text}."
+    if consumer.unknown_in:
+        return f"Whether an alarm at {listing(consumer.unknown_in)} takes its water is not known."
+    return "No alarm takes its water by itself." if design.rows_together else "No alarm takes its water."
+
+
+def _least_losses(design: Design) -> Iterator[str]:
+    """The losses beside the least that sealing in each entry point must cost."""
+    cap = design.settings.max_unserved
+    losses = source_losses(design)
     if cap is None:
         needless = [
-            f"{source} ({percent(losses[source])}, against {percent(floor)})"
-            for source, floor in design.floors.items()
-            if floor + NOTABLE_LOSS < losses.get(source, 0.0) < math.inf
+            f"{source} ({percent(losses[source])}, against {percent(least)})"
+            for source, least in design.floors.items()
+            if least + NOTABLE_LOSS < losses.get(source, 0.0) < math.inf
         ]
         if needless:
             yield (
-                f"These sources lose far more than their tightest cordons would: {listing(needless, 4)}. "
+                f"Sealing these in loses far more than it must: {listing(needless, 4)}. "
                 "Design with --max-unserved 10% to keep that water."
             )
-    elif above := [f"{source} ({percent(floor)})" for source, floor in design.floors.items() if floor > cap]:
-        yield f"Even their tightest cordons lose more than {share(cap)} for these sources: {listing(above, 20)}."
-    if opened := [source.id for source in design.sources if source.open_for_supply]:
-        yield f"Left open to keep the supply: {listing(opened)}."
+    else:
+        above = [f"{source} ({percent(least)})" for source, least in design.floors.items() if least > cap]
+        if above:
+            yield f"Even the smallest sealed area loses more than {share(cap)} for: {listing(above)}."
+    opened = [source.id for source in design.sources if source.open_for_supply]
+    if opened:
+        yield f"Not sealed in, to keep the supply: {listing(opened)}."

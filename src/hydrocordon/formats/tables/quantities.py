@@ -17,6 +17,7 @@ Values = list[float | None]  # None stands for an empty cell, and for a bad one,
 
 _ONE_GROUP = re.compile(r"[1-9][0-9]{0,2}(?P<mark>[.,])[0-9]{3}")  # 1,200 or 1.200: thousands, or three decimals
 _PRICE = re.compile(rf"(?P<minus>-?)\s*(?P<before>{CURRENCY})?\s*(?P<number>.*?)\s*(?P<after>{CURRENCY})?")
+_ANY_CURRENCY = re.compile(rf"(?:(?<![A-Za-z])(?:{CURRENCY})(?![A-Za-z]))|[$€£¥₹]")  # but not the kr of a word
 _LONGEST_PRICE = 59  # characters; the pattern is slow on long text
 _SAME_CURRENCY = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"}
 _POINT_CURRENCIES = ("$", "£", "₹", "¥")  # where these lead, a comma is never the decimal mark
@@ -62,6 +63,18 @@ def has_money(table: InputTable, at: int) -> bool:
     if re.fullmatch(CURRENCY, table.units[at]):
         return True
     return any(re.search("[0-9]", cell) and _match_price(cell) for cell in table.cells(at))
+
+
+def currency_in(text: str) -> str:
+    """The sign or code of the currency that an amount or a title names. Empty if it names none."""
+    found = _ANY_CURRENCY.search(text)
+    return _SAME_CURRENCY.get(found[0].upper(), found[0]) if found else ""
+
+
+def column_currency(table: InputTable, at: int) -> str:
+    """The currency of a column of prices: that of its cells, or else of its title."""
+    texts = [*filter(_match_price, table.cells(at)), table.units[at], table.headers[at].text.replace("_", " ")]
+    return next(filter(None, map(currency_in, texts)), "")
 
 
 def _match_price(cell: str) -> re.Match[str] | None:

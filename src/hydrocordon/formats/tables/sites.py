@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from hydrocordon.basics.errors import raise_faults, suggest
 from hydrocordon.formats.tables import quantities
@@ -46,14 +46,21 @@ _SHARE = re.compile(r"(?i)%|pct\b|percent|share")
 _IN_THOUSANDS = re.compile(r"(?i)thousand|000|\bk\b")
 
 
-def parse_sites(sheets: Sequence[Text], network: Network, faults: list[str], notices: list[str]) -> list[Site]:
+class SiteList(NamedTuple):
+    """What a table of sites says."""
+
+    sites: list[Site]
+    currency: str = ""  # of its prices, if it names one
+
+
+def parse_sites(sheets: Sequence[Text], network: Network, faults: list[str], notices: list[str]) -> SiteList:
     """Read a table of sites, with their prices and statuses.
 
     Faults of form are added to `faults`. Those of content are found, by line, when the sites are priced.
     """
     if len(sheets) == 1 and re.findall(r"\w+", sheets[0].content) == _NO_DEVICES:
         notices.append(f"{sheets[0].name} lists no devices.")
-        return []
+        return SiteList([])
     known = {"sensor": KnownIds(network.node_index), "valve": KnownIds(network.link_index)}
     either = KnownIds({*network.node_ids, *network.link_ids})
     table = read_table(sheets, [(ANY_ID, *NODE_AND_LINK_COLUMNS), (_COST, _STATUS)], "type,id,cost,status", either)
@@ -90,7 +97,7 @@ def parse_sites(sheets: Sequence[Text], network: Network, faults: list[str], not
     notices += table.all_notices()
     for ids in known.values():
         notices += ids.notices(table.name)
-    return sites
+    return SiteList(sites, "" if cost_at is None else quantities.column_currency(table, cost_at))
 
 
 def _check_without_costs(table: InputTable, has_statuses: bool) -> None:

@@ -8,7 +8,7 @@ const linksAt = data.nodeIds.map(() => []);
 const closed = new Set(data.closed);
 data.start.forEach((start, link) => { if (!closed.has(link)) { linksAt[start].push(link); linksAt[data.end[link]].push(link); } });
 const LEGEND = {
-  source: "Source", sensor: "Sensor", alarm: "Alarm", valve: "Valve", shut: "Valve shut", cordon: "Cordon", district: "Districts",
+  source: "Entry point", sensor: "Sensor", alarm: "Alarm", valve: "Valve", shut: "Valve shut", cordon: "Sealed area", district: "Districts",
   front: "Contaminant", averted: "Where it would have gone", unavoidable: "Cannot be protected",
   critical: "Must keep its water", exposed: "Exposed", cutOff: "Cut off", warn: "To be warned", consumer: "Consumer", unsaved: "Risk not saved",
 };
@@ -46,10 +46,10 @@ function describe({ node, link }) {
   const fate = design.unavoidable.includes(node) ? "Consumer who cannot be protected" : data.consumer[node] && "Consumer";
   return [
     `${["Junction", "Reservoir", "Tank"][data.nodeKind[node]]} ${data.nodeIds[node]}`,
-    data.sources.includes(node) && "Source", design.sensors.includes(node) && "Sensor", fate,
+    data.sources.includes(node) && "Entry point", design.sensors.includes(node) && "Sensor", fate,
     data.critical.includes(node) && "Must keep its water",
     risks.has(node) && `Risk before: ${riskText(risks.get(node).before)}`,
-    risks.has(node) && `Risk after: ${riskText(risks.get(node).after)} (${risks.get(node).open ? "open" : "cordoned"})`,
+    risks.has(node) && `Risk after: ${riskText(risks.get(node).after)} (${risks.get(node).open ? "not sealed in" : "sealed in"})`,
     districts && !design.onlyWarns && `In a district of ${count(districts.sizes[districts.of[node]], "node")}`,
     race?.arrival.has(node) && `With nothing shut, reached after ${span(race.arrival.get(node))}`,
     runsShort.has(node) && `Runs short ${runsShort.get(node) ? `after ${span(runsShort.get(node))}` : "at once"}`,
@@ -135,7 +135,7 @@ function showDistricts() {
   showLegend(["district", "sensor", "valve", sources.length && "source", lost.length && "unavoidable"]);
   (redrawOverlay = () => setOverlay({ sources }))();
   $("status").textContent = `The valves make ${count(districts.sizes.length, "district")}. Colour only tells neighbours apart. `
-    + "A source's cordon is one or more districts: choose a source or an alarm above, or click one on the map.";
+    + "The area sealed off for an entry point is one or more districts: choose an entry point or an alarm above, or click one on the map.";
 }
 
 function showRisks(when) {
@@ -144,8 +144,8 @@ function showRisks(when) {
   map.show({ areas: [], marks });
   showLegend(["risk", unsaved && "unsaved", ...(after ? ["sensor", !design.onlyWarns && "valve"] : [])]);
   (redrawOverlay = () => setOverlay({ sources: [], devices: after ? design : { sensors: [], valves: [] } }))();
-  $("status").textContent = `Each dot is a source, shaded by its risk ${after ? "with these devices" : design.onlyWarns ? "with no sensors" : "with nothing shut"}. Point at one for its figures.`
-    + (unsaved ? ` This figure was not saved for ${count(unsaved, design.onlyWarns ? "source" : "cordoned source")}: evaluate the devices again to get it.` : "");
+  $("status").textContent = `Each dot is an entry point, shaded by its risk ${after ? "with these devices" : design.onlyWarns ? "with no sensors" : "with nothing shut"}. Point at one for its figures.`
+    + (unsaved ? ` This figure was not saved for ${count(unsaved, design.onlyWarns ? "entry point" : "sealed-in entry point")}: evaluate the devices again to get it.` : "");
 }
 
 // The map stays where it is, so that before and after can be compared.
@@ -162,8 +162,8 @@ function showOverview() {
   const sources = crowd && design.sources.length ? cordoned.map(([node]) => node) : data.sources;
   setBase(cordonOf(cordoned.flatMap(source => source[1])), sources, [], []);
   (redrawOverlay = () => setOverlay({ sources }))();
-  $("status").textContent = (crowd && design.sources.length ? `Of ${count(data.sources.length, "source")}, the cordoned ones are marked. ` : "")
-    + (design.sources.length ? "Shaded pipes are the cordons: what is sealed in after an alarm. Choose a source or an alarm above, or click one on the map." : "");
+  $("status").textContent = (crowd && design.sources.length ? `Of ${count(data.sources.length, "entry point")}, those that are sealed in are marked. ` : "")
+    + (design.sources.length ? "Shaded pipes are what is sealed in after an alarm. Choose an entry point or an alarm above, or click one on the map." : "");
   map.fit();
 }
 
@@ -207,12 +207,12 @@ function showRace() {
   setOverlay({ sources: [node], shut: now >= shut ? valves : [], alarms: alarmed ? [sensor] : [], lines });
   const drinkers = [...arrival].filter(([each, time]) => time <= held && data.consumer[each]).length;
   const minutes = Math.floor(race.start / 60), began = `${Math.floor(minutes / 60)}:${String(minutes % 60).padStart(2, "0")}`;
-  const story = [`Contaminant enters at source ${data.nodeIds[node]}${data.hops ? "" : ` (model time ${began})`}.`];
+  const story = [`Contaminant enters at ${data.nodeIds[node]}${data.hops ? "" : ` (model time ${began})`}.`];
   if (alarm === null) story.push("No sensor sees this event.");
   else story.push(alarmed ? `Sensor ${data.nodeIds[sensor]} alarmed ${alarm ? `after ${span(alarm)}` : "at once"}.` : "No alarm yet.");
-  if (!race.cordon.size) story.push(design.onlyWarns ? "Nothing is shut: consumers are warned." : "This source is open: no alarm seals it in. Shown with nothing shut.");
+  if (!race.cordon.size) story.push(design.onlyWarns ? "Nothing is shut: consumers are warned." : "No alarm seals this entry point in. Shown with nothing shut.");
   else if (now >= shut) {
-    const spare = race.spare === null ? "" : `, with ${span(race.spare)} to spare at the tightest start of the day`;
+    const spare = race.spare === null ? "" : `, with ${span(race.spare)} to spare at the worst start`;
     story.push(`${count(valves.length, "valve")} shut after ${span(shut)}${spare}.`);
   } else if (alarmed) story.push(`Valves shut in ${span(shut - now)}.`);
   story.push(`${drinkers ? count(drinkers, "consumer") : "No consumer"} reached${now >= shut ? " by then" : ""}.`);
@@ -230,7 +230,7 @@ function chooseAlarm(sensor) {
   setBase(cordon, row.sources, row.cutOff, ["alarm", !design.onlyWarns && "shut"], row.warn);
   (redrawOverlay = () => setOverlay({ sources: row.sources, shut: row.valves, alarms: [sensor] }))();
   const named = (nodes, noun) => (nodes.length ? `${count(nodes.length, noun)} (${listing(data.nodeIds, nodes, 6)})` : `no ${noun}`);
-  $("status").textContent = `Sensor ${data.nodeIds[sensor]} alarms for ${named(row.sources, "possible source")}. `
+  $("status").textContent = `Sensor ${data.nodeIds[sensor]} alarms for ${named(row.sources, "possible entry point")}. `
     + (row.warn.length ? `Warn ${named(row.warn, "consumer")}. ` : "");
   if (!design.onlyWarns) $("status").textContent += (row.valves.length ? `Shut ${count(row.valves.length, "valve")}: ${listing(data.linkIds, row.valves, 40)}. ` : "No valve is to be shut. ")
     + `That seals in ${named(row.inside, "consumer")} and cuts off ${named(row.cutOff, "consumer")}.`;
@@ -293,7 +293,7 @@ function chooseDesign(number) {
     select.disabled = !options.length;
   };
   const sources = [...design.sources].sort((a, b) => !a[1].length - !b[1].length);
-  fill($("source"), "Choose a source", sources.map(([node, cordon]) => [data.nodeIds[node] + (cordon.length ? "" : " (open)"), node]));
+  fill($("source"), "Choose an entry point", sources.map(([node, cordon]) => [data.nodeIds[node] + (cordon.length ? "" : " (not sealed in)"), node]));
   fill($("alarm"), "Choose an alarm", design.playbook.map(row => [data.nodeIds[row.sensor], row.sensor]));
   if (districts && view && !(design.onlyWarns && view === "districts")) chooseView(view); else showOverview();
 }

@@ -1,0 +1,277 @@
+"""What the verdict says of any design. Each question's own sentences are in the file of its name."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from html import escape
+
+from hydrocordon.basics.phrases import count, duration, listing, share
+from hydrocordon.model.design import RULES, Design, known
+from hydrocordon.model.problem import is_dosed
+from hydrocordon.model.question import question_of, timing_of
+from hydrocordon.model.study import Study
+from hydrocordon.wording import assumptions
+from hydrocordon.wording.contaminant import capitalised, contaminant_terms
+from hydrocordon.wording.points import Headcount, Point, Tile, money, sentences
+from hydrocordon.wording.replay import failures, order_of, replay_findings, replay_verdict
+from hydrocordon.wording.supply import critical_point, supply_points, supply_tiles
+
+WORST = "The worst that can still happen"
+ASSUMED = "What was assumed"
+_TIMES = ("latest_alarm_min", "spare_min")
+_MOST_ORDERS = 4
+_REASONS_ALWAYS_GIVEN = 3
+_MOST_REASONS = 20
+_WIDE_GAP = 0.25  # past this a much better design may exist, which a reader should be warned of
+
+
+class Verdict(ABC):
+    """A design in three parts: the answer, the worst that can still happen, and what was assumed."""
+
+    cordon_label = "In a sealed area"
+    source_columns: tuple[str, ...] = ("source", "state", "sensors", *_TIMES, "unseen_events", "risk_percent")
+    idle_columns: tuple[str, ...] = ("risk_percent", "state")  # in the files, but not worth a reader's time
+    playbook_caution = ""
+    only_warns = False  # whether it answers alarms with a notice alone
+    supply_exception = ", or 2 points more than sealing in its entry point must lose"
+    counts_hops = False  # whether its times are hops
+    optimum = "nothing cheaper would do"
+    risk_name = "Risk"
+    risk_unit = "percent"
+
+    def __init__(self, design: Design, study: Study | None) -> None:
+        self.design = design
+        self.settings = design.settings
+        self.timing = timing_of(design.settings)
+        self.headcount = Headcount(design, study)
+        self.protected = design.consumers - len(design.unavoidable)
+        self.is_sound = design.status != "infeasible" and (design.replay is None or design.replay.holds)
+
+    def headline(self) -> str:
+        """What to buy and what it costs, or why not to."""
+        design = self.design
+        if design.cost is None:
+            return "No design meets these requirements."
+        sensors = self._new("sensor")
+        valves = self._new("valve")
+        devices = count(len(sensors), "sensor")
+        if not self.only_warns:
+            devices += f" and {count(len(valves), 'valve')}"
+        cost = f"at a cost of {self.money(design.cost)}"
+        if design.status == "infeasible":
+            return f"Not safe: {devices}, {cost}, do not meet the requirements."
+        if not self.is_sound:
+            return f"Not shown to be safe: {devices}, {cost}, failed the replay."
+        existing = len(design.sensors) + len(design.valves) - len(sensors) - len(valves)
+        if existing:
+            devices += f", beside {count(existing, 'existing device')}"
+        return f"Install {devices}, {cost}."
+
+    def tiles(self) -> Iterator[Tile]:
+        """The verdict at a glance."""
+        if self.design.status == "infeasible":
+            return
+        yield from self.own_tiles()
+        yield self._optimality_tile()
+        yield from supply_tiles(self.design)
+        replay = self.design.replay
+        if replay:
+            promised = replay.events - replay.open
+            yield Tile(f"{replay.contained:,} of {promised:,}", "events held in EPANET", not replay.holds)
+        elif not self.only_warns:
+            yield Tile("No replay", "not yet checked in EPANET", is_warning=True)
+
+    def answer(self) -> list[Point]:
+        """Whom the devices protect, where they go, and how sure that is."""
+        design = self.design
+        points = []
+        if design.status != "infeasible":
+            points += [
+                Point("Protects", self.protection()),
+                Point("Sensors at", listing(self._new("sensor"), 12)),
+                Point("Valves on", listing(self._new("valve"), 20)),
+                Point("Is it the best?", self.optimality()),
+            ]
+        if design.cost is not None and (design.replay or not self.only_warns):
+            points.append(Point("Replay", replay_verdict(design.replay)))
+        return _said([*points, *self._reasons()])
+
+    def worst(self) -> list[Point]:
+        """What the devices leave undone, and what their alarms cost."""
+        if self.design.status == "infeasible":
+            return self.findings()
+        return _said([*self.exposure(), self.blind_spots(), *self.supply(), *self.findings()])
+
+    def assumed(self) -> list[Point]:
+        """All that the answer rests on."""
+        design = self.design
+        return _said(
+            [
+                assumptions.entry_points(design),
+                *self.terms(),
+                assumptions.prices(self.settings),
+                assumptions.requirements(design, self.supply_exception),
+            ]
+        )
+
+    def limits(self) -> list[str]:
+        """What the model leaves out."""
+        limits = list(assumptions.LIMITS)
+        if self.settings.notice is not None:
+            limits.append(assumptions.NOTICE_LIMIT)
+        if not self.only_warns:
+            limits += assumptions.VALVE_LIMITS
+        return limits
+
+    def as_html(self) -> str:
+        """For a notebook."""
+        design = self.design
+        notes = [Point("Note", notice) for notice in design.notices]
+        cell = '<td style="text-align:left;vertical-align:top">'
+        rows = "".join(
+            f"<tr>{cell}<b>{point.topic}</b></td>{cell}{escape(point.in_full)}</td></tr>"
+            for point in (*self.answer(), *self.worst(), *self.assumed(), *notes)
+        )
+        return f"<p><b>{escape(design.network_name)}: {escape(self.headline())}</b></p><table>{rows}</table>"
+
+    @abstractmethod
+    def own_tiles(self) -> Iterator[Tile]:
+        """The figures that answer this kind of question."""
+
+    @abstractmethod
+    def protection(self) -> str:
+        """What the devices achieve."""
+
+    def money(self, value: float) -> str:
+        """A sum in the user's currency."""
+        return money(value, self.settings.currency)
+
+    def risk_figure(self, risk: float | None) -> float | None:
+        """A risk for a table, in `risk_unit`."""
+        return None if risk is None else round(100 * risk, 2)
+
+    def risk_text(self, risk: float) -> str:
+        """A risk with its unit."""
+        return share(risk)
+
+    def exposure(self) -> Iterator[Point]:
+        """Whom contaminant can still reach."""
+        unavoidable = self.design.unavoidable
+        if unavoidable and self.protected and not self.only_warns:
+            yield Point(
+                "Not protected",
+                f"No permitted sensor and valve could protect {self.headcount.consumers(unavoidable)} from every "
+                f"event: {listing(unavoidable, 15)}.",
+            )
+
+    def blind_spots(self) -> Point:
+        """The events that raise no alarm."""
+        unseen = self.design.undetectable
+        if not unseen:
+            return Point("Blind spots", "None: every event raises an alarm.")
+        sources = listing(dict.fromkeys(events.source for events in unseen))
+        seconds = sum(last - first + 1 for events in unseen for first, last in events.spans)
+        if seconds:
+            which = f"Events at {sources}, for {duration(seconds)} of start times in all,"
+        else:
+            which = f"{count(sum(len(events.starts) for events in unseen), 'event')} at {sources}"
+        text = f"{which} would pass too few permitted sensor sites to raise an alarm."
+        return Point("Blind spots", sentences(text, self.stray_alarms()))
+
+    def stray_alarms(self) -> str:
+        """One sensor may see what too few do, or what a cautiously timed concentration does not show."""
+        if self.settings.redundancy == 1 and not is_dosed(self.settings):
+            return ""
+        sources = {events.source for events in self.design.undetectable}
+        sensors = [row.sensor for row in self.design.playbook if row.valves and sources.intersection(row.sources)]
+        if not sensors:
+            return ""
+        return (
+            f"Nobody is promised protection from them: they can still set off {listing(sensors)}, and the valves "
+            "that then shut may send them to any consumer."
+        )
+
+    def supply(self) -> list[Point]:
+        """What shutting the valves does to the supply."""
+        return _said([*supply_points(self.design, self.headcount), critical_point(self.design)])
+
+    def findings(self) -> list[Point]:
+        """What the replay showed besides its counts."""
+        points: list[Point] = []
+        replay = self.design.replay
+        if replay:
+            scales = set(self.timing.demand_scale)
+            if replay.stress:
+                scales.add(replay.stress.demand_scale)
+            cure = self.stress_cure(",".join(f"{scale:g}" for scale in sorted(scales)))
+            compared = self.design.baseline_risk is not None and not self.settings.measure
+            points += [*failures(replay), *replay_findings(replay, cure, compared=compared)]
+        return _said([*points, self._order_of_valves()])
+
+    def stress_cure(self, scales: str) -> str:
+        """The options with which a design holds at these multiples of the demand."""
+        return f"--demand-scale {scales}"
+
+    def terms(self) -> Iterator[Point]:
+        """The events, the contaminant and the response that were assumed."""
+        starts = assumptions.starts_and_demand(self.design, self.timing)
+        yield Point("Events", f"{starts} Each is followed {self.followed()}.")
+        yield Point("Contaminant", f"{capitalised(contaminant_terms(self.settings))}.")
+        if not self.only_warns:
+            yield assumptions.response(self.timing)
+
+    def followed(self) -> str:
+        """How long an event is followed."""
+        return f"for {duration(self.timing.horizon)}"
+
+    def optimality(self) -> str:
+        """How much better any design could be."""
+        design = self.design
+        if design.status == "optimal" and design.rules < RULES and question_of(self.settings).timed:
+            return "Proved optimal by an earlier release, whose alarms were not timed by real water."
+        if design.status == "optimal":
+            return f"Proved optimal: {self.optimum}."
+        if design.bound is None:
+            return "These devices were given, not optimised."
+        how = "Sensors were chosen first, then valves." if self.settings.sequential else ""
+        return sentences(how, self.against_bound(design.bound))
+
+    def against_bound(self, bound: float) -> str:
+        """The design beside the best that is not ruled out."""
+        return f"No plan can cost less than {self.money(bound)}; this one costs {self.money(known(self.design.cost))}."
+
+    def _optimality_tile(self) -> Tile:
+        design = self.design
+        if design.status == "optimal":
+            return Tile("Optimal", self.optimum)
+        if design.gap is None:
+            return Tile("As given", "these devices were not optimised")
+        label = "of the best plan for the sampled events" if design.bound is None else "of the best possible plan"
+        return Tile(f"Within {math.ceil(round(100 * design.gap, 6))}%", label, design.gap > _WIDE_GAP)
+
+    def _new(self, kind: str) -> list[str]:
+        existing = {site.id for site in self.settings.sites if site.kind == kind and site.status == "existing"}
+        devices = self.design.sensors if kind == "sensor" else self.design.valves
+        return [device for device in devices if device not in existing]
+
+    def _reasons(self) -> Iterator[Point]:
+        reasons = self.design.reasons
+        for reason in reasons[:_REASONS_ALWAYS_GIVEN]:
+            yield Point("Why", reason)
+        if len(reasons) > _REASONS_ALWAYS_GIVEN:
+            yield Point("Why", f"There are {len(reasons):,} reasons in all, and design.json has each.")
+        for reason in reasons[_REASONS_ALWAYS_GIVEN:_MOST_REASONS]:
+            yield Point("Why", "", reason)
+
+    def _order_of_valves(self) -> Point:
+        """What the replay found about shutting one valve ahead of the others."""
+        rows = [row for row in self.design.playbook if row.together]
+        orders = [f"On an alarm at {row.sensor}, {order_of(row)}." for row in rows[:_MOST_ORDERS]]
+        if len(rows) > _MOST_ORDERS:
+            orders.append(f"The playbook marks {count(len(rows) - _MOST_ORDERS, 'more row')}.")
+        return Point("Valve order", sentences(*orders))
+
+
+def _said(points: Iterable[Point]) -> list[Point]:
+    """A topic with nothing to say is left out."""
+    return [point for point in points if point.in_full]
