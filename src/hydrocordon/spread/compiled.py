@@ -44,7 +44,10 @@ def inlined(function: Function) -> Function:
 
 def fused(function: Function) -> Function:
     """As `inlined`, but LLVM does the copying. That compiles far sooner where steps call further steps."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, pipeline_class=LinkOnlyCompiler, forceinline=True, **_OPTIONS))
+    return cast(
+        Function,
+        numba.njit(function, no_cpython_wrapper=True, pipeline_class=LinkOnlyCompiler, forceinline=True, **_OPTIONS),
+    )
 
 
 @intrinsic
