@@ -18,7 +18,7 @@ def test_halving_shows_all_that_tracing_each_second_shows(batch):
         town, rng, options = town_case(seed)
         halved, each = (solver_of(town, **options, start_step=step) for step in (None, 1))
         assert halved.blank.unavoidable == each.blank.unavoidable, seed
-        assert bool(halved.limits.too_late) == bool(each.limits.too_late), seed
+        assert bool(halved.unavoidable.too_late) == bool(each.unavoidable.too_late), seed
         spans = [
             [start for first, last in its.spans for start in range(int(first), int(last) + 1)]
             for its in halved.blank.undetectable

@@ -61,7 +61,7 @@ class BudgetSolver(TimedSolver):
         """A solver for another budget, which shares this one's events and what it found to be unavoidable."""
         study = self.study.changed(**limits)
         other = type(self)(self.events.under(study), self.supply)
-        other.limits = self.limits
+        other.unavoidable = self.unavoidable
         other.blank = replace(self.blank, settings=study.settings)
         return other
 
@@ -102,7 +102,7 @@ class BudgetSolver(TimedSolver):
     def _best_with_rivals(self, design: Design, search: Search, rivals: Sequence[Devices]) -> Design:
         """The least risky of this design, the rivals, and the design that --sequential would give."""
         risk = known(design.risk)
-        promising = [rival for rival in rivals if search.floor(self.study, rival) < risk]
+        promising = [rival for rival in rivals if search.bound_of(self.study, rival) < risk]
         sequential = sequential_rival(search, self.study, risk)
         if sequential is not None:
             promising.append(sequential)

@@ -36,8 +36,8 @@ def trace_frontier(solver: Solver, points: int, to_containment: bool) -> Frontie
 def _risk_frontier(solver: BudgetSolver, points: int, to_containment: bool) -> Frontier:
     """The frontier of sensors and valves. With a notice not to drink, that of sensors alone is traced beside it."""
     study = solver.study
-    if solver.limits.too_late:
-        raise InputError(*solver.limits.too_late)
+    if solver.unavoidable.too_late:
+        raise InputError(*solver.unavoidable.too_late)
     top, starts = _top_budget(solver, to_containment)
     budgets = _budgets(study, top, points)
     required_valves = int((study.valves.fixed & ~study.valves.existing).sum())

@@ -41,7 +41,7 @@ class TimedSolver(Solver):
         """Judge these devices by the rules of the question."""
 
     @cached_property
-    def limits(self) -> Unavoidable:
+    def unavoidable(self) -> Unavoidable:
         """What no design can achieve, even with every permitted site equipped."""
         return find_unavoidable(self.events)
 
@@ -53,7 +53,7 @@ class TimedSolver(Solver):
     @property
     def protected(self) -> Mask:
         """The consumers that some design can protect."""
-        return self.study.consumers & ~self.limits.consumers
+        return self.study.consumers & ~self.unavoidable.consumers
 
     @cached_property
     def blank(self) -> Design:
@@ -67,16 +67,16 @@ class TimedSolver(Solver):
             )
         return replace(
             blank_design(self.study, self.events.flows, notices),
-            unavoidable=network.node_names(self.limits.consumers),
-            exposures=self.limits.exposures,
-            undetectable=self.limits.undetectable,
+            unavoidable=network.node_names(self.unavoidable.consumers),
+            exposures=self.unavoidable.exposures,
+            undetectable=self.unavoidable.undetectable,
             observations=self.events.observations,
         )
 
     def design(self, before: Design | None = None) -> Design:
         """Optimise, unless what is unavoidable already makes the problem infeasible."""
         while True:
-            reasons = (*self.limits.too_soon, *self.limits.too_late)
+            reasons = (*self.unavoidable.too_soon, *self.unavoidable.too_late)
             if reasons:
                 return replace(self.blank, reasons=reasons)
             kept_before = self.events.kept
@@ -86,7 +86,7 @@ class TimedSolver(Solver):
                 if self.events.kept == kept_before:
                     raise
                 # The optimiser or the assessment met events that the other did not. Both now know them, so begin again.
-                for cached in ("limits", "tightest", "blank"):
+                for cached in ("unavoidable", "tightest", "blank"):
                     vars(self).pop(cached, None)
 
     def evaluate(self, devices: Devices) -> Design:

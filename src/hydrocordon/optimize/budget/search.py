@@ -86,7 +86,7 @@ class Search:
             first = next(descent)
         return chain([first], descent)
 
-    def floor(self, study: Study[Budget], devices: Devices) -> float:
+    def bound_of(self, study: Study[Budget], devices: Devices) -> float:
         """The least risk that these devices can have, as far as that is cheap to tell."""
         if self.pairs <= TINY_PAIRS:
             return 0.0

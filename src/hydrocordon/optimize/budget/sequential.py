@@ -51,7 +51,7 @@ def sequential_rival(search: Search, study: Study[Budget], risk: float) -> Devic
     if search.pairs <= TINY_PAIRS:
         return solve_sequentially(search, study, Clock(search.time_limit)).devices
     rival = search.last_baseline
-    if rival is not None and search.floor(study, rival) < risk:
+    if rival is not None and search.bound_of(study, rival) < risk:
         return rival
     return None
 
