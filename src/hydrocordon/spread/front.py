@@ -12,6 +12,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.model.network import FIFO, Flows, Network
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import inlined, inner, kernel, whole
 from hydrocordon.spread.heap import ROOT, pop, push
 from hydrocordon.spread.incidence import make_incidence
@@ -19,6 +20,7 @@ from hydrocordon.spread.steps import step_at
 from hydrocordon.spread.stores import SWALLOWS, Stores, held_at
 
 
+@by_reference
 class Arcs(NamedTuple):
     """Each link, once for every direction in which water ever moves in it, grouped by upstream node."""
 
@@ -32,6 +34,7 @@ class Arcs(NamedTuple):
     stores: Stores
 
 
+@by_reference
 class Scratch(NamedTuple):
     """One thread's working memory for following fronts."""
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Ints, Mask
 from hydrocordon.model.network import Network
+from hydrocordon.spread.bundles import by_reference
 
 
+@by_reference
 class Incidence(NamedTuple):
     """An entry for each end of a link, grouped by node. Those of node n run from first[n] up to first[n + 1]."""
 

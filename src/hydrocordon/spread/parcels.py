@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import fused, whole
 
 NONE = -1  # in place of a parcel, a node, a cell or a step
 LAST_DROPPED, EVER_USED = range(2)  # places in Parcels.spare
 
 
+@by_reference
 class Parcels(NamedTuple):
     """Doubly linked lists that share one pool of parcels. Side 0 of a link's row is its start, and side 1 its end."""
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import inner, kernel, whole
 from hydrocordon.spread.front import Arcs, Goal, Scratch, advance, cross
 
@@ -19,6 +20,7 @@ _INTERVALS_PER_HORIZON = 24  # at their usual length. The longest interval is a 
 _CHEAP_INTERVAL = 5  # whole traces: after an interval that took less work, the next is longer
 
 
+@by_reference
 class Sweep(NamedTuple):
     """The state of the search through one source's starts under one loading. Arrays are by node."""
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.water.event import Plumes
 from hydrocordon.spread.water.follow import SENSOR, Injection
 from hydrocordon.spread.water.pipework import Pipework
@@ -34,6 +35,7 @@ _FINDINGS = [
 ]
 
 
+@by_reference
 class Focus(NamedTuple):
     """What is to be found out about a source's events: the zones that they touch, with these sensors."""
 
@@ -103,6 +105,7 @@ class ScanRules(NamedTuple):
     longest: float  # nothing is touched later than this
 
 
+@by_reference
 class Scan(NamedTuple):
     """One search through the starts of one source under one loading."""
 
@@ -114,6 +117,7 @@ class Scan(NamedTuple):
     known: Mask  # by zone: some start touches it
 
 
+@by_reference
 class ScanMemory(NamedTuple):
     """One thread's working memory for scans."""
 

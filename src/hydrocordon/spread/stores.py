@@ -6,6 +6,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.model.network import JUNCTION, TWO_ZONES, Flows, Network, Tank
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import fused
 
 # The kinds of node that are no tank. A tank's kind is its mixing model, which is 0 or more.
@@ -14,6 +15,7 @@ SWALLOWS = -2  # a reservoir
 _EMPTY = 1e-9  # m3; a tank holds at least this, so that a rate of mixing can be divided by it
 
 
+@by_reference
 class Stores(NamedTuple):
     """The reservoirs and tanks under one loading."""
 

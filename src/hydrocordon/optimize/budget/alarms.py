@@ -14,6 +14,7 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.optimize.budget.sample import LATEST, WORD, ArrivalTable
 from hydrocordon.optimize.budget.simd import LANES, any_at_most, any_below, copy_times, count_bits, keep_least
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import fused, inner, lowest_bit, whole
 
 # Which sets of sensors have a node.
@@ -22,6 +23,7 @@ _IN_TRIAL = 2
 _IN_BOTH = _IN_PRESENT + _IN_TRIAL
 
 
+@by_reference
 class SensorSet(NamedTuple):
     """A set of sensors, and when they have the valves shut in each sampled event."""
 
@@ -31,6 +33,7 @@ class SensorSet(NamedTuple):
     open_risk: Floats  # by source: its risk if it is left open
 
 
+@by_reference
 class TouchCache(NamedTuple):
     """Working memory: which sources touch each valve end, under the present sensors and under a trial's."""
 

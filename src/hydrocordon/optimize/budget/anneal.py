@@ -18,6 +18,7 @@ from hydrocordon.optimize.budget.moves import NONE, NOTHING, SENSORS, VALVES, Mo
 from hydrocordon.optimize.budget.sample import ArrivalTable
 from hydrocordon.optimize.budget.sensor_moves import change_sensors, drop_sensor
 from hydrocordon.optimize.budget.valve_moves import any_source, any_valve, cordon_source, enclose_patch, open_between
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import inner, kernel, truth, whole
 
 # A device over the budget costs twice the going rate, and one within it this much. At 1 the chain would
@@ -36,6 +37,7 @@ _ONE_NEIGHBOUR = 0.7  # a merge joins a segment to one neighbour, and not to all
 _DROP_TOO = 0.4  # a merge also drops a sensor
 
 
+@by_reference
 class Chain(NamedTuple):
     """One chain's memory: its design, a trial design, and the best affordable one so far."""
 

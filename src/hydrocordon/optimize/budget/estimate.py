@@ -12,10 +12,12 @@ from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.model.network import Network
 from hydrocordon.optimize.budget.alarms import SensorSet, TouchCache, find_touches, list_sites
 from hydrocordon.optimize.budget.sample import WORD, ArrivalTable
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import fused, inner, lowest_bit, whole
 from hydrocordon.spread.hops import both_ways
 
 
+@by_reference
 class SearchGraph(NamedTuple):
     """The network as compiled code reads it. Each link that can be open gives an arc from either of its ends."""
 
@@ -28,6 +30,7 @@ class SearchGraph(NamedTuple):
     heaviest: float  # a source whose cordon weighs more is open
 
 
+@by_reference
 class ValveSet(NamedTuple):
     """A set of valves, and the segments that it makes."""
 

@@ -11,6 +11,7 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.optimize.budget.draws import uniform
 from hydrocordon.optimize.budget.estimate import SearchGraph
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import fused, inner, whole
 
 # The role of a node.
@@ -22,6 +23,7 @@ ENCLOSED = 3  # is inside the cut that was found
 _SLACK = 1e-9  # a link with no more capacity left than this is full
 
 
+@by_reference
 class CutRegion(NamedTuple):
     """Working memory. Between moves, `role` is OUTSIDE, `flow` is 0 and `came_by` is -1 everywhere."""
 

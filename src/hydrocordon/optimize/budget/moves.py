@@ -11,6 +11,7 @@ from hydrocordon.basics.arrays import Floats, Mask
 from hydrocordon.optimize.budget.alarms import SensorSet, TouchCache
 from hydrocordon.optimize.budget.estimate import ValveSet
 from hydrocordon.optimize.budget.mincut import CutRegion
+from hydrocordon.spread.bundles import by_reference
 
 # The moves. Those of sensors come first.
 MOVE_SENSOR = 0
@@ -30,6 +31,7 @@ NONE = -1  # in place of a node or a segment
 TRIES = 20  # random picks before giving up on finding an optional site
 
 
+@by_reference
 class MoveRules(NamedTuple):
     """What a chain may buy, and how it chooses its moves.
 

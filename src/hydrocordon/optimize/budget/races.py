@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import inner, kernel
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.water.event import Plumes, follow_event
@@ -21,6 +22,7 @@ _LARGEST_SLOT = 65_535  # guards are counted in 16 bits
 _EDGES_MEMORY = 3  # events over which `edges` is a running mean
 
 
+@by_reference
 class RaceSlots(NamedTuple):
     """A few events of each source, each in a slot: its first nodes, and how many sites guard each."""
 

@@ -14,6 +14,7 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.model.question import TIE
 from hydrocordon.optimize.budget.simd import LANES
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.traces import Traces
 
@@ -29,6 +30,7 @@ _MOST_ADDED = 3  # events that one source may gain at a time
 _STAGE = "Sampling events"
 
 
+@by_reference
 class ArrivalTable(NamedTuple):
     """The sample as compiled code reads it. Here a source is its number among the sampled ones."""
 

@@ -21,6 +21,7 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.optimize.budget.estimate import SearchGraph
 from hydrocordon.optimize.budget.races import SLOTS, RaceSlots
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import fused, inlined, inner, kernel, whole
 
 _BUCKETS = 256  # for distances from 0 to 1
@@ -30,6 +31,7 @@ _RADIUS_FACTOR = 1.2
 _RADIUS_MARGIN = 0.05
 
 
+@by_reference
 class PathTree(NamedTuple):
     """Working memory for one source's shortest paths, by node unless noted. A root is a node where a path begins.
 

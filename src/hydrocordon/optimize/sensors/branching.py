@@ -10,6 +10,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.optimize.sensors.table import Table, add_gains, write_harms, write_shortfall
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import inner, kernel, whole
 
 _STEPS = 8  # of the levels, at each node. Few will do, as a node begins with the levels of its parent
@@ -21,6 +22,7 @@ _FLAT = 1e-300  # a subgradient whose squared norm is no more than this gives no
 _NO_SITE = -1
 
 
+@by_reference
 class _SearchState(NamedTuple):
     """All the memory of a search. The depth of a node is the number of sensors that it has placed."""
 

@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import kernel
 
 # Harms are in single precision, so two this close, as a share of either, are equal when a design is called the best.
 SAME_HARM = 1e-6
 
 
+@by_reference
 class Table(NamedTuple):
     """Each event's harm if each site gives its alarm.
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.transport.lanes import CACHE_LINE, LANES
 from hydrocordon.spread.transport.record import TransportRecord
 
@@ -21,6 +22,7 @@ _SIGHTING = [
 _TALLY = [("free", "i8"), ("met", "i8"), ("sightings", "i8")]
 
 
+@by_reference
 class HarmRules(NamedTuple):
     """What is injected and what is measured. Arrays are by node, but for `length`."""
 
@@ -57,6 +59,7 @@ class PlaybackResults(NamedTuple):
     harm: Floats  # [sighting, sum]: at that alarm and the notice
 
 
+@by_reference
 class BlockMemory(NamedTuple):
     """One thread's working memory. Between blocks `pool`, `marked`, `is_met`, `seen` and `entered` are 0."""
 

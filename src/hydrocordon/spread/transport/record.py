@@ -11,6 +11,7 @@ from hydrocordon.basics.graph import adjacency, components
 from hydrocordon.basics.limits import MAX_CELLS
 from hydrocordon.basics.progress import tell
 from hydrocordon.model.network import FIFO, JUNCTION, LIFO, TWO_ZONES, Flows, Network
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.incidence import Incidence, make_incidence
 from hydrocordon.spread.parcels import NONE, Parcels, make_parcels
 from hydrocordon.spread.transport import routing
@@ -29,6 +30,7 @@ _STEPS_PER_PULSE = 6  # fewer would smear it
 _TERMS_PER_STORE = 6  # the most that a tank's own mixing adds in one quality step
 
 
+@by_reference
 class TransportRecord(NamedTuple):
     """Where the water of each cell goes, for any injection under one loading. `routing.py` explains cells and terms."""
 

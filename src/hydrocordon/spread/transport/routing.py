@@ -11,6 +11,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.model.network import FIFO, JUNCTION, LIFO, TANK
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import inner, kernel, whole
 from hydrocordon.spread.incidence import Incidence
 from hydrocordon.spread.parcels import NONE, Parcels, add, drop
@@ -27,6 +28,7 @@ _SLIVER = 1e-9  # of a step's volume: rounding, which must not pass for a first 
 _EMPTY = 1e-30  # m3 in a tank with no water, so that it can be divided by
 
 
+@by_reference
 class CellLayout(NamedTuple):
     """The order of a quality step's cells: each comes after all from which water gets to it within the step.
 
@@ -39,6 +41,7 @@ class CellLayout(NamedTuple):
     outflow: Floats
 
 
+@by_reference
 class RoutedStores(NamedTuple):
     """The reservoirs and tanks as far as the routing has come. Arrays are by node."""
 
@@ -50,6 +53,7 @@ class RoutedStores(NamedTuple):
     last: Ints  # [node, zone]: its latest cell
 
 
+@by_reference
 class CellTerms(NamedTuple):
     """The terms c(target) += weight x c(origin) that have been found, in rising order of target."""
 

@@ -7,6 +7,7 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.model.contaminant import Dose
 from hydrocordon.model.network import Network
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import inner, kernel, truth, whole
 from hydrocordon.spread.water.follow import HOLD, SENSOR, Injection, Stop, follow
 from hydrocordon.spread.water.pipework import Pipework
@@ -27,6 +28,7 @@ def injection_of(dose: Dose | None) -> Injection:
     return Injection(seconds=float(dose.seconds), limit=float(cushioned), dosing=float(dose.flow))
 
 
+@by_reference
 class Plumes(NamedTuple):
     """One thread's working memory for the two views of an event. Without a sensor's limit, the two are one."""
 

@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.model.network import JUNCTION, Flows, Network
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import fused, lowest_bit
 from hydrocordon.spread.incidence import Incidence, make_incidence
 from hydrocordon.spread.stores import Stores
@@ -17,6 +18,7 @@ _TRICKLE = 1e-6  # m3/s
 _ROUNDING = 1e-5  # as a share of a node's flow
 
 
+@by_reference
 class Pipework(NamedTuple):
     """All that a plume needs to know of the network under one loading. Threads share it."""
 

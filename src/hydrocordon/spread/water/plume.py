@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.model.network import Network
+from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import fused, inner
 from hydrocordon.spread.heap import push
 from hydrocordon.spread.parcels import EVER_USED, LAST_DROPPED, NONE, Parcels, make_parcels
@@ -67,6 +68,7 @@ _PROGRESS = [
 ]
 
 
+@by_reference
 class Plume(NamedTuple):
     """Where one injection's contaminant is, and what is due to happen next. A thread reuses it for every event."""
 
