@@ -1,6 +1,6 @@
 """The replay's engine beside the plain model and the front, on seeded random networks and on public ones.
 
-`PYTHONPATH=tests python tests/engine/test_history.py 200` compares on 200 random networks and on all public ones.
+`PYTHONPATH=tests python tests/epanet/test_history.py 200` compares on 200 random networks and on all public ones.
 """
 
 import sys
@@ -15,10 +15,12 @@ from support import CHAIN, EPYT, WNTR, public, read
 import hydrocordon as hc
 from hydrocordon.epanet import closure
 from hydrocordon.epanet.carrier import Carrier
+from hydrocordon.epanet.codes import LinkType
+from hydrocordon.epanet.event import TracerSetup
 from hydrocordon.epanet.history import History
 from hydrocordon.epanet.hydraulics import simulate
-from hydrocordon.epanet.project import LinkType, Project
-from hydrocordon.epanet.tracer import Pace, Rig, run_event
+from hydrocordon.epanet.project import Project
+from hydrocordon.epanet.tracer import Pace, run_event
 from hydrocordon.model.loading import AS_MODELLED
 from hydrocordon.model.network import RESERVOIR, TANK
 from hydrocordon.spread import front
@@ -29,8 +31,8 @@ pytestmark = pytest.mark.usefixtures("without_supply")
 HOUR = 3600
 
 
-def rig_of(network, horizon, playbook=None, delay=0):
-    return Rig(
+def setup_of(network, horizon, playbook=None, delay=0):
+    return TracerSetup(
         **{name: getattr(network, name) for name in ("model", "start", "end", "volume", "closed")},
         consumers=network.demand > 0,
         tanks=network.node_kind == TANK,
@@ -46,7 +48,7 @@ def rig_of(network, horizon, playbook=None, delay=0):
 
 def trace(network, source, start, horizon, step, **more):
     everyone = np.ones(network.nodes, bool)
-    return run_event(rig_of(network, horizon, **more), source, start, AS_MODELLED, everyone, Pace(step, step))
+    return run_event(setup_of(network, horizon, **more), source, start, AS_MODELLED, everyone, Pace(step, step))
 
 
 def front_arrivals(network, source, start, horizon):

@@ -11,7 +11,7 @@ from hydrocordon.epanet.closure import Closure
 from hydrocordon.epanet.history import History
 from hydrocordon.epanet.hydraulics import simulate
 from hydrocordon.epanet.project import EpanetError
-from hydrocordon.epanet.rigging import read_state, restore_state
+from hydrocordon.epanet.state import read_state, restore_state
 from hydrocordon.model.loading import AS_MODELLED
 
 pytestmark = pytest.mark.usefixtures("without_supply")
@@ -92,7 +92,7 @@ def test_every_public_network_is_restored_as_it_was_saved(name):
 def test_a_state_that_does_not_read_back_is_a_failure(tmp_path, monkeypatch):
     history = History(read(tmp_path, model("psv_setting_zero")).model, AS_MODELLED)
     saved = history.state_at(2 * HOUR)
-    monkeypatch.setattr("hydrocordon.epanet.rigging.set_levels", lambda *_: None)
+    monkeypatch.setattr("hydrocordon.epanet.state.set_levels", lambda *_: None)
     with history.open() as project, pytest.raises(EpanetError):
         restore_state(project, saved, 2 * HOUR)
 

@@ -8,12 +8,14 @@ from support import CHAIN, DATA, default_design, public, read, run, run_json
 
 import hydrocordon as hc
 from hydrocordon.epanet.carrier import Carrier
-from hydrocordon.epanet.project import Link, Project
+from hydrocordon.epanet.codes import Link
+from hydrocordon.epanet.project import Project
 from hydrocordon.model.loading import Loading
 from hydrocordon.model.study import make_study
 from hydrocordon.replay.journal import Journal
-from hydrocordon.replay.judging import Trial, judge, observe
+from hydrocordon.replay.judging import judge, observe
 from hydrocordon.replay.plan import make_scene
+from hydrocordon.replay.trial import ReplayTrial
 
 pytestmark = pytest.mark.usefixtures("without_supply")
 
@@ -31,11 +33,11 @@ def scene_of(network, playbook, protect, **terms):
     design = hc.evaluate(network, problem, sensors="", valves="")
     scene = make_scene(make_study(network, problem), design, hc.ReplayOptions())
     rows = {network.node_index[node]: np.array([network.link_index[link]]) for node, link in playbook.items()}
-    return replace(scene, rig=replace(scene.rig, playbook=rows, **{"horizon": 2 * HOUR} | terms))
+    return scene.changed(playbook=rows, **{"horizon": 2 * HOUR} | terms)
 
 
 def from_the_reservoir(network, promised=True):
-    return Trial(network.node_index["R"], 0, Loading(), np.zeros(0, int) if promised else None)
+    return ReplayTrial(network.node_index["R"], 0, Loading(), np.zeros(0, int) if promised else None)
 
 
 def judged(network, playbook, protect, promised=True, **terms):

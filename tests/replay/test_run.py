@@ -9,6 +9,7 @@ from support import CHAIN, DILUTED, TOWN, default_design, public, public_path, r
 import hydrocordon as hc
 from hydrocordon.epanet import history
 from hydrocordon.epanet import project as engine
+from hydrocordon.epanet.codes import UNBALANCED
 from hydrocordon.epanet.hydraulics import simulate
 from hydrocordon.model.study import make_study
 from hydrocordon.replay.plan import plan_trials
@@ -134,7 +135,7 @@ def failing_from(monkeypatch, when, code):
     monkeypatch.setattr(history, "restart", lambda project: replaying.append(project) or restart(project))
 
 
-@pytest.mark.parametrize("code", [110, engine.UNBALANCED])
+@pytest.mark.parametrize("code", [110, UNBALANCED])
 @pytest.mark.parametrize(("at", "outcome"), [(3500, "inconclusive"), (1000, "contained")])
 def test_a_failed_simulation_passes_only_if_the_graph_proves_it(tmp_path, monkeypatch, code, at, outcome):
     failing_from(monkeypatch, 3600, code)
@@ -144,7 +145,7 @@ def test_a_failed_simulation_passes_only_if_the_graph_proves_it(tmp_path, monkey
 
 
 def test_a_closure_that_seals_nothing_does_not_excuse_a_failure(tmp_path, monkeypatch):
-    failing_from(monkeypatch, 1900, engine.UNBALANCED)
+    failing_from(monkeypatch, 1900, UNBALANCED)
     result = replay_one(read(tmp_path, CHAIN), "A", "P3", at=0, delay=1600)
     assert result.outcome == "inconclusive" and "unbalanced" in result.note
 

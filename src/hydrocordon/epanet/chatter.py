@@ -1,9 +1,10 @@
 """Telling early, in a large model, a burst of very short steps that will pass from one that will not."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from hydrocordon.epanet.project import EpanetError, Option, Project
-from hydrocordon.epanet.rigging import State, read_state, restore_state
+from hydrocordon.epanet.codes import Option
+from hydrocordon.epanet.project import EpanetError, Project
+from hydrocordon.epanet.state import State, read_state, restore_state
 
 _SHORT = 30  # seconds; a longer step ends a burst
 _WORK = 15_000_000  # links x trials, a few seconds of solving. Time itself would differ between machines
@@ -12,20 +13,21 @@ _SETTLING = 2  # steps in which a tank returns to its dead band after a jump
 _USUAL_TRIALS = 10  # an estimate, since the binding's getstatistic crashes
 
 
-@dataclass
 class Burst:
     """The short steps that a run has just taken in a row."""
 
-    links: int
-    steps: int = 0
-    _began: int = 0
-    _time: int = 0
-    _work: int = 0
-    _first: State | None = None
-    _passes_by: int = 0
+    def __init__(self, links: int) -> None:
+        self.steps = 0
+        self._links = links
+        self._began = 0
+        self._first_state: State | None = None
+        self._time = 0  # of the latest step
+        self._work = 0
+        self._passes_by = 0  # a time by which looking ahead has shown the burst to be over
 
     @property
     def pace(self) -> float:
+        """The mean length of the steps, in seconds."""
         return (self._time - self._began) / self.steps
 
     @property
@@ -36,13 +38,18 @@ class Burst:
     def add(self, project: Project, time: int, warning: int) -> None:
         """Count the step that has just been solved."""
         if not 0 < time - self._time <= _SHORT:
-            self.steps, self._work, self._first = 0, 0, None
-        elif self._first is None:
-            self._began, self._first = time, read_state(project)
+            self.steps = 0
+            self._work = 0
+            self._first_state = None
+        elif self._first_state is None:
+            self._began = time
+            self._first_state = read_state(project)
         else:
             self.steps += 1
-            failed = int(project("getoption", Option.TRIALS)) if warning else 0  # any warning may hide "unstable"
-            self._work += self.links * (_USUAL_TRIALS + failed)
+            trials = _USUAL_TRIALS
+            if warning:  # any warning may hide "unstable"
+                trials += int(project.option(Option.TRIALS))
+            self._work += self._links * trials
         self._time = time
 
     def lasts(self, project: Project, spare: Project, steps: int, bearable: float) -> bool:
@@ -50,20 +57,25 @@ class Burst:
 
         `spare` is a second solver of the model. It jumps there, with the tanks drifting as they have so far.
         """
-        assert self._first is not None
+        assert self._first_state is not None
         now = read_state(project)
-        drift = (now.levels - self._first.levels) / (self._time - self._began)
+        drift = (now.levels - self._first_state.levels) / (self._time - self._began)
         for ahead in (int(steps * self.pace), int(steps * self.pace / 2)):
-            lengths = []
-            try:
-                spare("initH", 0)
-                restore_state(spare, replace(now, levels=now.levels + drift * ahead), self._time + ahead)
-                for _ in range(_SETTLING + _LEAST_STEPS):
-                    spare("runH")
-                    lengths.append(spare("nextH"))
-            except EpanetError:
-                lengths = []
-            if not 0 < sum(lengths[_SETTLING:]) < bearable * _LEAST_STEPS:
+            then = replace(now, levels=now.levels + drift * ahead)
+            if not _has_short_steps(spare, then, self._time + ahead, bearable):
                 self._passes_by = self._time + ahead
                 return False
         return True
+
+
+def _has_short_steps(spare: Project, state: State, time: int, bearable: float) -> bool:
+    lengths = []
+    try:
+        spare("initH", 0)
+        restore_state(spare, state, time)
+        for _ in range(_SETTLING + _LEAST_STEPS):
+            spare("runH")
+            lengths.append(spare("nextH"))
+    except EpanetError:
+        return False
+    return 0 < sum(lengths[_SETTLING:]) < bearable * _LEAST_STEPS

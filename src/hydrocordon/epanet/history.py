@@ -10,13 +10,15 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats
 from hydrocordon.basics.limits import MAX_DURATION, MAX_STEPS
-from hydrocordon.epanet.hydraulics import apply_loading, start_hydraulics
-from hydrocordon.epanet.project import STAGNANT, UNBALANCED, EpanetError, Link, Node, Project, open_project
-from hydrocordon.epanet.rigging import State, mark_zero_settings, read_state
+from hydrocordon.epanet.codes import CANNOT_SOLVE, UNBALANCED, Link, Node
+from hydrocordon.epanet.hydraulics import apply_loading, start_hydraulics, without_stagnant
+from hydrocordon.epanet.project import ABSURD_FLOW, EpanetError, Project, open_project
+from hydrocordon.epanet.state import State, mark_zero_settings, read_state
 from hydrocordon.model.loading import Loading
 
 _ENDLESS = 4 * MAX_DURATION  # more than the latest start, horizon and delay together
 _KEPT_BYTES = 500 * 2**20  # for the histories of other models and loadings
+_MOST_KEPT = 32  # histories, each of which holds an open project
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,19 +43,21 @@ def _open_loaded(model: str, loading: Loading) -> Iterator[Project]:
 
 
 def restart(project: Project) -> None:
+    """Open the solver at time 0, for a run that only the caller ends."""
     start_hydraulics(project, _ENDLESS)
 
 
 def solve(project: Project) -> Step:
+    """Solve the step that begins at the project's clock."""
     time = project("runH")
-    unbalanced, unit = project.warning == UNBALANCED, project.flow_units()[1]
+    unbalanced = project.warning == UNBALANCED
+    unit = project.flow_unit()
     flow = project.links(Link.FLOW) * unit
-    if not (np.abs(flow) < 1e12).all():  # a NaN would carry nothing, and look safe
-        raise EpanetError(110)
-    flow[np.abs(flow) <= STAGNANT] = 0.0
+    if not (np.abs(flow) < ABSURD_FLOW).all():  # a NaN would carry nothing, and look safe
+        raise EpanetError(CANNOT_SOLVE)
     return Step(
         time=time,
-        flow=flow.astype(np.float32),
+        flow=without_stagnant(flow),
         outflow=(project.nodes(Node.DEMAND) * unit).astype(np.float32),
         delivered=np.maximum(project.nodes(Node.DELIVERED) * unit, 0).astype(np.float32),
         stored=project.stored(),
@@ -62,10 +66,11 @@ def solve(project: Project) -> Step:
 
 
 class History:
-    """The steps are solved as far as some event has needed them."""
+    """The steps of one model under one loading. They are solved only as far as some event has needed them."""
 
     def __init__(self, model: str, loading: Loading) -> None:
-        self.model, self._loading = model, loading
+        self.model = model
+        self._loading = loading
         self._lock = threading.Lock()
         self._begin()
 
@@ -77,8 +82,8 @@ class History:
         self._run = _steps(self.open())
         self._steps: list[Step] = []
         self._states: list[State] = []
-        self._ends = [0]
-        self._failure = 0
+        self._ends = [0]  # step i lasts from _ends[i] to _ends[i + 1]
+        self._failure = 0  # EPANET's error number, once the run has failed
         self.size = 0  # in bytes, roughly
 
     def step_at(self, time: int) -> tuple[Step, int]:
@@ -122,22 +127,27 @@ class History:
 
 
 def _steps(opening: contextlib.AbstractContextManager[Project]) -> Iterator[tuple[Step, State, int]]:
+    """Each step, with the state in which it begins and the time at which it ends."""
     with opening as project:
         for _ in range(MAX_STEPS):
-            step, state = solve(project), read_state(project)  # before nextH, in which rules change link statuses
+            step = solve(project)
+            state = read_state(project)  # before nextH, in which rules change link statuses
             yield step, state, step.time + project.advance()
-    raise EpanetError(110)
+    raise EpanetError(CANNOT_SOLVE)
 
 
 _histories: dict[tuple[str, Loading], History] = {}  # the last used comes last
 _choosing = threading.Lock()
-_MOST_KEPT = 32  # each holds an open project
 
 
 def history_of(model: str, loading: Loading) -> History:
+    """The history that this process keeps for a model and loading. Those longest unused make room for it."""
     with _choosing:
-        history = _histories.pop((model, loading), None) or History(model, loading)
+        history = _histories.pop((model, loading), None)
+        if history is None:
+            history = History(model, loading)
         while len(_histories) >= _MOST_KEPT or sum(other.size for other in _histories.values()) > _KEPT_BYTES:
-            del _histories[next(iter(_histories))]
+            longest_unused = next(iter(_histories))
+            del _histories[longest_unused]
         _histories[model, loading] = history
         return history

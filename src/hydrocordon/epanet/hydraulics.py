@@ -1,4 +1,4 @@
-"""Flows at every hydraulic step."""
+"""Running a model with nothing shut, for its flows at every hydraulic step."""
 
 import re
 from collections.abc import Iterator
@@ -7,28 +7,18 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.basics.errors import InputError
-from hydrocordon.basics.limits import DAY, MAX_FLOW_VALUES, MAX_STEPS, WEEK
+from hydrocordon.basics.limits import DAY, HOUR, MAX_FLOW_VALUES, MAX_STEPS, WEEK
 from hydrocordon.basics.phrases import clock, duration, listing
 from hydrocordon.basics.progress import tell
 from hydrocordon.epanet.chatter import Burst
-from hydrocordon.epanet.project import (
-    STAGNANT,
-    UNBALANCED,
-    UNSTABLE,
-    Count,
-    EpanetError,
-    Link,
-    Node,
-    Option,
-    Project,
-    Time,
-    open_project,
-)
+from hydrocordon.epanet.codes import UNBALANCED, UNSTABLE, Count, Link, Node, Option, Time
+from hydrocordon.epanet.project import ABSURD_FLOW, STAGNANT, EpanetError, Project, open_project
 from hydrocordon.model.loading import AS_MODELLED, Loading, describe
 from hydrocordon.model.network import JUNCTION, Flows, Network
 
 DEFAULT_RUN = 2 * DAY  # what the shortest default window needs: a day of starts, and a day of horizon
 _PACE_STEPS = 1_000  # steps over which the pace of a run is judged
+_SWITCHING_STEPS = 200  # the latest steps, in which to look for links that keep switching
 _DRY = 9  # times as much demand unmet as met
 _MOST_RULE_STEPS = 1_000_000  # in one hydraulic step, which nothing can interrupt
 
@@ -58,16 +48,20 @@ class Run:
     """Hydraulics under way. The flows so far stay good if a later step fails."""
 
     def __init__(self, network: Network, loading: Loading, draws: bool = False) -> None:
-        self.network, self.loading = network, loading
-        self.warned: dict[int, list[float]] = {UNBALANCED: [], UNSTABLE: []}
-        self.low = np.zeros(network.nodes, bool)  # has drawn water at negative pressure
-        self.dry = np.zeros(network.nodes, bool)  # that, or has got next to nothing in a pressure-driven model
+        self.network = network
+        self.loading = loading
+        self.unbalanced: list[float] = []  # the times of such steps
+        self.dry = np.zeros(network.nodes, bool)  # has had low pressure, or next to nothing in a pressure-driven model
+        self._unstable: list[float] = []
+        self._low_pressure = np.zeros(network.nodes, bool)  # has drawn water at negative pressure
         self._inflow = np.zeros(network.nodes, bool)
-        self._times: list[float] = []
-        self._steps: list[Floats] = []
-        self._outflow: list[float] = []
-        self._drawn: list[Floats] | None = [] if draws else None
+        self._keeps_draws = draws
         self._loses_water = bool(re.search(r"\[(EMITTERS|LEAKAGE)\]\s*[^\s\[]", network.model or ""))
+        # By step:
+        self._times: list[float] = []
+        self._flows: list[Floats] = []
+        self._first_day_outflow: list[float] = []
+        self._drawn: list[Floats] = []
         self._lost: list[Floats] = []
         self._heading: list[Ints] = []
 
@@ -85,152 +79,198 @@ class Run:
             apply_loading(project, self.loading)
             try:
                 start_hydraulics(project, until)
-                self._times.append(time := 0)
+                time = 0
+                self._times.append(time)
                 while time < until:
                     tell("Running hydraulics", time, until)
                     project("runH")
-                    self._record(project, time, warning := project.warning)  # before nextH, in which rules act
+                    warning = project.warning
+                    self._record(project, time, warning)  # before nextH, in which rules act
                     burst.add(project, time, warning)
                     self._check_pace(project, burst, until)
                     yield time
-                    self._times.append(time := time + project.advance())
+                    time += project.advance()
+                    self._times.append(time)
             except EpanetError as error:
-                loading = describe(self.loading.scale, self.loading.draw)
-                time = project("gettimeparam", Time.HTIME)
-                when = f"at {clock(time)}" + f" with {loading}" * bool(loading)
-                raise HydraulicsError(
-                    f"{network.name}: the hydraulics fail {when} ({error}). Look for a zone that closed links or "
-                    f"empty tanks cut off at that time.{_overrun(network) * (time > network.duration)}",
-                    f"the hydraulics fail {when}",
-                ) from None
-
-    def _record(self, project: Project, time: int, warning: int) -> None:
-        network = self.network
-        self._steps.append(_flows(project, network, time))
-        self.warned.get(warning, []).append(time)
-        if self._drawn is not None:
-            unit = (network.node_kind == JUNCTION) * network.flow_unit
-            drawn = project.nodes(Node.DELIVERED).clip(0) * unit
-            self._drawn.append(drawn.astype(np.float32))
-            if self._loses_water:
-                self._lost.append((project.nodes(Node.DEMAND) * unit - drawn).clip(0).astype(np.float32))
-            self._heading.append(np.sign(project.links(Link.FLOW)).astype(np.int8))
-        if time < DAY or warning:
-            demand = np.where(network.node_kind == JUNCTION, project.nodes(Node.DEMAND) * network.flow_unit, 0.0)
-            self._inflow |= demand < -STAGNANT
-            if time < DAY:
-                self._outflow.append(np.maximum(demand, 0).sum())
-            if warning:  # any other warning hides the one for negative pressure
-                self.low |= (project.nodes(Node.PRESSURE) < 0) & (demand > 0)
-        self.dry |= self.low
-        if project.pressure_driven():
-            self.dry |= project.nodes(Node.DEFICIT) > _DRY * project.nodes(Node.DELIVERED).clip(0)
-
-    def _check_pace(self, project: Project, burst: Burst, until: float) -> None:
-        """Refuse a run as soon as it is plain that it would pass the limit on steps within the next week."""
-        network, times, steps = self.network, self._times, len(self._steps)
-        most = min(MAX_STEPS, MAX_FLOW_VALUES // network.links)
-        window = min(steps - 1, _PACE_STEPS)
-        pace = (times[-1] - times[-1 - window]) / max(window, 1)
-        # Up to the shortest run that any design needs, nothing beyond that counts against a model.
-        ahead = min(until, DEFAULT_RUN + 3600 if times[-1] < DEFAULT_RUN else times[-1] + WEEK) - times[-1]
-        # A burst of short steps often passes, so one may use a tenth of the allowance before it is judged.
-        grace = max(_PACE_STEPS, most // 10)
-        if steps >= most or (steps > grace and steps + ahead / pace > most):
-            raise _too_many_steps(network, times[-1], self._steps[-1 - min(window, 200) :], steps, pace, until, most)
-        bearable = ahead / (most - steps)  # the shortest pace that would stay within the limit
-        if burst.costly and burst.pace < bearable:
-            assert network.model is not None
-            with open_project(network.model) as spare:
-                apply_loading(spare, self.loading)
-                start_hydraulics(spare, until)
-                if burst.lasts(project, spare, max(grace - steps, _PACE_STEPS - burst.steps, 1), bearable):
-                    recent = self._steps[-1 - min(burst.steps, 200) :]
-                    raise _too_many_steps(network, times[-1], recent, steps, burst.pace, until, most)
+                raise self._failure(error, project.time(Time.HTIME)) from None
 
     def flows(self) -> Flows:
-        steps = self._steps[: len(self._times) - 1]  # the end of the last one may not be known
-        if len(self.warned[UNBALANCED]) == len(self._steps):
+        """The result of the steps so far."""
+        if len(self.unbalanced) == len(self._flows):
             raise InputError(
                 f"{self.network.name}: EPANET cannot solve the hydraulics: every step is unbalanced. "
                 "Raise Trials in [OPTIONS], and check pumps, valves and units."
             )
-        lasted = np.diff(np.minimum(self._times, DAY))
+        finished = self._flows[: len(self._times) - 1]  # the end of the last step may not be known
+        first_day_lengths = np.diff(np.minimum(self._times, DAY))[: len(self._first_day_outflow)]
         return Flows(
             times=np.array(self._times, float),
-            flow=np.stack(steps, axis=1),
-            drawn=None if self._drawn is None else np.stack(self._drawn),
+            flow=np.stack(finished, axis=1),
+            drawn=np.stack(self._drawn) if self._keeps_draws else None,
             lost=np.stack(self._lost) if self._lost else None,
-            heading=None if self._drawn is None else np.stack(self._heading),
-            consumed=float(np.dot(self._outflow, lasted[: len(self._outflow)])),
-            unbalanced=tuple(self.warned[UNBALANCED]),
-            unstable=tuple(self.warned[UNSTABLE]),
-            low_pressure=tuple(np.flatnonzero(self.low).tolist()),
+            heading=np.stack(self._heading) if self._keeps_draws else None,
+            consumed=float(np.dot(self._first_day_outflow, first_day_lengths)),
+            unbalanced=tuple(self.unbalanced),
+            unstable=tuple(self._unstable),
+            low_pressure=tuple(np.flatnonzero(self._low_pressure).tolist()),
             inflows=tuple(np.flatnonzero(self._inflow).tolist()),
         )
 
+    def _record(self, project: Project, time: int, warning: int) -> None:
+        network = self.network
+        self._flows.append(_usable_flows(project, network, time))
+        if warning == UNBALANCED:
+            self.unbalanced.append(time)
+        elif warning == UNSTABLE:
+            self._unstable.append(time)
+        if self._keeps_draws:
+            self._record_draws(project)
+        if time < DAY or warning:
+            demand = np.where(network.node_kind == JUNCTION, project.nodes(Node.DEMAND) * network.flow_unit, 0.0)
+            self._inflow |= demand < -STAGNANT
+            if time < DAY:
+                self._first_day_outflow.append(np.maximum(demand, 0).sum())
+            if warning:  # any other warning hides the one for negative pressure
+                self._low_pressure |= (project.nodes(Node.PRESSURE) < 0) & (demand > 0)
+        self.dry |= self._low_pressure
+        if project.pressure_driven():
+            self.dry |= project.nodes(Node.DEFICIT) > _DRY * project.nodes(Node.DELIVERED).clip(0)
+
+    def _record_draws(self, project: Project) -> None:
+        unit = np.where(self.network.node_kind == JUNCTION, self.network.flow_unit, 0.0)  # only junctions draw
+        drawn = project.nodes(Node.DELIVERED).clip(0) * unit
+        self._drawn.append(drawn.astype(np.float32))
+        if self._loses_water:
+            lost = project.nodes(Node.DEMAND) * unit - drawn
+            self._lost.append(lost.clip(0).astype(np.float32))
+        self._heading.append(np.sign(project.links(Link.FLOW)).astype(np.int8))
+
+    @property
+    def _most_steps(self) -> int:
+        return min(MAX_STEPS, MAX_FLOW_VALUES // self.network.links)
+
+    def _check_pace(self, project: Project, burst: Burst, until: float) -> None:
+        """Refuse a run as soon as it is plain that it would pass the limit on steps within the next week."""
+        now = self.reached
+        steps = len(self._flows)
+        most = self._most_steps
+        recent = min(steps - 1, _PACE_STEPS)
+        pace = (now - self._times[-1 - recent]) / max(recent, 1)
+        # Up to the shortest run that any design needs, nothing beyond that counts against a model.
+        judged_until = DEFAULT_RUN + HOUR if now < DEFAULT_RUN else now + WEEK
+        ahead = min(until, judged_until) - now
+        # A burst of short steps often passes, so one may use a tenth of the allowance before it is judged.
+        grace = max(_PACE_STEPS, most // 10)
+        if steps >= most or (steps > grace and steps + ahead / pace > most):
+            raise self._too_many_steps(recent, pace, until)
+
+        bearable = ahead / (most - steps)  # the shortest pace that would stay within the limit
+        if burst.costly and burst.pace < bearable:
+            steps_to_judgement = max(grace - steps, _PACE_STEPS - burst.steps, 1)
+            assert self.network.model is not None
+            with open_project(self.network.model) as spare:
+                apply_loading(spare, self.loading)
+                start_hydraulics(spare, until)
+                if burst.lasts(project, spare, steps_to_judgement, bearable):
+                    raise self._too_many_steps(burst.steps, burst.pace, until)
+
+    def _too_many_steps(self, recent: int, pace: float, until: float) -> HydraulicsError:
+        """The refusal of a run whose `recent` latest steps lasted `pace` on average."""
+        network = self.network
+        now = self.reached
+        most = self._most_steps
+        switching = network.link_names(_switching_links(self._flows[-1 - min(recent, _SWITCHING_STEPS) :]))
+        if switching:
+            advice = (
+                f"These links keep switching: {listing(switching)}. Widen the dead band of their controls, or check "
+                "the tanks that they join."
+            )
+        else:
+            advice = "Lengthen the time steps in [TIMES], or shorten --horizon."
+        steps_in_own_duration = len(self._flows) + (network.duration - now) / max(pace, 1)
+        if now > network.duration or steps_in_own_duration < most:
+            advice += _overrun_advice(network)
+        return HydraulicsError(
+            f"{network.name}: by {clock(now)} the hydraulic steps last {duration(pace)} on average, so "
+            f"{duration(until)} would pass the limit of {most:,} steps. {advice}",
+            f"after {clock(now)} the hydraulics would pass the limit of {most:,} steps",
+        )
+
+    def _failure(self, error: EpanetError, time: int) -> HydraulicsError:
+        brief = f"the hydraulics fail {at_time(time, self.loading)}"
+        message = (
+            f"{self.network.name}: {brief} ({error}). Look for a zone that closed links or "
+            "empty tanks cut off at that time."
+        )
+        if time > self.network.duration:
+            message += _overrun_advice(self.network)
+        return HydraulicsError(message, brief)
+
+
+def at_time(time: float, loading: Loading) -> str:
+    """Words for when something happened in a run, with the loading unless that is the model's own."""
+    demands = describe(loading.scale, loading.draw)
+    return f"at {clock(time)} with {demands}" if demands else f"at {clock(time)}"
+
 
 def apply_loading(project: Project, loading: Loading) -> None:
-    project("setoption", Option.DEMANDMULT, project("getoption", Option.DEMANDMULT) * loading.scale)
-    if loading.noise:
-        for node, factor in enumerate(loading.errors(project.junctions).tolist(), 1):
-            for category in range(1, project("getnumdemands", node) + 1):
-                if (base := project("getbasedemand", node, category)) > 0:  # an inflow is no consumer
-                    project("setbasedemand", node, category, base * factor)
+    """Scale a project's demands, and give each junction its share of the loading's noise."""
+    project("setoption", Option.DEMANDMULT, project.option(Option.DEMANDMULT) * loading.scale)
+    if not loading.noise:
+        return
+    for node, factor in enumerate(loading.errors(project.junctions).tolist(), 1):
+        for category in project.demand_categories(node):
+            base = project("getbasedemand", node, category)
+            if base > 0:  # an inflow is no consumer
+                project("setbasedemand", node, category, base * factor)
 
 
 def start_hydraulics(project: Project, until: float) -> None:
-    if project("getcount", Count.RULES):
+    """Open the solver at time 0, ready to be run to `until` whatever the model's own duration."""
+    if project.count(Count.RULES):
         # The default is a tenth of the hydraulic step, rounded down, and EPANET divides by it.
-        if not project("gettimeparam", Time.RULESTEP):
+        if not project.time(Time.RULESTEP):
             project("settimeparam", Time.RULESTEP, 1)
-        if project("gettimeparam", Time.HYDSTEP) > (
-            longest := project("gettimeparam", Time.RULESTEP) * _MOST_RULE_STEPS
-        ):
+        longest = project.time(Time.RULESTEP) * _MOST_RULE_STEPS
+        if project.time(Time.HYDSTEP) > longest:
             project("settimeparam", Time.HYDSTEP, longest)
     # The run is ended by the caller. A duration beyond it keeps EPANET from treating any step as the last.
-    project("settimeparam", Time.DURATION, int(until) + project("gettimeparam", Time.HYDSTEP) + 2)
+    project("settimeparam", Time.DURATION, int(until) + project.time(Time.HYDSTEP) + 2)
     project.open_solver("H")
     project("initH", 0)
 
 
-def _flows(project: Project, network: Network, time: float) -> Floats:
+def without_stagnant(flow: Floats) -> Floats:
+    """Flows in m3/s as they are kept: in single precision, and 0 where EPANET gives them no direction."""
+    return np.where(np.abs(flow) <= STAGNANT, 0.0, flow).astype(np.float32)
+
+
+def _usable_flows(project: Project, network: Network, time: float) -> Floats:
     flow = project.links(Link.FLOW) * network.flow_unit
-    if not (sound := np.abs(flow) < 1e12).all():
-        brief = f"the hydraulics fail at {clock(time)}"
-        raise HydraulicsError(
-            f"{network.name}: {brief}: EPANET gives no usable flow in {listing(network.link_names(~sound))}. "
-            f"Check their sizes and the demands around them.{_overrun(network) * (time > network.duration)}",
-            brief,
-        )
-    flow[np.abs(flow) <= STAGNANT] = 0.0
-    return flow.astype(np.float32)
+    usable = np.abs(flow) < ABSURD_FLOW
+    if usable.all():
+        return without_stagnant(flow)
+    brief = f"the hydraulics fail at {clock(time)}"
+    message = (
+        f"{network.name}: {brief}: EPANET gives no usable flow in {listing(network.link_names(~usable))}. "
+        "Check their sizes and the demands around them."
+    )
+    if time > network.duration:
+        message += _overrun_advice(network)
+    raise HydraulicsError(message, brief)
 
 
-def _overrun(network: Network) -> str:
+def _switching_links(flows: list[Floats]) -> Ints:
+    """The links that start or stop more than twice in these steps, and over half as often as any. Busiest first."""
+    still = np.stack(flows) == 0
+    switches = np.count_nonzero(np.diff(still, axis=0), axis=0)
+    busiest = np.argsort(-switches, kind="stable")
+    return busiest[switches[busiest] > max(2, switches.max() / 2)]
+
+
+def _overrun_advice(network: Network) -> str:
     own = f"own duration of {duration(network.duration)}" if network.duration else "own duration, a single instant"
     return (
         f" This comes only of running the model past its {own}, to follow events to their end. Make it fit to run "
         "on, or keep --start-window and --horizon together within the time that it can run."
-    )
-
-
-def _too_many_steps(
-    network: Network, time: float, recent: list[Floats], steps: int, pace: float, until: float, most: int
-) -> HydraulicsError:
-    switches = np.count_nonzero(np.diff(np.stack(recent) == 0, axis=0), axis=0)
-    busiest = np.argsort(-switches, kind="stable")
-    switching = network.link_names(busiest[switches[busiest] > max(2, switches.max() / 2)])
-    cause = (
-        f"These links keep switching: {listing(switching)}. Widen the dead band of their controls, or check "
-        "the tanks that they join."
-        if switching
-        else "Lengthen the time steps in [TIMES], or shorten --horizon."
-    )
-    if time > network.duration or steps + (network.duration - time) / max(pace, 1) < most:
-        cause += _overrun(network)
-    return HydraulicsError(
-        f"{network.name}: by {clock(time)} the hydraulic steps last {duration(pace)} on average, so "
-        f"{duration(until)} would pass the limit of {most:,} steps. {cause}",
-        f"after {clock(time)} the hydraulics would pass the limit of {most:,} steps",
     )

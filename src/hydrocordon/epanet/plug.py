@@ -2,6 +2,8 @@
 
 EPANET mixes all that enters a node in one quality step, which moves the edge forward by up to a step in every pipe.
 If the flow then drops, those seconds become hours. Nothing real is ahead of the plug, so it shows what is smear.
+
+This shares no code with `spread`, which the replay is there to check.
 """
 
 import heapq
@@ -12,8 +14,8 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats, Ints
 
 
-@dataclass(frozen=True, eq=False)
-class Pipes:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Arcs:
     """Each link as two arcs: first all of them from start to end, then all of them back."""
 
     tail: Ints
@@ -25,31 +27,44 @@ class Pipes:
 
 @dataclass(frozen=True, eq=False)
 class Plug:
-    pipes: Pipes
-    arrival: Floats
+    """How far the source's water has got. Times are seconds after the injection began."""
+
+    arcs: _Arcs
+    arrival: Floats  # by node; infinity where it has not been
     filled: Floats  # by arc: the volume that is dirty, from its tail
 
     def moved(self, flow: Floats, begin: float, end: float) -> "Plug":
-        """The plug after these flows have lasted from `begin` to `end`."""
-        pipes, arrival = self.pipes, self.arrival.copy()
+        """The plug after these flows have lasted from `begin` to `end`, by Dijkstra's method."""
+        arcs = self.arcs
+        arrival = self.arrival.copy()
         rate = np.concatenate((flow, -flow), dtype=float)
         with np.errstate(divide="ignore", invalid="ignore"):
-            crossing = np.where(rate > 0, (pipes.volume - self.filled) / rate, np.inf)
-        edge = np.isfinite(arrival[pipes.tail]) & np.isinf(arrival[pipes.head]) & (begin + crossing <= end)
-        heap = sorted(zip((begin + crossing[edge]).tolist(), pipes.head[edge].tolist(), strict=True))
+            crossing = np.where(rate > 0, (arcs.volume - self.filled) / rate, np.inf)
+        at_edge = np.isfinite(arrival[arcs.tail]) & np.isinf(arrival[arcs.head])
+        crossed = at_edge & (begin + crossing <= end)
+        heap = sorted(zip((begin + crossing[crossed]).tolist(), arcs.head[crossed].tolist(), strict=True))
         while heap:
             time, node = heapq.heappop(heap)
             if time < arrival[node]:
                 arrival[node] = time
-                for arc in pipes.leaving[pipes.first[node] : pipes.first[node + 1]].tolist():
+                for arc in arcs.leaving[arcs.first[node] : arcs.first[node + 1]].tolist():
                     if time + crossing[arc] <= end:
-                        heapq.heappush(heap, (time + crossing[arc], pipes.head[arc]))
-        lasted = end - np.clip(arrival[pipes.tail], begin, end)
-        return Plug(pipes, arrival, np.clip(self.filled + rate * lasted, 0, pipes.volume))
+                        heapq.heappush(heap, (time + crossing[arc], arcs.head[arc]))
+        filling_time = end - np.clip(arrival[arcs.tail], begin, end)
+        return Plug(arcs, arrival, np.clip(self.filled + rate * filling_time, 0, arcs.volume))
 
 
 def plug_at(source: int, nodes: int, start: Ints, end: Ints, volume: Floats) -> Plug:
-    tail, head = np.append(start, end), np.append(end, start)
+    """The plug as an injection begins, when it holds only the source."""
+    tail = np.append(start, end)
     leaving = np.argsort(tail, kind="stable")
-    pipes = Pipes(tail, head, np.tile(volume, 2), leaving, np.searchsorted(tail[leaving], np.arange(nodes + 1)))
-    return Plug(pipes, np.where(np.arange(nodes) == source, 0.0, np.inf), np.zeros(len(tail)))
+    arcs = _Arcs(
+        tail=tail,
+        head=np.append(end, start),
+        volume=np.tile(volume, 2),
+        leaving=leaving,
+        first=np.searchsorted(tail[leaving], np.arange(nodes + 1)),
+    )
+    arrival = np.full(nodes, np.inf)
+    arrival[source] = 0.0
+    return Plug(arcs, arrival, filled=np.zeros(len(tail)))

@@ -2,175 +2,118 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.basics.arrays import Floats, Mask
 from hydrocordon.basics.graph import components
 from hydrocordon.basics.phrases import clock
 from hydrocordon.epanet.carrier import Carrier, open_carrier
 from hydrocordon.epanet.closure import Closure, open_closure
-from hydrocordon.epanet.history import Step, history_of
+from hydrocordon.epanet.event import PLUG_ROUNDING, TracerRecord, TracerSetup
+from hydrocordon.epanet.history import History, Step, history_of
 from hydrocordon.epanet.inlet import Inlet
 from hydrocordon.epanet.plug import Plug, plug_at
 from hydrocordon.epanet.project import EpanetError
+from hydrocordon.epanet.response import OperatorResponse
 from hydrocordon.model.contaminant import FAINTEST
 from hydrocordon.model.loading import Loading
 
-EXPOSURE_LIMIT = FAINTEST  # a node above it is reached
 COARSE_STEP = 300  # seconds; enough to measure who is exposed, where no verdict is at stake
-_ROUNDING = 0.01  # seconds by which flows in single precision may make the plug late
 _SHORTEST_WAIT = 60  # seconds; hydraulic steps are not cut below this for an alarm that may never come
 _MOST_STEPS_SHUT = 5_000  # hydraulic steps after the closure, beyond one a minute
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Rig:
-    """What every event of a replay shares. It travels to workers, so it holds no path."""
-
-    model: str
-    start: Ints
-    end: Ints
-    volume: Floats
-    closed: Mask
-    consumers: Mask
-    reservoirs: Mask
-    tanks: Mask
-    playbook: Mapping[int, Ints]  # sensor: the valves that its alarm shuts
-    expected: Mapping[int, list[int]] = field(default_factory=dict)  # sensor: those that shut nothing after it
-    failures: int  # so many of the first sensors to see the tracer stay silent
-    delay: float
-    horizon: float
-    quality_step: int
-    detection_limit: float
-    injection: float = math.inf
-    dosing: float = 0.0  # as Dose.flow
-    notice: float | None = None  # if given, an event ends so long after its alarm, and never after the horizon
-    shut_first: int | None = None  # if given, this valve shuts at the first alarm, and an event ends once sealed in
+StepObserver = Callable[[Floats, Step, int], None]  # is given each quality step's strengths, flows and length
 
 
 @dataclass(frozen=True)
 class Pace:
-    """The quality steps of an event, in seconds."""
+    """The lengths of an event's quality steps, in seconds."""
 
-    race: int  # until the tracer is sealed in, or reaches a guarded node
-    lost: int | None  # after it has reached one; None ends the event there, even if that is only smear
-
-
-@dataclass(eq=False)
-class Record:
-    """What happened. Times are seconds after the injection began."""
-
-    traced: Floats  # when EPANET first had tracer at each node, which its smear can make too early
-    strong: Floats  # when it first had enough for a sensor, likewise
-    plug: Floats  # when water from the source can first have been there
-    seen: Floats  # when a sensor there alarms: with enough tracer, and not before the plug
-    carried: dict[tuple[int, int, int], float] = field(default_factory=dict)  # (link, from, to): its misfit
-    alarms: list[tuple[int, float]] = field(default_factory=list)
-    shut: float | None = None
-    sealed: bool = False  # no guarded node is joined to a traced one
-    sealed_at: float = math.inf
-    drunk: float = 0.0
-    unserved: float = 0.0
-    doubt: str = ""  # why the run cannot be believed
-    injected: bool = False  # some water left the source during the injection
-    ended: bool = False  # EPANET got to the end of it
-    remark: str = ""  # what went wrong after the tracer was sealed in
-
-    @property
-    def arrival(self) -> Floats:
-        """When each node was reached, without the smear."""
-        return np.maximum(self.traced, np.ceil(self.plug - _ROUNDING)) + 0.0  # no negative zero
-
-
-Tally = Callable[[Floats, Step, int], None]  # is given each quality step's strengths, flows and length
+    racing: int  # until the tracer is sealed in, or reaches a guarded node
+    after_leak: int | None  # once it has reached one; None ends the event there, even if that is only smear
 
 
 def run_event(
-    rig: Rig, source: int, start: int, loading: Loading, guarded: Mask, pace: Pace, tally: Tally | None = None
-) -> Record:
-    """`guarded` holds the nodes that the tracer must not reach."""
-    with contextlib.ExitStack() as projects:
-        return _Event(projects, rig, source, start, loading, guarded, pace).run(tally)
+    setup: TracerSetup,
+    source: int,
+    start: int,
+    loading: Loading,
+    guarded: Mask,
+    pace: Pace,
+    observer: StepObserver | None = None,
+) -> TracerRecord:
+    """Follow one event to its end. `guarded` holds the nodes that the tracer must not reach."""
+    history = history_of(setup.model, loading)
+    event = _Event(setup, history, source=source, start=start, guarded=guarded, pace=pace, observer=observer)
+    with event.projects:
+        return event.run()
 
 
 class _Event:
+    """An event under way. A `time` is the model's, and `elapsed` counts from the event's start.
+
+    The flows come from the shared history until the first valves shut, and then from the event's own closure.
+    """
+
     carrier: Carrier
     step: Step  # the hydraulic step that the tracer is in, or has just left
 
     def __init__(
         self,
-        projects: contextlib.ExitStack,
-        rig: Rig,
+        setup: TracerSetup,
+        history: History,
+        *,
         source: int,
         start: int,
-        loading: Loading,
         guarded: Mask,
         pace: Pace,
+        observer: StepObserver | None,
     ) -> None:
-        self.projects, self.rig, self.source, self.start = projects, rig, source, start
-        self.guarded, self.pace = guarded, pace
-        self.history = history_of(rig.model, loading)
+        self.setup = setup
+        self.history = history
+        self.source = source
+        self.start = start
+        self.guarded = guarded
+        self.pace = pace
+        self.observer = observer
+        self.source_links = np.flatnonzero((setup.start == source) | (setup.end == source))
+        self.faintest = min(FAINTEST, setup.detection_limit)  # a node above this strength is reached
+        self.injection_end = start + math.ceil(setup.injection) if setup.injection < math.inf else math.inf
+
+        self.projects = contextlib.ExitStack()
         self.closure: Closure | None = None
-        self.time, self.finish = start, start + math.ceil(rig.horizon)
-        self.plug = plug_at(source, len(guarded), rig.start, rig.end, rig.volume)
+        self.time = start
+        self.shut = setup.closed.copy()
+        self.carrying = True  # the tracer can still show something
+        self.leaked_after = math.inf  # the elapsed time at which the first guarded node was reached
+        self.inlets = _reservoir_inlets(setup)
+        self.plug = plug_at(source, len(guarded), setup.start, setup.end, setup.volume)
+
         # The source counts as reached at once. A tank's own quality would read 0 while it doses its outflow.
-        begun = self.plug.arrival
-        self.record = Record(traced=begun.copy(), strong=begun.copy(), plug=begun, seen=begun.copy())
-        self.faintest = min(EXPOSURE_LIMIT, rig.detection_limit)
+        at_once = self.plug.arrival
+        self.record = TracerRecord(traced=at_once.copy(), strong=at_once.copy(), plug=at_once, seen=at_once.copy())
         self.threshold = np.full(len(guarded), self.faintest)  # the strength above which a node has news
-        if rig.dosing:  # how strong a mass rate is depends on the flow, so even its source may not alarm
-            self.record.strong[source] = self.record.seen[source] = np.inf
+        if setup.dosing:  # how strong a mass rate is depends on the flow, so even its source may not alarm
+            self.record.strong[source] = np.inf
+            self.record.seen[source] = np.inf
         else:
             self.threshold[source] = np.inf
-        self.stops_at = start + (math.ceil(rig.injection) if rig.injection < math.inf else math.inf)
-        self.last = math.inf if rig.notice is None else self.finish
-        self.lost_at = math.inf  # when the first guarded node was reached
-        self.carrying = True
-        self.waiting = np.array(sorted(rig.playbook), int)  # sensors that have not seen the tracer
-        self.failures = rig.failures
-        self.expected: set[int] = set()  # sensors whose alarms shut nothing more
-        self.due: list[tuple[int, Ints]] = []  # closures, in order of time
-        self.shut = rig.closed.copy()
-        self.own_links = np.flatnonzero((rig.start == source) | (rig.end == source))
-        self.inlets = [
-            Inlet(link, int(inlet[link]), int(reservoir[link]), sign, float(rig.volume[link]))
-            for inlet, reservoir, sign in ((rig.start, rig.end, 1), (rig.end, rig.start, -1))
-            for link in np.flatnonzero(rig.reservoirs[reservoir]).tolist()
-        ]
+        self.response = OperatorResponse(setup, self.record, start)
 
-    def run(self, tally: Tally | None) -> Record:
-        self.tally = tally
-        self._listen(self.plug)
+    def run(self) -> TracerRecord:
+        self.response.raise_alarms(self.plug.arrival)
         try:
             self._inject()
-            allowance = _MOST_STEPS_SHUT + self.rig.horizon / 60
-            while self.time < self.finish:
-                self._shut_what_is_due()
-                if self.record.sealed and self.rig.shut_first is not None:
-                    break
-                if self.closure is None:
-                    self._own_step()
-                    continue
-                self._step_after(self.closure)
-                allowance -= 1
-                if allowance < 0:
-                    self._trouble(f"the hydraulic steps became too short to go on at {clock(self.time)}")
-                    break
-            self.record.ended = self.time >= self.finish
+            self._run_steps()
+            self.record.ended = self.time >= self.response.finish
         except EpanetError as error:
-            self._trouble(f"{error}, at {clock(self.time)}")
+            self._note_trouble(f"{error}, at {clock(self.time)}")
         self.record.plug = self.plug.arrival
         self.record.sealed = not (self._within_reach() & self.guarded).any()
         return self.record
-
-    def _trouble(self, what: str) -> None:
-        if self.record.sealed:
-            self.record.remark = self.record.remark or what
-        else:
-            self.record.doubt = self.record.doubt or what
 
     def _inject(self) -> None:
         self.step, end = self.history.step_at(self.start)
@@ -179,158 +122,188 @@ class _Event:
             with contextlib.suppress(EpanetError):  # the event meets that failure in its turn
                 share = (self.start - self.step.time) / (end - self.step.time)
                 levels = levels + share * (self.history.state_at(end).levels - levels)
-        self.carrier = self.projects.enter_context(open_carrier(self.rig.model, self.source, levels, self.rig.dosing))
+        carrier = open_carrier(self.setup.model, self.source, levels, self.setup.dosing)
+        self.carrier = self.projects.enter_context(carrier)
 
-    def _own_step(self) -> None:
-        """Extra hydraulic steps would move the times at which pumps switch, so only a closure cuts one short."""
-        self.step, end = self.history.step_at(self.time)
-        self._carry(end)
+    def _run_steps(self) -> None:
+        steps_left = _MOST_STEPS_SHUT + self.setup.horizon / 60
+        while self.time < self.response.finish:
+            self._shut_what_is_due()
+            if self.record.sealed and self.setup.shut_first is not None:
+                return
+            if self.closure is None:
+                # Extra hydraulic steps would move the times at which pumps switch, so only a closure cuts one short.
+                self.step, end = self.history.step_at(self.time)
+                self._carry(end)
+                continue
+            self._step_with_valves_shut(self.closure)
+            steps_left -= 1
+            if steps_left < 0:
+                self._note_trouble(f"the hydraulic steps became too short to go on at {clock(self.time)}")
+                return
 
-    def _step_after(self, closure: Closure) -> None:
-        self.step, begin = closure.solve(), self.time
-        deficit = float(closure.deficit() @ self.rig.consumers)
-        self._carry(closure.advance(self._next_closure(closure)))
+    def _shut_what_is_due(self) -> None:
+        record = self.record
+        while self.response.next_due <= self.time:
+            valves = self.response.take_next_valves()
+            self.shut[valves] = True
+            inside = self._within_reach()
+            record.sealed = not (inside & self.guarded).any()
+            if record.sealed:
+                record.sealed_at = min(record.sealed_at, self.time - self.start)
+            # Sealed in with no consumer and no sensor, the tracer has nothing more to show.
+            can_be_drawn = (inside & (self.guarded | self.setup.consumers)).any()
+            self.carrying = bool(can_be_drawn or inside[self.response.waiting].any())
+            if self.closure is None:
+                record.shut = float(self.time - self.start)
+                self.closure = self.projects.enter_context(open_closure(self.history, self.step, self.time))
+            self.closure.shut(valves)
+
+    def _step_with_valves_shut(self, closure: Closure) -> None:
+        begin = self.time
+        self.step = closure.solve()
+        deficit = float(closure.deficit() @ self.setup.consumers)
+        self._carry(closure.advance(self._earliest_closure(closure)))
         self.record.unserved += deficit * (self.time - begin)
 
-    def _next_closure(self, closure: Closure) -> int:
+    def _earliest_closure(self, closure: Closure) -> int:
         """The earliest that more valves can be due. A step cannot be cut short once EPANET has taken it."""
-        times = [self.finish, *(due for due, _ in self.due[:1])]
-        armed = [sensor for sensor in self.waiting.tolist() if not self.shut[self.rig.playbook[sensor]].all()]
-        if armed and self.carrying:
-            alarm = self.start + self._plug_at(self.time + closure.usual_step).arrival[armed].min()
-            alarm = min(max(alarm, self.time), self.finish)
-            times.append(max(int(alarm + self.rig.delay), self.time + _SHORTEST_WAIT))
-        return min(times)
-
-    def _plug_at(self, time: int) -> Plug:
-        return self.plug.moved(self.step.flow, self.time - self.start, time - self.start)
+        response = self.response
+        earliest = int(min(response.finish, response.next_due))
+        armed = [sensor for sensor in response.waiting.tolist() if not self.shut[self.setup.playbook[sensor]].all()]
+        if not armed or not self.carrying:
+            return earliest
+        alarm = self.start + self._plug_at(self.time + closure.usual_step).arrival[armed].min()
+        alarm = min(max(alarm, self.time), response.finish)
+        return min(earliest, max(int(alarm + self.setup.delay), self.time + _SHORTEST_WAIT))
 
     def _carry(self, end: int) -> None:
         """Move the tracer through one hydraulic step, in quality steps."""
         if self.step.unbalanced:
-            self._trouble(f"the hydraulics were unbalanced at {clock(self.step.time)}")
+            self._note_trouble(f"the hydraulics were unbalanced at {clock(self.step.time)}")
         if not self.carrying:
             self.time = end
             return
         self.carrier.follow(self.step)
-        time, plug = self.time, self._plug_at(end)
-        drawn = np.where(self.rig.consumers, self.step.delivered.astype(float), 0.0)
-        self._note_loss(plug)
-        while time < (stop := min(end, self.finish, self.due[0][0] if self.due and not self.closure else end)):
-            lasted = min(stop - time, self._quality_step(time - self.start, plug))
-            lasted = int(min(lasted, self.stops_at - time)) if time < self.stops_at else lasted
-            time += lasted
-            strength = self.carrier.carry(lasted)
-            if time <= self.stops_at:
-                self._dose(strength)
-            if time == self.stops_at:
-                self.carrier.stop_injection(self.source)
-            if self.tally:
-                self.tally(strength, self.step, lasted)
-            for inlet in self.inlets:
-                inlet.carry(strength, self.step.flow, lasted)
-            self._observe(strength, time - self.start, plug)
-            tainted = (strength > self.faintest) & (plug.arrival <= time - self.start + _ROUNDING)
-            self.record.drunk += float(drawn.dot(tainted)) * lasted
-        self._note_ways(self.time - self.start)
-        self.plug, self.time = plug if time == end else self._plug_at(time), time
+        plug = self._plug_at(end)
+        drawn = np.where(self.setup.consumers, self.step.delivered.astype(float), 0.0)
+        self._note_leak(plug)
+        time = self.time
+        while True:
+            # Any quality step may raise an alarm, which moves these times.
+            stop: float = min(end, self.response.finish)
+            if self.closure is None:
+                stop = min(stop, self.response.next_due)
+            if time < self.injection_end:
+                stop = min(stop, self.injection_end)
+            if time >= stop:
+                break
+            seconds = int(min(stop - time, self._quality_step(time - self.start, plug)))
+            time += seconds
+            self._take_quality_step(time, seconds, plug, drawn)
+        self._note_misfits(self.time - self.start)
+        self.plug = plug if time == end else self._plug_at(time)
+        self.time = time
 
-    def _dose(self, strength: Floats) -> None:
-        """The strength of what leaves the source. EPANET gives a tank's own."""
-        rig, flow, source = self.rig, self.step.flow, self.source
-        outward = flow[self.own_links] * np.where(rig.start[self.own_links] == source, 1, -1)
-        outflow = outward.clip(0).sum()
-        self.record.injected |= bool(outflow if rig.tanks[source] or rig.reservoirs[source] else outward.any())
-        if not rig.dosing:
-            strength[source] = 1.0
-        elif rig.tanks[source]:
-            strength[source] += rig.dosing / outflow if outflow else 0.0
-
-    def _quality_step(self, time: int, plug: Plug) -> int:
-        step = self.pace.race
+    def _quality_step(self, elapsed: int, plug: Plug) -> int:
+        """How long the next quality step may be."""
+        step = self.pace.racing
         if self.record.sealed:
             step = max(step, COARSE_STEP)
-        elif time > self.lost_at:
-            step = self.pace.lost or step
+        elif elapsed > self.leaked_after and self.pace.after_leak is not None:
+            step = self.pace.after_leak
         # However coarse the step, an alarm is timed at the replay's own.
-        if step > self.rig.quality_step and (np.abs(plug.arrival[self.waiting] - time) < step).any():
-            return self.rig.quality_step
+        own_step = self.setup.quality_step
+        if step > own_step and (np.abs(plug.arrival[self.response.waiting] - elapsed) < step).any():
+            return own_step
         return step
 
-    def _observe(self, strength: Floats, time: int, plug: Plug) -> None:
-        record, limit = self.record, self.rig.detection_limit
+    def _take_quality_step(self, until: int, seconds: int, plug: Plug, drawn: Floats) -> None:
+        strength = self.carrier.carry(seconds)
+        if until <= self.injection_end:
+            self._set_source_strength(strength)
+        if until == self.injection_end:
+            self.carrier.stop_injection(self.source)
+        if self.observer:
+            self.observer(strength, self.step, seconds)
+        for inlet in self.inlets:
+            inlet.carry(strength, self.step.flow, seconds)
+        elapsed = until - self.start
+        self._note_arrivals(strength, elapsed, plug)
+        tainted = (strength > self.faintest) & (plug.arrival <= elapsed + PLUG_ROUNDING)
+        self.record.drunk += float(drawn.dot(tainted)) * seconds
+
+    def _set_source_strength(self, strength: Floats) -> None:
+        """Make it that of what leaves the source. EPANET gives a tank's own."""
+        setup = self.setup
+        source = self.source
+        outward = self.step.flow[self.source_links] * np.where(setup.start[self.source_links] == source, 1, -1)
+        outflow = outward.clip(0).sum()
+        is_store = setup.tanks[source] or setup.reservoirs[source]
+        self.record.injected |= bool(outflow if is_store else outward.any())
+        if not setup.dosing:
+            strength[source] = 1.0
+        elif setup.tanks[source] and outflow:
+            strength[source] += setup.dosing / outflow
+
+    def _note_arrivals(self, strength: Floats, elapsed: int, plug: Plug) -> None:
+        """Record the nodes that are newly reached, or newly strong enough for a sensor, and act on any alarm."""
         news = (strength > self.threshold).nonzero()[0]
         if not len(news):
             return
-        record.traced[news] = np.minimum(record.traced[news], time)
+        record = self.record
+        limit = self.setup.detection_limit
+        record.traced[news] = np.minimum(record.traced[news], elapsed)
         # A reservoir swallows what enters it, so a sensor there sees only what is injected there.
-        strong = news[(strength[news] >= limit) & (~self.rig.reservoirs[news] | (news == self.source))]
-        record.strong[strong] = np.minimum(record.strong[strong], time)
-        seen = strong[plug.arrival[strong] <= time + _ROUNDING]
-        record.seen[seen] = time
-        self.threshold[news], self.threshold[seen] = np.nextafter(limit, 0), np.inf
-        self._listen(plug)
+        visible = ~self.setup.reservoirs[news] | (news == self.source)
+        strong = news[(strength[news] >= limit) & visible]
+        record.strong[strong] = np.minimum(record.strong[strong], elapsed)
+        seen = strong[plug.arrival[strong] <= elapsed + PLUG_ROUNDING]
+        record.seen[seen] = elapsed
+        self.threshold[news] = np.nextafter(limit, 0)
+        self.threshold[seen] = np.inf
+        self.response.raise_alarms(plug.arrival)
         if self.guarded[news].any():
-            self._note_loss(plug)
-            if self.pace.lost is None:
-                self.finish = self.start + time
+            self._note_leak(plug)
+            if self.pace.after_leak is None:
+                self.response.finish = self.start + elapsed
 
-    def _note_loss(self, plug: Plug) -> None:
-        self.lost_at = plug.arrival[self.guarded & np.isfinite(self.record.traced)].min(initial=np.inf)
+    def _note_leak(self, plug: Plug) -> None:
+        self.leaked_after = plug.arrival[self.guarded & np.isfinite(self.record.traced)].min(initial=np.inf)
 
-    def _listen(self, plug: Plug) -> None:
-        """Each alarm brings its own row of the playbook, unless an earlier row expects it."""
-        alarmed = np.isfinite(self.record.seen[self.waiting])
-        # Within one quality step, the plug tells which sensor was first.
-        for sensor in sorted(self.waiting[alarmed].tolist(), key=lambda sensor: plug.arrival[sensor]):
-            self.failures -= 1
-            if self.failures >= 0:
-                continue
-            self.record.alarms.append((sensor, float(self.record.seen[sensor])))
-            if sensor not in self.expected:
-                self._carry_out(sensor)
-        self.waiting = self.waiting[~alarmed]
-        if self.record.alarms and self.rig.notice is not None:
-            self.last = min(self.last, self.start + math.ceil(self.record.alarms[0][1] + self.rig.notice))
-        self.finish = int(min(self.finish, self.last))
+    def _note_misfits(self, since: int) -> None:
+        """Record the links that may have brought the tracer to the nodes that it reached in this step."""
+        setup = self.setup
+        traced = self.record.traced
+        flow = self.step.flow
+        tail = np.where(flow > 0, setup.start, setup.end)
+        head = np.where(flow > 0, setup.end, setup.start)
+        fresh = np.isfinite(traced[head]) & (traced[head] > since)
+        for link in np.flatnonzero(fresh & np.isfinite(traced[tail]) & (flow != 0)).tolist():
+            expected = traced[tail[link]] + setup.volume[link] / abs(flow[link])
+            self.record.misfits[link, int(tail[link]), int(head[link])] = abs(traced[head[link]] - expected)
 
-    def _carry_out(self, sensor: int) -> None:
-        """Have the valves of a sensor's row shut after the delay."""
-        rig, alarm = self.rig, self.record.seen[sensor]
-        self.expected.update(rig.expected.get(sensor, ()))
-        if rig.shut_first is not None and len(self.record.alarms) == 1:
-            self.due.append((self.start + math.ceil(alarm), np.array([rig.shut_first])))
-        if len(rig.playbook[sensor]):
-            due = self.start + math.ceil(alarm + rig.delay)
-            self.due.append((due, rig.playbook[sensor]))
-            if alarm <= rig.horizon:  # a race that has begun is run to its end
-                self.finish = max(self.finish, due + 1)
+    def _note_trouble(self, what: str) -> None:
+        """Keep the first trouble. Once the tracer is sealed in, none casts doubt on the outcome."""
+        if self.record.sealed:
+            if not self.record.remark:
+                self.record.remark = what
+        elif not self.record.doubt:
+            self.record.doubt = what
 
-    def _shut_what_is_due(self) -> None:
-        while self.due and self.due[0][0] <= self.time:
-            valves = self.due.pop(0)[1]
-            self.shut[valves] = True
-            inside = self._within_reach()
-            self.record.sealed = not (inside & self.guarded).any()
-            if self.record.sealed:
-                self.record.sealed_at = min(self.record.sealed_at, self.time - self.start)
-            # Sealed in with no consumer and no sensor, the tracer has nothing more to show.
-            self.carrying = bool((inside & (self.guarded | self.rig.consumers)).any() or inside[self.waiting].any())
-            if self.closure is None:
-                self.record.shut = float(self.time - self.start)
-                self.closure = self.projects.enter_context(open_closure(self.history, self.step, self.time))
-            self.closure.shut(valves)
+    def _plug_at(self, time: int) -> Plug:
+        return self.plug.moved(self.step.flow, self.time - self.start, time - self.start)
 
     def _within_reach(self) -> Mask:
         """The nodes that open links join to a traced one."""
-        piece = components(len(self.guarded), self.rig.start[~self.shut], self.rig.end[~self.shut])
-        return np.isin(piece, piece[np.isfinite(self.record.traced)])
+        segment = components(len(self.guarded), self.setup.start[~self.shut], self.setup.end[~self.shut])
+        return np.isin(segment, segment[np.isfinite(self.record.traced)])
 
-    def _note_ways(self, since: int) -> None:
-        """The links that may have brought the tracer to the nodes that it reached in this step."""
-        rig, traced, flow = self.rig, self.record.traced, self.step.flow
-        tail, head = np.where(flow > 0, rig.start, rig.end), np.where(flow > 0, rig.end, rig.start)
-        fresh = np.isfinite(traced[head]) & (traced[head] > since)
-        for link in np.flatnonzero(fresh & np.isfinite(traced[tail]) & (flow != 0)).tolist():
-            expected = traced[tail[link]] + rig.volume[link] / abs(flow[link])
-            self.record.carried[link, int(tail[link]), int(head[link])] = abs(traced[head[link]] - expected)
+
+def _reservoir_inlets(setup: TracerSetup) -> list[Inlet]:
+    inlets = []
+    for near, far, sign in ((setup.start, setup.end, 1), (setup.end, setup.start, -1)):
+        for link in np.flatnonzero(setup.reservoirs[far]).tolist():
+            volume = float(setup.volume[link])
+            inlets.append(Inlet(link=link, node=int(near[link]), reservoir=int(far[link]), sign=sign, volume=volume))
+    return inlets

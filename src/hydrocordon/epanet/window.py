@@ -1,31 +1,45 @@
 """The flows of a study's window: by default the model's own span, and a week if it can be run on that long."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from hydrocordon.basics.limits import DAY, MAX_DURATION, MAX_EVENTS, MAX_STARTS, WEEK
-from hydrocordon.basics.phrases import clock, listing
-from hydrocordon.epanet.hydraulics import HydraulicsError, Run, simulate
-from hydrocordon.epanet.project import UNBALANCED
-from hydrocordon.model.loading import Loading, describe
+from hydrocordon.basics.phrases import listing
+from hydrocordon.epanet.hydraulics import HydraulicsError, Run, at_time, simulate
+from hydrocordon.model.loading import Loading
 from hydrocordon.model.network import Flows, Network
 from hydrocordon.model.study import Study
 
 # A model whose flows reach to the end of an event that starts at 23:55 is never refused.
-_LEAST = DAY - 300 + 1
+_LEAST_LAST_START = DAY - 300
 
-_latest: WeakKeyDictionary[Network, tuple[object, list[Flows]]] = WeakKeyDictionary()
+
+class _Needs(NamedTuple):
+    """All that decides which flows a study needs of its network."""
+
+    until: float
+    loadings: tuple[Loading, ...]
+    draws: bool
+
+
+_latest: WeakKeyDictionary[Network, tuple[_Needs, list[Flows]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
 class Window:
+    """The span in which events start, from the model's time 0."""
+
     length: float
     cut_short: str = ""  # why, as a clause
 
     def until(self, end: float, why: str) -> "Window":
-        """Whole minutes, so that it reads well and can be given as --start-window."""
+        """This window cut short at `end`, but never under a day.
+
+        It lasts whole minutes, so that it reads well and can be given as --start-window.
+        """
         end = max(end // 60 * 60, DAY)
         return Window(end, why) if end < self.length else self
 
@@ -37,26 +51,32 @@ def run_window(study: Study) -> tuple[Study, list[Flows]]:
     """
     network = study.network
     if study.settings.start_window is None and network.model is not None:
-        window, flows = _wanted(study), []
+        window = _wanted_window(study)
+        flows = []
         for loading in study.timing.loadings:
-            window, loaded = _run_on(study, loading, window)
+            window, loaded = _run_as_far_as_possible(study, loading, window)
             flows.append(loaded)
         study = replace(study.changed(start_window=float(window.length)), window_cut_short=window.cut_short)
         _latest[network] = _needs(study), flows
-    until, loadings, draws = needs = _needs(study)
-    if _latest.get(network, [None])[0] != needs:
-        _latest[network] = needs, [simulate(network, until, loading, draws) for loading in loadings]
+    needs = _needs(study)
+    if network not in _latest or _latest[network][0] != needs:
+        _latest[network] = needs, [simulate(network, needs.until, loading, needs.draws) for loading in needs.loadings]
     return study, _latest[network][1]
 
 
-def _needs(study: Study) -> tuple[float, tuple[Loading, ...], bool]:
+def _needs(study: Study) -> _Needs:
     timing = study.timing
-    last = (timing.starts - 1) * timing.start_step + timing.followed
-    last, draws = timing.until if timing.until < np.inf else last, bool(study.question.measure)
-    return max(last, DAY * draws), timing.loadings, draws  # populations come from a whole day's demand
+    until = timing.until
+    if until == np.inf:
+        until = (timing.starts - 1) * timing.start_step + timing.followed
+    draws = bool(study.question.measure)
+    if draws:  # populations come from a whole day's demand
+        until = max(until, DAY)
+    return _Needs(until, timing.loadings, draws)
 
 
-def _wanted(study: Study) -> Window:
+def _wanted_window(study: Study) -> Window:
+    """The window as far as it is known before the hydraulics have run."""
     network = study.network
     window = Window(max(network.duration, network.longest_pattern, WEEK))
     window = window.until(MAX_DURATION, "a window has 366 days at most")
@@ -66,33 +86,40 @@ def _wanted(study: Study) -> Window:
         window = window.until(end, "the model's controls or rules at fixed times do not repeat after that")
     if not study.timing.every_second:
         starts = min(MAX_STARTS, MAX_EVENTS // (len(study.sources) * len(study.timing.loadings)))
-        window = window.until(
-            starts * study.timing.start_step, f"--start-step would give more than {starts:,} start times"
-        )
+        why = f"--start-step would give more than {starts:,} start times"
+        window = window.until(starts * study.timing.start_step, why)
     return window
 
 
-def _run_on(study: Study, loading: Loading, window: Window) -> tuple[Window, Flows]:
-    network, run = study.network, Run(study.network, loading, bool(study.question.measure))
-    meant = max(network.duration, DAY)  # what happens until then is the author's, and ends no window
-    dry, balanced = run.dry.copy(), True
-    under = f" with {words}" if (words := describe(loading.scale, loading.draw)) else ""
+def _run_as_far_as_possible(study: Study, loading: Loading, window: Window) -> tuple[Window, Flows]:
+    """Run one loading, and cut the window short where the model goes wrong past its own duration."""
+    network = study.network
+    timing = study.timing
+    run = Run(network, loading, draws=bool(study.question.measure))
+    own_duration = max(network.duration, DAY)  # what happens until then is the author's, and ends no window
+    dry_as_modelled = run.dry.copy()
+    balanced_as_modelled = True
     try:
-        for time in run.steps(window.length + study.timing.followed):
-            if time >= window.length + study.timing.followed:
+        for time in run.steps(window.length + timing.followed):
+            if time >= window.length + timing.followed:
                 break
-            if time < meant:
-                dry, balanced = run.dry.copy(), not run.warned[UNBALANCED]
-            elif lost := network.node_names(run.dry & ~dry):
-                why = f"at {clock(time)}{under}, past the model's own duration, pressure is lost at {listing(lost, 3)}"
-                window = window.until(time - study.timing.response, why)
-            elif balanced and run.warned[UNBALANCED]:
-                why = f"at {clock(time)}{under}, past the model's own duration, the hydraulics do not balance"
-                window = window.until(time - study.timing.response, why)
+            if time < own_duration:
+                dry_as_modelled = run.dry.copy()
+                balanced_as_modelled = not run.unbalanced
+                continue
+            newly_dry = network.node_names(run.dry & ~dry_as_modelled)
+            if newly_dry:
+                trouble = f"pressure is lost at {listing(newly_dry, 3)}"
+            elif balanced_as_modelled and run.unbalanced:
+                trouble = "the hydraulics do not balance"
+            else:
+                continue
+            why = f"{at_time(time, loading)}, past the model's own duration, {trouble}"
+            window = window.until(time - timing.response, why)
     except HydraulicsError as error:
-        known = run.reached - study.timing.followed
-        if known < _LEAST - 1:
+        last_start = run.reached - timing.followed
+        if last_start < _LEAST_LAST_START:
             raise
         why = f"{error.brief}, and each event is followed for the horizon"
-        window = window.until(known, why) if known >= DAY else Window(float(int(known) + 1), why)
+        window = window.until(last_start, why) if last_start >= DAY else Window(float(int(last_start) + 1), why)
     return window, run.flows()

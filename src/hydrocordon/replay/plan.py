@@ -1,7 +1,7 @@
 """What to replay, and under which terms."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -9,37 +9,55 @@ from hydrocordon.basics.arrays import Ints
 from hydrocordon.basics.errors import InputError, raise_faults
 from hydrocordon.basics.limits import MAX_REPLAYS
 from hydrocordon.basics.phrases import count, listing
-from hydrocordon.epanet.tracer import Rig
+from hydrocordon.epanet.event import TracerSetup
 from hydrocordon.model.contaminant import Contaminant, Dose, dose_of, named
 from hydrocordon.model.design import Design, SourceResult, known
 from hydrocordon.model.loading import REPAIR_DRAWS, VERIFY_DRAWS, Loading, make_loadings
 from hydrocordon.model.network import RESERVOIR, TANK
+from hydrocordon.model.problem import Ids
 from hydrocordon.model.replay import ReplayOptions, own_limit
 from hydrocordon.model.select import select_nodes
 from hydrocordon.model.study import Study
-from hydrocordon.replay.judging import Scene, Trial
+from hydrocordon.replay.trial import ReplayTrial, Scene
 
-_USUAL_STARTS, _USUAL_EVENTS = 4, 400  # by default: starts for each source, and sampled events in all
+_USUAL_STARTS = 4  # for each source, by default
+_USUAL_EVENTS = 400  # sampled in all, by default
 _OPEN_STARTS = 12  # only some hours of the day take an open source past its estimate
+# An event that is never sealed in runs to the horizon, which is slow on a large network.
+_OPEN_WORK = 40_000  # events of open sources x nodes
+_FEWEST_OPEN_EVENTS = 10
+_MOST_OPEN_EVENTS = 200
+_DRAWS_A_TURN = 2  # of noise, in each turn of a repair
 _GOLDEN = 0.6180339887  # steps of this share of a span never fall into a pattern
 
 
 def replayed_dose(study: Study, options: ReplayOptions) -> tuple[Dose, Contaminant | None]:
-    """The design's own, as far as the options give no other."""
-    settings, limit = study.settings, own_limit(options)
-    contaminant = named(options.contaminant or (None if limit else settings.contaminant))
-    injection = options.injection or (study.dose.seconds if study.dose and not options.contaminant else None)
-    return dose_of(study.network, injection, limit or settings.detection_limit, contaminant), contaminant
+    """The injection and the contaminant of a replay: the design's own, as far as the options give no other."""
+    limit = own_limit(options)
+    contaminant = options.contaminant
+    if not contaminant and not limit:
+        contaminant = study.settings.contaminant
+    contaminant = named(contaminant)
+    injection = options.injection
+    if not injection and not options.contaminant and study.dose:
+        injection = study.dose.seconds
+    if not limit:
+        limit = study.settings.detection_limit
+    return dose_of(study.network, injection, limit, contaminant), contaminant
 
 
 def make_scene(study: Study, design: Design, options: ReplayOptions) -> Scene:
-    network, (dose, _) = study.network, replayed_dose(study, options)
+    """Gather what all events of a replay share, in the form that travels to workers."""
+    network = study.network
     assert network.model is not None
-    index = network.node_index
-    playbook = {
-        index[alarm.sensor]: np.array([network.link_index[v] for v in alarm.valves], int) for alarm in design.playbook
-    }
-    rig = Rig(
+    dose, _ = replayed_dose(study, options)
+    playbook = {}
+    expected = {}
+    for row in design.playbook:
+        sensor = network.node_index[row.sensor]
+        playbook[sensor] = np.array([network.link_index[valve] for valve in row.valves], int)
+        expected[sensor] = [network.node_index[later] for later in row.expected]
+    setup = TracerSetup(
         model=network.model,
         start=network.start,
         end=network.end,
@@ -49,127 +67,179 @@ def make_scene(study: Study, design: Design, options: ReplayOptions) -> Scene:
         reservoirs=network.node_kind == RESERVOIR,
         tanks=network.node_kind == TANK,
         playbook=playbook,
-        expected={index[row.sensor]: [index[sensor] for sensor in row.expected] for row in design.playbook},
+        expected=expected,
         failures=study.redundancy - 1,
         delay=study.timing.delay if options.delay is None else float(options.delay),
-        horizon=float(options.horizon or study.timing.horizon),
+        horizon=float(study.timing.horizon if options.horizon is None else options.horizon),
         quality_step=int(options.quality_step),
         detection_limit=dose.limit,
         injection=dose.seconds,
         dosing=dose.flow,
     )
-    return Scene(rig, network.node_ids, network.link_ids)
+    return Scene(setup, network.node_ids, network.link_ids)
 
 
 def plan_trials(
     study: Study, design: Design, options: ReplayOptions, notices: list[str], turn: int | None = None
-) -> list[Trial]:
-    """Each `turn` of a design's repair samples other starts and other noise than the last, and than `verify`."""
-    sources, sampled = _chosen_sources(study, design, options, notices)
+) -> list[ReplayTrial]:
+    """Choose the events to replay, and add to `notices` which sources are left out.
+
+    Each `turn` of a design's repair samples other starts and other noise than the last, and than `verify`.
+    """
+    if options.sources is None:
+        sources, open_sources = _default_sources(study, design, notices)
+    else:
+        sources = _named_sources(study, design, options.sources, notices)
+        open_sources = []
     scales = tuple(dict.fromkeys(map(float, options.demand_scale or study.timing.demand_scale)))
-    noise = study.timing.demand_noise if options.demand_noise is None else options.demand_noise
-    draws = VERIFY_DRAWS if turn is None else REPAIR_DRAWS[2 * turn :][:2]
-    loadings = make_loadings(scales, noise, study.timing.seed, draws)
-    starts = options.starts
-    if starts is None:
-        usual = _USUAL_EVENTS // max(len(sources) * len(loadings), 1)
-        starts = 0 if options.at else int(np.clip(usual, 1, _USUAL_STARTS))
-    if len(sources) * len(loadings) * (starts + len(options.at or ()) + 1) > MAX_REPLAYS:
+    loadings = _loadings(study, options, scales, turn)
+    given_times = options.at or ()
+    starts = _starts_each(options, len(sources) * len(loadings))
+    if len(sources) * len(loadings) * (starts + len(given_times) + 1) > MAX_REPLAYS:
         raise InputError(f"That is more than the limit of {MAX_REPLAYS:,} events. Lower --starts, or name --sources.")
-    trials, first = list[Trial](), (turn or 0) * (len(sources) + 1)
-    for number, source in enumerate(sources, first):
-        times = [*_sample(study, starts, number), *(options.at or ())]
+
+    trials = []
+    first_phase = 0 if turn is None else turn * (len(sources) + 1)
+    for phase, source in enumerate(sources, first_phase):
+        times = [*_sample_starts(study, starts, phase), *given_times]
         events = [(time, loading) for loading in loadings for time in times]
-        if not options.at or options.starts:
-            tightest = [source.tightest_scale] if source.tightest_scale in scales else scales
-            events += [(source.tightest_start, Loading(scale)) for scale in tightest]
+        if not given_times or options.starts:
+            tightest_scales = [source.tightest_scale] if source.tightest_scale in scales else scales
+            events += [(source.tightest_start, Loading(scale)) for scale in tightest_scales]
         trials += make_trials(study, design, source, events)
-    each = _OPEN_STARTS if options.starts is None and not options.at else starts
-    each = min(each, _open_events(study) // max(len(sampled), 1))
-    for number, source in enumerate(sampled):
-        times = [*_sample(study, each, number), *(options.at or ())]
-        trials += make_trials(study, design, source, [(time, Loading(scales[number % len(scales)])) for time in times])
-    return sorted({trial.key: trial for trial in trials}.values(), key=lambda trial: trial.key)
+
+    open_starts = _OPEN_STARTS if options.starts is None and not given_times else starts
+    open_starts = min(open_starts, _open_events(study) // max(len(open_sources), 1))
+    for phase, source in enumerate(open_sources):
+        loading = Loading(scales[phase % len(scales)])
+        times = [*_sample_starts(study, open_starts, phase), *given_times]
+        trials += make_trials(study, design, source, [(time, loading) for time in times])
+    return in_order(trials)
+
+
+def without_repeats(trials: Iterable[ReplayTrial]) -> list[ReplayTrial]:
+    """One trial for each event: the last that is given, in the place of the first."""
+    return list({trial.key: trial for trial in trials}.values())
+
+
+def in_order(trials: Iterable[ReplayTrial]) -> list[ReplayTrial]:
+    """One trial for each event, by source, start and loading."""
+    return sorted(without_repeats(trials), key=lambda trial: trial.key)
 
 
 def make_trials(
     study: Study, design: Design, source: SourceResult, events: Sequence[tuple[float, Loading]]
-) -> list[Trial]:
-    node, spared = study.network.node_index[source.id], excused(study, design, source)
+) -> list[ReplayTrial]:
+    """Give each start and loading of one source the promises that the design makes for it."""
+    excused = excused_consumers(study, design, source)
     trials = []
-    for start, loading in events:
+    for time, loading in events:
+        start = round(time)
         # Under a loading that the design does not know, only a start that none of its own can detect is let off.
         loadings = [loading] if loading in study.timing.loadings else study.timing.loadings
-        undetectable = all(_is_undetectable(study, design, source.id, round(start), its) for its in loadings)
-        deadline = math.inf if undetectable else study.timing.deadline
-        trials.append(Trial(node, round(start), loading, spared, deadline, must_alarm=study.question.detects_all))
+        undetectable = all(_is_undetectable(study, design, source.id, start, own) for own in loadings)
+        trial = ReplayTrial(
+            source=study.network.node_index[source.id],
+            start=start,
+            loading=loading,
+            excused=excused,
+            deadline=math.inf if undetectable else study.timing.deadline,
+            must_alarm=study.question.detects_all,
+        )
+        trials.append(trial)
     return trials
 
 
-def _is_undetectable(study: Study, design: Design, source: str, start: int, loading: Loading) -> bool:
-    return any(
-        first <= start <= last
-        for events in design.undetectable
-        if (events.source, events.demand_scale, events.demand_draw) == (source, loading.scale, loading.draw)
-        for first, last in events.spans or [_around(study, its) for its in events.starts]
-    )
-
-
-def _around(study: Study, start: float) -> tuple[float, float]:
-    """The starts for which one on a grid stands."""
-    return start - study.timing.start_step + 1, start + study.timing.start_step - 1
-
-
-def excused(study: Study, design: Design, source: SourceResult) -> Ints | None:
+def excused_consumers(study: Study, design: Design, source: SourceResult) -> Ints | None:
     """The consumers whose exposure is no leak. None for an open source, for which nothing is."""
     names = study.question.excused(design, source)
     return None if names is None else np.array([study.network.node_index[node] for node in names], int)
 
 
-def is_promised(study: Study, source: SourceResult) -> bool:
-    """Whether the design promises anything for a source: containment, or at least an alarm in time."""
-    return source.cordoned or study.must_detect
+def _is_undetectable(study: Study, design: Design, source: str, start: int, loading: Loading) -> bool:
+    for events in design.undetectable:
+        if (events.source, events.demand_scale, events.demand_draw) != (source, loading.scale, loading.draw):
+            continue
+        spans: Sequence[tuple[float, float]] = events.spans
+        if not spans:  # a start on a grid stands for all those up to its neighbours
+            step = study.timing.start_step
+            spans = [(on_grid - step + 1, on_grid + step - 1) for on_grid in events.starts]
+        if any(first <= start <= last for first, last in spans):
+            return True
+    return False
+
+
+def _loadings(study: Study, options: ReplayOptions, scales: tuple[float, ...], turn: int | None) -> Sequence[Loading]:
+    noise = study.timing.demand_noise if options.demand_noise is None else options.demand_noise
+    draws = VERIFY_DRAWS if turn is None else REPAIR_DRAWS[_DRAWS_A_TURN * turn : _DRAWS_A_TURN * (turn + 1)]
+    return make_loadings(scales, noise, study.timing.seed, draws)
+
+
+def _starts_each(options: ReplayOptions, cases: int) -> int:
+    """How many starts to sample for each of so many pairs of a source and a loading."""
+    if options.starts is not None:
+        return options.starts
+    if options.at:
+        return 0
+    return int(np.clip(_USUAL_EVENTS // max(cases, 1), 1, _USUAL_STARTS))
 
 
 def _open_events(study: Study) -> int:
-    """An event that is never sealed in runs to the horizon, which is slow on a large network."""
-    return int(np.clip(40_000 // study.network.nodes, 10, 200))
+    """How many events of open sources a replay can afford."""
+    return int(np.clip(_OPEN_WORK // study.network.nodes, _FEWEST_OPEN_EVENTS, _MOST_OPEN_EVENTS))
 
 
-def _chosen_sources(
-    study: Study, design: Design, options: ReplayOptions, notices: list[str]
-) -> tuple[list[SourceResult], list[SourceResult]]:
-    """Those to replay in full, and a sample of the open ones that can have valves shut."""
-    if options.sources is not None:
-        faults: list[str] = []
-        named = set(study.network.node_names(select_nodes(study.network, options.sources, "--sources", faults)))
-        chosen = [source for source in design.sources if source.id in named]
-        strangers = sorted(named - {source.id for source in chosen})
-        if not chosen and not faults:
-            faults.append("--sources names none of the design's sources. Name at least one.")
-        raise_faults(faults)
-        if strangers:
-            notices.append(f"Not replayed, because they are not sources of this design: {listing(strangers)}.")
-        return chosen, []
-    chosen = [source for source in design.sources if is_promised(study, source)]
-    shuts = any(alarm.valves for alarm in design.playbook)  # if not on an event's first alarm, then on a later one
-    sampled = [source for source in design.sources if not is_promised(study, source) and source.sensors and shuts]
-    sampled = sorted(sampled, key=lambda source: known(source.risk))[:: -(-len(sampled) // _open_events(study)) or 1]
-    if skipped := len(design.sources) - len(chosen) - len(sampled):
+def _named_sources(study: Study, design: Design, wanted: Ids, notices: list[str]) -> list[SourceResult]:
+    faults: list[str] = []
+    names = set(study.network.node_names(select_nodes(study.network, wanted, "--sources", faults)))
+    chosen = [source for source in design.sources if source.id in names]
+    if not chosen and not faults:
+        faults.append("--sources names none of the design's sources. Name at least one.")
+    raise_faults(faults)
+    strangers = sorted(names - {source.id for source in chosen})
+    if strangers:
+        notices.append(f"Not replayed, because they are not sources of this design: {listing(strangers)}.")
+    return chosen
+
+
+def _default_sources(study: Study, design: Design, notices: list[str]) -> tuple[list[SourceResult], list[SourceResult]]:
+    """The sources to replay in full, and a sample of the open ones that can have valves shut."""
+    shuts_valves = any(row.valves for row in design.playbook)  # if not on an event's first alarm, then on a later one
+    promised = []
+    alarming = []
+    for source in design.sources:
+        if source.cordoned or study.must_detect:  # the design promises containment, or at least an alarm in time
+            promised.append(source)
+        elif source.sensors and shuts_valves:
+            alarming.append(source)
+    alarming.sort(key=lambda source: known(source.risk))
+    stride = max(math.ceil(len(alarming) / _open_events(study)), 1)
+    sampled = alarming[::stride]
+    skipped = len(design.sources) - len(promised) - len(sampled)
+    if skipped:
         notices.append(
             f"Not replayed: {count(skipped, 'open source')}, for which the design promises nothing. "
             "Use --sources all to measure them too."
         )
-    return chosen, sampled
+    return promised, sampled
 
 
-def _sample(study: Study, starts: int, number: int) -> Iterator[float]:
-    """Times all over the window, different for each source. With a grid, they are off and on it in turn."""
-    window, grid = study.timing.start_window, 0 if study.timing.every_second else study.timing.start_step
-    for at in range(starts):
-        # Each share of the window has its own phase, or shares of whole days would all start at one hour.
-        time = int((at + (number + 1 + at * at) * _GOLDEN % 1) * window / starts)
-        if grid and at % 2 and window / starts >= 2 * grid:
+def _sample_starts(study: Study, starts: int, phase: int) -> Iterator[float]:
+    """One time in each of so many shares of the window, and other times for each `phase`.
+
+    With a grid of starts, they are off and on it in turn.
+    """
+    window = study.timing.start_window
+    grid = study.timing.start_step
+    for share in range(starts):
+        # Each share has its own offset, or shares of whole days would all start at one hour.
+        offset = (phase + 1 + share * share) * _GOLDEN % 1
+        time = int((share + offset) * window / starts)
+        if study.timing.every_second:
+            yield time
+        elif share % 2 and window / starts >= 2 * grid:
             yield time // grid * grid
+        elif time % grid == 0:
+            yield time + 1
         else:
-            yield time + bool(grid and time % grid == 0)
+            yield time

@@ -10,8 +10,9 @@ from scipy.special import ndtr
 from hydrocordon.basics.arrays import Floats, Mask
 from hydrocordon.basics.limits import DAY
 from hydrocordon.basics.progress import tell
+from hydrocordon.epanet.event import TracerSetup
 from hydrocordon.epanet.history import Step
-from hydrocordon.epanet.tracer import COARSE_STEP, Pace, Rig, run_event
+from hydrocordon.epanet.tracer import COARSE_STEP, Pace, run_event
 from hydrocordon.harm.survey import Survey
 from hydrocordon.model.contaminant import FAINTEST, MEASURES, Contaminant, most_drunk, strength_mg_l
 from hydrocordon.model.design import Design
@@ -23,57 +24,92 @@ from hydrocordon.replay.plan import make_scene
 from hydrocordon.spread.transport.sightings import People
 from hydrocordon.workers.ensemble import Ensemble
 
+_SAMPLE_WORK = 200_000  # events x nodes, so that a larger network gets a smaller sample
+_FEWEST_EVENTS = 30
 _MOST_EVENTS = 200
 _DRAWS = 20_000  # of weights, for an interval
+# The quantiles at the ends of a 95% interval.
+_LOW = 0.025
+_HIGH = 0.975
 
 
-@dataclass(frozen=True, eq=False)
-class _Terms:
-    rig: Rig
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _HarmSetup:
+    """What a worker needs to measure the harm of any event under one loading."""
+
+    tracer: TracerSetup
+    loading: Loading
     contaminant: Contaminant
-    length: Floats
-    taps: Mask  # consumers, but for tanks and reservoirs: nobody drinks what fills them
+    pipe_length: Floats  # by link; 0 for pumps and valves
+    drinkers: Mask  # consumers, but for tanks and reservoirs: nobody drinks what fills them
     people: People
-    until: float
-    step: int
+    until: float  # the model time at which all events end, or infinity if each has its horizon
+    quality_step: int
 
 
 def sample_valves(
     survey: Survey, design: Design, contaminant: Contaminant, worst: Mapping[str, float], ensemble: Ensemble
 ) -> ValveSample:
-    """`worst` has, by measure, the most harm that any event of the survey does with the sensors alone."""
-    study, network, timing = survey.study, survey.study.network, survey.study.timing
-    rig = replace(make_scene(study, design, ReplayOptions()).rig, notice=study.question.notice)
-    size = int(np.clip(200_000 // network.nodes, 30, _MOST_EVENTS))
+    """Estimate each measure of harm with the design's valves and with its sensors alone, and what the valves save.
+
+    `worst` has, by measure, the most harm that any event of the survey does with the sensors alone.
+    """
+    study = survey.study
+    size = int(np.clip(_SAMPLE_WORK // study.network.nodes, _FEWEST_EVENTS, _MOST_EVENTS))
+    pairs = _replay_sample(survey, design, contaminant, size, ensemble)
+    failed = size - len(pairs)
+    with_valves: dict[str, Estimate] = {}
+    sensors_alone: dict[str, Estimate] = {}
+    saved: dict[str, Estimate] = {}
+    if len(pairs) > 1:
+        harm = np.array(pairs)  # [event, with valves or without, measure]
+        for name in contaminant.measures:
+            shut, alone = harm[:, :, MEASURES.index(name)].T
+            most = max(worst[name], shut.max(), alone.max())
+            with_valves[name] = _estimate(shut, 0.0, most, failed)
+            sensors_alone[name] = _estimate(alone, 0.0, most, failed)
+            # Valves shut after the first alarm, so they change only harm that is done later, and before the notice.
+            can_change = name not in ("time", "missed") and study.question.notice > study.timing.delay
+            change = most if can_change else 0.0
+            saved[name] = _estimate(alone - shut, -change, change, failed)
+    return ValveSample(events=size, failed=failed, with_valves=with_valves, sensors_alone=sensors_alone, saved=saved)
+
+
+def _replay_sample(
+    survey: Survey, design: Design, contaminant: Contaminant, size: int, ensemble: Ensemble
+) -> list[Floats]:
+    """What `_both_ways` gives for each of `size` draws, but for those that fail. An event drawn twice is run once."""
+    study = survey.study
+    network = study.network
+    tracer = replace(make_scene(study, design, ReplayOptions()).rig, notice=study.question.notice)
     drawn, shares = survey.sample(size)  # spread evenly, so the interval of independent draws is on the wide side
     repeats = (shares * size).round().astype(int)
-    loading, source, start = np.unravel_index(drawn, survey.shape)
-    length, taps = network.length * (network.link_kind == PIPE), rig.consumers & (network.node_kind == JUNCTION)
+    loading_of, source_of, start_of = np.unravel_index(drawn, survey.shape)
     pairs = []
-    for at in np.unique(loading).tolist():
-        people, step = survey.loaded(at).people, min(COARSE_STEP, survey.step)
-        terms = _Terms(rig, contaminant, length, taps, people, timing.until, step)
-        starts = (start[loading == at] * timing.start_step).round().astype(int).tolist()
-        tasks = list(zip(study.sources[source[loading == at]].tolist(), starts, strict=True))
-        found = {}
-        for position, pair in ensemble.run(functools.partial(_both_ways, terms, timing.loadings[at]), tasks):
-            found[position] = pair
-            tell("Replaying a sample with the valves", len(found), len(tasks))
-        for position, times in enumerate(repeats[loading == at].tolist()):
-            pairs += [found[position]] * times * isinstance(found[position], np.ndarray)
-    shut, alone = np.reshape(pairs, (len(pairs), 2, len(MEASURES))).transpose(1, 2, 0)
-    failed = size - len(pairs)
-    with_valves, sensors_alone, saved = (dict[str, Estimate]() for _ in range(3))
-    for name in contaminant.measures if len(pairs) > 1 else ():
-        at = MEASURES.index(name)
-        most = max(worst[name], shut[at].max(), alone[at].max())
-        with_valves[name] = _estimate(shut[at], 0.0, most, failed)
-        sensors_alone[name] = _estimate(alone[at], 0.0, most, failed)
-        # Valves shut after the first alarm, so they can change only harm that is done later, and before the notice.
-        can_change = name not in ("time", "missed") and study.question.notice > timing.delay
-        change = most if can_change else 0.0
-        saved[name] = _estimate(alone[at] - shut[at], -change, change, failed)
-    return ValveSample(events=size, failed=failed, with_valves=with_valves, sensors_alone=sensors_alone, saved=saved)
+    for loading in np.unique(loading_of).tolist():
+        setup = _HarmSetup(
+            tracer=tracer,
+            loading=study.timing.loadings[loading],
+            contaminant=contaminant,
+            pipe_length=np.where(network.link_kind == PIPE, network.length, 0.0),
+            drinkers=tracer.consumers & (network.node_kind == JUNCTION),
+            people=survey.loaded(loading).people,
+            until=study.timing.until,
+            quality_step=min(COARSE_STEP, survey.step),
+        )
+        chosen = loading_of == loading
+        sources = study.sources[source_of[chosen]].tolist()
+        starts = (start_of[chosen] * study.timing.start_step).round().astype(int).tolist()
+        tasks = list(zip(sources, starts, strict=True))
+        results = {}
+        for position, result in ensemble.run(functools.partial(_both_ways, setup), tasks):
+            results[position] = result
+            tell("Replaying a sample with the valves", len(results), len(tasks))
+        for position, times in enumerate(repeats[chosen].tolist()):
+            result = results[position]
+            if isinstance(result, np.ndarray):
+                pairs += [result] * times
+    return pairs
 
 
 def _estimate(values: Floats, least: float, most: float, failed: int) -> Estimate:
@@ -83,50 +119,68 @@ def _estimate(values: Floats, least: float, most: float, failed: int) -> Estimat
     So it holds however rare the harm is. Each event that failed is put at the extreme too.
     """
     weights = np.random.default_rng(0).dirichlet(np.append(np.ones(len(values)), 1 + failed), _DRAWS)
-    low = np.quantile(weights @ np.append(values, min(least, values.min())), 0.025)
-    high = np.quantile(weights @ np.append(values, max(most, values.max())), 0.975)
+    low = np.quantile(weights @ np.append(values, min(least, values.min())), _LOW)
+    high = np.quantile(weights @ np.append(values, max(most, values.max())), _HIGH)
     mean = float(values.mean())
     return Estimate(mean=mean, low=min(float(low), mean), high=max(float(high), mean))
 
 
-def _both_ways(terms: _Terms, loading: Loading, task: tuple[int, int]) -> Floats | None:
-    """The measures with the valves and without. None if EPANET did not get to the end, or made contaminant."""
+def _both_ways(setup: _HarmSetup, task: tuple[int, int]) -> Floats | None:
+    """The MEASURES with the valves and without. None if EPANET did not get to the end, or made contaminant."""
     source, start = task
-    rig = replace(terms.rig, horizon=terms.until - start) if terms.until < np.inf else terms.rig
+    with_valves = setup.tracer
+    if setup.until < np.inf:
+        with_valves = replace(with_valves, horizon=setup.until - start)
+    sensors_alone = replace(with_valves, playbook={sensor: np.zeros(0, int) for sensor in with_valves.playbook})
+    nobody = np.zeros(len(setup.drinkers), bool)
+    pace = Pace(setup.quality_step, setup.quality_step)
     results = []
-    for playbook in (rig.playbook, {sensor: valves[:0] for sensor, valves in rig.playbook.items()}):
-        tally, nobody = _Tally(terms), np.zeros(len(rig.consumers), bool)
-        pace = Pace(terms.step, terms.step)
-        record = run_event(replace(rig, playbook=playbook), source, start, loading, nobody, pace, tally.add)
-        if not record.ended or tally.mass > most_drunk(terms.contaminant, rig.horizon):
+    for tracer in (with_valves, sensors_alone):
+        tally = _HarmTally(setup)
+        record = run_event(tracer, source, start, setup.loading, guarded=nobody, pace=pace, observer=tally.add)
+        if not record.ended or tally.mass > most_drunk(setup.contaminant, tracer.horizon):
             return None
-        results.append([record.alarms[0][1] if record.alarms else rig.horizon, not record.alarms, *tally.measures()])
+        missed = record.first_alarm is None
+        time = tracer.horizon if missed else record.first_alarm
+        results.append([time, missed, tally.length(), tally.mass, tally.volume, tally.people()])
     return np.array(results, float)
 
 
-class _Tally:
+class _HarmTally:
     """The measures of harm, straight from their definitions."""
 
-    def __init__(self, terms: _Terms) -> None:
-        self._terms, self._mg_l = terms, strength_mg_l(terms.contaminant, terms.rig.dosing)
-        self._entered, self._dose = np.zeros(len(terms.length), bool), np.zeros(len(terms.rig.consumers))
-        self.mass = self._volume = 0.0
+    def __init__(self, setup: _HarmSetup) -> None:
+        self.mass = 0.0  # kg drawn
+        self.volume = 0.0  # m3 drawn above the harm limit
+        self._setup = setup
+        self._injected_mg_l = strength_mg_l(setup.contaminant, setup.tracer.dosing)
+        self._entered = np.zeros(len(setup.pipe_length), bool)  # by link: harmful water has flowed into it
+        self._dose = np.zeros(len(setup.drinkers))  # mg that each person at a node has drunk
 
     def add(self, strength: Floats, step: Step, seconds: int) -> None:
-        rig, contaminant, mean = self._terms.rig, self._terms.contaminant, self._terms.people.mean_demand
-        strength = np.where(strength > FAINTEST, strength * self._mg_l, 0.0)
-        harmful, drawn = strength > contaminant.harm_limit_mg_l, step.delivered * self._terms.taps * seconds
-        self._entered |= (harmful[rig.start] & (step.flow > 0)) | (harmful[rig.end] & (step.flow < 0))
-        self.mass += float(strength @ drawn) / 1000
-        self._volume += float(harmful @ drawn)
-        drinking = np.divide(drawn, mean, out=np.full(len(mean), float(seconds)), where=mean > 0)
-        self._dose += strength * contaminant.drunk_litres_day / DAY * drinking
+        """Count one quality step."""
+        tracer = self._setup.tracer
+        contaminant = self._setup.contaminant
+        mg_l = np.where(strength > FAINTEST, strength * self._injected_mg_l, 0.0)
+        harmful = mg_l > contaminant.harm_limit_mg_l
+        drawn = np.where(self._setup.drinkers, step.delivered, 0) * seconds
+        self._entered |= (harmful[tracer.start] & (step.flow > 0)) | (harmful[tracer.end] & (step.flow < 0))
+        self.mass += float(mg_l @ drawn) / 1000  # mg/L times m3 is grams
+        self.volume += float(harmful @ drawn)
+        # People drink in step with their node's demand, so this is the time that it would take at the mean demand.
+        mean_demand = self._setup.people.mean_demand
+        drinking = np.divide(drawn, mean_demand, out=np.full(len(drawn), float(seconds)), where=mean_demand > 0)
+        self._dose += mg_l * contaminant.drunk_litres_day / DAY * drinking
 
-    def measures(self) -> tuple[float, float, float, float]:
-        contaminant, dosed, people = self._terms.contaminant, self._dose > 0, 0.0
-        if contaminant.ld50_mg_kg and contaminant.probit_slope:
-            probit = contaminant.probit_slope * np.log10(
-                self._dose[dosed] / contaminant.body_kg / contaminant.ld50_mg_kg
-            )
-            people = self._terms.people.population[dosed] @ ndtr(probit)
-        return float(self._terms.length @ self._entered), self.mass, self._volume, people
+    def length(self) -> float:
+        """The metres of pipe that harmful water has entered."""
+        return float(self._setup.pipe_length @ self._entered)
+
+    def people(self) -> float:
+        """How many people the doses affect, by the probit model; 0 for a contaminant that has none."""
+        contaminant = self._setup.contaminant
+        if not contaminant.ld50_mg_kg or not contaminant.probit_slope:
+            return 0.0
+        dosed = self._dose > 0
+        median_doses = self._dose[dosed] / contaminant.body_kg / contaminant.ld50_mg_kg
+        return self._setup.people.population[dosed] @ ndtr(contaminant.probit_slope * np.log10(median_doses))
