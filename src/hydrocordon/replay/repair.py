@@ -189,7 +189,10 @@ def _with_given_up(replay: Replay, first: Design, last: Design) -> Replay:
 
 
 def _why_not(solver: Solver, replay: Replay, rounds: int) -> str:
+    """The reason for a replay that does not hold: its failed events, or else its late ones, or else supply."""
     failures = [result for result in replay.results if result.outcome in FAILING_OUTCOMES]
+    if not failures and not replay.late:
+        return f"No event fails in EPANET, but the playbook breaks --max-unserved or --critical. {replay.broken[0]}"
     if not failures:
         late = listing(dict.fromkeys(result.source for result in replay.results if result.late))
         return f"In EPANET, events from {late} miss --max-detection-time. Raise it, or give a --detection-limit."
