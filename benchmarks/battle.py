@@ -11,7 +11,7 @@ import numpy as np
 import hydrocordon as hc
 from benchmarks.common import command, heading, path_of, row, timed
 from hydrocordon.checks.supply import SupplyCheck
-from hydrocordon.harm.survey import Watch
+from hydrocordon.harm.survey import Monitoring
 from hydrocordon.model.contaminant import MEASURES
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.optimize.sensors.choose import choose_sensors
@@ -47,7 +47,7 @@ def compare(number):
     designs = [np.isin(network.node_ids, [f"JUNCTION-{at}" for at in entry["junctions"].split()]) for entry in entries]
     designs += [placed.sensors for placed in ours.values()]
     survey = solver.survey
-    watch = Watch(np.any(designs, axis=0), MEASURES)
+    watch = Monitoring(np.any(designs, axis=0), MEASURES)
     seconds, totals = timed(lambda: sum(part for _, part in survey.scan(watch, functools.partial(sums, designs))))
     means = totals[:, 0] / survey.count
     missed = totals[:, 0, 1]

@@ -7,7 +7,7 @@ import numpy as np
 import hydrocordon as hc
 from benchmarks import peers
 from benchmarks.common import heading, path_of, row, timed
-from hydrocordon.epanet.tracer import Pace, run_event
+from hydrocordon.epanet.tracer import QualitySteps, run_event
 from hydrocordon.epanet.window import run_window
 from hydrocordon.model.study import make_study
 from hydrocordon.questions.solver import blank_design
@@ -68,7 +68,7 @@ def agreement(name):
         event = int(rng.integers(events.modelled))
         # EPANET's own times, smear and all.
         strong = run_event(
-            scene.rig, source, 300 * event, study.timing.loadings[0], study.consumers, Pace(10, 10)
+            scene.setup, source, 300 * event, study.timing.loadings[0], study.consumers, QualitySteps(10, 10)
         ).strong
         theirs = dict(zip(network.node_names(np.isfinite(strong)), strong[np.isfinite(strong)], strict=True))
         traces = events.trace(source, np.array([event]))

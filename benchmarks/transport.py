@@ -8,7 +8,7 @@ import hydrocordon as hc
 from benchmarks import peers
 from benchmarks.common import heading, path_of, row, timed
 from hydrocordon.epanet.window import run_window
-from hydrocordon.harm.survey import Survey, Watch
+from hydrocordon.harm.survey import Monitoring, Survey
 from hydrocordon.model.contaminant import MEASURES
 from hydrocordon.model.network import JUNCTION
 from hydrocordon.questions.route import study_of
@@ -27,9 +27,9 @@ def speed(name):
 
     def each(measures, threads):
         ensemble.workers = threads
-        return timed(lambda: list(survey.scan(Watch(nowhere, measures), id)))[0] / survey.count
+        return timed(lambda: list(survey.scan(Monitoring(nowhere, measures), id)))[0] / survey.count
 
-    list(survey.scan(Watch(nowhere, ()), id, np.arange(1)))
+    list(survey.scan(Monitoring(nowhere, ()), id, np.arange(1)))
     mass = each(["mass"], 1)
     every = each(MEASURES, 1)
     two = each(MEASURES, 2)

@@ -11,9 +11,10 @@ from support import CHAIN, TOWN, public, read, run, run_json, write
 import hydrocordon as hc
 from hydrocordon.checks import supply
 from hydrocordon.checks.supply import SupplyCheck
-from hydrocordon.epanet.delivery import Taps, deliver
+from hydrocordon.epanet.delivery import deliver
 from hydrocordon.epanet.history import history_of
 from hydrocordon.epanet.hydraulics import simulate
+from hydrocordon.epanet.pressure_driven import PressureDrivenSolver
 from hydrocordon.epanet.project import EpanetError
 from hydrocordon.model.loading import AS_MODELLED
 from hydrocordon.model.study import make_study
@@ -96,7 +97,7 @@ def test_a_failed_simulation_is_unknown_everywhere(tmp_path, monkeypatch):
     def failing(self):
         raise EpanetError(110)
 
-    monkeypatch.setattr(Taps, "solve", failing)
+    monkeypatch.setattr(PressureDrivenSolver, "solve", failing)
     words = ["design", write(tmp_path, STANDBY), "--vulnerable", "R", "--workers", 1]
     assert "The loss is unknown for the alarm at R" in run(*words, "--verify", "--starts", 0, "-o", tmp_path).stdout
     assert hc.load_design(tmp_path / "design.json").playbook[0].unserved is None
@@ -139,8 +140,8 @@ def test_equal_rows_are_simulated_once_and_on_the_given_executor(tmp_path, monke
 
 @pytest.mark.parametrize(("every", "known"), [(50, True), (3, False)])
 def test_unbalanced_steps_are_noted_and_many_make_the_loss_unknown(tmp_path, monkeypatch, every, known):
-    solve, steps = Taps.solve, count(1)
-    monkeypatch.setattr(Taps, "solve", lambda taps: (*solve(taps)[:2], next(steps) % every > 0))
+    solve, steps = PressureDrivenSolver.solve, count(1)
+    monkeypatch.setattr(PressureDrivenSolver, "solve", lambda taps: (*solve(taps)[:2], next(steps) % every > 0))
     (row,) = replayed(read(tmp_path, STANDBY)).supply
     assert (row.unserved is not None) == known and "did not balance" in row.supply_note
 

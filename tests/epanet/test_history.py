@@ -20,7 +20,7 @@ from hydrocordon.epanet.event import TracerSetup
 from hydrocordon.epanet.history import History
 from hydrocordon.epanet.hydraulics import simulate
 from hydrocordon.epanet.project import Project
-from hydrocordon.epanet.tracer import Pace, run_event
+from hydrocordon.epanet.tracer import QualitySteps, run_event
 from hydrocordon.model.loading import AS_MODELLED
 from hydrocordon.model.network import RESERVOIR, TANK
 from hydrocordon.spread import front
@@ -48,7 +48,7 @@ def setup_of(network, horizon, playbook=None, delay=0):
 
 def trace(network, source, start, horizon, step, **more):
     everyone = np.ones(network.nodes, bool)
-    return run_event(setup_of(network, horizon, **more), source, start, AS_MODELLED, everyone, Pace(step, step))
+    return run_event(setup_of(network, horizon, **more), source, start, AS_MODELLED, everyone, QualitySteps(step, step))
 
 
 def front_arrivals(network, source, start, horizon):
@@ -56,7 +56,7 @@ def front_arrivals(network, source, start, horizon):
     arcs = front.make_arcs(network, flows, make_stores(network, flows))
     goal = front.Goal(wanted=np.zeros(size, bool), limit=float(horizon), grace=np.inf)
     nodes, times = np.zeros(size, np.intp), np.zeros(size)
-    found = front.trace_front(arcs, front.make_scratch(network), source, float(start), goal, nodes, times)
+    found = front.trace_front(arcs, front.make_front_memory(network), source, float(start), goal, nodes, times)
     arrival = np.full(size, np.inf)
     arrival[nodes[:found]] = times[:found]
     return arrival

@@ -6,7 +6,7 @@ from support import BASE, CHAIN, DATA, hydraulic_steps, read, run, run_json, wri
 
 import hydrocordon as hc
 from hydrocordon.epanet import chatter, hydraulics
-from hydrocordon.epanet.hydraulics import Run, simulate
+from hydrocordon.epanet.hydraulics import HydraulicRun, simulate
 from hydrocordon.epanet.project import Link, _open
 from hydrocordon.model.loading import AS_MODELLED
 
@@ -183,7 +183,7 @@ def chattering(folder, until):
 
 def test_a_costly_burst_is_refused_early_if_it_lasts(tmp_path, monkeypatch):
     monkeypatch.setattr(chatter, "_WORK", 2_000)
-    lasting = Run(chattering(tmp_path, "99:00"), AS_MODELLED)
+    lasting = HydraulicRun(chattering(tmp_path, "99:00"), AS_MODELLED)
     with pytest.raises(hydraulics.HydraulicsError, match="keep switching: P6") as caught:
         list(lasting.steps(hydraulics.DEFAULT_RUN))
     assert lasting.reached < 30 and "own duration" not in str(caught.value)

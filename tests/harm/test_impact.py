@@ -17,7 +17,7 @@ from support import CHAIN, TOOLKIT, public, read, run, run_json, toolkit_events,
 import hydrocordon as hc
 from hydrocordon.epanet.window import run_window
 from hydrocordon.harm.scoring import describe
-from hydrocordon.harm.survey import Survey, Watch
+from hydrocordon.harm.survey import Monitoring, Survey
 from hydrocordon.questions.route import study_of
 from hydrocordon.replay.valves import _estimate
 from hydrocordon.workers.ensemble import Ensemble
@@ -134,7 +134,7 @@ def test_the_battles_first_network():
     designs = [np.isin(network.node_ids, [f"JUNCTION-{at}" for at in row["junctions"].split()]) for row in rows]
     problem = hc.Problem(vulnerable="all", max_valves=0, measure="time", notice=0, until=345_600)
     survey = Survey(*run_window(study_of(network, problem)), Ensemble())
-    batches = [batch for _, batch in survey.scan(Watch(np.any(designs, axis=0), ["people"]), lambda batch: batch)]
+    batches = [batch for _, batch in survey.scan(Monitoring(np.any(designs, axis=0), ["people"]), lambda batch: batch)]
     errors = []
     for row, sensors in zip(rows, designs, strict=True):
         seen = np.concatenate([batch.harm[batch.alarms(sensors, 1)] for batch in batches])

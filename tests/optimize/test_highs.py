@@ -6,11 +6,11 @@ import highspy
 import pytest
 
 from hydrocordon.optimize import highs
-from hydrocordon.optimize.highs import Builder, Clock, solve
+from hydrocordon.optimize.highs import Clock, ProgramBuilder, solve
 
 
 def program():
-    builder = Builder()
+    builder = ProgramBuilder()
     builder.at_least(1, [builder.column(cost, integer=True) for cost in (2.0, 3.0)])
     return builder.program()
 

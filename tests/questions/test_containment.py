@@ -6,7 +6,7 @@ from support import CHAIN, TOWN, default_design, public, read
 import hydrocordon as hc
 from hydrocordon.model.study import make_study
 from hydrocordon.optimize import containment
-from hydrocordon.optimize.highs import Builder
+from hydrocordon.optimize.highs import ProgramBuilder
 
 RACE = "link,from,to,travel_time\na,S,A,300\nb,A,B,360\nc,B,C,600\n"
 
@@ -79,8 +79,8 @@ def test_a_closed_link_is_free_only_if_nothing_can_open_it(tmp_path, more, valve
 
 
 def test_the_program_does_not_grow_with_the_network(tmp_path, monkeypatch):
-    sizes, program = [], Builder.program
-    monkeypatch.setattr(Builder, "program", lambda self: sizes.append(len(self._columns)) or program(self))
+    sizes, program = [], ProgramBuilder.program
+    monkeypatch.setattr(ProgramBuilder, "program", lambda self: sizes.append(len(self._columns)) or program(self))
     for length in (10, 1000):
         tail = "".join(f"t{at},{at or 'C'},{at + 1},60\n" for at in range(length))
         hc.design(read(tmp_path, RACE + tail, "race.csv"), hc.Problem(vulnerable="S", protect=f"C,{length}"))

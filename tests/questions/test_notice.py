@@ -17,7 +17,7 @@ from hydrocordon.optimize.budget.relaxation import Relaxation
 from hydrocordon.optimize.budget.search import Search
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.questions.route import solver_for, study_of
-from hydrocordon.spread.notice import Notice
+from hydrocordon.spread.notice import NoticeExposure
 
 
 def notice_case(seed, deadline=True):
@@ -61,7 +61,7 @@ def test_few_starts_stand_for_every_second():
     for seed in range(25):
         town, rng, options = town_case(seed)
         events = solver_of(town, horizon=options["horizon"], redundancy=options.get("redundancy", 1)).events
-        notice = Notice(
+        notice = NoticeExposure(
             events, np.array([rng.random() < 0.4 for _ in range(town.nodes)]), rng.choice([0, 200, 800, 5000])
         )
         for source in events.study.sources.tolist():

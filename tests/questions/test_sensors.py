@@ -11,7 +11,7 @@ import hydrocordon as hc
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.optimize.sensors import mean
 from hydrocordon.optimize.sensors.choose import choose_sensors
-from hydrocordon.optimize.sensors.table import Table
+from hydrocordon.optimize.sensors.table import HarmTable
 from hydrocordon.questions.route import study_of
 
 ALONE = {"max_valves": 0, "notice": 0}
@@ -27,7 +27,7 @@ def random_table(rng):
         harms = np.cumsum(rng.choice([0, 0, 1, 2, 5, 30], len(sites) + 1)).tolist()
         events.append((dict(zip(sites, harms, strict=False)), harms[-1]))
     weight = rng.choice([1, 1, 3], len(events))
-    return events, Table(
+    return events, HarmTable(
         first=np.cumsum([0, *(len(harms) for harms, _ in events)]),
         site=np.array([site for harms, _ in events for site in harms], np.int32),
         harm=np.array([harm for harms, _ in events for harm in harms.values()], np.float32),

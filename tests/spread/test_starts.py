@@ -9,7 +9,7 @@ from support import DATA, run, run_json
 from towns import WINDOW, solver_of, town_case
 
 from hydrocordon.model.prices import Devices
-from hydrocordon.spread.starts import make_focus
+from hydrocordon.spread.starts import make_zone_query
 
 
 @pytest.mark.parametrize("batch", range(2))
@@ -43,7 +43,7 @@ def test_the_deciding_events_alone_show_each_node_each_silence_and_a_late_alarm(
         town, rng, options = town_case(seed)
         events = solver_of(town, **options).events
         sensors, every = np.array([rng.random() < 0.4 for _ in range(town.nodes)]), np.arange(town.nodes)
-        deciding, shown = events.deciding(0, make_focus(sensors, every, every.copy())), []
+        deciding, shown = events.deciding(0, make_zone_query(sensors, every, every.copy())), []
         for which in (deciding, np.arange(WINDOW)):
             traces = events.trace(0, which, events.stop(sensors))
             alarm = traces.alarm(sensors, options.get("redundancy", 1))

@@ -17,7 +17,7 @@ from hydrocordon.model.design import Design
 from hydrocordon.model.network import Flows, Network
 from hydrocordon.model.problem import Problem
 from hydrocordon.model.saved import study_for
-from hydrocordon.model.select import literal
+from hydrocordon.model.select import literal_ids
 from hydrocordon.model.study import Study
 from hydrocordon.questions.route import study_of
 from hydrocordon.report.tables import fitting_ends
@@ -98,7 +98,7 @@ def read_valve_layer(network: Network, layer: "DataFrame") -> tuple[str, ...]:
         elif network.node_index.get(node) not in (network.start[index], network.end[index]):
             faults.append(f"Valve layer, row {row}: {node!r} is not an end of link {link!r}. Correct one of them.")
     raise_faults(faults)
-    return literal(tuple(dict.fromkeys(links)))
+    return literal_ids(tuple(dict.fromkeys(links)))
 
 
 def chama_tables(
@@ -222,13 +222,13 @@ def _scenarios_by_arrival(study: Study, flows: list[Flows], impact: str) -> Iter
 
 def _scenarios_by_harm(study: Study, flows: list[Flows], measure: str) -> Iterator[_Scenario]:
     """For a measure of harm, which needs concentrations."""
-    from hydrocordon.harm.survey import Survey, Watch
+    from hydrocordon.harm.survey import Monitoring, Survey
 
     survey = Survey(study, flows, Ensemble())
     column = MEASURES.index(measure)
     scenarios = []
     rows = 0
-    for events, batch in survey.scan(Watch(study.sensors.permitted, [measure]), lambda batch: batch):
+    for events, batch in survey.scan(Monitoring(study.sensors.permitted, [measure]), lambda batch: batch):
         rows += len(batch.nodes)
         _check_size(rows)
         loadings, sources, starts = (numbers.tolist() for numbers in np.unravel_index(events, survey.shape))

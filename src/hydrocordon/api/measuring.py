@@ -12,16 +12,16 @@ from hydrocordon.basics.arrays import Floats, Mask
 from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.phrases import count, duration
 from hydrocordon.epanet.window import run_window
-from hydrocordon.model.contaminant import BWSN, Contaminant, named
+from hydrocordon.model.contaminant import BWSN, Contaminant, as_contaminant
 from hydrocordon.model.design import Design
 from hydrocordon.model.impact import Impact, SourceImpact, Statistics, ValveSample
 from hydrocordon.model.network import Network
 from hydrocordon.model.problem import Ids, Problem
 from hydrocordon.model.saved import devices_of, find_devices, is_unedited, study_for
-from hydrocordon.model.select import literal
+from hydrocordon.model.select import literal_ids
 from hydrocordon.model.study import Study, make_study
 from hydrocordon.questions.route import solver_for
-from hydrocordon.questions.solver import warnings_of
+from hydrocordon.questions.solver import doubts_about_model
 from hydrocordon.workers.ensemble import Ensemble
 
 if TYPE_CHECKING:
@@ -133,14 +133,14 @@ def impact(
     problem = _impact_problem(network, design, given, notices)
     study, flows = run_window(make_study(network, problem))
 
-    substance = named(study.settings.contaminant) or BWSN
+    substance = as_contaminant(study.settings.contaminant) or BWSN
     with ensemble:
         survey = Survey(study, flows, ensemble)
         scores = score(survey, devices.sensors, substance.measures)
         valves = _valve_sample(survey, scores, design, substance, ensemble)
     if valves:
         notices += _valve_notices(study, valves.failed)
-    notices += [*network.notices, *study.notices, *warnings_of(study, flows), *survey.notices]
+    notices += [*network.notices, *study.notices, *doubts_about_model(study, flows), *survey.notices]
 
     likelihood = survey.likelihood()
     statistics, distribution = _summarise(scores.harm, likelihood, scores.detected)
@@ -187,7 +187,7 @@ def _impact_problem(network: Network, design: Design | None, given: dict[str, An
     if design and weights_are_priorities and "weights" not in given:
         consumers = network.node_names(study_for(network, design).consumers)
         settings["weights"] = None
-        settings["protect"] = designed.protect or literal(consumers)
+        settings["protect"] = designed.protect or literal_ids(consumers)
     settings["notice"] = 0.0
     settings.update(given)
 

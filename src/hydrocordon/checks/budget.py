@@ -10,8 +10,8 @@ from hydrocordon.checks.devices import budget_faults
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import SAME_RISK
 from hydrocordon.spread.events import Events
-from hydrocordon.spread.notice import Notice
-from hydrocordon.spread.starts import make_focus
+from hydrocordon.spread.notice import NoticeExposure
+from hydrocordon.spread.starts import make_zone_query
 
 
 def assess_budget(events: Events, devices: Devices) -> Assessment:
@@ -26,7 +26,7 @@ class OpenRisks:
     def __init__(self, events: Events, sensors: Mask) -> None:
         self._events = events
         notice_time = events.study.question.notice
-        self._notice = None if notice_time == np.inf else Notice(events, sensors, notice_time)
+        self._notice = None if notice_time == np.inf else NoticeExposure(events, sensors, notice_time)
 
     def of(self, source: int, enough: float = np.inf) -> float:
         """One source's risk. Above `enough` it may be too low, to save time."""
@@ -42,9 +42,9 @@ class _BudgetAssessor(Assessor):
         super().__init__(events, devices)
         self._open_risks = OpenRisks(events, self.sensors)
         zones = self.segments.of
-        self._cordon_focus = make_focus(self.sensors, zones, zones, self.segment_weight, firsts=True)
+        self._cordon_focus = make_zone_query(self.sensors, zones, zones, self.segment_weight, firsts=True)
         # Of an open source only the alarms matter, and only the way to a sensor can change those.
-        self._alarm_focus = make_focus(self.sensors, firsts=True)
+        self._alarm_focus = make_zone_query(self.sensors, firsts=True)
         self._alarm_events = events
         if not self.study.must_detect:
             self._alarm_events = events.within(events.upstream(self.sensors))

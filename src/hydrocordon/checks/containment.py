@@ -10,7 +10,7 @@ from hydrocordon.checks.cordons import Assessment, Assessor, SourceAssessment
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import SAME_RISK
 from hydrocordon.spread.events import Events
-from hydrocordon.spread.starts import make_focus
+from hydrocordon.spread.starts import make_zone_query
 from hydrocordon.spread.traces import Traces
 
 _REACH_PROBES = 4  # events traced in the hope of saving the search for a source's whole reach
@@ -27,7 +27,7 @@ class _ContainmentAssessor(Assessor):
         self._protected = protected
         self._holds_protected = self.segments.total(protected) > 0
         # An event without an alarm shuts nothing, so each node that it reaches counts by itself.
-        self._focus = make_focus(self.sensors, self.segments.of, np.arange(len(protected)), firsts=True)
+        self._focus = make_zone_query(self.sensors, self.segments.of, np.arange(len(protected)), firsts=True)
 
     def overall_risk(self, risks: Floats) -> float:
         return float(risks @ self.study.likelihood)

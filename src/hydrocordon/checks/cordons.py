@@ -15,7 +15,7 @@ from hydrocordon.model.design import SourceResult
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import TIE
 from hydrocordon.spread.events import Events
-from hydrocordon.spread.starts import make_focus
+from hydrocordon.spread.starts import make_zone_query
 from hydrocordon.spread.traces import Traces
 
 _PROBES = 12  # events traced first, to bound how far the others must be followed
@@ -63,7 +63,7 @@ class Assessor(ABC):
         self.segments = find_segments(self.study.network, devices.valves)
         self.segment_weight = self.segments.total(self.study.weight)
         self._stop = events.stop(self.sensors)
-        self._permitted_focus = make_focus(self.study.sensors.permitted)
+        self._permitted_focus = make_zone_query(self.study.sensors.permitted)
 
     @abstractmethod
     def assess_source(self, source: int) -> SourceAssessment:

@@ -10,7 +10,7 @@ from hydrocordon.model.design import Design
 from hydrocordon.model.network import Network
 from hydrocordon.model.question import TIE
 from hydrocordon.spread.events import Events
-from hydrocordon.spread.starts import make_focus
+from hydrocordon.spread.starts import make_zone_query
 from hydrocordon.spread.traces import Traces
 
 _SAMPLED_IN_ALL = 50_000  # events, shared among the sources
@@ -45,7 +45,7 @@ class _EscapeFinder:
         self._segments_after = _segments_after_each_row(network, design)
         self._sensors = mask_of(list(self._segments_after), network.nodes)
         self._stop = events.stop(self._sensors)
-        self._focus = make_focus(self._sensors, np.arange(network.nodes), firsts=True)
+        self._focus = make_zone_query(self._sensors, np.arange(network.nodes), firsts=True)
         most_sampled = np.ceil(self._study.timing.start_window / _CLOSEST_STARTS)
         self._samples = int(np.clip(_SAMPLED_IN_ALL // max(len(excused), 1), _LEAST_SAMPLED, most_sampled))
 

@@ -8,14 +8,14 @@ from hydrocordon.basics.arrays import Mask, mask_of
 from hydrocordon.checks.segments import find_segments, rim_of
 from hydrocordon.model.prices import Devices
 from hydrocordon.spread.events import Events
-from hydrocordon.spread.starts import make_focus
+from hydrocordon.spread.starts import make_zone_query
 
 
 def touched_by(events: Events, sensors: Mask, source: int, with_undetected: bool) -> Mask:
     """The nodes that the source's events touch. `with_undetected` says whether those that raise no alarm count."""
     study = events.study
     zones = np.arange(study.network.nodes)  # each node matters by itself
-    focus = make_focus(sensors, zones, zones if with_undetected else None)
+    focus = make_zone_query(sensors, zones, zones if with_undetected else None)
     traces = events.trace(source, events.deciding(source, focus), events.stop(sensors))
     alarm = traces.alarm(sensors, study.redundancy)
     touched = events.touched(traces, alarm)

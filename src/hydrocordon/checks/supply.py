@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from hydrocordon.basics.progress import tell
-from hydrocordon.epanet.worst_closure import ClosureTask, Waterworks, WorstClosure, find_worst_closure
+from hydrocordon.epanet.worst_closure import ClosureTask, SupplySetup, WorstClosure, find_worst_closure
 from hydrocordon.model.design import Alarm
 from hydrocordon.model.loading import Loading
 from hydrocordon.model.study import Study
@@ -110,12 +110,12 @@ class SupplyCheck:
                 worst = WorstClosure(loss=np.inf, note=f"The simulation did not finish: {worst.why}.")
             self._found[closures[position]] = worst
 
-    def _waterworks(self) -> Waterworks:
+    def _waterworks(self) -> SupplySetup:
         study = self.study
         network = study.network
         assert network.model is not None
         scales = study.timing.demand_scale if study.critical.any() else ()
-        return Waterworks(
+        return SupplySetup(
             model=network.model,
             nodes=network.nodes,
             start=network.start,

@@ -13,7 +13,7 @@ from hydrocordon.model.design import Exposure, Undetectable
 from hydrocordon.model.network import Network
 from hydrocordon.model.study import Study
 from hydrocordon.spread.events import Events
-from hydrocordon.spread.starts import make_focus
+from hydrocordon.spread.starts import make_zone_query
 
 # The sample only tells how soon a consumer is reached, so it can be thin where the sources are many.
 _SAMPLED_IN_ALL = 100_000  # events, shared among the sources
@@ -113,7 +113,7 @@ class _BestCaseTracer:
         segment_in_doubt = segments.total(in_doubt) > 0
         zones_with_alarm = np.where(segment_in_doubt[segments.of], segments.of, -1)
         zones_without_alarm = np.where(in_doubt, np.arange(study.network.nodes), -1)
-        self._focus = make_focus(self._sensors, zones_with_alarm, zones_without_alarm)
+        self._focus = make_zone_query(self._sensors, zones_with_alarm, zones_without_alarm)
 
     def trace(self, source: int) -> _BestCase:
         """Find the source's alarms, its cordon, and how soon it touches each consumer."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats
 from hydrocordon.basics.limits import HOUR
-from hydrocordon.epanet.codes import OPEN, Count, LinkType, Node, Option, Time
+from hydrocordon.epanet.codes import OPEN, AnalysisOption, Count, LinkType, Node, Time
 from hydrocordon.epanet.history import Step
 from hydrocordon.epanet.project import FOOT, Project, open_project, scratch_folder
 from hydrocordon.epanet.state import set_level, set_levels
@@ -136,7 +136,7 @@ def _prepare_network(project: Project, levels: Floats) -> None:
 
 def _prepare_tracer(project: Project, source: int, flow: float) -> None:
     project("setqualtype", _CHEMICAL, "tracer", "mg/L", "")
-    project("setoption", Option.TOLERANCE, _TOLERANCE)
+    project("setoption", AnalysisOption.TOLERANCE, _TOLERANCE)
     if flow:
         project("setnodevalue", source + 1, Node.SOURCETYPE, _MASS)
         project("setnodevalue", source + 1, Node.SOURCEQUAL, _STRENGTH * (_LITRES_A_MINUTE * flow))

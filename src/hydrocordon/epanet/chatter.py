@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from hydrocordon.epanet.codes import Option
+from hydrocordon.epanet.codes import AnalysisOption
 from hydrocordon.epanet.project import EpanetError, Project
 from hydrocordon.epanet.state import State, read_state, restore_state
 
@@ -48,7 +48,7 @@ class Burst:
             self.steps += 1
             trials = _USUAL_TRIALS
             if warning:  # any warning may hide "unstable"
-                trials += int(project.option(Option.TRIALS))
+                trials += int(project.option(AnalysisOption.TRIALS))
             self._work += self._links * trials
         self._time = time
 

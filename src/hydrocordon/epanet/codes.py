@@ -68,7 +68,7 @@ class Count(IntEnum):
     RULES = 6
 
 
-class Option(IntEnum):
+class AnalysisOption(IntEnum):
     """The settings of a model's [OPTIONS] section."""
 
     TRIALS = 0

@@ -11,7 +11,7 @@ from hydrocordon.basics.phrases import clock, duration
 from hydrocordon.epanet.closure import Closure, open_closure
 from hydrocordon.epanet.codes import Count, Node
 from hydrocordon.epanet.history import History
-from hydrocordon.epanet.pressure_driven import Taps
+from hydrocordon.epanet.pressure_driven import PressureDrivenSolver
 from hydrocordon.epanet.project import EpanetError, Project
 from hydrocordon.epanet.shutting import steady_pumps
 
@@ -77,7 +77,7 @@ def deliver(history: History, consumers: Ints, valves: Ints, start: int, step: i
             own_step = closure.usual_step
             if step == HOUR:
                 closure.lengthen_steps(HOUR)
-            solver = Taps(closure.project, consumers, valves, inflows=" -" in history.model)
+            solver = PressureDrivenSolver(closure.project, consumers, valves, inflows=" -" in history.model)
             day = _Day(closure, solver, step)
             for _ in range(_MOST_STEPS + DAY // min(closure.usual_step, step)):
                 time = day.take_step()
@@ -91,7 +91,7 @@ def deliver(history: History, consumers: Ints, valves: Ints, start: int, step: i
 class _Day:
     """A day under way."""
 
-    def __init__(self, closure: Closure, solver: Taps, step: int) -> None:
+    def __init__(self, closure: Closure, solver: PressureDrivenSolver, step: int) -> None:
         project = closure.project
         self._closure = closure
         self._solver = solver

@@ -11,9 +11,9 @@ from hydrocordon.basics.limits import DAY, HOUR, MAX_FLOW_VALUES, MAX_STEPS, WEE
 from hydrocordon.basics.phrases import clock, duration, listing
 from hydrocordon.basics.progress import tell
 from hydrocordon.epanet.chatter import Burst
-from hydrocordon.epanet.codes import UNBALANCED, UNSTABLE, Count, Link, Node, Option, Time
+from hydrocordon.epanet.codes import UNBALANCED, UNSTABLE, AnalysisOption, Count, Link, Node, Time
 from hydrocordon.epanet.project import ABSURD_FLOW, STAGNANT, EpanetError, Project, open_project
-from hydrocordon.model.loading import AS_MODELLED, Loading, describe
+from hydrocordon.model.loading import AS_MODELLED, Loading, describe_loading
 from hydrocordon.model.network import JUNCTION, Flows, Network
 
 DEFAULT_RUN = 2 * DAY  # what the shortest default window needs: a day of starts, and a day of horizon
@@ -38,13 +38,13 @@ def simulate(network: Network, until: float, loading: Loading = AS_MODELLED, dra
     """
     if network.model is None:
         return Flows.steady(np.ones(network.links))
-    run = Run(network, loading, draws)
+    run = HydraulicRun(network, loading, draws)
     for _ in run.steps(until):
         pass
     return run.flows()
 
 
-class Run:
+class HydraulicRun:
     """Hydraulics under way. The flows so far stay good if a later step fails."""
 
     def __init__(self, network: Network, loading: Loading, draws: bool = False) -> None:
@@ -209,13 +209,13 @@ class Run:
 
 def at_time(time: float, loading: Loading) -> str:
     """Words for when something happened in a run, with the loading unless that is the model's own."""
-    demands = describe(loading.scale, loading.draw)
+    demands = describe_loading(loading.scale, loading.draw)
     return f"at {clock(time)} with {demands}" if demands else f"at {clock(time)}"
 
 
 def apply_loading(project: Project, loading: Loading) -> None:
     """Scale a project's demands, and give each junction its share of the loading's noise."""
-    project("setoption", Option.DEMANDMULT, project.option(Option.DEMANDMULT) * loading.scale)
+    project("setoption", AnalysisOption.DEMANDMULT, project.option(AnalysisOption.DEMANDMULT) * loading.scale)
     if not loading.noise:
         return
     for node, factor in enumerate(loading.errors(project.junctions).tolist(), 1):

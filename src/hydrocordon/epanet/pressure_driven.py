@@ -7,12 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
-from hydrocordon.epanet.codes import CANNOT_SOLVE, UNBALANCED, Node, Option
+from hydrocordon.epanet.codes import CANNOT_SOLVE, UNBALANCED, AnalysisOption, Node
 from hydrocordon.epanet.dry import DryZones
 from hydrocordon.epanet.project import EpanetError, Project
 
 # Check valves beside a zone without pressure keep switching. Damped trials settle them, but are slower.
-_DAMPING = {Option.TRIALS: 100, Option.CHECKFREQ: 10, Option.MAXCHECK: 200, Option.DAMPLIMIT: 100}
+_DAMPING = {
+    AnalysisOption.TRIALS: 100,
+    AnalysisOption.CHECKFREQ: 10,
+    AnalysisOption.MAXCHECK: 200,
+    AnalysisOption.DAMPLIMIT: 100,
+}
 _DAMPED_RETRIES = 2  # of a step that does not balance
 _DAMPED_STEPS = 4  # after such a step
 _DRY_RETRIES = 3  # solutions of one step, while they change which zones are dry
@@ -32,7 +37,7 @@ class _Served(NamedTuple):
     balanced: bool
 
 
-class Taps:
+class PressureDrivenSolver:
     """Solves the steps of a model whose valves are shut, and tells what each consumer gets."""
 
     def __init__(self, project: Project, consumers: Ints, shut: Ints, inflows: bool) -> None:
@@ -118,7 +123,7 @@ class Taps:
         next_to_nothing = _DRY * self._highest_demand
         # The toolkit's own count is not to be had on every system, and results must not differ between them.
         if not converged:
-            self.effort += int(project.option(Option.TRIALS))
+            self.effort += int(project.option(AnalysisOption.TRIALS))
         elif unmet.sum() > next_to_nothing:
             self.effort += _TRIALS_WHEN_SHORT
         else:

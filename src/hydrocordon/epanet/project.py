@@ -17,7 +17,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.basics.errors import InputError
-from hydrocordon.epanet.codes import CANNOT_SOLVE, LAST_WARNING, Count, Link, LinkType, Node, Option, Time
+from hydrocordon.epanet.codes import CANNOT_SOLVE, LAST_WARNING, AnalysisOption, Count, Link, LinkType, Node, Time
 from hydrocordon.model.network import TANK
 
 FOOT = 0.3048  # metres
@@ -106,7 +106,7 @@ class Project:
         """How many of these the model has."""
         return self("getcount", what)
 
-    def option(self, what: Option) -> float:
+    def option(self, what: AnalysisOption) -> float:
         """The present value of an option."""
         return self("getoption", what)
 

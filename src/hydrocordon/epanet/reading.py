@@ -9,7 +9,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.basics.errors import InputError
-from hydrocordon.epanet.codes import STARTS_CLOSED, STARTS_OPEN, Count, Link, LinkType, Node, Option, Time
+from hydrocordon.epanet.codes import STARTS_CLOSED, STARTS_OPEN, AnalysisOption, Count, Link, LinkType, Node, Time
 from hydrocordon.epanet.complaints import complaints
 from hydrocordon.epanet.controls import can_open, gets_setting, schedule_end
 from hydrocordon.epanet.project import FOOT, EpanetError, Project, open_project
@@ -119,7 +119,7 @@ def _base_demands(project: Project, node_kind: Ints) -> list[list[float]]:
 def _pattern_of(project: Project, node: int, category: int) -> int:
     """The index of the pattern that a demand follows, or 0 if it is constant."""
     own = project("getdemandpattern", node, category)
-    return own if own else int(project.option(Option.DEFAULT_PATTERN))
+    return own if own else int(project.option(AnalysisOption.DEFAULT_PATTERN))
 
 
 def _mean_demand(project: Project, bases: list[list[float]]) -> Floats:
@@ -132,7 +132,7 @@ def _mean_demand(project: Project, bases: list[list[float]]) -> Floats:
         for category, base in enumerate(categories, 1):
             if base:
                 demand[node] += base * mean_factor(_pattern_of(project, node + 1, category))
-    return demand.clip(0) * project.option(Option.DEMANDMULT)
+    return demand.clip(0) * project.option(AnalysisOption.DEMANDMULT)
 
 
 def _other_outlets(project: Project, bases: list[list[float]], start: Ints, end: Ints) -> Mask:

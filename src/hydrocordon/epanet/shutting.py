@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydrocordon.basics.arrays import Ints
-from hydrocordon.epanet.codes import NO_SETTING, RULE_CLOSES, Link, LinkType, Option
+from hydrocordon.epanet.codes import NO_SETTING, RULE_CLOSES, AnalysisOption, Link, LinkType
 from hydrocordon.epanet.project import Project
 
 _FULL_SERVICE = 10.0  # metres of pressure at which demand is met in full, unless the model has its own
@@ -37,9 +37,9 @@ def let_pressure_drive(project: Project) -> None:
 
     Otherwise cut-off nodes go on drawing their whole demand through the shut links, or through their emitters.
     """
-    project("setoption", Option.EMITTER_BACKFLOW, 0)
+    project("setoption", AnalysisOption.EMITTER_BACKFLOW, 0)
     if not project.pressure_driven():
-        per_metre = _PER_METRE[int(project.option(Option.PRESSURE_UNITS))]
+        per_metre = _PER_METRE[int(project.option(AnalysisOption.PRESSURE_UNITS))]
         project("setdemandmodel", True, 0.0, _FULL_SERVICE * per_metre, _PRESSURE_EXPONENT)
 
 
@@ -54,9 +54,9 @@ def steady_pumps(project: Project) -> None:
         if project("getpumptype", pump) == _POWER_FUNCTION:
             _straighten_curve(project, pump)
     if pumps:
-        project("setoption", Option.ACCURACY, min(project.option(Option.ACCURACY), _PUMP_ACCURACY))
-        project("setoption", Option.CHECKFREQ, 1)
-        project("setoption", Option.MAXCHECK, _PUMP_CHECKS)
+        project("setoption", AnalysisOption.ACCURACY, min(project.option(AnalysisOption.ACCURACY), _PUMP_ACCURACY))
+        project("setoption", AnalysisOption.CHECKFREQ, 1)
+        project("setoption", AnalysisOption.MAXCHECK, _PUMP_CHECKS)
 
 
 def _straighten_curve(project: Project, pump: int) -> None:

@@ -29,7 +29,7 @@ StepObserver = Callable[[Floats, Step, int], None]  # is given each quality step
 
 
 @dataclass(frozen=True)
-class Pace:
+class QualitySteps:
     """The lengths of an event's quality steps, in seconds."""
 
     racing: int  # until the tracer is sealed in, or reaches a guarded node
@@ -42,7 +42,7 @@ def run_event(
     start: int,
     loading: Loading,
     guarded: Mask,
-    pace: Pace,
+    pace: QualitySteps,
     observer: StepObserver | None = None,
 ) -> TracerRecord:
     """Follow one event to its end. `guarded` holds the nodes that the tracer must not reach."""
@@ -69,7 +69,7 @@ class _Event:
         source: int,
         start: int,
         guarded: Mask,
-        pace: Pace,
+        pace: QualitySteps,
         observer: StepObserver | None,
     ) -> None:
         self.setup = setup

@@ -8,7 +8,7 @@ import numpy as np
 
 from hydrocordon.basics.limits import DAY, MAX_DURATION, MAX_EVENTS, MAX_STARTS, WEEK
 from hydrocordon.basics.phrases import listing
-from hydrocordon.epanet.hydraulics import HydraulicsError, Run, at_time, simulate
+from hydrocordon.epanet.hydraulics import HydraulicRun, HydraulicsError, at_time, simulate
 from hydrocordon.model.loading import Loading
 from hydrocordon.model.network import Flows, Network
 from hydrocordon.model.study import Study
@@ -95,7 +95,7 @@ def _run_as_far_as_possible(study: Study, loading: Loading, window: Window) -> t
     """Run one loading, and cut the window short where the model goes wrong past its own duration."""
     network = study.network
     timing = study.timing
-    run = Run(network, loading, draws=bool(study.question.measure))
+    run = HydraulicRun(network, loading, draws=bool(study.question.measure))
     own_duration = max(network.duration, DAY)  # what happens until then is the author's, and ends no window
     dry_as_modelled = run.dry.copy()
     balanced_as_modelled = True

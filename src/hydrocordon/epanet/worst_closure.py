@@ -16,7 +16,7 @@ from hydrocordon.epanet.history import History, history_of
 from hydrocordon.epanet.outlook import outlook_of
 from hydrocordon.epanet.project import EpanetError
 from hydrocordon.epanet.ranking import ClosureRanking, ValveFeeds
-from hydrocordon.model.loading import AS_MODELLED, Loading, describe
+from hydrocordon.model.loading import AS_MODELLED, Loading, describe_loading
 
 # Trials x links for one set of valves: about two seconds. Time itself would give other results on other machines.
 _EFFORT = 7_000_000
@@ -28,7 +28,7 @@ _LOSS_DIGITS = 6  # losses that agree to so many decimals tie, and the earlier c
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Waterworks:
+class SupplySetup:
     """The network and consumers that the searches for all sets of valves share. It travels to workers."""
 
     model: str
@@ -63,7 +63,7 @@ class WorstClosure:
     note: str = ""  # why it is unknown, or doubtful
 
 
-def find_worst_closure(setup: Waterworks, task: ClosureTask) -> WorstClosure:
+def find_worst_closure(setup: SupplySetup, task: ClosureTask) -> WorstClosure:
     """Find when shutting the valves loses most, with demand as modelled.
 
     Critical consumers who run short under another loading are added.
@@ -74,13 +74,13 @@ def find_worst_closure(setup: Waterworks, task: ClosureTask) -> WorstClosure:
     for loading in setup.other_loadings:
         other = _search(setup, loading, task._replace(enough=np.inf))
         if other.loss == np.inf:
-            return replace(other, note=f"With {describe(loading.scale, loading.draw)}: {other.note}")
+            return replace(other, note=f"With {describe_loading(loading.scale, loading.draw)}: {other.note}")
         short = np.where(setup.critical, other.runs_short, np.inf)
         worst = replace(worst, runs_short=np.minimum(worst.runs_short, short))
     return worst
 
 
-def _search(setup: Waterworks, loading: Loading, task: ClosureTask) -> WorstClosure:
+def _search(setup: SupplySetup, loading: Loading, task: ClosureTask) -> WorstClosure:
     try:
         search = _Search(setup, history_of(setup.model, loading), task.valves)
     except EpanetError as error:
@@ -103,7 +103,7 @@ class _Tried(NamedTuple):
 class _Search:
     """Simulates closures of one set of valves, in the order of their ranking. A closure is an index of the outlook."""
 
-    def __init__(self, setup: Waterworks, history: History, valves: Ints) -> None:
+    def __init__(self, setup: SupplySetup, history: History, valves: Ints) -> None:
         self._setup = setup
         self._history = history
         self._valves = valves
@@ -232,7 +232,7 @@ def _share_lost(delivered: float, due: float) -> float:
     return max(float(1 - delivered / due), 0.0) if due else 0.0
 
 
-def _feeds(setup: Waterworks, valves: Ints, stores: int) -> ValveFeeds:
+def _feeds(setup: SupplySetup, valves: Ints, stores: int) -> ValveFeeds:
     joined = ~setup.closed
     joined[valves] = False
     segment = components(setup.nodes, setup.start[joined], setup.end[joined])

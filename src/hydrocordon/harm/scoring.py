@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
-from hydrocordon.harm.survey import Survey, Watch
+from hydrocordon.harm.survey import Monitoring, Survey
 from hydrocordon.model.contaminant import MEASURES
 from hydrocordon.model.impact import EXCEEDED, TAIL, Statistics
 from hydrocordon.spread.transport.sightings import Sightings
@@ -53,7 +53,7 @@ def score(survey: Survey, sensors: Mask, measures: Sequence[str], whole: bool = 
         without = {name: np.empty(survey.count, np.float32) for name in measures}
     pairs: set[int] = set()  # a source and a sensor as one number, so that NumPy can drop the repeats
 
-    watch = Watch(sensors, measures, alarms=0 if whole else redundancy)
+    watch = Monitoring(sensors, measures, alarms=0 if whole else redundancy)
     for events, batch in survey.scan(watch, functools.partial(_score_batch, sensors, redundancy)):
         detected[events] = batch.harm[:, _MISSED] == 0
         for name in harm:

@@ -17,7 +17,7 @@ from hydrocordon.basics.limits import DAY
 from hydrocordon.basics.phrases import clock, duration
 from hydrocordon.basics.progress import tell
 from hydrocordon.epanet.hydraulics import simulate
-from hydrocordon.model.contaminant import BWSN, MEASURES, Contaminant, most_drunk, named
+from hydrocordon.model.contaminant import BWSN, MEASURES, Contaminant, as_contaminant, max_mass_drawn
 from hydrocordon.model.network import Flows
 from hydrocordon.model.study import Study
 from hydrocordon.spread.transport.lanes import LANES
@@ -43,7 +43,7 @@ class RecordedLoading:
 
 
 @dataclass(frozen=True, eq=False)
-class Watch:
+class Monitoring:
     """Tells a scan at which nodes to look out for each event, what to measure, and when to stop."""
 
     nodes: Mask
@@ -148,7 +148,7 @@ class Survey:
         return self._latest.recorded
 
     def scan(
-        self, watch: Watch, summarise: Callable[[Sightings], Result], which: Ints | None = None
+        self, watch: Monitoring, summarise: Callable[[Sightings], Result], which: Ints | None = None
     ) -> Iterator[tuple[Ints, Result]]:
         """Follow the events in `which`, or all. Yields batches in no fixed order, with what `summarise` makes of each.
 
@@ -200,12 +200,12 @@ class Survey:
 
 def _contaminant_of(study: Study) -> Contaminant:
     """The study's contaminant, or the Battle's if it names none."""
-    contaminant = named(study.settings.contaminant)
+    contaminant = as_contaminant(study.settings.contaminant)
     return BWSN if contaminant is None else contaminant
 
 
 def _follow(
-    recorder: _Recorder, watch: Watch, summarise: Callable[[Sightings], Result], events: Ints
+    recorder: _Recorder, watch: Monitoring, summarise: Callable[[Sightings], Result], events: Ints
 ) -> list[tuple[int, Result]] | InputError:
     """One task: follow some events of one loading, and give the size and the summary of each batch, in order.
 
@@ -229,7 +229,7 @@ def _follow(
     for batch in recorded.transport.follow(terms, contaminant.mass_rate_mg_min, sources, starts, ends):
         size = len(batch.counts)
         durations = (ends - starts)[done : done + size].tolist()
-        most_mass = np.array([most_drunk(contaminant, seconds) for seconds in durations])
+        most_mass = np.array([max_mass_drawn(contaminant, seconds) for seconds in durations])
         is_possible = batch.whole[:, MEASURES.index("mass")] <= most_mass  # a NaN fails too
         if not is_possible.all():
             at = done + int(is_possible.argmin())

@@ -118,7 +118,7 @@ BWSN = Contaminant(
 )
 
 
-def named(contaminant: Contaminant | str | None) -> Contaminant | None:
+def as_contaminant(contaminant: Contaminant | str | None) -> Contaminant | None:
     """The contaminant that an argument stands for: itself, or the built-in one for "bwsn"."""
     if contaminant is None or isinstance(contaminant, Contaminant):
         return contaminant
@@ -127,7 +127,7 @@ def named(contaminant: Contaminant | str | None) -> Contaminant | None:
     return BWSN
 
 
-def lasting(contaminant: Contaminant, injection: float | None) -> Contaminant:
+def with_injection(contaminant: Contaminant, injection: float | None) -> Contaminant:
     """The contaminant with `injection` seconds in place of its own, if that is given."""
     return contaminant if injection is None else replace(contaminant, injection=injection)
 
@@ -155,7 +155,7 @@ def strength_mg_l(contaminant: Contaminant, flow: float) -> float:
     return contaminant.mass_rate_mg_min / (_L_PER_MIN_IN_M3_PER_S * flow)
 
 
-def most_drunk(contaminant: Contaminant, seconds: float) -> float:
+def max_mass_drawn(contaminant: Contaminant, seconds: float) -> float:
     """A ceiling on the kg that consumers can draw in this time: what is injected, and a little for EPANET's error."""
     injecting = min(contaminant.injection or seconds, seconds)
     return _FLOW_ERROR * contaminant.mass_rate_mg_min * injecting / _MG_PER_MIN_IN_KG_PER_S

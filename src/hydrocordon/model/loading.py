@@ -38,7 +38,7 @@ def make_loadings(scales: tuple[float, ...], noise: float | None, seed: int, dra
     return tuple(loadings)
 
 
-def describe(scale: float, draw: int) -> str:
+def describe_loading(scale: float, draw: int) -> str:
     """Name a loading in a message. Empty for the demands as modelled."""
     changes = []
     if scale != 1:

@@ -7,7 +7,7 @@ from typing import Any
 
 from hydrocordon.basics.errors import raise_faults
 from hydrocordon.basics.limits import DAY
-from hydrocordon.model.contaminant import BWSN, lasting, named
+from hydrocordon.model.contaminant import BWSN, as_contaminant, with_injection
 from hydrocordon.model.option import Kind, Needs, flag_of, is_given, options_of, value_faults
 from hydrocordon.model.option_groups import (
     BudgetOptions,
@@ -78,7 +78,7 @@ def _own_copy(kind: Kind, value: Any) -> Any:
     if kind is Kind.SITES_FILE:
         return tuple(value)
     if kind is Kind.CONTAMINANT:
-        return named(value)
+        return as_contaminant(value)
     return value
 
 
@@ -121,7 +121,7 @@ def _contradictions(problem: Problem) -> Iterator[str]:
         yield "--objective cvar needs a --measure, and --max-valves 0."
     if problem.measure and problem.max_valves != 0:
         yield "--measure is for sensors alone, since shut valves change the flows. Add --max-valves 0."
-    if problem.measure == "people" and "people" not in (named(problem.contaminant) or BWSN).measures:
+    if problem.measure == "people" and "people" not in (as_contaminant(problem.contaminant) or BWSN).measures:
         yield "--measure people needs ld50_mg_kg and probit_slope in the contaminant's file."
     window, until = problem.start_window, problem.until
     if isinstance(window, Real) and isinstance(until, Real) and window > until:
@@ -172,10 +172,10 @@ def with_defaults(problem: Problem, steady: bool) -> Problem:
     defaults = {name: option.default for name, option in PROBLEM_OPTIONS.items() if met[option.needs]}
     defaults |= _defaults_of_the_mode(problem)
     problem = replace(problem, **{name: value for name, value in defaults.items() if getattr(problem, name) is None})
-    contaminant = named(problem.contaminant)
+    contaminant = as_contaminant(problem.contaminant)
     if contaminant is None:
         return problem
-    return replace(problem, contaminant=lasting(contaminant, problem.injection))
+    return replace(problem, contaminant=with_injection(contaminant, problem.injection))
 
 
 def _unmet_needs(problem: Problem, steady: bool) -> Iterator[str]:

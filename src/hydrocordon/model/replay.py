@@ -6,7 +6,7 @@ from typing import Literal
 
 from hydrocordon.basics.errors import raise_faults
 from hydrocordon.basics.limits import HOUR, MAX_DURATION, MAX_REPLAYS
-from hydrocordon.model.contaminant import USUAL_LIMIT, Contaminant, named
+from hydrocordon.model.contaminant import USUAL_LIMIT, Contaminant, as_contaminant
 from hydrocordon.model.option import Kind, declare, options_of, value_faults
 from hydrocordon.model.problem import LIMIT_AND_CONTAMINANT, PROBLEM_OPTIONS, Ids
 from hydrocordon.model.supply import Supply
@@ -71,7 +71,7 @@ class ReplayOptions:
     contaminant: Contaminant | Literal["bwsn"] | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "contaminant", named(self.contaminant))
+        object.__setattr__(self, "contaminant", as_contaminant(self.contaminant))
         faults = list(value_faults(vars(self), PROBLEM_OPTIONS | REPLAY_OPTIONS))
         if own_limit(self) is not None and self.contaminant is not None:
             faults.append(LIMIT_AND_CONTAMINANT)

@@ -12,7 +12,7 @@ from hydrocordon.model.network import Network
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.problem import Ids, has_budget
 from hydrocordon.model.replay import Replay
-from hydrocordon.model.select import literal, select_links, select_nodes
+from hydrocordon.model.select import literal_ids, select_links, select_nodes
 from hydrocordon.model.study import Study, make_study
 
 
@@ -27,7 +27,7 @@ def find_devices(network: Network, sensors: Ids, valves: Ids) -> Devices:
 
 def devices_of(network: Network, design: Design) -> Devices:
     """A design's sensors and valves as masks over this network."""
-    return find_devices(network, literal(design.sensors), literal(design.valves))
+    return find_devices(network, literal_ids(design.sensors), literal_ids(design.valves))
 
 
 def study_for(network: Network, design: Design, allow_other_network: bool = False) -> Study:

@@ -32,7 +32,7 @@ def is_group(word: str) -> bool:
     return word.lower() in _GROUP_WORDS or word.lower().startswith("tag:")
 
 
-def literal(names: tuple[str, ...]) -> tuple[str, ...]:
+def literal_ids(names: tuple[str, ...]) -> tuple[str, ...]:
     """The ids in a form that is never taken for a group word."""
     return tuple(f"id:{name}" for name in names)
 

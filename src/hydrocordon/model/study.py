@@ -13,7 +13,7 @@ from hydrocordon.basics.errors import raise_faults, suggest
 from hydrocordon.basics.limits import DAY, MAX_EVENTS, MAX_STARTS
 from hydrocordon.basics.money import allowance, total
 from hydrocordon.basics.phrases import count, listing
-from hydrocordon.model.contaminant import BWSN, Dose, dose_of, named
+from hydrocordon.model.contaminant import BWSN, Dose, as_contaminant, dose_of
 from hydrocordon.model.network import JUNCTION, Network
 from hydrocordon.model.prices import Devices, Prices, price_sites
 from hydrocordon.model.problem import Ids, Problem, idle_options, is_dosed, with_defaults
@@ -65,7 +65,7 @@ class Study(Generic[Asked]):
         settings = self.settings
         if not is_dosed(settings):
             return None
-        return dose_of(self.network, settings.injection, settings.detection_limit, named(settings.contaminant))
+        return dose_of(self.network, settings.injection, settings.detection_limit, as_contaminant(settings.contaminant))
 
     def alarms_at_once(self, sensor_on_source: bool) -> bool:
         """Whether every event of a source is sure to raise the alarm at its very start."""
@@ -239,7 +239,7 @@ def _knows_people(network: Network, problem: Problem, consumers: Mask) -> bool:
 def _default_weights(network: Network, problem: Problem, consumers: Mask, any_given: bool) -> tuple[Floats, str]:
     """What consumers weigh where --weights is silent, and how a message says so."""
     if problem.weights_are_people and any_given and network.mean_demand is not None:
-        litres = (named(problem.contaminant) or BWSN).litres_per_head_day
+        litres = (as_contaminant(problem.contaminant) or BWSN).litres_per_head_day
         people = np.where(consumers, network.mean_demand * 1000 * DAY / litres, 0.0)
         return people, f"one person for each {litres:g} L of their day's demand"
     demand = np.where(consumers, np.maximum(network.demand, 0) / network.flow_unit, 0.0)

@@ -16,11 +16,11 @@ from hydrocordon.model.prices import Devices
 from hydrocordon.optimize.blocks import BlockSolver
 from hydrocordon.optimize.failures import SHARED_SIDE, FailedEvents, find_failures, side_of
 from hydrocordon.optimize.formulation import (
-    Change,
-    Dirty,
+    DirtySide,
     Formulation,
     Outcome,
     Race,
+    RequiredChange,
     fixed_cost,
     fixed_devices,
     make_race,
@@ -88,7 +88,7 @@ class ContainmentProgram:
         self.study = events.study
         self.protected = protected
         self.clock = clock
-        self.changes: list[Change] = []
+        self.changes: list[RequiredChange] = []
         self._sensor_penalty = penalty
         self._kept_out = kept_out
         self._cut = both_ways(events.study.network)
@@ -177,9 +177,9 @@ class ContainmentProgram:
         at_risk = [at for at, guards in enumerate(race.guards) if guards < in_time]
         return Race(race.sites[:in_time], [race.nodes[at] for at in at_risk], [race.guards[at] for at in at_risk])
 
-    def _formulate(self) -> tuple[Formulation, list[Dirty]]:
+    def _formulate(self) -> tuple[Formulation, list[DirtySide]]:
         model = Formulation(self.study, self._cut)
-        sides = {side: Dirty(model) for side in self._clean}
+        sides = {side: DirtySide(model) for side in self._clean}
         for (source, _), race in self._races.items():
             model.detection(race.sites)
             sides[side_of(source, self._clean)].race(race)
@@ -201,7 +201,7 @@ class ContainmentProgram:
         shares = flow[branches] / busiest + _BRANCH_AT_REST
         return np.bincount(tail[branches], shares, self._cut.nodes).clip(0, 1)
 
-    def _penalty(self, model: Formulation, sides: list[Dirty]) -> Floats:
+    def _penalty(self, model: Formulation, sides: list[DirtySide]) -> Floats:
         """By column: what speaks against it, among equally cheap designs."""
         penalty = np.zeros(len(model.builder.cost))
         for dirty in sides:

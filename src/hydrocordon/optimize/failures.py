@@ -11,8 +11,8 @@ from hydrocordon.basics.graph import reachable
 from hydrocordon.model.prices import Devices
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.hops import Digraph
-from hydrocordon.spread.starts import Focus, make_focus
-from hydrocordon.spread.water.follow import Stop
+from hydrocordon.spread.starts import ZoneQuery, make_zone_query
+from hydrocordon.spread.water.follow import StopRule
 
 SHARED_SIDE = -1  # the dirty side of all sources that have none of their own
 _ENOUGH_ESCAPES = 200  # unsafe nodes that one source's events touch; more add nothing to one round
@@ -31,8 +31,8 @@ class _Surroundings(NamedTuple):
     """What the events of one dirty side are checked against."""
 
     unsafe: Mask  # the nodes that no valve parts from a clean one. An event that touches one escapes
-    stop: Stop
-    escape_focus: Focus
+    stop: StopRule
+    escape_focus: ZoneQuery
 
 
 def side_of(source: int, clean: Mapping[int, Mask]) -> int:
@@ -51,7 +51,7 @@ def find_failures(
     permitted = study.sensors.permitted
     # Where sites are forbidden, only the whole of an event can show that it is undetectable.
     may_be_undetectable = not study.alarms_at_once(bool(permitted.all()))
-    detection_focus = make_focus(permitted)
+    detection_focus = make_zone_query(permitted)
     is_open = ~devices.valves[cut.link]
 
     @functools.cache
@@ -59,10 +59,10 @@ def find_failures(
         unsafe = reachable(clean[side], cut.tail[is_open], cut.head[is_open])
         barrier = clean[side] if may_be_undetectable else unsafe
         zone = np.where(unsafe, np.arange(len(unsafe)), -1)  # each unsafe node counts by itself
-        escape_focus = make_focus(devices.sensors, zone, weight=unsafe.astype(float))
+        escape_focus = make_zone_query(devices.sensors, zone, weight=unsafe.astype(float))
         return _Surroundings(unsafe, events.stop(devices.sensors, barrier), escape_focus)
 
-    def events_to_check(source: int, escape_focus: Focus) -> Ints:
+    def events_to_check(source: int, escape_focus: ZoneQuery) -> Ints:
         if sample is not None:
             return events.injecting(source, sample)
         deciding = events.deciding(source, escape_focus, enough=_ENOUGH_ESCAPES)

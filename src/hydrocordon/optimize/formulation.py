@@ -22,7 +22,7 @@ from hydrocordon.basics.arrays import Floats, Ints, Mask, mask_of
 from hydrocordon.basics.errors import InputError
 from hydrocordon.model.prices import Devices, Prices
 from hydrocordon.model.study import Study
-from hydrocordon.optimize.highs import Builder
+from hydrocordon.optimize.highs import ProgramBuilder
 from hydrocordon.spread.hops import Digraph
 
 # Risks this close, as shares of all demand, are equal when a design is called the safest.
@@ -55,7 +55,7 @@ def make_race(nodes: Ints, arrival: Floats, seen: Floats, permitted: Mask, respo
     return Race(nodes[usable].tolist(), nodes.tolist(), guards.tolist()), alarms
 
 
-class Change(NamedTuple):
+class RequiredChange(NamedTuple):
     """Rules a design out: any other must differ from `devices` at one of the `sites` at least."""
 
     devices: Devices
@@ -65,7 +65,7 @@ class Change(NamedTuple):
 class SiteColumns(dict[int, int]):
     """The columns of one kind of device, by node or link. Looking a site up makes its column."""
 
-    def __init__(self, builder: Builder, prices: Prices, priced: bool) -> None:
+    def __init__(self, builder: ProgramBuilder, prices: Prices, priced: bool) -> None:
         super().__init__()
         self.prices = prices
         self._builder = builder
@@ -95,7 +95,7 @@ class Formulation:
 
     def __init__(self, study: Study, cut: Digraph, priced: bool = True) -> None:
         self.study = study
-        self.builder = Builder()
+        self.builder = ProgramBuilder()
         self.x = SiteColumns(self.builder, study.sensors, priced)
         self.z = SiteColumns(self.builder, study.valves, priced)
         self._redundancy = study.redundancy
@@ -168,7 +168,7 @@ class Formulation:
                     valve_or_dirty.append(c[b])
                 self.covers(valve_or_dirty, c[a])
 
-    def differ(self, change: Change) -> None:
+    def differ(self, change: RequiredChange) -> None:
         """Cut a design off: the sum of the columns that were 0, and of 1 less those that were 1, >= 1."""
         were_0: list[int] = []
         were_1: list[int] = []
@@ -192,7 +192,7 @@ class Formulation:
             self.builder.at_least(0, columns, [u])
 
 
-class Dirty(dict[int, int]):
+class DirtySide(dict[int, int]):
     """The columns c(i), by node, of the sources that share one dirty side. Looking a node up makes its column."""
 
     def __init__(self, model: Formulation) -> None:

@@ -97,7 +97,7 @@ _INFEASIBLE = Solution(None, np.inf, proved=True)
 _NO_ANSWER = Solution(None, -np.inf, proved=False)
 
 
-class Builder:
+class ProgramBuilder:
     """Collects the columns and rows of a program, one at a time."""
 
     def __init__(self) -> None:

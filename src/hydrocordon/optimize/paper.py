@@ -12,7 +12,7 @@ from hydrocordon.basics.arrays import Ints, Mask
 from hydrocordon.model.question import PaperCase
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.blocks import BlockSolver
-from hydrocordon.optimize.formulation import Dirty, Formulation, Outcome, Race, fixed_cost
+from hydrocordon.optimize.formulation import DirtySide, Formulation, Outcome, Race, fixed_cost
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.spread.hops import Digraph, overlapping
 
@@ -48,13 +48,13 @@ def detection_sets(study: Study[PaperCase], graph: Digraph) -> list[Ints]:
     return reach + [np.setxor1d(reach[one], reach[other]) for one, other in pairs]
 
 
-def _case_1(model: Formulation, graph: Digraph) -> Dirty:
+def _case_1(model: Formulation, graph: Digraph) -> DirtySide:
     """Sensors and valves do not depend on each other."""
     _require_detection(model, graph, model.study.sensors.permitted)
     return _dirty_sources(model)
 
 
-def _case_2(model: Formulation, graph: Digraph) -> Dirty:
+def _case_2(model: Formulation, graph: Digraph) -> DirtySide:
     """All sources at once, as one race. S(i): hops from the nearest source. r(h): some sensor has S(i) >= h.
 
     r(S(i)) >= x(i),    r(h) >= r(h + 1),    c(i) >= r(S(i))
@@ -78,7 +78,7 @@ def _case_2(model: Formulation, graph: Digraph) -> Dirty:
     return dirty
 
 
-def _case_3(model: Formulation, graph: Digraph) -> Dirty:
+def _case_3(model: Formulation, graph: Digraph) -> DirtySide:
     """One source at a time, each with a race of its own."""
     study = model.study
     if study.question.identify:  # otherwise the races' detection rows are enough
@@ -96,9 +96,9 @@ def _require_detection(model: Formulation, graph: Digraph, usable: Mask) -> None
         model.detection(sites[usable[sites]].tolist())
 
 
-def _dirty_sources(model: Formulation) -> Dirty:
+def _dirty_sources(model: Formulation) -> DirtySide:
     """A dirty side that holds the sources and their buffer, wherever the sensors are."""
-    dirty = Dirty(model)
+    dirty = DirtySide(model)
     for node in np.union1d(model.study.sources, np.flatnonzero(model.study.buffer)).tolist():
         dirty.touch(node)
     return dirty

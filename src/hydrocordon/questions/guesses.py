@@ -10,7 +10,7 @@ from hydrocordon.checks.tightest import TightestCordons
 from hydrocordon.model.design import Alarm
 from hydrocordon.model.network import JUNCTION
 from hydrocordon.spread.events import Events
-from hydrocordon.spread.starts import make_focus
+from hydrocordon.spread.starts import make_zone_query
 
 _BRANCH_ROUNDS = 3  # of keeping branches out of a cordon, before it is made the tightest there is
 _BUSY = 0.5  # a branch with this share of the busiest one's traffic is kept out along with it
@@ -84,7 +84,7 @@ class Guesses:
         permitted = events.study.sensors.permitted
         node = self._network.node_index[source]
         required_before = self.sensors.sum()
-        deciding = events.deciding(node, make_focus(permitted, firsts=True))
+        deciding = events.deciding(node, make_zone_query(permitted, firsts=True))
         for reached, _, _ in events.trace(node, deciding, events.stop(permitted)):
             sites = reached[permitted[reached]]
             self.sensors[sites[: events.study.redundancy]] = True

@@ -11,7 +11,7 @@ from hydrocordon.checks.devices import budget_faults, site_faults
 from hydrocordon.checks.playbook import make_playbook, with_warnings
 from hydrocordon.checks.segments import find_segments
 from hydrocordon.harm.scoring import Scores, by_source, describe, score
-from hydrocordon.harm.survey import Survey, Watch
+from hydrocordon.harm.survey import Monitoring, Survey
 from hydrocordon.model.contaminant import MEASURES
 from hydrocordon.model.design import Design, Sampled, SourceResult, known
 from hydrocordon.model.prices import Devices
@@ -20,7 +20,7 @@ from hydrocordon.model.study import Study
 from hydrocordon.optimize.formulation import INTERRUPTED, Outcome
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.optimize.sensors.choose import choose_sensors, value_of
-from hydrocordon.optimize.sensors.table import SAME_HARM, Table
+from hydrocordon.optimize.sensors.table import SAME_HARM, HarmTable
 from hydrocordon.questions.solver import Solver, blank_design, with_devices, with_proof
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.transport.sightings import Sightings
@@ -52,7 +52,7 @@ class SensorsSolver(Solver):
         return Survey(self.study, self.events.flows, self._ensemble)
 
     @functools.cached_property
-    def table(self) -> Table:
+    def table(self) -> HarmTable:
         """The optimiser's input: the harm of each chosen event, by the site that raises its alarm."""
         events, weights = self._chosen_events
         return self._tabulate(events, weights)
@@ -123,16 +123,16 @@ class SensorsSolver(Solver):
         events, _ = self._chosen_events
         return len(events) < int(np.count_nonzero(self.survey.likelihood()))
 
-    def _tabulate(self, events: Ints, weights: Floats) -> Table:
+    def _tabulate(self, events: Ints, weights: Floats) -> HarmTable:
         measure = self.study.question.measure
-        wanted = Watch(self.study.sensors.permitted, [measure])
+        wanted = Monitoring(self.study.sensors.permitted, [measure])
         list_entries = functools.partial(_entries, MEASURES.index(measure))
         # Batches finish in any order, and the table must be the same on every run.
         batches = sorted(self.survey.scan(wanted, list_entries, events), key=lambda batch: batch[0][0])
         scanned = np.concatenate([numbers for numbers, _ in batches])
         columns = zip(*(entries for _, entries in batches), strict=True)
         counts, site, harm, whole = map(np.concatenate, columns)
-        return Table(
+        return HarmTable(
             first=np.append(0, np.cumsum(counts)),
             site=site,
             harm=harm,
@@ -219,9 +219,9 @@ def _entries(column: int, sightings: Sightings) -> tuple[Ints, Ints, Floats, Flo
     return counts, sightings.nodes[saves], harm[saves], whole.copy()
 
 
-def _joined(one: Table, other: Table) -> Table:
+def _joined(one: HarmTable, other: HarmTable) -> HarmTable:
     """One table with the events of both."""
-    return Table(
+    return HarmTable(
         first=np.append(one.first[:-1], other.first + one.first[-1]),
         site=np.append(one.site, other.site),
         harm=np.append(one.harm, other.harm),

@@ -9,7 +9,7 @@ from hydrocordon.basics.money import SAME_COST
 from hydrocordon.checks.checkup import check_up
 from hydrocordon.checks.together import RowsTogether
 from hydrocordon.model.design import RULES, Design, known
-from hydrocordon.model.loading import describe
+from hydrocordon.model.loading import describe_loading
 from hydrocordon.model.network import Flows
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import Study
@@ -56,7 +56,7 @@ class Solver(ABC):
 def blank_design(study: Study, loadings: Sequence[Flows], notices: Iterable[str] = ()) -> Design:
     """What every outcome says: the question, and what was assumed. It is infeasible until shown otherwise."""
     network = study.network
-    all_notices = [*network.notices, *study.notices, *warnings_of(study, loadings), *notices]
+    all_notices = [*network.notices, *study.notices, *doubts_about_model(study, loadings), *notices]
     return Design(
         status="infeasible",
         network_name=network.name,
@@ -69,7 +69,7 @@ def blank_design(study: Study, loadings: Sequence[Flows], notices: Iterable[str]
     )
 
 
-def warnings_of(study: Study, loadings: Sequence[Flows]) -> Iterator[str]:
+def doubts_about_model(study: Study, loadings: Sequence[Flows]) -> Iterator[str]:
     """The doubts about the model that bear on this study, each under the first loading that raises it."""
     irrelevant = {"reversing"}
     if study.question.measure:
@@ -77,7 +77,7 @@ def warnings_of(study: Study, loadings: Sequence[Flows]) -> Iterator[str]:
     sources = mask_of(study.sources, study.network.nodes)
     said: set[str] = set()
     for loading, flows in zip(study.timing.loadings, loadings, strict=True):
-        demands = describe(loading.scale, loading.draw)
+        demands = describe_loading(loading.scale, loading.draw)
         for finding in check_up(study.network, flows, sources, study.consumers):
             if finding.kind not in irrelevant and finding.message not in said:
                 yield f"With {demands}: {finding.message}" if demands else finding.message

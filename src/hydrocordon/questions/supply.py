@@ -21,7 +21,7 @@ from hydrocordon.model.problem import SUPPLY_OPTIONS
 from hydrocordon.model.saved import devices_of
 from hydrocordon.optimize.cheapest import meets
 from hydrocordon.optimize.containment import ContainmentProgram
-from hydrocordon.optimize.formulation import Change, Outcome
+from hydrocordon.optimize.formulation import Outcome, RequiredChange
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.questions.containment import ContainmentSolver
 from hydrocordon.questions.guesses import Guesses
@@ -173,7 +173,7 @@ class SupplySolver(ContainmentSolver):
             return False
         return bool(meets(known(self._best.cost), self._bound))
 
-    def _change_to_mend(self, design: Design, row: Alarm) -> Change:
+    def _change_to_mend(self, design: Design, row: Alarm) -> RequiredChange:
         """The sites of which one must change. Otherwise the row keeps its sources and its valves, and so its loss."""
         network = self.study.network
         index = network.node_index
@@ -186,7 +186,7 @@ class SupplySolver(ContainmentSolver):
         for source in design.sources:
             if upstream[index[source.id]]:
                 sensor_sites[[index[sensor] for sensor in source.sensors]] = True
-        return Change(devices, Devices(sensor_sites, sites.valves))
+        return RequiredChange(devices, Devices(sensor_sites, sites.valves))
 
 
 def _faults_then_cost(design: Design) -> tuple[int, float]:

@@ -26,7 +26,7 @@ class Journal:
 
     def __init__(self, folder: Path, scene: Scene) -> None:
         self._path = folder / FILE_NAME
-        content = [__version__, _METHOD, vars(scene.rig), scene.node_ids, scene.link_ids]
+        content = [__version__, _METHOD, vars(scene.setup), scene.node_ids, scene.link_ids]
         self._scene_hash = hashlib.sha256(msgspec.json.encode(content, enc_hook=np.ndarray.tolist)).digest()
 
     def key(self, trial: ReplayTrial) -> str:

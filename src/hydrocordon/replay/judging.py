@@ -9,7 +9,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Mask
 from hydrocordon.epanet.event import TracerRecord, TracerSetup
-from hydrocordon.epanet.tracer import COARSE_STEP, Pace, run_event
+from hydrocordon.epanet.tracer import COARSE_STEP, QualitySteps, run_event
 from hydrocordon.model.design import Observation
 from hydrocordon.model.replay import EventResult, Leak
 from hydrocordon.replay.trial import ReplayTrial, Scene
@@ -27,7 +27,7 @@ def judge(scene: Scene, trial: ReplayTrial) -> EventResult:
     """
     result = _judge(scene, trial)
     passed_in_silence = result.outcome not in FAILING_OUTCOMES and not result.sensor
-    if scene.rig.failures and not trial.is_open and passed_in_silence:
+    if scene.setup.failures and not trial.is_open and passed_in_silence:
         working = _judge(scene.changed(failures=0), trial)
         if working.outcome == "leaked":
             return replace(working, note="Every sensor worked. With one silent, no valve shuts and it does not leak.")
@@ -58,8 +58,8 @@ def observe(scene: Scene, overtime: float, trial: ReplayTrial) -> Observation | 
     A design gives consumers up for what is seen here, so no time is ahead of the plug, and the step is the finest
     until a protected consumer is reached.
     """
-    nothing_shut = scene.changed(playbook={}, horizon=scene.rig.horizon + overtime, delay=0.0)
-    record = _trace(nothing_shut, trial, Pace(_FINEST_STEP, scene.rig.quality_step))
+    nothing_shut = scene.changed(playbook={}, horizon=scene.setup.horizon + overtime, delay=0.0)
+    record = _trace(nothing_shut, trial, QualitySteps(_FINEST_STEP, scene.setup.quality_step))
     if record.doubt:
         return None
     arrival = record.arrival
@@ -75,32 +75,32 @@ def observe(scene: Scene, overtime: float, trial: ReplayTrial) -> Observation | 
     )
 
 
-def _trace(scene: Scene, trial: ReplayTrial, pace: Pace) -> TracerRecord:
-    guarded = trial.guarded(scene.rig.consumers)
-    return run_event(scene.rig, trial.source, trial.start, trial.loading, guarded, pace)
+def _trace(scene: Scene, trial: ReplayTrial, pace: QualitySteps) -> TracerRecord:
+    guarded = trial.guarded(scene.setup.consumers)
+    return run_event(scene.setup, trial.source, trial.start, trial.loading, guarded, pace)
 
 
 def _judge(scene: Scene, trial: ReplayTrial) -> EventResult:
     """An event that fails, or whose alarm the smear may have moved, is judged again at the finest step."""
     if trial.is_open:
         return _measure_open(scene, trial)
-    step = scene.rig.quality_step
+    step = scene.setup.quality_step
     if step > _FINEST_STEP:
-        record = _trace(scene, trial, Pace(step, after_leak=None))
+        record = _trace(scene, trial, QualitySteps(step, after_leak=None))
         result = _verdict(scene, trial, record, step)
-        if result.outcome not in FAILING_OUTCOMES and not result.late and _alarms_are_sharp(scene.rig, record):
+        if result.outcome not in FAILING_OUTCOMES and not result.late and _alarms_are_sharp(scene.setup, record):
             return result
-    record = _trace(scene, trial, Pace(_FINEST_STEP, after_leak=step))
+    record = _trace(scene, trial, QualitySteps(_FINEST_STEP, after_leak=step))
     return _verdict(scene, trial, record, _FINEST_STEP)
 
 
 def _measure_open(scene: Scene, trial: ReplayTrial) -> EventResult:
     """An open source is only measured, so coarse steps will do unless its alarm seems late."""
-    step = scene.rig.quality_step
+    step = scene.setup.quality_step
     coarse = max(step, COARSE_STEP)
-    record = _trace(scene, trial, Pace(coarse, coarse))
-    if coarse > step and _is_late(scene.rig, trial, record, step):
-        return _verdict(scene, trial, _trace(scene, trial, Pace(step, step)), step)
+    record = _trace(scene, trial, QualitySteps(coarse, coarse))
+    if coarse > step and _is_late(scene.setup, trial, record, step):
+        return _verdict(scene, trial, _trace(scene, trial, QualitySteps(step, step)), step)
     return _verdict(scene, trial, record, coarse)
 
 
@@ -113,7 +113,7 @@ def _alarms_are_sharp(setup: TracerSetup, record: TracerRecord) -> bool:
 
 def _verdict(scene: Scene, trial: ReplayTrial, record: TracerRecord, step: int) -> EventResult:
     """An event stays inconclusive unless the record shows another outcome."""
-    guarded = trial.guarded(scene.rig.consumers)
+    guarded = trial.guarded(scene.setup.consumers)
     reached = np.isfinite(record.arrival)
     has_alarm = bool(record.alarms)
     result = _measurements(scene, trial, record, step)
@@ -128,7 +128,7 @@ def _verdict(scene: Scene, trial: ReplayTrial, record: TracerRecord, step: int) 
     if has_alarm and not record.sealed:
         loose = "the shut valves do not enclose the tracer, though it reached no protected consumer within the horizon"
         return replace(result, note=loose)
-    exposed = np.flatnonzero(reached & scene.rig.consumers)
+    exposed = np.flatnonzero(reached & scene.setup.consumers)
     if not has_alarm and trial.must_alarm and (exposed != trial.source).any():
         return replace(result, outcome="open", note="No alarm was raised. It reached consumers who are not protected.")
     note = ""
@@ -142,7 +142,7 @@ def _verdict(scene: Scene, trial: ReplayTrial, record: TracerRecord, step: int) 
 def _measurements(scene: Scene, trial: ReplayTrial, record: TracerRecord, step: int) -> EventResult:
     """An inconclusive result with all that the record measured."""
     arrival = record.arrival
-    exposed = np.flatnonzero(np.isfinite(arrival) & scene.rig.consumers)
+    exposed = np.flatnonzero(np.isfinite(arrival) & scene.setup.consumers)
     exposed = exposed[np.argsort(arrival[exposed], kind="stable")]
     sensors = [scene.node_ids[sensor] for sensor, _ in record.alarms]
     return replace(
@@ -155,7 +155,7 @@ def _measurements(scene: Scene, trial: ReplayTrial, record: TracerRecord, step: 
         unserved_m3=record.unserved,
         quality_step=float(step),
         later_sensors=tuple(sensors[1:]),
-        late=_is_late(scene.rig, trial, record, step),
+        late=_is_late(scene.setup, trial, record, step),
     )
 
 

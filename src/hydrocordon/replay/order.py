@@ -26,7 +26,7 @@ def with_order(replay: Replay, study: Study, design: Design, options: ReplayOpti
     """
     network = study.network
     scene = make_scene(study, design, options)
-    has_delay = scene.rig.delay > 0
+    has_delay = scene.setup.delay > 0
     tasks = _first_valve_tasks(replay, study, design) if has_delay else []
     not_first: dict[str, set[str]] = defaultdict(set)  # by source
     unknown = set()

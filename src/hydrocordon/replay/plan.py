@@ -10,7 +10,7 @@ from hydrocordon.basics.errors import InputError, raise_faults
 from hydrocordon.basics.limits import MAX_REPLAYS
 from hydrocordon.basics.phrases import count, listing
 from hydrocordon.epanet.event import TracerSetup
-from hydrocordon.model.contaminant import Contaminant, Dose, dose_of, named
+from hydrocordon.model.contaminant import Contaminant, Dose, as_contaminant, dose_of
 from hydrocordon.model.design import Design, SourceResult, known
 from hydrocordon.model.loading import REPAIR_DRAWS, VERIFY_DRAWS, Loading, make_loadings
 from hydrocordon.model.network import RESERVOIR, TANK
@@ -37,7 +37,7 @@ def replayed_dose(study: Study, options: ReplayOptions) -> tuple[Dose, Contamina
     contaminant = options.contaminant
     if not contaminant and not limit:
         contaminant = study.settings.contaminant
-    contaminant = named(contaminant)
+    contaminant = as_contaminant(contaminant)
     injection = options.injection
     if not injection and not options.contaminant and study.dose:
         injection = study.dose.seconds

@@ -34,7 +34,7 @@ def run_trials(
     journal = None if resume_in is None else Journal(Path(resume_in), scene)
     results, resumed = _judge_all(scene, trials, ensemble, journal)
     outcomes = Counter(result.outcome for result in results)
-    setup = scene.rig
+    setup = scene.setup
     _, contaminant = replayed_dose(study, options)
     return Replay(
         events=len(results),

@@ -13,13 +13,13 @@ from hydrocordon.model.loading import Loading
 class Scene:
     """The tracer's setup, with the ids by which results name nodes and links."""
 
-    rig: TracerSetup
+    setup: TracerSetup
     node_ids: tuple[str, ...]
     link_ids: tuple[str, ...]
 
     def changed(self, **fields: Any) -> "Scene":
         """A copy with other values in the tracer's setup."""
-        return Scene(replace(self.rig, **fields), self.node_ids, self.link_ids)
+        return Scene(replace(self.setup, **fields), self.node_ids, self.link_ids)
 
 
 @dataclass(frozen=True, eq=False)

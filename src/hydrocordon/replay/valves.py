@@ -12,9 +12,9 @@ from hydrocordon.basics.limits import DAY
 from hydrocordon.basics.progress import tell
 from hydrocordon.epanet.event import TracerSetup
 from hydrocordon.epanet.history import Step
-from hydrocordon.epanet.tracer import COARSE_STEP, Pace, run_event
+from hydrocordon.epanet.tracer import COARSE_STEP, QualitySteps, run_event
 from hydrocordon.harm.survey import Survey
-from hydrocordon.model.contaminant import FAINTEST, MEASURES, Contaminant, most_drunk, strength_mg_l
+from hydrocordon.model.contaminant import FAINTEST, MEASURES, Contaminant, max_mass_drawn, strength_mg_l
 from hydrocordon.model.design import Design
 from hydrocordon.model.impact import Estimate, ValveSample
 from hydrocordon.model.loading import Loading
@@ -81,7 +81,7 @@ def _replay_sample(
     """What `_both_ways` gives for each of `size` draws, but for those that fail. An event drawn twice is run once."""
     study = survey.study
     network = study.network
-    tracer = replace(make_scene(study, design, ReplayOptions()).rig, notice=study.question.notice)
+    tracer = replace(make_scene(study, design, ReplayOptions()).setup, notice=study.question.notice)
     drawn, shares = survey.sample(size)  # spread evenly, so the interval of independent draws is on the wide side
     repeats = (shares * size).round().astype(int)
     loading_of, source_of, start_of = np.unravel_index(drawn, survey.shape)
@@ -133,12 +133,12 @@ def _both_ways(setup: _HarmSetup, task: tuple[int, int]) -> Floats | None:
         with_valves = replace(with_valves, horizon=setup.until - start)
     sensors_alone = replace(with_valves, playbook={sensor: np.zeros(0, int) for sensor in with_valves.playbook})
     nobody = np.zeros(len(setup.drinkers), bool)
-    pace = Pace(setup.quality_step, setup.quality_step)
+    pace = QualitySteps(setup.quality_step, setup.quality_step)
     results = []
     for tracer in (with_valves, sensors_alone):
         tally = _HarmTally(setup)
         record = run_event(tracer, source, start, setup.loading, guarded=nobody, pace=pace, observer=tally.add)
-        if not record.ended or tally.mass > most_drunk(setup.contaminant, tracer.horizon):
+        if not record.ended or tally.mass > max_mass_drawn(setup.contaminant, tracer.horizon):
             return None
         missed = record.first_alarm is None
         time = tracer.horizon if missed else record.first_alarm

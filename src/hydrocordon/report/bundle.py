@@ -7,13 +7,13 @@ from hydrocordon.model.study import Study
 from hydrocordon.report import tables
 from hydrocordon.report.gis import geojson_layers
 from hydrocordon.report.page import render_page
-from hydrocordon.report.races import Races
+from hydrocordon.report.races import RaceAnimations
 from hydrocordon.report.sheet import Sheet
 
 _CELL = 32_000  # characters; Excel breaks a row at a cell of 32,767
 
 
-def result_files(study: Study, result: Design | Frontier, races: Races, crs: str | None) -> dict[str, str]:
+def result_files(study: Study, result: Design | Frontier, races: RaceAnimations, crs: str | None) -> dict[str, str]:
     """Of a frontier, design.json, the tables and the layers are those of its knee."""
     design = result.points[result.knee] if isinstance(result, Frontier) else result
     files = {"report.html": render_page(study, result, races), "design.json": to_json(design)}

@@ -16,7 +16,7 @@ from hydrocordon.model.design import Alarm, Design, Frontier, SourceResult, repe
 from hydrocordon.model.network import Network
 from hydrocordon.model.study import Study
 from hydrocordon.report import curve, layout, tables
-from hydrocordon.report.races import Races
+from hydrocordon.report.races import RaceAnimations
 from hydrocordon.report.sheet import Sheet, show
 from hydrocordon.wording import replay, verdict_of
 from hydrocordon.wording.contaminant import UNITS
@@ -32,7 +32,7 @@ class _ShownSupply(NamedTuple):
     short: tuple[tuple[int, tuple[int, ...]], ...]  # seconds, and the steps between the nodes that run short then
 
 
-def render_page(study: Study, result: Design | Frontier, races: Races) -> str:
+def render_page(study: Study, result: Design | Frontier, races: RaceAnimations) -> str:
     """The page of a design, or of all the designs of a frontier."""
     designs = result.points if isinstance(result, Frontier) else (result,)
     shown = result.knee if isinstance(result, Frontier) else 0

@@ -19,7 +19,7 @@ _CORDONED_SHARES = 5  # of the room, where an open source's spread has one
 
 
 @dataclass
-class Races:
+class RaceAnimations:
     """The race between contaminant and valves for every source, in the compact lists that the page's script reads."""
 
     spreads: list[list[list[int]]]  # for each event: its nodes, and the steps between their arrivals
@@ -42,7 +42,7 @@ class _Timeline(NamedTuple):
     end: float  # the last time on the slider
 
 
-def make_races(study: Study, designs: Sequence[Design], trace: Trace) -> Races:
+def make_races(study: Study, designs: Sequence[Design], trace: Trace) -> RaceAnimations:
     """Trace each source's tightest event. Spreads are with nothing shut, so the designs of a frontier share them."""
     network = study.network
     sensors = [mask_of([network.node_index[name] for name in design.sensors], network.nodes) for design in designs]
@@ -57,7 +57,7 @@ def make_races(study: Study, designs: Sequence[Design], trace: Trace) -> Races:
     shares_left = sum(shares.values())
     room_left = _MAX_NODES
 
-    races = Races(spreads=[], runs=[[[] for _ in design.sources] for design in designs])
+    races = RaceAnimations(spreads=[], runs=[[[] for _ in design.sources] for design in designs])
     for event in sorted(uses, key=lambda event: -shares[event]):
         nodes, arrival, seen = trace(network.node_index[event.source], event.start, event.scale, event.draw)
         timelines = [

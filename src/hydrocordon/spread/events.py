@@ -18,13 +18,13 @@ from hydrocordon.model.network import Flows
 from hydrocordon.model.question import TIE
 from hydrocordon.model.study import Study
 from hydrocordon.spread.catalogue import EventCatalogue
-from hydrocordon.spread.front import Arcs, Goal, Scratch, make_arcs, make_scratch, trace_front
+from hydrocordon.spread.front import Arcs, FrontMemory, Goal, make_arcs, make_front_memory, trace_front
 from hydrocordon.spread.halving import scan_starts
 from hydrocordon.spread.reach import make_sweep, sweep_starts
-from hydrocordon.spread.starts import NO_ZONE, Focus, Scan, ScanMemory, ScanRules, make_scan_memory
+from hydrocordon.spread.starts import NO_ZONE, Scan, ScanMemory, ScanRules, ZoneQuery, make_scan_memory
 from hydrocordon.spread.traces import Traces
 from hydrocordon.spread.water.event import follow_events, make_plumes
-from hydrocordon.spread.water.follow import BARRIER, SENSOR, Stop
+from hydrocordon.spread.water.follow import BARRIER, SENSOR, StopRule
 
 Result = TypeVar("Result")
 _REACH_BYTES = 1 << 28  # for remembering which nodes each source reaches
@@ -40,7 +40,7 @@ class _Workspace(NamedTuple):
     """One thread's memory. Compiled code writes its results into the last three."""
 
     scan: ScanMemory
-    front: Scratch
+    front: FrontMemory
     nodes: Ints
     arrival: Floats
     seen: Floats
@@ -91,7 +91,7 @@ class Events(EventCatalogue):
             room = 2 * network.nodes + _ROOM
             self._local.workspace = _Workspace(
                 scan=make_scan_memory(make_plumes(network, steps, self.injection), self._starts),
-                front=make_scratch(network),
+                front=make_front_memory(network),
                 nodes=np.empty(room, np.intp),
                 arrival=np.empty(room),
                 seen=np.empty(room),
@@ -103,7 +103,7 @@ class Events(EventCatalogue):
     def deciding(
         self,
         source: int,
-        focus: Focus,
+        focus: ZoneQuery,
         enough: float = np.inf,
         timed: bool = False,
         notice_delay: float | None = None,
@@ -144,7 +144,7 @@ class Events(EventCatalogue):
             found += self._scan(source, focus, rules._replace(latest_within=np.inf, lead_within=cheap_step), known)
         return self.injecting(source, np.unique(np.concatenate(found)))
 
-    def _scan(self, source: int, focus: Focus, rules: ScanRules, known: Mask) -> list[Ints]:
+    def _scan(self, source: int, focus: ZoneQuery, rules: ScanRules, known: Mask) -> list[Ints]:
         """The deciding events of each loading and each span of starts. The zones that they touch become `known`."""
         memory = self.workspace().scan
         found = []
@@ -189,7 +189,7 @@ class Events(EventCatalogue):
 
     # Tracing events in real water
 
-    def stop(self, sensors: Mask | None = None, barrier: Mask | None = None) -> Stop:
+    def stop(self, sensors: Mask | None = None, barrier: Mask | None = None) -> StopRule:
         """The rule that ends a trace once the response to these sensors' alarm is over, or at a barrier node."""
         marks = np.zeros(self.study.network.nodes, np.uint8)
         if sensors is not None:
@@ -197,9 +197,9 @@ class Events(EventCatalogue):
         if barrier is not None:
             marks[barrier] |= BARRIER
         timing = self.study.timing
-        return Stop(marks=marks, alarms=self.study.redundancy, response=timing.response, limit=timing.followed)
+        return StopRule(marks=marks, alarms=self.study.redundancy, response=timing.response, limit=timing.followed)
 
-    def trace(self, source: int, events: Ints, stop: Stop | None = None) -> Traces:
+    def trace(self, source: int, events: Ints, stop: StopRule | None = None) -> Traces:
         """Follow some of a source's events, given in rising order. Without a stop they run to the horizon."""
         if stop is None:
             stop = self._at_horizon
@@ -221,7 +221,7 @@ class Events(EventCatalogue):
         until = np.where(alarm < np.inf, alarm + timing.response, timing.horizon)
         return traces.arrival <= traces.each(until)
 
-    def _follow(self, loading: int, source: int, events: Ints, stop: Stop) -> Iterator[Traces]:
+    def _follow(self, loading: int, source: int, events: Ints, stop: StopRule) -> Iterator[Traces]:
         """Modelled events of one loading, in batches of as many as the workspace holds."""
         workspace = self.workspace()
         starts = events % self._starts * self._start_step

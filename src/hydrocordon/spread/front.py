@@ -35,7 +35,7 @@ class Arcs(NamedTuple):
 
 
 @by_reference
-class Scratch(NamedTuple):
+class FrontMemory(NamedTuple):
     """One thread's working memory for following fronts."""
 
     best: Floats  # by node: the earliest arrival so far. It is all infinity between events
@@ -67,10 +67,10 @@ def make_arcs(network: Network, flows: Flows, stores: Stores) -> Arcs:
     )
 
 
-def make_scratch(network: Network) -> Scratch:
+def make_front_memory(network: Network) -> FrontMemory:
     """Allocate enough for any front in this network."""
     room = 2 * network.links + 2  # each arc enters the heap at most once
-    return Scratch(
+    return FrontMemory(
         best=np.full(network.nodes, np.inf),
         step=np.zeros(network.nodes, np.uint32),
         heap_time=np.empty(room),
@@ -123,7 +123,9 @@ def _pass_through(arcs: Arcs, node: int, start: float, time: float, step: int) -
 
 
 @inner
-def advance(arcs: Arcs, scratch: Scratch, source: int, start: float, goal: Goal, nodes: Ints, arrival: Floats) -> int:
+def advance(
+    arcs: Arcs, scratch: FrontMemory, source: int, start: float, goal: Goal, nodes: Ints, arrival: Floats
+) -> int:
     """Follow one front to its goal. Fill `nodes` and `arrival` in order of arrival, and return how many there are.
 
     Ties with the time at which it ends are included.
@@ -172,7 +174,7 @@ def advance(arcs: Arcs, scratch: Scratch, source: int, start: float, goal: Goal,
 
 @kernel
 def trace_front(
-    arcs: Arcs, scratch: Scratch, source: int, start: float, goal: Goal, nodes: Ints, arrival: Floats
+    arcs: Arcs, scratch: FrontMemory, source: int, start: float, goal: Goal, nodes: Ints, arrival: Floats
 ) -> int:
     """`advance`, for a caller in Python."""
     return advance(arcs, scratch, source, start, goal, nodes, arrival)

@@ -13,7 +13,7 @@ import numpy as np
 from hydrocordon.spread.compiled import inner, kernel, truth, whole
 from hydrocordon.spread.starts import Scan, ScanMemory, ScanRules
 from hydrocordon.spread.water.event import deciding_alarm, follow_sensed, follow_traced
-from hydrocordon.spread.water.follow import Injection, Stop, follow
+from hydrocordon.spread.water.follow import Injection, StopRule, follow
 
 _Followed = Any  # one record of ScanMemory.followed
 _Findings = Any  # the record of ScanMemory.findings
@@ -31,11 +31,11 @@ def _lead_sought(rules: ScanRules, findings: _Findings) -> float:
 
 
 @inner
-def _stop_for(memory: ScanMemory, scan: Scan, start: int, paired_alarm: float) -> Stop:
+def _stop_for(memory: ScanMemory, scan: Scan, start: int, paired_alarm: float) -> StopRule:
     """How far to follow an injection, given the model time of the latest alarm that it will be paired with."""
     after_alarm = max(scan.rules.response, _lead_sought(scan.rules, memory.findings[0]))
     limit = paired_alarm - start + after_alarm + _OVERRUN
-    return Stop(marks=scan.focus.marks, alarms=whole(0), response=0.0, limit=limit)
+    return StopRule(marks=scan.focus.marks, alarms=whole(0), response=0.0, limit=limit)
 
 
 @inner
@@ -51,7 +51,7 @@ def _follow_start(memory: ScanMemory, scan: Scan, start: int, paired_alarm: floa
     begins = float(start)
     if injection.limit:
         limit = max(rules.horizon, paired_alarm - start) + _OVERRUN
-        stop = Stop(marks=marks, alarms=rules.alarms, response=0.0, limit=limit)
+        stop = StopRule(marks=marks, alarms=rules.alarms, response=0.0, limit=limit)
         alarm = follow_sensed(pipework, memory.plumes, injection, scan.source, begins, stop)
         stop = _stop_for(memory, scan, start, max(paired_alarm, start + min(alarm, rules.horizon)))
         follow_traced(pipework, memory.plumes, injection.seconds, scan.source, begins, stop)
@@ -159,7 +159,9 @@ def _pair_pulses(memory: ScanMemory, scan: Scan, first: int, last: int, detected
     # To show that all of them alarm, the shortest pulse must. To show that none does, the longest must not.
     begins = float(last if detected else first)
     pulse = Injection(seconds=shortest if detected else longest, limit=injection.limit, dosing=injection.dosing)
-    stop = Stop(marks=scan.focus.marks, alarms=scan.rules.alarms, response=0.0, limit=horizon_ends - begins + _OVERRUN)
+    stop = StopRule(
+        marks=scan.focus.marks, alarms=scan.rules.alarms, response=0.0, limit=horizon_ends - begins + _OVERRUN
+    )
     alarm = begins + follow_sensed(scan.pipework, memory.plumes, pulse, scan.source, begins, stop)
 
     early = memory.pairing[0]

@@ -6,11 +6,11 @@ from hydrocordon.basics.arrays import Ints, Mask, mask_of
 from hydrocordon.model.question import TIE
 from hydrocordon.model.study import SAME_RISK
 from hydrocordon.spread.events import Events
-from hydrocordon.spread.starts import make_focus
+from hydrocordon.spread.starts import make_zone_query
 from hydrocordon.spread.traces import Traces
 
 
-class Notice:
+class NoticeExposure:
     """Finds the consumers whom one set of sensors warns too late, if a notice takes `seconds` from the alarm."""
 
     def __init__(self, events: Events, sensors: Mask, seconds: float) -> None:
@@ -19,7 +19,7 @@ class Notice:
         self._delay = seconds + TIE
         self._weight = events.study.weight
         zones = np.where(self._weight > 0, np.arange(len(sensors)), -1)  # each consumer is a zone of its own
-        self._focus = make_focus(sensors, zones, zones, self._weight)
+        self._focus = make_zone_query(sensors, zones, zones, self._weight)
         self._stop = events.stop(sensors)._replace(response=self._delay, limit=events.study.timing.horizon)
 
     def reached(self, source: int, enough: float = np.inf, which: Ints | None = None) -> tuple[float, Traces]:

@@ -11,7 +11,7 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import inner, kernel, whole
-from hydrocordon.spread.front import Arcs, Goal, Scratch, advance, cross
+from hydrocordon.spread.front import Arcs, FrontMemory, Goal, advance, cross
 
 _ROUNDING = 1e-3  # seconds; too much only traces more
 _BLOCKED = -1.0  # as a node's best time, this keeps the front out
@@ -55,7 +55,7 @@ def _strike_off(sweep: Sweep, nodes: Ints, arrival: Floats, found: int) -> float
 
 @inner
 def _find_useful(
-    arcs: Arcs, scratch: Scratch, sweep: Sweep, nodes: Ints, arrival: Floats, start: float, limit: float
+    arcs: Arcs, scratch: FrontMemory, sweep: Sweep, nodes: Ints, arrival: Floats, start: float, limit: float
 ) -> None:
     """Mark the nodes of the first start's trace that can be on a quickest way to an unreached one.
 
@@ -80,7 +80,7 @@ def _find_useful(
 
 
 @inner
-def _fence(arcs: Arcs, scratch: Scratch, useful: Mask, nodes: Ints, best: float) -> None:
+def _fence(arcs: Arcs, scratch: FrontMemory, useful: Mask, nodes: Ints, best: float) -> None:
     """Set the best time of the nodes just outside the useful ones: _BLOCKED fences a front in, infinity frees it."""
     for node in nodes:
         if useful[node]:
@@ -91,7 +91,7 @@ def _fence(arcs: Arcs, scratch: Scratch, useful: Mask, nodes: Ints, best: float)
 
 @inner
 def _scan_interval(
-    arcs: Arcs, scratch: Scratch, sweep: Sweep, source: int, start: float, last: float, nodes: Ints, arrival: Floats
+    arcs: Arcs, scratch: FrontMemory, sweep: Sweep, source: int, start: float, last: float, nodes: Ints, arrival: Floats
 ) -> int:
     """Strike off what the starts from `start` to `last` reach. Returns how many nodes that took, over all traces.
 
@@ -113,7 +113,7 @@ def _scan_interval(
 
 @kernel
 def sweep_starts(
-    arcs: Arcs, scratch: Scratch, sweep: Sweep, source: int, starts: int, nodes: Ints, arrival: Floats
+    arcs: Arcs, scratch: FrontMemory, sweep: Sweep, source: int, starts: int, nodes: Ints, arrival: Floats
 ) -> None:
     """Strike off every node that one of the starts reaches, interval by interval from the last start back.
 

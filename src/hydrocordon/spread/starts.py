@@ -10,7 +10,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
 from hydrocordon.spread.bundles import by_reference
-from hydrocordon.spread.water.event import Plumes
+from hydrocordon.spread.water.event import PlumePair
 from hydrocordon.spread.water.follow import SENSOR, Injection
 from hydrocordon.spread.water.pipework import Pipework
 from hydrocordon.spread.water.plume import Records
@@ -36,24 +36,24 @@ _FINDINGS = [
 
 
 @by_reference
-class Focus(NamedTuple):
+class ZoneQuery(NamedTuple):
     """What is to be found out about a source's events: the zones that they touch, with these sensors."""
 
     sensors: Mask
-    marks: Ints  # the sensors again, as a Stop has them
+    marks: Ints  # the sensors again, as a StopRule has them
     alarmed_zone: Ints  # by node: what it counts as when an event with an alarm touches it
     silent_zone: Ints  # the same for an event without an alarm
     first_zone: Ints  # the same when its sensor is the first to alarm
     weight: Floats  # by zone
 
 
-def make_focus(
+def make_zone_query(
     sensors: Mask,
     alarmed: Ints | None = None,
     silent: Ints | None = None,
     weight: Floats | None = None,
     firsts: bool = False,
-) -> Focus:
+) -> ZoneQuery:
     """Ask which zones are touched by events with an alarm, which by those without, and which sensors can be first.
 
     `alarmed` and `silent` give each node's zone from 0, or -1 where it does not matter. If they are one array, events
@@ -78,7 +78,7 @@ def make_focus(
         weight = np.zeros(0)
     zone_weight = np.zeros(zones + len(weight))
     zone_weight[1 : 1 + len(weight)] = weight
-    return Focus(
+    return ZoneQuery(
         sensors=sensors.copy(),
         marks=np.where(sensors, SENSOR, 0).astype(np.uint8),
         alarmed_zone=alarmed_zone,
@@ -112,7 +112,7 @@ class Scan(NamedTuple):
     pipework: Pipework
     injection: Injection
     source: int
-    focus: Focus
+    focus: ZoneQuery
     rules: ScanRules
     known: Mask  # by zone: some start touches it
 
@@ -121,14 +121,14 @@ class Scan(NamedTuple):
 class ScanMemory(NamedTuple):
     """One thread's working memory for scans."""
 
-    plumes: Plumes
+    plumes: PlumePair
     followed: Records  # a stack of starts, the latest at the bottom
     pairing: Records  # two more such records, for the bounds on an interval of pulses
     findings: Records  # a single record
     deciding: Ints  # the starts that stand for all
 
 
-def make_scan_memory(plumes: Plumes, starts: int) -> ScanMemory:
+def make_scan_memory(plumes: PlumePair, starts: int) -> ScanMemory:
     """Allocate enough for any scan of a window with so many starts."""
     followed = np.dtype(_FOLLOWED, align=True)
     # A start is noted at most three times: for what it touches, and on either side of it if alarms come and go.

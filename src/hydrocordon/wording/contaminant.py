@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from hydrocordon.basics.phrases import amount, clock, count, duration, listing, share
-from hydrocordon.model.contaminant import USUAL_LIMIT, named
+from hydrocordon.model.contaminant import USUAL_LIMIT, as_contaminant
 from hydrocordon.model.impact import Impact, ValveSample
 from hydrocordon.model.problem import Problem
 from hydrocordon.model.question import Timing, timing_of
@@ -58,7 +58,7 @@ def capitalised(text: str) -> str:
 
 def contaminant_terms(settings: Problem) -> str:
     """The sensor and the injection that were assumed."""
-    contaminant = named(settings.contaminant)
+    contaminant = as_contaminant(settings.contaminant)
     injection = contaminant.injection if contaminant else settings.injection
     lasts = f"lasts {duration(injection)}" if injection else "never stops"
     if contaminant:

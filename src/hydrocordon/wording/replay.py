@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from hydrocordon.basics.phrases import amount, clock, count, duration, listing, share
-from hydrocordon.model.loading import describe
+from hydrocordon.model.loading import describe_loading
 from hydrocordon.model.replay import EventResult, Replay, Stress
 from hydrocordon.model.supply import Supply
 from hydrocordon.wording.points import Point
@@ -93,7 +93,7 @@ def replay_terms(replay: Replay) -> str:
 
 def _event_name(result: EventResult) -> str:
     name = f"{result.source} at {clock(result.start)}"
-    loading = describe(result.demand_scale, result.demand_draw)
+    loading = describe_loading(result.demand_scale, result.demand_draw)
     return f"{name} ({loading})" if loading else name
 
 

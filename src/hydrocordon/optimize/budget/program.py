@@ -20,11 +20,19 @@ from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.optimize.budget.score import Scored, rescore
 from hydrocordon.optimize.budget.spending import limit_spending
 from hydrocordon.optimize.cheapest import cheapest, meets
-from hydrocordon.optimize.formulation import RISK_PROVED, Change, Dirty, Formulation, Race, fixed_cost, make_race
+from hydrocordon.optimize.formulation import (
+    RISK_PROVED,
+    DirtySide,
+    Formulation,
+    Race,
+    RequiredChange,
+    fixed_cost,
+    make_race,
+)
 from hydrocordon.optimize.highs import Clock, Program, solve
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.hops import both_ways
-from hydrocordon.spread.starts import make_focus
+from hydrocordon.spread.starts import make_zone_query
 
 MOST_PAIRS = 60_000  # sources x links; beyond this the root relaxation alone outlasts any usual time limit
 RISK_SCALE = 1e4  # of risk in a row, so that the solver's tolerance of 1e-6 is a tenth of RISK_PROVED
@@ -75,7 +83,7 @@ class BudgetProgram:
         self._events = events
         self._study = study
         self._requirement = requirement
-        self._rejected: list[Change] = []
+        self._rejected: list[RequiredChange] = []
         self._known: list[dict[int, _KnownEvent]] = [{} for _ in study.sources]  # by source and event
         for at, source in enumerate(study.sources.tolist()):
             self._add_events(at, events.injecting(source, events.spaced(_FIRST_EVENTS)))
@@ -195,7 +203,7 @@ class BudgetProgram:
         else:
             # Fewer valves never lower the risk, so a better design has other sensors, or a valve that this one lacks.
             sites = Devices(np.ones(len(devices.sensors), bool), ~devices.valves)
-        self._rejected.append(Change(devices, sites))
+        self._rejected.append(RequiredChange(devices, sites))
         return True
 
     def _add_events(self, at: int, which: Ints) -> bool:
@@ -241,7 +249,7 @@ class BudgetProgram:
         study = self._study
         model = self._model
         is_open = model.builder.column(integer=True)
-        dirty = Dirty(model)
+        dirty = DirtySide(model)
         for event in self._known[at].values():
             race = event.race
             dirty.race(race.part(slice(event.nodes_in_horizon)), unless=[is_open])
@@ -262,7 +270,7 @@ class BudgetProgram:
         builder = self._model.builder
         cordoned = builder.column()
         builder.at_least(-1, [], [cordoned, is_open])
-        reached = Dirty(self._model)
+        reached = DirtySide(self._model)
         for event in self._known[at].values():
             assert event.warning_race is not None
             reached.race(event.warning_race, unless=[cordoned])
@@ -300,8 +308,8 @@ def _late_events(events: Events, study: Study[Budget], devices: Devices, source:
     if study.timing.deadline == np.inf:
         return np.zeros(0, int)
     permitted = study.sensors.permitted
-    for_design = events.deciding(source, make_focus(devices.sensors))
-    for_all_sites = events.deciding(source, make_focus(permitted))
+    for_design = events.deciding(source, make_zone_query(devices.sensors))
+    for_all_sites = events.deciding(source, make_zone_query(permitted))
     traces = events.trace(source, np.union1d(for_design, for_all_sites), events.stop(devices.sensors))
     late = traces.alarm(devices.sensors, study.redundancy) > study.timing.deadline
     detectable = np.isfinite(traces.alarm(permitted, study.redundancy))

@@ -12,8 +12,8 @@ from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import inner, kernel
 from hydrocordon.spread.events import Events
-from hydrocordon.spread.water.event import Plumes, follow_event
-from hydrocordon.spread.water.follow import Injection, Stop
+from hydrocordon.spread.water.event import PlumePair, follow_event
+from hydrocordon.spread.water.follow import Injection, StopRule
 from hydrocordon.spread.water.pipework import Pipework
 
 SLOTS = 8  # events of each source
@@ -68,7 +68,9 @@ def make_race_slots(events: Events) -> RaceSlots:
 
 
 @inner
-def _order_sites(races: RaceSlots, plumes: Plumes, injection: Injection, begin: int, length: int, seen: Floats) -> None:
+def _order_sites(
+    races: RaceSlots, plumes: PlumePair, injection: Injection, begin: int, length: int, seen: Floats
+) -> None:
     """Fill the slot's `sites` by insertion, and `seen` with the model times of their alarms, ending with infinity."""
     sites = 0
     for place in range(length):
@@ -89,7 +91,7 @@ def _order_sites(races: RaceSlots, plumes: Plumes, injection: Injection, begin: 
 
 @inner
 def _count_in_time(
-    nodes: Ints, plumes: Plumes, begin: int, length: int, seen: Floats, wait: float, counts: Ints
+    nodes: Ints, plumes: PlumePair, begin: int, length: int, seen: Floats, wait: float, counts: Ints
 ) -> None:
     """For each node of a slot, count the sites that alarm more than `wait` before it is reached."""
     sites = 0
@@ -104,9 +106,9 @@ def _count_in_time(
 def refill(
     races: RaceSlots,
     pipework: Pipework,
-    plumes: Plumes,
+    plumes: PlumePair,
     injection: Injection,
-    stop: Stop,
+    stop: StopRule,
     notice: float,
     sources: Ints,
     starts: Floats,

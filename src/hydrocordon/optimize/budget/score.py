@@ -15,8 +15,8 @@ from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import Budget
 from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.spread.events import Events
-from hydrocordon.spread.notice import Notice
-from hydrocordon.spread.starts import make_focus
+from hydrocordon.spread.notice import NoticeExposure
+from hydrocordon.spread.starts import make_zone_query
 from hydrocordon.spread.traces import Traces
 
 _SAMPLED = 97  # events of a source; a prime, so that they fall at other times on each day
@@ -77,10 +77,10 @@ class _Scorer:
         self._segment = components(network.nodes, network.start[joined], network.end[joined])
         self._segment_weight = np.asarray(np.bincount(self._segment, study.weight), float)
         weighty = np.where(self._segment_weight[self._segment] > 0, self._segment, -1)
-        self._focus = make_focus(devices.sensors, weighty, weighty, self._segment_weight)
+        self._focus = make_zone_query(devices.sensors, weighty, weighty, self._segment_weight)
         self._notice = None
         if study.question.notice < np.inf:
-            self._notice = Notice(events, devices.sensors, study.question.notice)
+            self._notice = NoticeExposure(events, devices.sensors, study.question.notice)
 
         # A segment is entered only by a valve, so nothing matters but the ways to those and to the sensors.
         # With a limit, leaving the rest out rounds less than the assessment does.
@@ -115,7 +115,7 @@ class _Scorer:
         risk = min(cordon, reach) if cordon <= self._study.question.heaviest else reach
         return risk, traces.events[list(_witnesses(hit, weight))]
 
-    def _by_notice(self, notice: Notice, source: int, enough: float) -> tuple[float, Ints]:
+    def _by_notice(self, notice: NoticeExposure, source: int, enough: float) -> tuple[float, Ints]:
         """The weight reached before consumers are warned, and its witnesses. Past `enough` it may be too low."""
         which = None if self._exact else self._events.sample(source, _SAMPLED)
         unwarned, traces = notice.reached(source, enough, which)

@@ -14,7 +14,7 @@ from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import Budget
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.formulation import Formulation, fixed_devices
-from hydrocordon.optimize.highs import Builder
+from hydrocordon.optimize.highs import ProgramBuilder
 
 _BASE = 10**4  # times the integrality tolerance of 1e-6, this is far less than one
 _FINEST = Fraction(1, 10**16)  # of the limit: past the digits that a float holds
@@ -63,7 +63,7 @@ def limit_spending(model: Formulation, at_most: Fraction | None = None) -> Float
     return np.append(price, np.zeros(carries))
 
 
-def _limit_cost(builder: Builder, price: Floats, limit: Fraction) -> None:
+def _limit_cost(builder: ProgramBuilder, price: Floats, limit: Fraction) -> None:
     """The sum of price(j) x(j) <= limit, as in long addition: a row for each digit d, and whole carries.
 
     sum of digit(d, j) x(j) + carry(d) <= digit d of the limit + BASE carry(d + 1)
@@ -96,7 +96,7 @@ def _limit_cost(builder: Builder, price: Floats, limit: Fraction) -> None:
     _at_most(builder, units | carried_in, room)
 
 
-def _at_most(builder: Builder, factors: dict[int, int], most: int) -> None:
+def _at_most(builder: ProgramBuilder, factors: dict[int, int], most: int) -> None:
     """The sum of factor x column <= most."""
     columns = [column for column, factor in factors.items() if factor]
     builder.weighted(-most, columns, [-factors[column] for column in columns])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
-from hydrocordon.optimize.sensors.table import Table, add_gains, write_harms, write_shortfall
+from hydrocordon.optimize.sensors.table import HarmTable, add_gains, write_harms, write_shortfall
 from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import inner, kernel, whole
 
@@ -46,7 +46,7 @@ class _SearchState(NamedTuple):
 
 
 def branch_and_bound(
-    table: Table, sites: Mask, uses: Floats, aim: float, tolerance: float, most_nodes: int
+    table: HarmTable, sites: Mask, uses: Floats, aim: float, tolerance: float, most_nodes: int
 ) -> tuple[Mask, bool]:
     """The best design with a mean harm below `aim`, or no sensor at all; and whether the search was complete.
 
@@ -101,7 +101,7 @@ def _buy_fractions(state: _SearchState, free: Mask, money: float) -> tuple[float
 
 
 @inner
-def _site_to_branch_on(table: Table, state: _SearchState, depth: int, aim: float) -> int:
+def _site_to_branch_on(table: HarmTable, state: _SearchState, depth: int, aim: float) -> int:
     """Bound the present node by a few subgradient steps, and rule out the sites that cannot help below it.
 
     Returns the site to try next, or _NO_SITE if nothing below this node can be better than `aim`.
@@ -157,7 +157,7 @@ def _site_to_branch_on(table: Table, state: _SearchState, depth: int, aim: float
 
 
 @kernel
-def _explore(table: Table, state: _SearchState, aim: float, aim_share: float, most_nodes: int) -> bool:
+def _explore(table: HarmTable, state: _SearchState, aim: float, aim_share: float, most_nodes: int) -> bool:
     """Search depth first: with a site, and then without it. Returns whether the search was complete.
 
     A branch is followed only if it may go below `aim_share` of the best mean harm so far.

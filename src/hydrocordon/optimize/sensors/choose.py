@@ -10,13 +10,13 @@ from hydrocordon.model.study import Study
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.optimize.sensors.mean import least_mean
 from hydrocordon.optimize.sensors.placement import Placement, SensorBudget
-from hydrocordon.optimize.sensors.table import SAME_HARM, Table
+from hydrocordon.optimize.sensors.table import SAME_HARM, HarmTable
 from hydrocordon.optimize.sensors.tail import cvar, least_cvar, least_worst
 
 _IDLE = SAME_HARM / 1000  # a sensor that saves no more than this share of the harm can go, and no proof is lost
 
 
-def value_of(table: Table, statistic: str, sensors: Mask) -> float:
+def value_of(table: HarmTable, statistic: str, sensors: Mask) -> float:
     """The "mean", "worst" or "cvar" of the events' harms with these sensors."""
     if statistic == "cvar":
         return cvar(table, sensors)
@@ -25,7 +25,7 @@ def value_of(table: Table, statistic: str, sensors: Mask) -> float:
     return table.mean(sensors)
 
 
-def choose_sensors(study: Study[SensorsAlone], table: Table, clock: Clock) -> tuple[Placement, bool]:
+def choose_sensors(study: Study[SensorsAlone], table: HarmTable, clock: Clock) -> tuple[Placement, bool]:
     """The best sensors that are found within the budget and the time, and whether Ctrl-C ended the search."""
     question = study.question
     budget = SensorBudget(study)
@@ -54,7 +54,7 @@ def choose_sensors(study: Study[SensorsAlone], table: Table, clock: Clock) -> tu
     return _without_idle_sensors(study, table, best), interrupted
 
 
-def _without_idle_sensors(study: Study[SensorsAlone], table: Table, best: Placement) -> Placement:
+def _without_idle_sensors(study: Study[SensorsAlone], table: HarmTable, best: Placement) -> Placement:
     """Take away each sensor that the others make useless, the dearest first."""
     statistic = study.question.statistic
     sensors = best.sensors.copy()

@@ -13,7 +13,7 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats, Mask
 from hydrocordon.optimize.knapsack import TINY
 from hydrocordon.optimize.sensors.placement import SensorBudget
-from hydrocordon.optimize.sensors.table import Table
+from hydrocordon.optimize.sensors.table import HarmTable
 
 _NEW_SHARE = 0.1  # of the latest subgradient in the direction that is followed
 
@@ -30,7 +30,7 @@ _LEAST_FRACTION = 0.3  # of a sensor, for rounding to consider it
 class LagrangianBound:
     """The bound as it is raised step by step, from the harms that some good `sensors` leave."""
 
-    def __init__(self, budget: SensorBudget, table: Table, sensors: Mask) -> None:
+    def __init__(self, budget: SensorBudget, table: HarmTable, sensors: Mask) -> None:
         self.table = table
         self.bound = -np.inf
         self._budget = budget

@@ -13,7 +13,7 @@ from hydrocordon.optimize.sensors.branching import branch_and_bound
 from hydrocordon.optimize.sensors.lagrangian import LagrangianBound
 from hydrocordon.optimize.sensors.placement import OnProgress, Placement, SensorBudget, bound_needed
 from hydrocordon.optimize.sensors.program import solve_exactly
-from hydrocordon.optimize.sensors.table import SAME_HARM, Table
+from hydrocordon.optimize.sensors.table import SAME_HARM, HarmTable
 
 # Sizes of the table, in entries.
 _SMALL_TABLE = 10_000  # up to this, the exact methods take over after one round of the bound
@@ -37,7 +37,7 @@ _BRANCHING_TOLERANCE = SAME_HARM / 4  # half of what `bound_needed` allows
 
 def least_mean(
     budget: SensorBudget,
-    table: Table,
+    table: HarmTable,
     clock: Clock,
     gap: float,
     start: Mask,
@@ -68,14 +68,14 @@ def _has_gap(best: Placement, ceiling: float, gap: float) -> bool:
 
 def _raise_bound(
     budget: SensorBudget,
-    table: Table,
+    table: HarmTable,
     clock: Clock,
     gap: float,
     best: Placement,
     *,
     ceiling: float,
     on_progress: OnProgress,
-) -> tuple[Placement, Table]:
+) -> tuple[Placement, HarmTable]:
     """Improve the bound and the design in rounds. Also gives the table of the sites that a better design can have."""
     lagrangian = LagrangianBound(budget, table, best.sensors)
     earlier_bounds = [-np.inf] * _STALL_ROUNDS
@@ -108,7 +108,7 @@ def _raise_bound(
     return best, lagrangian.table
 
 
-def _branch(budget: SensorBudget, table: Table, clock: Clock, best: Placement, aim: float) -> Placement:
+def _branch(budget: SensorBudget, table: HarmTable, clock: Clock, best: Placement, aim: float) -> Placement:
     """Try to close the gap by branch and bound, with as many nodes as fit in a few seconds."""
     sites = mask_of(table.site, budget.nodes)
     seconds = min(clock.left() * _BRANCHING_SHARE, _MOST_BRANCHING_SECONDS)

@@ -12,7 +12,7 @@ from hydrocordon.model.study import Study
 from hydrocordon.optimize.formulation import Formulation
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.optimize.knapsack import TINY, Knapsack, Plane
-from hydrocordon.optimize.sensors.table import SAME_HARM, Table
+from hydrocordon.optimize.sensors.table import SAME_HARM, HarmTable
 from hydrocordon.spread.hops import both_ways
 
 _LEAST_PRICE = 1e-12  # so that sites which cost nothing can be ranked by gain for money too
@@ -67,7 +67,7 @@ class SensorBudget:
         """A program over these sites, with no rows and no objective yet."""
         return Formulation(self._study, self._cut, priced=False)
 
-    def fill(self, table: Table, sensors: Mask, barred: int | None = None) -> Placement:
+    def fill(self, table: HarmTable, sensors: Mask, barred: int | None = None) -> Placement:
         """Add the sensor that lowers the mean harm most for its price, while one helps and fits. Never `barred`."""
         sensors = sensors.copy()
         harms = table.harms(sensors)
@@ -90,7 +90,7 @@ class SensorBudget:
             harms = table.harms(sensors)
         return Placement(sensors, float(table.weight @ harms))
 
-    def swap(self, table: Table, best: Placement, clock: Clock) -> Placement:
+    def swap(self, table: HarmTable, best: Placement, clock: Clock) -> Placement:
         """Drop one sensor at a time and spend its money anew, until no such swap lowers the mean harm."""
         untried = np.flatnonzero(best.sensors & ~self.fixed).tolist()
         while untried and clock.left():

@@ -17,12 +17,12 @@ from hydrocordon.optimize.budget.spending import limit_spending
 from hydrocordon.optimize.formulation import Formulation
 from hydrocordon.optimize.highs import Clock, solve
 from hydrocordon.optimize.sensors.placement import Placement, SensorBudget
-from hydrocordon.optimize.sensors.table import Table
+from hydrocordon.optimize.sensors.table import HarmTable
 
 _SCALE = 1e6  # the aim in the program's units, so that the solver's tolerances cannot matter
 
 
-def solve_exactly(budget: SensorBudget, table: Table, clock: Clock, best: Placement, aim: float) -> Placement:
+def solve_exactly(budget: SensorBudget, table: HarmTable, clock: Clock, best: Placement, aim: float) -> Placement:
     """Improve `best` and its bound with HiGHS. Only designs with a mean harm of at most `aim` are looked for."""
     least = table.harms(budget.optional)
     unavoidable = float(table.weight @ least)  # the objective counts only what is added to this
@@ -44,7 +44,7 @@ def solve_exactly(budget: SensorBudget, table: Table, clock: Clock, best: Placem
     return replace(best, bound=bound)
 
 
-def _add_harms(model: Formulation, table: Table, least: Floats, unavoidable: float, aim: float) -> None:
+def _add_harms(model: Formulation, table: HarmTable, least: Floats, unavoidable: float, aim: float) -> None:
     """Add each event's columns u, with their rows and their part of the objective."""
     # Lists are quicker than arrays to read one item at a time.
     first = table.first.tolist()

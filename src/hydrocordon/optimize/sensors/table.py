@@ -16,7 +16,7 @@ SAME_HARM = 1e-6
 
 
 @by_reference
-class Table(NamedTuple):
+class HarmTable(NamedTuple):
     """Each event's harm if each site gives its alarm.
 
     An event's entries lie end to end, in order of rising harm. Only the sites that would save something are listed.
@@ -50,7 +50,7 @@ class Table(NamedTuple):
         write_shortfall(self, level, bought, shortfall)
         return shortfall
 
-    def narrowed(self, sites: Mask, whole: Floats) -> "Table":
+    def narrowed(self, sites: Mask, whole: Floats) -> "HarmTable":
         """The table of only these sites, and only where they do better than `whole`."""
         first = np.zeros_like(self.first)
         # Only what is written takes memory.
@@ -58,9 +58,9 @@ class Table(NamedTuple):
         harm = np.empty_like(self.harm)
         _copy_entries(self, sites.copy(), whole, first, site, harm)
         entries = first[-1]
-        return Table(first=first, site=site[:entries], harm=harm[:entries], whole=whole, weight=self.weight)
+        return HarmTable(first=first, site=site[:entries], harm=harm[:entries], whole=whole, weight=self.weight)
 
-    def beyond(self, low: float, high: float) -> "Table":
+    def beyond(self, low: float, high: float) -> "HarmTable":
         """The table of the tail: harms of `high` or more, less `low`. Smaller ones become 0."""
         counts = np.diff(self.first)
         kept_events = self.whole >= high
@@ -69,7 +69,7 @@ class Table(NamedTuple):
         is_smaller = harm < high
         harm -= np.float32(low)
         harm[is_smaller] = 0
-        return Table(
+        return HarmTable(
             first=np.append(0, np.cumsum(counts[kept_events])),
             site=self.site[kept_entries],
             harm=harm,
@@ -79,7 +79,7 @@ class Table(NamedTuple):
 
 
 @kernel
-def write_harms(table: Table, sensors: Mask, harms: Floats) -> None:
+def write_harms(table: HarmTable, sensors: Mask, harms: Floats) -> None:
     """Set each event's harm to that of its first entry with a sensor, or to its whole harm."""
     for event in range(len(harms)):
         harms[event] = table.whole[event]
@@ -90,7 +90,7 @@ def write_harms(table: Table, sensors: Mask, harms: Floats) -> None:
 
 
 @kernel
-def add_gains(table: Table, level: Floats, gains: Floats) -> None:
+def add_gains(table: HarmTable, level: Floats, gains: Floats) -> None:
     """Credit each site with the weighted harm that it would save below each event's level."""
     for event in range(len(level)):
         event_level = level[event]
@@ -102,7 +102,7 @@ def add_gains(table: Table, level: Floats, gains: Floats) -> None:
 
 
 @kernel
-def write_shortfall(table: Table, level: Floats, bought: Floats, shortfall: Floats) -> None:
+def write_shortfall(table: HarmTable, level: Floats, bought: Floats, shortfall: Floats) -> None:
     """Set each event's shortfall to 1, less what is bought of the sites below its level."""
     for event in range(len(level)):
         missing = 1.0
@@ -114,7 +114,7 @@ def write_shortfall(table: Table, level: Floats, bought: Floats, shortfall: Floa
 
 
 @kernel
-def _copy_entries(table: Table, sites: Mask, whole: Floats, first: Ints, site: Ints, harm: Floats) -> None:
+def _copy_entries(table: HarmTable, sites: Mask, whole: Floats, first: Ints, site: Ints, harm: Floats) -> None:
     """Fill `first`, `site` and `harm` with the entries of these sites that do better than `whole`."""
     used = 0
     for event in range(len(whole)):

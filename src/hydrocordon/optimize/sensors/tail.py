@@ -14,13 +14,13 @@ from hydrocordon.optimize.highs import Clock, solve
 from hydrocordon.optimize.knapsack import TINY
 from hydrocordon.optimize.sensors.mean import least_mean
 from hydrocordon.optimize.sensors.placement import OnProgress, Placement, SensorBudget, bound_needed
-from hydrocordon.optimize.sensors.table import Table
+from hydrocordon.optimize.sensors.table import HarmTable
 
 _EVENTS_ADDED = 40  # that join the set cover at a time
 _LEAST_COST = 1e-3  # of the dearest site, so that a cover takes no free sensor without need
 
 
-def least_worst(budget: SensorBudget, table: Table, clock: Clock, gap: float, on_progress: OnProgress) -> Placement:
+def least_worst(budget: SensorBudget, table: HarmTable, clock: Clock, gap: float, on_progress: OnProgress) -> Placement:
     """The sensors with the least harm in the worst event, by bisection on that harm.
 
     A target can be kept to if sensors cover every event that would pass it. Events join the cover as they fail.
@@ -56,7 +56,7 @@ def least_worst(budget: SensorBudget, table: Table, clock: Clock, gap: float, on
     return best
 
 
-def _require_cover(model: Formulation, table: Table, events: list[int], target: float) -> float:
+def _require_cover(model: Formulation, table: HarmTable, events: list[int], target: float) -> float:
     """Require a sensor that keeps each event to the target. Returns the next harm at which one is easier to cover."""
     next_harm = np.inf
     for event in events:
@@ -69,7 +69,7 @@ def _require_cover(model: Formulation, table: Table, events: list[int], target: 
     return next_harm
 
 
-def cvar(table: Table, sensors: Mask) -> float:
+def cvar(table: HarmTable, sensors: Mask) -> float:
     """The mean harm with these sensors in the worst events, which have a share of TAIL of the likelihood."""
     harms = table.harms(sensors)
     begins = _value_at_risk(harms, table.weight)
@@ -91,7 +91,7 @@ class _Range(NamedTuple):
     last: int
 
 
-def least_cvar(budget: SensorBudget, table: Table, clock: Clock, gap: float, on_progress: OnProgress) -> Placement:
+def least_cvar(budget: SensorBudget, table: HarmTable, clock: Clock, gap: float, on_progress: OnProgress) -> Placement:
     """The sensors with the least cvar, by branch and bound on the harm v at which the tail begins.
 
     cvar is the least, over v, of v + mean(max(harm - v, 0)) / TAIL, which for each v is a least mean.
@@ -137,14 +137,14 @@ def least_cvar(budget: SensorBudget, table: Table, clock: Clock, gap: float, on_
     return best
 
 
-def _possible_values_at_risk(budget: SensorBudget, table: Table, best_value: float) -> Floats:
+def _possible_values_at_risk(budget: SensorBudget, table: HarmTable, best_value: float) -> Floats:
     """The harms, in order, at which the tail of a design with a cvar below `best_value` can begin; then that value."""
     lowest = _value_at_risk(table.harms(budget.optional), table.weight)
     within = [harm[(harm >= lowest) & (harm < best_value)] for harm in (table.harm, table.whole)]
     return np.unique(np.concatenate([*within, [best_value]]))
 
 
-def _swap_for_tail(budget: SensorBudget, table: Table, best: Placement, clock: Clock) -> Placement:
+def _swap_for_tail(budget: SensorBudget, table: HarmTable, best: Placement, clock: Clock) -> Placement:
     """Swap sensors to lower the harms in the design's own tail, while that lowers its cvar."""
     while True:
         begins = _value_at_risk(table.harms(best.sensors), table.weight)

@@ -9,7 +9,7 @@ from hydrocordon.model.contaminant import Dose
 from hydrocordon.model.network import Network
 from hydrocordon.spread.bundles import by_reference
 from hydrocordon.spread.compiled import inner, kernel, truth, whole
-from hydrocordon.spread.water.follow import HOLD, SENSOR, Injection, Stop, follow
+from hydrocordon.spread.water.follow import HOLD, SENSOR, Injection, StopRule, follow
 from hydrocordon.spread.water.pipework import Pipework
 from hydrocordon.spread.water.plume import Plume, make_plume
 
@@ -29,18 +29,18 @@ def injection_of(dose: Dose | None) -> Injection:
 
 
 @by_reference
-class Plumes(NamedTuple):
+class PlumePair(NamedTuple):
     """One thread's working memory for the two views of an event. Without a sensor's limit, the two are one."""
 
     traced: Plume  # where there is any contaminant
     sensed: Plume  # where there is enough for a sensor
 
 
-def make_plumes(network: Network, steps: int, injection: Injection) -> Plumes:
+def make_plumes(network: Network, steps: int, injection: Injection) -> PlumePair:
     """Allocate enough for any event of this injection. `steps` is the most hydraulic steps of any loading."""
     traced = make_plume(network, steps)
     sensed = make_plume(network, steps) if injection.limit else traced
-    return Plumes(traced, sensed)
+    return PlumePair(traced, sensed)
 
 
 @inner
@@ -70,12 +70,12 @@ def deciding_alarm(plume: Plume, marks: Ints, alarms: int) -> float:
 
 @inner
 def follow_sensed(
-    pipework: Pipework, plumes: Plumes, injection: Injection, source: int, start: float, stop: Stop
+    pipework: Pipework, plumes: PlumePair, injection: Injection, source: int, start: float, stop: StopRule
 ) -> float:
     """Follow what sensors see. Returns the time from the start to the last alarm that is wanted, or infinity."""
     plume = plumes.sensed
     limit = stop.limit + HOLD  # a sensor that rises to its limit at the last moment needs time to be sure
-    at_alarm = Stop(marks=stop.marks, alarms=stop.alarms, response=0.0, limit=limit)
+    at_alarm = StopRule(marks=stop.marks, alarms=stop.alarms, response=0.0, limit=limit)
     follow(pipework, plume, injection, source, start, at_alarm, truth(True))
     if plume.progress[0].alarms > 0 or not stop.alarms:
         return np.inf
@@ -83,22 +83,24 @@ def follow_sensed(
 
 
 @inner
-def follow_traced(pipework: Pipework, plumes: Plumes, seconds: float, source: int, start: float, stop: Stop) -> None:
+def follow_traced(
+    pipework: Pipework, plumes: PlumePair, seconds: float, source: int, start: float, stop: StopRule
+) -> None:
     """Follow where any contaminant goes, up to the stop's limit or barrier. Its alarms are not used."""
     any_trace = Injection(seconds=seconds, limit=0.0, dosing=0.0)
-    unarmed = Stop(marks=stop.marks, alarms=whole(0), response=0.0, limit=stop.limit)
+    unarmed = StopRule(marks=stop.marks, alarms=whole(0), response=0.0, limit=stop.limit)
     follow(pipework, plumes.traced, any_trace, source, start, unarmed, truth(False))
 
 
 @inner
 def follow_event(
-    pipework: Pipework, plumes: Plumes, injection: Injection, source: int, start: float, stop: Stop
+    pipework: Pipework, plumes: PlumePair, injection: Injection, source: int, start: float, stop: StopRule
 ) -> int:
     """Follow an event to its stop. Returns how many nodes `plumes.traced.found` holds."""
     if injection.limit:
         alarm = follow_sensed(pipework, plumes, injection, source, start, stop)
         limit = min(stop.limit, alarm + stop.response)
-        after_response = Stop(marks=stop.marks, alarms=whole(0), response=0.0, limit=limit)
+        after_response = StopRule(marks=stop.marks, alarms=whole(0), response=0.0, limit=limit)
         follow_traced(pipework, plumes, injection.seconds, source, start, after_response)
     else:
         follow(pipework, plumes.traced, injection, source, start, stop, truth(True))
@@ -108,11 +110,11 @@ def follow_event(
 @kernel
 def follow_events(
     pipework: Pipework,
-    plumes: Plumes,
+    plumes: PlumePair,
     injection: Injection,
     source: int,
     starts: Floats,
-    stop: Stop,
+    stop: StopRule,
     nodes: Ints,
     arrival: Floats,
     seen: Floats,

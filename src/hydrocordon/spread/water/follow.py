@@ -34,7 +34,7 @@ _FLUSHED_EDGES = 1_000
 _FLUSHED_EDGES_PER_NODE = 20
 
 
-class Stop(NamedTuple):
+class StopRule(NamedTuple):
     """Where following may end early: `response` after the `alarms`-th sensor, or at the first barrier.
 
     It ends at `limit` in any case. That is past the horizon, since valves shut some time after a last-minute alarm.
@@ -73,7 +73,7 @@ def _watch_limit(plume: Plume, node: int, strength: float) -> None:
 
 
 @fused
-def _look_at(pipework: Pipework, plume: Plume, injection: Injection, stop: Stop, node: int) -> None:
+def _look_at(pipework: Pipework, plume: Plume, injection: Injection, stop: StopRule, node: int) -> None:
     """Mix what enters the node, and pass it on."""
     incidence = pipework.incidence
     state = plume.node[node]
@@ -120,7 +120,7 @@ def _look_at(pipework: Pipework, plume: Plume, injection: Injection, stop: Stop,
 
 
 @fused
-def _alarm(plume: Plume, stop: Stop, node: int, time: float, go_on_for: float) -> None:
+def _alarm(plume: Plume, stop: StopRule, node: int, time: float, go_on_for: float) -> None:
     """A sensor at the node would alarm at this time. After the last alarm that is wanted, go on for so many seconds."""
     progress = plume.progress[0]
     plume.node[node].seen = time
@@ -138,7 +138,7 @@ def _add_found(plume: Plume, node: int) -> None:
 
 
 @fused
-def _confirm_pending(pipework: Pipework, plume: Plume, stop: Stop) -> None:
+def _confirm_pending(pipework: Pipework, plume: Plume, stop: StopRule) -> None:
     """Time moves on, so the nodes that are dirty now have really been reached."""
     progress = plume.progress[0]
     for at in range(progress.pending):
@@ -160,7 +160,7 @@ def _confirm_pending(pipework: Pipework, plume: Plume, stop: Stop) -> None:
 
 
 @fused
-def _take_next(pipework: Pipework, plume: Plume, stop: Stop) -> int:
+def _take_next(pipework: Pipework, plume: Plume, stop: StopRule) -> int:
     """Take the next thing off the heap. Returns the node at which it changes something, or NONE.
 
     A plan that changes is left on the heap, so each entry is first checked against the present state.
@@ -212,7 +212,7 @@ def _has_faded(plume: Plume) -> bool:
 
 
 @fused
-def _begin(pipework: Pipework, plume: Plume, injection: Injection, source: int, start: float, stop: Stop) -> None:
+def _begin(pipework: Pipework, plume: Plume, injection: Injection, source: int, start: float, stop: StopRule) -> None:
     """Clear the last plume away, and start the injection."""
     rinse(plume)
     progress = plume.progress[0]
@@ -238,7 +238,7 @@ def _begin(pipework: Pipework, plume: Plume, injection: Injection, source: int, 
 
 @inner
 def follow(
-    pipework: Pipework, plume: Plume, injection: Injection, source: int, start: float, stop: Stop, alarming: bool
+    pipework: Pipework, plume: Plume, injection: Injection, source: int, start: float, stop: StopRule, alarming: bool
 ) -> None:
     """Follow one injection to its stop. `plume.found` then lists nodes, and their records have the times.
 
