@@ -17,6 +17,7 @@ from typer.testing import CliRunner
 import hydrocordon as hc
 from hydrocordon.cli.app import app
 from hydrocordon.epanet.hydraulics import start_hydraulics
+from hydrocordon.wording import verdict_of
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -120,6 +121,14 @@ def run(*words, status=0):
     assert result.exit_code == status, result.output
     assert "Traceback" not in result.output
     return result
+
+
+def said_of(design):
+    """All that the verdict says, by topic."""
+    verdict, said = verdict_of(design), {}
+    for point in (*verdict.answer(), *verdict.worst(), *verdict.assumed()):
+        said[point.topic] = f"{said.get(point.topic, '')} {point.in_full}".strip()
+    return said
 
 
 def run_json(*words, status=0):

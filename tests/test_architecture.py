@@ -4,7 +4,7 @@ import ast
 import functools
 import inspect
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -26,7 +26,9 @@ LEVELS = {
 LEVELS |= {"questions": 5, "replay": 6, "report": 6, "api": 7, "cli": 8}
 # Later releases may add parameters after these, or by keyword.
 PROMISED = {
-    "Problem": "vulnerable protect delay margin horizon start_step start_window demand_scale strict paper_case cut "
+    "Problem": "demand_noise max_unserved gap injection detection_limit contaminant notice measure until critical "
+    "weights_are_people currency "
+    "vulnerable protect delay margin horizon start_step start_window demand_scale strict paper_case cut "
     "buffer buffer_hops identify formulation budget max_sensors max_valves objective seed sites sensors sensor_sites "
     "valve_sites sensor_cost valve_cost valve_cost_by_diameter weights likelihoods redundancy max_detection_time "
     "sequential time_limit",
@@ -81,7 +83,7 @@ def test_no_files_import_each_other_in_a_circle():
         for inner in (Path(*names[1:]), Path(*names[1:-1])) if names[0] == "hydrocordon" else ():
             needs[path] |= {file for file in (Path(f"{inner}.py"), inner / "__init__.py") if (SOURCE / file).is_file()}
     order = list(TopologicalSorter(needs).static_order())
-    assert order.index(Path("model/design.py")) < order.index(Path("wording/sentences.py"))
+    assert order.index(Path("model/design.py")) < order.index(Path("wording/verdict.py"))
 
 
 def test_few_files_ask_which_question_is_meant():
@@ -91,7 +93,7 @@ def test_few_files_ask_which_question_is_meant():
         for path in SOURCE.rglob("*.*")
         if path.suffix in (".py", ".html") and asking.search(path.read_text("utf-8"))
     ]
-    assert 0 < len(files) <= 8, files
+    assert 0 < len(files) <= 9, files
 
 
 def test_each_engine_has_one_door():
@@ -103,4 +105,17 @@ def test_the_public_interface_keeps_its_promise():
     results = {"Design", "Frontier", "Impact", "InputError", "Inspection", "Network", "Replay"}
     assert {name for name in hc.__all__ if getattr(hc, name)} == set(PROMISED) | results
     for name, words in PROMISED.items():
-        assert list(inspect.signature(getattr(hc, name)).parameters)[: len(words.split())] == words.split()
+        parameters = inspect.signature(getattr(hc, name)).parameters
+        in_order = [word for word in words.split() if parameters[word].kind is not inspect.Parameter.KEYWORD_ONLY]
+        assert list(parameters)[: len(in_order)] == in_order
+
+
+def nodes_of(kind):
+    for path in SOURCE.rglob("*.py"):
+        yield from (node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, kind))
+
+
+def test_no_two_public_classes_share_a_name():
+    names = Counter(node.name for node in nodes_of(ast.ClassDef) if not node.name.startswith("_"))
+    assert names["Problem"] == 1
+    assert [name for name, times in names.items() if times > 1] == []

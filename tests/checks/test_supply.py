@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 import pytest
-from support import CHAIN, TOWN, public, read, run, run_json, write
+from support import CHAIN, TOWN, public, read, run, run_json, said_of, write
 
 import hydrocordon as hc
 from hydrocordon.checks import supply
@@ -18,7 +18,6 @@ from hydrocordon.epanet.pressure_driven import PressureDrivenSolver
 from hydrocordon.epanet.project import EpanetError
 from hydrocordon.model.loading import AS_MODELLED
 from hydrocordon.model.study import make_study
-from hydrocordon.wording import verdict_of
 from hydrocordon.workers.ensemble import Ensemble
 
 # T rests behind a check valve until R is shut out. It holds 2 m x 78.54 m2 = 157.1 m3, or 15,708 s of D's 10 L/s.
@@ -108,9 +107,9 @@ def test_a_failed_simulation_is_unknown_everywhere(tmp_path, monkeypatch):
 
 def test_without_a_simulation_the_verdict_says_so(tmp_path):
     design = hc.design(read(tmp_path, CHAIN.replace("A 0 0", "A 0 1")))
-    text = dict(verdict_of(design).lines())["Supply"]
+    text = said_of(design)["Supply"]
     assert design.playbook[0].unserved is None and "Pressure was not checked" in text
-    assert "1 consumer inside its cordons and cuts 1 more off" in text
+    assert "seals in or cuts off 2 consumers" in text
 
 
 def test_a_needless_loss_is_pointed_out_in_every_output(tmp_path):

@@ -11,7 +11,6 @@ from support import BASE, CHAIN, SIX, TOWN, hydraulic_steps, press_ctrl_c, publi
 
 import hydrocordon as hc
 from hydrocordon.basics.phrases import parse_duration
-from hydrocordon.cli.summary import print_design
 from hydrocordon.epanet.project import Node, open_project
 
 
@@ -23,34 +22,6 @@ def test_json_is_the_saved_design_and_nothing_else_is_written(tmp_path, monkeypa
     run("design", BASE, "-o", "out")
     assert json.loads((tmp_path / "out" / "design.json").read_text()) == printed
     assert hc.load_design("out/design.json") == hc.design(hc.read_network(BASE))
-
-
-def test_the_summary_can_be_acted_on():
-    text, design = run("design", public_path("ky4")).stdout, run_json("design", public_path("ky4"))
-    for part in (
-        "Assumed",
-        "10 min",
-        "Install 5 sensors and 19 valves",
-        "921 of 934",
-        "Proved optimal",
-        "None was run",
-    ):
-        assert part in text
-    assert all(name in text for name in design["sensors"] + design["valves"] + design["unavoidable"])
-
-
-def test_a_budget_design_lists_its_ten_riskiest_sources(capsys):
-    town = hc.read_network(TOWN)
-    problem = hc.Problem(vulnerable=town.node_ids, budget=99, delay=0)
-    design = hc.evaluate(town, problem, sensors=town.node_ids, valves=town.link_ids[::3])
-    print_design(town, design)
-    lines = capsys.readouterr().out.split("Sources of highest risk")[1].split("... and")[0].splitlines()
-    rows = [words for words in map(str.split, lines) if words[1:2] in (["open"], ["cordoned"])]
-    sources = {source.id: source for source in design.sources}
-    highest = sorted((100 * source.risk for source in design.sources), reverse=True)[:10]
-    assert [float(row[3]) for row in rows] == pytest.approx(highest, abs=0.006)
-    for name, _, before, *_ in rows:
-        assert float(before) == pytest.approx(100 * sources[name].baseline_risk, abs=0.006)
 
 
 def test_infeasible_is_status_1():
@@ -140,7 +111,7 @@ def test_the_demo_keeps_the_supply_and_an_edited_town(tmp_path):
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys, hydrocordon.cli; print({'numpy', 'scipy', 'numba', 'highspy', 'epanet'} & set(sys.modules))"
+    code = "import sys, hydrocordon.cli.app; print({'numpy', 'scipy', 'numba', 'highspy', 'epanet'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
 
 

@@ -1,10 +1,9 @@
 """The default window, and why it is cut short."""
 
 import pytest
-from support import CHAIN, DATA, default_design, public, read, run, run_json
+from support import CHAIN, DATA, default_design, public, read, run, run_json, said_of
 
 import hydrocordon as hc
-from hydrocordon.wording import verdict_of
 
 pytestmark = pytest.mark.usefixtures("without_supply")
 
@@ -57,7 +56,7 @@ LONG = "[PATTERNS]\nP " + "1 " * 200
 def test_the_default_window(tmp_path, text, hours, why):
     design = hc.design(read(tmp_path, text))
     assert design.settings.start_window / HOUR == hours and design.settings.start_step is None
-    assert bool(design.window_cut_short) == bool(why) and why in dict(verdict_of(design).lines())["Assumed"]
+    assert bool(design.window_cut_short) == bool(why) and why in said_of(design)["Events"]
 
 
 @pytest.mark.parametrize(("steps", "hours"), [(100, 74.8), (50, 24.8), (40, None)])

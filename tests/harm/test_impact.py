@@ -198,7 +198,7 @@ def test_the_command_writes_a_table_a_layer_and_a_page(tmp_path):
         "'=R": 100,
     }
     assert len(json.loads((tmp_path / "impact.geojson").read_text())["features"]) == 5
-    assert "1 sensor detects 60% of events." in run(*words).stdout and "polyline" in (
+    assert "The sensors detect 60% of events." in run(*words).stdout and "polyline" in (
         tmp_path / "impact.html"
     ).read_text("utf-8")
 

@@ -207,7 +207,7 @@ def test_sources_get_cordons_and_sensors_of_their_own(tmp_path):
 
 def test_a_source_above_its_floor_is_listed_or_under_a_budget_left_open(tmp_path):
     words = ["design", write(tmp_path, CHAIN), "--max-unserved", 0.1]
-    assert "lose more than 10% for these sources: R (100%)" in run(*words).stdout
+    assert "loses more than 10% for: R (100%)" in run(*words).stdout
     design = run_json(*words, "--budget", 5)
     assert (design["status"], design["cost"], design["risk"]) == ("optimal", 0, 1)
     given = hc.evaluate(read(tmp_path, CHAIN), hc.Problem(budget=5, max_unserved=0.1), sensors="R", valves="P2")

@@ -1,12 +1,11 @@
 """Small networks in which real water raises an alarm later than the front would, or never."""
 
 import pytest
-from support import CHAIN, DATA, read, run, run_json
+from support import CHAIN, DATA, read, run, run_json, said_of
 
 import hydrocordon as hc
 from hydrocordon.model.study import make_study
 from hydrocordon.questions.route import solver_for
-from hydrocordon.wording import verdict_of
 
 WATER = DATA / "water"
 
@@ -88,7 +87,7 @@ class TestAlarms:
 
     def test_the_verdict_names_what_it_assumed(self):
         _, design = design_of("backwash", vulnerable="Works", injection=120, detection_limit=0.1, delay=300)
-        assumed = dict(verdict_of(design).lines())["Assumed"]
+        assumed = " ".join(said_of(design).values())
         assert all(part in assumed for part in ("10%", "2 min", "5 min after the alarm", "still shut"))
 
 

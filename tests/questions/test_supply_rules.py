@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CHAIN, DATA, TOWN, public, read, run, run_json, write
+from support import CHAIN, DATA, TOWN, public, read, run, run_json, said_of, write
 
 import hydrocordon as hc
 from hydrocordon.checks import supply
 from hydrocordon.epanet.delivery import deliver
 from hydrocordon.epanet.history import history_of
 from hydrocordon.model.loading import AS_MODELLED
-from hydrocordon.wording import verdict_of
 
 WATER = DATA / "water"
 HOUR = 3600
@@ -22,7 +21,7 @@ TOWN_SOURCES = "reservoirs,tanks,tag:hydrant"
 def verified(name, **options):
     network = hc.read_network(WATER / f"{name}.inp")
     design = hc.design(network, hc.Problem(max_unserved=0.1, **options), verify=hc.ReplayOptions(starts=1), workers=1)
-    return design, dict(verdict_of(design).lines())
+    return design, said_of(design)
 
 
 def test_a_tower_that_is_low_on_friday():
@@ -157,7 +156,7 @@ def test_only_containment_may_take_critical_water_and_only_if_the_tightest_cordo
         (),
     )
     assert (budgeted.cost, budgeted.critical[0].short_in, budgeted.critical[0].reached_from) == (0, (), ("R",))
-    assert "D: Contaminant can reach it from R." in dict(verdict_of(budgeted).lines())["Critical"]
+    assert "D: Contaminant can reach it from R." in said_of(budgeted)["Critical"]
 
 
 def test_every_point_of_a_frontier_keeps_the_critical_water(tmp_path):

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CHAIN, DATA, read, run, run_json, write
+from support import CHAIN, DATA, read, run, run_json, said_of, write
 
 import hydrocordon as hc
 from hydrocordon.epanet.hydraulics import simulate
 from hydrocordon.model.loading import Loading
-from hydrocordon.wording import verdict_of
 
 pytestmark = pytest.mark.usefixtures("without_supply")
 
@@ -98,8 +97,8 @@ def test_an_open_source_that_a_closure_makes_worse_is_reported(tmp_path):
     replay = hc.verify(network, design, workers=1)
     (low,) = replay.underestimates
     assert replay.holds and (low.source, low.estimate, low.measured) == ("S", pytest.approx(0.25), pytest.approx(0.75))
-    assert "exposed 75%, not 25%" in dict(verdict_of(replace(design, replay=replay)).findings())["Open sources"]
-    assert "can still set off an alarm" in dict(verdict_of(design).lines())["Protection"]
+    assert "exposed 75%, not 25%" in said_of(replace(design, replay=replay))["Estimates"]
+    assert "can still set off an alarm" in said_of(design)["Not sealed in"]
 
 
 def test_an_open_source_is_sampled_though_only_a_later_alarm_shuts_valves():

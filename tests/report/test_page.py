@@ -221,9 +221,9 @@ def test_risk_before_and_after(show, tmp_path, saved):
     for view, colour in (("before", "1d1147" if saved else "dfe5e9"), ("after", "fcf4b6")):
         page.click(f"#views [value={view}]")
         tip, shade = point_at(page, "R")
-        assert f"Risk before: {before}\nRisk after: 0% (cordoned)" in tip and shade == colour
+        assert f"Risk before: {before}\nRisk after: 0% (sealed in)" in tip and shade == colour
         tip, shade = point_at(page, "C")
-        assert "Risk before: 100%\nRisk after: 100% (open)" in tip and shade == "1d1147"
+        assert "Risk before: 100%\nRisk after: 100% (not sealed in)" in tip and shade == "1d1147"
         assert "50% or more" in page.inner_text("#risk-scale")
 
 

@@ -79,4 +79,4 @@ def test_a_start_between_grid_points_counts(tmp_path):
     assert run_json("design", path, "--sensor-sites", "X", "-o", tmp_path)["unavoidable"] == ["DY"]
     assert run_json("verify", path, tmp_path / "design.json", "--at", "0:53", "--workers", 1)["leaked"] == 0
     gridded = run("design", path, "--sensor-sites", "X", "--start-step", "5min").stdout
-    assert "Protected consumers: 2 of 2" in gridded and "no promise for starts in between" in gridded
+    assert "2 of 2 consumers" in gridded and "no promise for starts in between" in gridded

@@ -85,7 +85,7 @@ class SupplyRules:
             allowance = self._allowance(design, source)
             if row.unserved > allowance:
                 reason = (
-                    f"The alarm at {row.sensor} loses {share(row.unserved)} of a day's water, and one from source "
+                    f"The alarm at {row.sensor} loses {share(row.unserved)} of a day's water, and one from "
                     f"{source} may lose {share(allowance)}."
                 )
                 yield Breach(row, source, reason)

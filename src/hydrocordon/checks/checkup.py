@@ -61,8 +61,8 @@ def check_up(network: Network, flows: Flows, sources: Mask, consumers: Mask) -> 
     yield from _finding(
         "idle_sources",
         network.node_names(sources & ~drains),
-        "Sources that never flow",
-        "In this model nothing leaves them, so their cordons may be too small for a day when they do.",
+        "Entry points that never flow",
+        "In this model nothing leaves them, so their sealed areas may be too small for a day when they do.",
     )
     if network.model is None:
         return
@@ -84,7 +84,7 @@ def check_up(network: Network, flows: Flows, sources: Mask, consumers: Mask) -> 
     yield from _finding(
         "inflows",
         network.node_names(inflows & ~sources),
-        "Inflow junctions that are not among the sources",
+        "Inflow junctions that are not among the entry points",
         "Water enters there. To guard them too, add the word inflows, or their ids, to --vulnerable.",
     )
     yield from _finding(

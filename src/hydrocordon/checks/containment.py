@@ -83,10 +83,10 @@ class _ContainmentAssessor(Assessor):
         network = self.study.network
         too_early = np.flatnonzero(touched & self._protected[traces.nodes])
         if not len(too_early):
-            return f"No valve parts what source {source} touches from {listing(network.node_names(exposed))}."
+            return f"No valve parts what an event at {source} touches from {listing(network.node_names(exposed))}."
         first = too_early[traces.arrival[too_early].argmin()]
         consumer = network.node_ids[traces.nodes[first]]
         return (
-            f"Source {source} reaches consumer {consumer} after {duration(traces.arrival[first])}, "
+            f"An event at {source} reaches consumer {consumer} after {duration(traces.arrival[first])}, "
             f"before valves are shut; it exposes {count(len(exposed), 'consumer')}."
         )

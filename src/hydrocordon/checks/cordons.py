@@ -118,7 +118,7 @@ class Assessor(ABC):
         if missed.any():
             faults.append(self._missed_fault(source, int(traces.events[missed][0])))
         if (detected & (alarm > study.timing.deadline)).any():
-            faults.append(f"Source {result.id} is seen only after {duration(alarm[detected].max())}.")
+            faults.append(f"An event at {result.id} is seen only after {duration(alarm[detected].max())}.")
         if faults:
             events.keep(source, traces.events)
         return Detection(traces=traces, alarm=alarm, missed=missed, result=result, faults=faults)
@@ -153,7 +153,7 @@ class Assessor(ABC):
         needed = self.study.redundancy
         sensors = "no sensor" if needed == 1 else f"fewer than {needed} sensors"
         start, _ = self.events.when(source, event)
-        return f"Source {name}: {sensors} would see some of its events, such as that at {clock(start)}."
+        return f"Entry point {name}: {sensors} would see some of its events, such as that at {clock(start)}."
 
     def _closest_race(self, detection: Detection, source: int, cordon: Ints) -> tuple[int, float]:
         """The detected event that would leave the cordon soonest after its alarm, and that time: the alarm's lead.

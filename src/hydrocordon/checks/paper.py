@@ -45,7 +45,7 @@ def assess_paper(study: Study[PaperCase], graph: Digraph, cut: Digraph, devices:
         sensors = network.node_names(np.sort(reach[devices.sensors[reach]]))
         if len(sensors) < study.redundancy:
             faults.append(
-                f"Source {name} reaches {count(len(sensors), 'sensor')} and needs {study.redundancy}. "
+                f"Entry point {name} reaches {count(len(sensors), 'sensor')} and needs {study.redundancy}. "
                 "Permit more sensor sites downstream of it."
             )
             results.append(SourceResult(id=name, cordoned=False, undetected=1))
@@ -117,7 +117,7 @@ def _rings_to_alarm(graph: Digraph, source: int, sensors: Mask, needed: int) -> 
 def _consumers_given_as_dirty(study: Study) -> Iterator[str]:
     network = study.network
     for name in network.node_names(study.sources[study.consumers[study.sources]]):
-        yield f"Consumer {name} is itself a source. Take it out of --vulnerable or --protect."
+        yield f"Consumer {name} is itself an entry point. Take it out of --vulnerable or --protect."
     for name in network.node_names(study.buffer & study.consumers):
         yield f"Consumer {name} is in --buffer, which is on the dirty side. Take it out of one of them."
 
@@ -134,8 +134,8 @@ def _consumers_before_alarm(study: Study[PaperCase], source: int, rings: list[li
 def _too_near(study: Study[PaperCase], source: int, consumer: int, hops: int, alarm_hops: int) -> str:
     ids = study.network.node_ids
     return (
-        f"Consumer {ids[consumer]} is {count(hops, 'hop')} from source {ids[source]}, and the alarm needs "
-        f"{count(alarm_hops, 'hop')}: {count(alarm_hops - hops + 1, 'hop')} missing. Permit sensors nearer the source, "
+        f"Consumer {ids[consumer]} is {count(hops, 'hop')} from entry point {ids[source]}, and the alarm needs "
+        f"{count(alarm_hops, 'hop')}: {count(alarm_hops - hops + 1, 'hop')} missing. Permit sensors nearer to it, "
         "take the consumer out of --protect, or use --paper-case 1."
     )
 
@@ -159,6 +159,6 @@ def _confused_sources(study: Study[PaperCase], graph: Digraph, sensors: Mask) ->
         if len(np.setxor1d(seen_by[one], seen_by[other])) < study.redundancy:
             first, second = study.network.node_names(study.sources[[one, other]])
             yield (
-                f"Sources {first} and {second} cannot be told apart: too few sensor sites see one and not the "
-                "other. Permit such a site, treat them as one source, or drop --identify."
+                f"Entry points {first} and {second} cannot be told apart: too few sensor sites see one and not the "
+                "other. Permit such a site, treat them as one, or drop --identify."
             )

@@ -183,13 +183,13 @@ def _too_soon(study: Study, node: int, cause: _Cause) -> str:
     consumer = study.network.node_ids[node]
     source = study.network.node_ids[cause.source]
     if node == cause.source:
-        return f"Consumer {consumer} is itself a source. Take it out of --vulnerable or --protect."
+        return f"Consumer {consumer} is itself an entry point. Take it out of --vulnerable or --protect."
     if cause.arrival == np.inf:
         return (
-            f"No permitted valve parts consumer {consumer} from what source {source} touches. "
+            f"No permitted valve parts consumer {consumer} from what an event at {source} touches. "
             "Permit a valve between them, or drop --strict."
         )
-    reaches = f"Source {source} reaches consumer {consumer} in {duration(cause.arrival)}"
+    reaches = f"An event at {source} reaches consumer {consumer} in {duration(cause.arrival)}"
     if cause.alarm == np.inf:
         return f"{reaches}, past too few permitted sensor sites. Permit more near {source}, or drop --strict."
     shut = cause.alarm + study.timing.response
@@ -209,7 +209,7 @@ def _too_late(events: Events, source: int, late: Ints, alarm: Floats) -> str:
     study = events.study
     start, _ = events.when(source, int(late[alarm.argmax()]))
     return (
-        f"The event from source {study.network.node_ids[source]} at {clock(start)} takes {duration(alarm.max())} "
+        f"The event from {study.network.node_ids[source]} at {clock(start)} takes {duration(alarm.max())} "
         f"to pass {count(study.redundancy, 'permitted sensor site')}: "
         f"{duration(alarm.max() - study.timing.deadline)} over --max-detection-time. Raise it, or permit nearer sites."
     )

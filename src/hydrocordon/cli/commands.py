@@ -13,7 +13,7 @@ from hydrocordon.api import designing, reading
 from hydrocordon.basics.errors import InputError, raise_faults
 from hydrocordon.basics.phrases import listing
 from hydrocordon.cli import summary
-from hydrocordon.cli.delivery import Delivery
+from hydrocordon.cli.delivery import ResultDelivery
 from hydrocordon.cli.options import FILE_OPTIONS, REPLAY_TERMS, WORKER_OPTIONS
 from hydrocordon.cli.request import Request
 from hydrocordon.cli.terminal import FAILED, INTERRUPTED, working
@@ -57,7 +57,7 @@ def demo(output: Path, as_json: bool, verbose: bool) -> None:
 def inspect(request: Request) -> None:
     """Show what was read from a network, and what looks wrong."""
     with working():
-        delivery = Delivery(request)
+        delivery = ResultDelivery(request)
         inputs = delivery.inputs
         found = reading.inspect(inputs.network, **inputs.values(["vulnerable"]))
     # The summary has a place of its own for the model's notices.
@@ -74,7 +74,7 @@ def design(request: Request) -> None:
     if not replays and not any(name in options for name in (*SUPPLY_OPTIONS, "measure")):
         _refuse(request, WORKER_OPTIONS, "applies only to a replay. Add --verify, or drop it.")
     with working():
-        delivery = Delivery(request)
+        delivery = ResultDelivery(request)
         inputs = delivery.inputs
         # The paper's cases know no concentrations, but their replay does.
         for_replay = DOSE if replays and "paper_case" in options else ()
@@ -97,7 +97,7 @@ def verify(request: Request) -> None:
     """Replay a saved design, or the user's own devices."""
     _check_what_to_verify(request)
     with working():
-        delivery = Delivery(request)
+        delivery = ResultDelivery(request)
         inputs = delivery.inputs
         how = inputs.replay_options()
         saved = inputs.saved_design()
@@ -135,7 +135,7 @@ def verify(request: Request) -> None:
 def frontier(request: Request) -> None:
     """Find the best design at each of several budgets."""
     with working():
-        delivery = Delivery(request)
+        delivery = ResultDelivery(request)
         inputs = delivery.inputs
         problem = inputs.problem()
         terms = inputs.values(["points", "workers"])
@@ -152,7 +152,7 @@ def impact(request: Request) -> None:
     from hydrocordon.api import measuring
 
     with working():
-        delivery = Delivery(request)
+        delivery = ResultDelivery(request)
         inputs = delivery.inputs
         terms = inputs.values(name for name in request.options if name not in ("design", "scheduler", *FILE_OPTIONS))
         with _cluster(request) as executor:
@@ -168,7 +168,7 @@ def report(request: Request) -> None:
     from hydrocordon.api.writing import brought_up_to_date
 
     with working():
-        delivery = Delivery(request)
+        delivery = ResultDelivery(request)
         inputs = delivery.inputs
         saved = load_result(request.options["design"])
         inputs.files.append(request.options["design"])

@@ -20,7 +20,7 @@ from hydrocordon.model.impact import Impact
 _WRITE_A_STUDY = ("design", "frontier", "impact")
 
 
-class Delivery:
+class ResultDelivery:
     """Where one request's result goes."""
 
     def __init__(self, request: Request) -> None:

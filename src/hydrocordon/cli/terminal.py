@@ -106,7 +106,7 @@ def working() -> Iterator[None]:
 
 
 @contextmanager
-def guarded(verbose: bool) -> Iterator[None]:
+def guarded(verbose: bool = False) -> Iterator[None]:
     """End a command with a message and its exit status, never with a traceback for bad input."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows code page cannot show every id

@@ -33,8 +33,9 @@ def to_data(result: object) -> dict[str, Any]:
         data = _design_to_data(result)
     else:
         data = msgspec.to_builtins(result, enc_hook=_plain_number)
-    if "settings" in data and data["settings"]["currency"] is None:  # it only changes how sums are shown
-        del data["settings"]["currency"]
+    settings = data.get("settings", {})
+    if settings.get("currency") is None:  # it only changes how sums are shown
+        settings.pop("currency", None)
     return {"format_version": FORMAT_VERSION, **data}
 
 

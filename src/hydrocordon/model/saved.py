@@ -43,7 +43,7 @@ def study_for(network: Network, design: Design, allow_other_network: bool = Fals
         absent = set(network.node_names(study.sources)) - {source.id for source in design.sources}
         if absent:
             raise InputError(
-                f"The design knows nothing of the sources {listing(sorted(absent))}. Design again, or verify its "
+                f"The design knows nothing of the entry points {listing(sorted(absent))}. Design again, or verify its "
                 "devices with --sensors and --valves."
             )
     return study

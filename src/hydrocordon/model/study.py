@@ -146,7 +146,7 @@ def _check_event_count(problem: Problem, sources: int, faults: list[str]) -> Non
     if starts > MAX_STARTS or events > MAX_EVENTS:
         faults.append(
             f"This is {events:,} events at {starts:,} start times; the limits are {MAX_EVENTS:,} and "
-            f"{MAX_STARTS:,}. Use a longer --start-step or fewer sources."
+            f"{MAX_STARTS:,}. Use a longer --start-step or fewer entry points."
         )
 
 
@@ -161,7 +161,9 @@ def _sources(network: Network, problem: Problem, faults: list[str]) -> Ints:
     before = len(faults)
     chosen = select_sources(network, problem.vulnerable, faults)
     if not chosen.any() and len(faults) == before:
-        faults.append(f"{network.name}: there is no source. Name where contaminant may enter with --vulnerable.")
+        faults.append(
+            f"{network.name}: there is no source, or entry point. Name where contaminant may enter with --vulnerable."
+        )
     return np.flatnonzero(chosen)
 
 
@@ -253,18 +255,18 @@ def _likelihood(network: Network, problem: Problem, sources: Ints, faults: list[
     not_sources = network.node_names(np.setdiff1d(np.flatnonzero(given >= 0), sources))
     if not_sources:
         faults.append(
-            f"--likelihoods names nodes that are not sources: {listing(not_sources)}. "
+            f"--likelihoods names nodes that are not entry points: {listing(not_sources)}. "
             "Add them to --vulnerable or drop their rows."
         )
     missing = np.isnan(given[sources])
     if problem.likelihoods is not None and missing.any():
         notices.append(
-            f"{count(int(missing.sum()), 'source')} missing from --likelihoods got 1: "
+            f"{count(int(missing.sum()), 'entry point')} missing from --likelihoods got 1: "
             f"{listing(network.node_names(sources[missing]))}."
         )
     likelihood = np.where(missing, 1.0, given[sources])
     if len(sources) and not likelihood.any():
-        faults.append("--likelihoods gives every source 0. Give at least one a positive likelihood.")
+        faults.append("--likelihoods gives every entry point 0. Give at least one a positive likelihood.")
     return likelihood
 
 

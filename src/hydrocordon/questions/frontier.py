@@ -94,7 +94,9 @@ def _top_budget(solver: BudgetSolver, to_containment: bool) -> tuple[float, list
     if study.question.valves == 0 and study.question.notice < np.inf:
         return _cost_of_enough_sensors(study), []
     if not solver.protected.any():
-        raise InputError("No consumer can be protected from every source, so the frontier needs --budget as its end.")
+        raise InputError(
+            "No consumer can be protected from every entry point, so the frontier needs --budget as its end."
+        )
     containment = solver.containment()
     return study.cost(containment), [containment]
 

@@ -24,6 +24,6 @@ def unchecked(design: Design, supply: SupplyCheck) -> Design:
     if left:
         what = f"Supply was not checked for {count(len(left), 'alarm')} ({listing(left)})"
     else:
-        what = "Its rows were not checked against the tightest cordons of their sources"
+        what = "Its rows were not checked against the smallest sealed areas of their entry points"
     reason = f"{what}, so it is not known to keep the supply. Run verify on it, or allow more time."
     return replace(with_supply(design, simulated, {}), status="infeasible", reasons=(reason, *design.reasons))

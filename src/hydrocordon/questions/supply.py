@@ -116,7 +116,7 @@ class SupplySolver(ContainmentSolver):
         if self._bound == np.inf:
             claim = "No design keeps"
         rules = " and ".join(flag_of(name) for name in SUPPLY_OPTIONS if getattr(best.settings, name) is not None)
-        remedy = "Ask for less, or permit sensors and valves nearer these sources."
+        remedy = "Ask for less, or permit sensors and valves nearer these entry points."
         return replace(best, reasons=(f"{claim} to {rules}. {remedy}", *best.reasons))
 
     def _guess(self, design: Design, clock: Clock) -> None:

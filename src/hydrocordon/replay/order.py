@@ -48,8 +48,8 @@ def with_order(replay: Replay, study: Study, design: Design, options: ReplayOpti
     untried = _untried_rows(replay, design, {network.node_ids[trial.source] for trial, _ in tasks})
     if untried and has_delay:
         notices.append(
-            f"The order of valves was not tried for the alarm at {listing(untried)}, as no tightest event of its "
-            "sources was replayed and contained."
+            f"The order of valves was not tried for the alarm at {listing(untried)}, as no closest race of its "
+            "entry points was replayed and contained."
         )
     return replace(replay, supply=_marked_rows(replay, design, not_first), notices=tuple(notices))
 

@@ -194,11 +194,11 @@ def _named_sources(study: Study, design: Design, wanted: Ids, notices: list[str]
     names = set(study.network.node_names(select_nodes(study.network, wanted, "--sources", faults)))
     chosen = [source for source in design.sources if source.id in names]
     if not chosen and not faults:
-        faults.append("--sources names none of the design's sources. Name at least one.")
+        faults.append("--sources names none of the design's entry points. Name at least one.")
     raise_faults(faults)
     strangers = sorted(names - {source.id for source in chosen})
     if strangers:
-        notices.append(f"Not replayed, because they are not sources of this design: {listing(strangers)}.")
+        notices.append(f"Not replayed, because they are not entry points of this design: {listing(strangers)}.")
     return chosen
 
 
@@ -218,7 +218,7 @@ def _default_sources(study: Study, design: Design, notices: list[str]) -> tuple[
     skipped = len(design.sources) - len(promised) - len(sampled)
     if skipped:
         notices.append(
-            f"Not replayed: {count(skipped, 'open source')}, for which the design promises nothing. "
+            f"Not replayed: {count(skipped, 'unsealed entry point')}, for which the design promises nothing. "
             "Use --sources all to measure them too."
         )
     return promised, sampled

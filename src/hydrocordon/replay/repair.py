@@ -206,7 +206,7 @@ def _why_not(solver: Solver, replay: Replay, rounds: int) -> str:
         return f"Events from {sources} are inconclusive: {failures[0].note}. Check the model at that time and place."
     return (
         f"Events from {sources} still leak after {count(rounds, 'round')} of learning from EPANET. "
-        "Try a larger --margin, or sensor sites nearer those sources."
+        "Try a larger --margin, or sensor sites nearer those entry points."
     )
 
 

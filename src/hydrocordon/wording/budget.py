@@ -40,8 +40,8 @@ class BudgetVerdict(Verdict):
         before, after = known(self.design.baseline_risk), known(self.design.risk)
         headcount = self.headcount
         text = (
-            f"{headcount.part(max(before - after, 0.0))} more than with no devices: an event at {self._whose()} can "
-            f"reach {headcount.figure(after)}, and not {headcount.figure(before)}."
+            f"{headcount.part(max(before - after, 0.0))}, in an event at {self._whose()}: it can reach "
+            f"{headcount.figure(after)}, against {headcount.figure(before)} with no devices."
         )
         if self.only_warns:
             return f"{text} Nothing is sealed in: this counts all who are reached{self._until_warned()}."

@@ -10,7 +10,16 @@ from hydrocordon.model.design import RULES, Design, known
 from hydrocordon.model.problem import is_dosed
 from hydrocordon.model.question import question_of, timing_of
 from hydrocordon.model.study import Study
-from hydrocordon.wording import assumptions
+from hydrocordon.wording.assumptions import (
+    LIMITS,
+    NOTICE_LIMIT,
+    VALVE_LIMITS,
+    entry_points,
+    prices,
+    requirements,
+    response,
+    starts_and_demand,
+)
 from hydrocordon.wording.contaminant import capitalised, contaminant_terms
 from hydrocordon.wording.points import Headcount, Point, Tile, money, sentences
 from hydrocordon.wording.replay import failures, order_of, replay_findings, replay_verdict
@@ -107,20 +116,20 @@ class Verdict(ABC):
         design = self.design
         return _said(
             [
-                assumptions.entry_points(design),
+                entry_points(design),
                 *self.terms(),
-                assumptions.prices(self.settings),
-                assumptions.requirements(design, self.supply_exception),
+                prices(self.settings),
+                requirements(design, self.supply_exception),
             ]
         )
 
     def limits(self) -> list[str]:
         """What the model leaves out."""
-        limits = list(assumptions.LIMITS)
+        limits = list(LIMITS)
         if self.settings.notice is not None:
-            limits.append(assumptions.NOTICE_LIMIT)
+            limits.append(NOTICE_LIMIT)
         if not self.only_warns:
-            limits += assumptions.VALVE_LIMITS
+            limits += VALVE_LIMITS
         return limits
 
     def as_html(self) -> str:
@@ -214,11 +223,11 @@ class Verdict(ABC):
 
     def terms(self) -> Iterator[Point]:
         """The events, the contaminant and the response that were assumed."""
-        starts = assumptions.starts_and_demand(self.design, self.timing)
+        starts = starts_and_demand(self.design, self.timing)
         yield Point("Events", f"{starts} Each is followed {self.followed()}.")
         yield Point("Contaminant", f"{capitalised(contaminant_terms(self.settings))}.")
         if not self.only_warns:
-            yield assumptions.response(self.timing)
+            yield response(self.timing)
 
     def followed(self) -> str:
         """How long an event is followed."""

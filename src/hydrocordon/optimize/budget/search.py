@@ -47,7 +47,7 @@ class Search:
         self.last_baseline: Devices | None = None
         self._budgets = budgets
         self._loaded = False
-        list(events.map(events.reach_weight, study.sources, "Following each source with nothing shut"))
+        list(events.map(events.reach_weight, study.sources, "Following each entry point with nothing shut"))
 
     @cached_property
     def sample(self) -> Sample:
