@@ -43,6 +43,7 @@ _EVENT_SETTINGS = (
     "weights",
     "likelihoods",
     "redundancy",
+    "confirm",
     "contaminant",
     "injection",
 )

@@ -94,14 +94,14 @@ class Assessor(ABC):
         """Trace a source's deciding events to their alarms, and find those that are missed or late."""
         study = self.study
         traces = events.trace(source, deciding, self._stop)
-        alarm = traces.alarm(self.sensors, study.redundancy)
+        alarm = traces.alarm(self.sensors, study.sensors_needed)
         missed = np.zeros(len(alarm), bool)
         if study.must_detect and np.isinf(alarm).any():
             # An event without an alarm is a fault only if the permitted sites would see it.
             deciding = np.union1d(deciding, events.deciding(source, self._permitted_focus))
             traces = events.trace(source, deciding, self._stop)
-            alarm = traces.alarm(self.sensors, study.redundancy)
-            detectable = np.isfinite(traces.alarm(study.sensors.permitted, study.redundancy))
+            alarm = traces.alarm(self.sensors, study.sensors_needed)
+            detectable = np.isfinite(traces.alarm(study.sensors.permitted, study.sensors_needed))
             missed = np.isinf(alarm) & detectable
 
         detected = np.isfinite(alarm)
@@ -150,7 +150,7 @@ class Assessor(ABC):
 
     def _missed_fault(self, source: int, event: int) -> str:
         name = self.study.network.node_ids[source]
-        needed = self.study.redundancy
+        needed = self.study.sensors_needed
         sensors = "no sensor" if needed == 1 else f"fewer than {needed} sensors"
         start, _ = self.events.when(source, event)
         return f"Entry point {name}: {sensors} would see some of its events, such as that at {clock(start)}."

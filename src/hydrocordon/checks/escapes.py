@@ -71,7 +71,7 @@ class _EscapeFinder:
         nodes = self._study.network.nodes
         traced = len(traces.events)
         event_of = traces.each(np.arange(traced))
-        alarm = traces.alarm(self._sensors, self._study.redundancy)
+        alarm = traces.alarm(self._sensors, self._study.sensors_needed)
         touched = self._events.touched(traces, alarm)
         at_alarm = np.isfinite(traces.seen) & np.isclose(traces.seen, traces.each(alarm), rtol=0, atol=TIE)
         raises_alarm = self._sensors[traces.nodes] & at_alarm

@@ -17,7 +17,7 @@ def touched_by(events: Events, sensors: Mask, source: int, with_undetected: bool
     zones = np.arange(study.network.nodes)  # each node matters by itself
     focus = make_zone_query(sensors, zones, zones if with_undetected else None)
     traces = events.trace(source, events.deciding(source, focus), events.stop(sensors))
-    alarm = traces.alarm(sensors, study.redundancy)
+    alarm = traces.alarm(sensors, study.sensors_needed)
     touched = events.touched(traces, alarm)
     if not with_undetected:
         touched &= traces.each(np.isfinite(alarm))

@@ -43,14 +43,14 @@ def assess_paper(study: Study[PaperCase], graph: Digraph, cut: Digraph, devices:
         name = network.node_ids[source]
         reach = graph.reach(source)
         sensors = network.node_names(np.sort(reach[devices.sensors[reach]]))
-        if len(sensors) < study.redundancy:
+        if len(sensors) < study.sensors_needed:
             faults.append(
-                f"Entry point {name} reaches {count(len(sensors), 'sensor')} and needs {study.redundancy}. "
+                f"Entry point {name} reaches {count(len(sensors), 'sensor')} and needs {study.sensors_needed}. "
                 "Permit more sensor sites downstream of it."
             )
             results.append(SourceResult(id=name, cordoned=False, undetected=1))
             continue
-        rings = _rings_to_alarm(graph, source, devices.sensors, study.redundancy)
+        rings = _rings_to_alarm(graph, source, devices.sensors, study.sensors_needed)
         results.append(SourceResult(id=name, cordoned=True, sensors=sensors, detection_time=len(rings) - 1))
         if study.question.case == 3:
             must_be_dirty[np.concatenate(rings)] = True
@@ -97,7 +97,7 @@ def _within_least_radius(study: Study[PaperCase], graph: Digraph) -> Mask:
     radius = 0.0
     for nodes in need_sensors:
         sites = nodes[permitted[nodes]]
-        nearest = np.sort(hops[sites])[: study.redundancy]
+        nearest = np.sort(hops[sites])[: study.sensors_needed]
         radius = nearest.max(initial=radius)
     return permitted & (hops <= radius)
 
@@ -156,7 +156,7 @@ def _confused_sources(study: Study[PaperCase], graph: Digraph, sensors: Mask) ->
         reach = graph.reach(source)
         seen_by.append(reach[sensors[reach]])
     for one, other in overlapping(seen_by, sensors):
-        if len(np.setxor1d(seen_by[one], seen_by[other])) < study.redundancy:
+        if len(np.setxor1d(seen_by[one], seen_by[other])) < study.sensors_needed:
             first, second = study.network.node_names(study.sources[[one, other]])
             yield (
                 f"Entry points {first} and {second} cannot be told apart: too few sensor sites see one and not the "

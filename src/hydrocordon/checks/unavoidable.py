@@ -120,7 +120,7 @@ class _BestCaseTracer:
         events = self._events
         chosen = self._events_to_trace(source)
         traces = events.trace(source, chosen, self._stop)
-        alarm = traces.alarm(self._sensors, events.study.redundancy)
+        alarm = traces.alarm(self._sensors, events.study.sensors_needed)
         alarm_of_each = traces.each(alarm)
         touched = events.touched(traces, alarm)
 
@@ -210,6 +210,6 @@ def _too_late(events: Events, source: int, late: Ints, alarm: Floats) -> str:
     start, _ = events.when(source, int(late[alarm.argmax()]))
     return (
         f"The event from {study.network.node_ids[source]} at {clock(start)} takes {duration(alarm.max())} "
-        f"to pass {count(study.redundancy, 'permitted sensor site')}: "
+        f"to pass {count(study.sensors_needed, 'permitted sensor site')}: "
         f"{duration(alarm.max() - study.timing.deadline)} over --max-detection-time. Raise it, or permit nearer sites."
     )

@@ -44,7 +44,7 @@ def score(survey: Survey, sensors: Mask, measures: Sequence[str], whole: bool = 
 
     Unless the `whole` of each event is wanted, it ends at its alarm and the notice, which is much quicker.
     """
-    redundancy = survey.study.redundancy
+    redundancy = survey.study.sensors_needed
     nodes = survey.study.network.nodes
     detected = np.empty(survey.count, bool)
     harm = {name: np.empty(survey.count, np.float32) for name in measures}

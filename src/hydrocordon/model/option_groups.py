@@ -129,6 +129,16 @@ class ResponseOptions:
     margin: float | None = declare(
         Kind.TIME, "An allowance on top of the delay, when designing.", default=60.0, needs=Needs.TRAVEL_TIMES
     )
+    confirm: int = declare(
+        Kind.COUNT,
+        "Nothing is shut, and no notice goes out, until K different sensors have alarmed.",
+        unset=1,
+        default=1,
+        least=1,
+        most=100,
+        needs=Needs.TRAVEL_TIMES,
+        placeholder="K",
+    )
     notice: float | None = declare(
         Kind.TIME,
         "From an alarm until nobody drinks. It gives sensors a worth without valves.",

@@ -83,7 +83,9 @@ def _own_copy(kind: Kind, value: Any) -> Any:
 
 
 def _given(problem: Problem) -> list[str]:
-    return [name for name in PROBLEM_OPTIONS if is_given(getattr(problem, name))]
+    """The options that say anything other than they do when they are left out."""
+    values = {name: getattr(problem, name) for name in PROBLEM_OPTIONS}
+    return [name for name, value in values.items() if is_given(value) and value != getattr(Problem, name)]
 
 
 def _misplaced(problem: Problem) -> Iterator[str]:

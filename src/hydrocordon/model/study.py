@@ -35,7 +35,7 @@ class Study(Generic[Asked]):
     settings: Problem  # with its defaults written out; only for the record, which the fields below resolve
     question: Asked
     timing: Timing
-    redundancy: int  # how many sensors an event must reach to raise the alarm
+    sensors_needed: int  # how many an event must reach before anything is done: K of --confirm, and those that may fail
     sequential: bool  # sensors are chosen first, and valves second
     time_limit: float  # in seconds; infinity if there is none
     supply_time: float  # as long again for simulating supply, but only if the user gave a time limit
@@ -71,7 +71,7 @@ class Study(Generic[Asked]):
         """Whether every event of a source is sure to raise the alarm at its very start."""
         # A mass rate can be diluted below the sensor's limit even at its source.
         may_be_too_weak = bool(self.dose and self.dose.flow)
-        return sensor_on_source and self.redundancy == 1 and not may_be_too_weak
+        return sensor_on_source and self.sensors_needed == 1 and not may_be_too_weak
 
     @property
     def must_detect(self) -> bool:
@@ -122,7 +122,7 @@ def make_study(network: Network, problem: Problem) -> Study:
         settings=problem,
         question=question_of(problem),
         timing=timing_of(problem),
-        redundancy=problem.redundancy,
+        sensors_needed=problem.confirm + problem.redundancy - 1,
         sequential=problem.sequential,
         time_limit=np.inf if problem.time_limit is None else problem.time_limit,
         supply_time=supply_time,

@@ -79,7 +79,7 @@ def solve_big_m(study: Study[PaperCase], graph: Digraph, cut: Digraph, clock: Cl
     if case == 3:
         variables["d"] = _costless(V, lower=0, upper=M)
         variables["v"] = _costless(V * N, lower=0, upper=1, integer=True)
-        rows += _one_at_a_time(D, M, study.redundancy)
+        rows += _one_at_a_time(D, M, study.sensors_needed)
 
     solution = cheapest(_assemble(variables, rows), clock)
     devices = None
@@ -112,7 +112,7 @@ def _detection(study: Study[PaperCase], graph: Digraph) -> _Rows:
     """A1 x <= b1: -1 where a vulnerable node affects a node."""
     affects = np.array([mask_of(nodes, graph.nodes) for nodes in detection_sets(study, graph)])
     A1 = -sparse.csr_array(affects.astype(float))
-    return _Rows({"x": A1}, -study.redundancy)
+    return _Rows({"x": A1}, -study.sensors_needed)
 
 
 def _linking(cut: Digraph, E: int) -> _Rows:

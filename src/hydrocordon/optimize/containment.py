@@ -228,7 +228,7 @@ class ContainmentProgram:
             for failed in failures:
                 for nodes, arrival, seen in self.events.trace(failed.source, failed.events, stop):
                     race, _ = make_race(nodes, arrival, seen, study.sensors.permitted, study.timing.response)
-                    sensors[race.sites[: study.redundancy]] = True
+                    sensors[race.sites[: study.sensors_needed]] = True
             failures = self._failures(Devices(sensors.copy(), study.valves.permitted), None)
         events = self.events.under(replace(study, sensors=study.sensors.only(sensors)))
         return ContainmentProgram(events, self.protected, Clock(), kept_out=self._kept_out).solve().devices

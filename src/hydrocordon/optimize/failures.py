@@ -73,12 +73,12 @@ def find_failures(
     def check(source: int) -> FailedEvents:
         surroundings = surroundings_of(side_of(source, clean))
         traces = events.trace(source, events_to_check(source, surroundings.escape_focus), surroundings.stop)
-        alarm = traces.alarm(devices.sensors, study.redundancy)
+        alarm = traces.alarm(devices.sensors, study.sensors_needed)
         escape_time = traces.first_arrival(surroundings.unsafe)
         escapes = np.isfinite(escape_time) & (escape_time <= alarm + study.timing.response)
         failed = escapes | np.isinf(alarm) | (alarm > study.timing.deadline)
         if may_be_undetectable and failed.any():
-            failed &= np.isfinite(traces.alarm(permitted, study.redundancy))
+            failed &= np.isfinite(traces.alarm(permitted, study.sensors_needed))
         reached_by_then = np.add.reduceat(traces.arrival <= traces.each(escape_time), traces.offsets, dtype=int)
         depths = np.where(escapes, reached_by_then, 0)
         return FailedEvents(source, traces.events[failed], traces.counts[failed], depths[failed])

@@ -98,7 +98,7 @@ class Formulation:
         self.builder = ProgramBuilder()
         self.x = SiteColumns(self.builder, study.sensors, priced)
         self.z = SiteColumns(self.builder, study.valves, priced)
-        self._redundancy = study.redundancy
+        self._redundancy = study.sensors_needed
         self._detecting_sets: set[frozenset[int]] = set()
 
         # A prefix is the first k sites of an event. They are numbered, and prefix 0 is the empty one.

@@ -191,7 +191,7 @@ class _Candidates:
 def _needed_devices(study: Study, design: Design) -> Devices:
     """The devices of the rows that shut something, and those that every design has."""
     network = study.network
-    every_sensor_counts = study.timing.deadline < np.inf or study.redundancy > 1
+    every_sensor_counts = study.timing.deadline < np.inf or study.sensors_needed > 1
     rows = [row for row in design.playbook if row.valves or every_sensor_counts]
     sensors = mask_of([network.node_index[row.sensor] for row in rows], network.nodes)
     valves = mask_of([network.link_index[valve] for row in rows for valve in row.valves], network.links)

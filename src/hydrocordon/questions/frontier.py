@@ -105,7 +105,7 @@ def _cost_of_enough_sensors(study: Study[Budget]) -> float:
     """The most that --max-sensors can cost, or else enough sensors for each source to have its own."""
     most = study.question.sensors
     if most == np.inf:
-        most = len(study.sources) * study.redundancy
+        most = len(study.sources) * study.sensors_needed
     for_sale = study.sensors.permitted & ~study.sensors.fixed
     dearest_first = np.sort(study.sensors.cost[for_sale])[::-1]
     return fixed_cost(study) + float(dearest_first[: int(most)].sum())

@@ -87,5 +87,5 @@ class Guesses:
         deciding = events.deciding(node, make_zone_query(permitted, firsts=True))
         for reached, _, _ in events.trace(node, deciding, events.stop(permitted)):
             sites = reached[permitted[reached]]
-            self.sensors[sites[: events.study.redundancy]] = True
+            self.sensors[sites[: events.study.sensors_needed]] = True
         return bool(self.sensors.sum() > required_before)

@@ -68,7 +68,7 @@ def make_scene(study: Study, design: Design, options: ReplayOptions) -> Scene:
         tanks=network.node_kind == TANK,
         playbook=playbook,
         expected=expected,
-        failures=study.redundancy - 1,
+        failures=study.sensors_needed - 1,
         delay=study.timing.delay if options.delay is None else float(options.delay),
         horizon=float(study.timing.horizon if options.horizon is None else options.horizon),
         quality_step=int(options.quality_step),

@@ -95,10 +95,10 @@ def _timeline(
 ) -> _Timeline:
     last_arrival = float(arrival[-1])
     seeing = np.flatnonzero(sensors[nodes] & np.isfinite(seen))
-    if len(seeing) < study.redundancy:
+    if len(seeing) < study.sensors_needed:
         return _Timeline(alarm=None, sensor=None, end=max(last_arrival, 1.0))
     in_order = seeing[np.argsort(seen[seeing], kind="stable")]
-    deciding = in_order[study.redundancy - 1]
+    deciding = in_order[study.sensors_needed - 1]
     alarm = float(seen[deciding])
     shut = alarm + study.timing.delay
     if counts_hops:

@@ -126,7 +126,7 @@ class Events(EventCatalogue):
             first_start=0,
             last_start=self._starts - 1,
             finest=1 if promised else int(cheap_step),
-            alarms=self.study.redundancy,
+            alarms=self.study.sensors_needed,
             response=float(timing.response if notice_delay is None else notice_delay),
             horizon=float(timing.horizon),
             deadline=float(timing.deadline),
@@ -197,7 +197,7 @@ class Events(EventCatalogue):
         if barrier is not None:
             marks[barrier] |= BARRIER
         timing = self.study.timing
-        return StopRule(marks=marks, alarms=self.study.redundancy, response=timing.response, limit=timing.followed)
+        return StopRule(marks=marks, alarms=self.study.sensors_needed, response=timing.response, limit=timing.followed)
 
     def trace(self, source: int, events: Ints, stop: StopRule | None = None) -> Traces:
         """Follow some of a source's events, given in rising order. Without a stop they run to the horizon."""

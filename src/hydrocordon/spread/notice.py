@@ -36,5 +36,5 @@ class NoticeExposure:
 
     def in_time(self, traces: Traces) -> Mask:
         """Which of the traces' nodes the contaminant gets to no later than the notice does."""
-        alarm = traces.alarm(self._sensors, self._events.study.redundancy)
+        alarm = traces.alarm(self._sensors, self._events.study.sensors_needed)
         return traces.arrival <= traces.each(alarm + self._delay)

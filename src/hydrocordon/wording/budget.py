@@ -59,11 +59,12 @@ class BudgetVerdict(Verdict):
         if worst and _risk(worst):
             yield Point("Worst event", self.worst_source(worst))
         if self.not_sealed and not self.only_warns:
-            yield Point(
-                "Not sealed in",
-                f"{self._named(self.not_sealed)}. Their figures are estimates with nothing shut{self._until_warned()}. "
-                "They can still set off an alarm, whose valves may send contaminant further.",
+            text = (
+                f"{self._named(self.not_sealed)}. Their figures are estimates with nothing shut{self._until_warned()}."
             )
+            if any(source.sensors for source in self.not_sealed):
+                text += " They can still set off an alarm, whose valves may send contaminant further."
+            yield Point("Not sealed in", text)
         if self.settings.notice is not None and self.design.playbook:
             yield self._warnings()
         for point in super().exposure():

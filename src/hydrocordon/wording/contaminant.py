@@ -86,7 +86,8 @@ def impact_terms(impact: Impact) -> Iterator[Point]:
         f"{duration(timing.start_step)} of the first {duration(timing.start_window)}, each followed {ending(timing)}.",
     )
     yield Point("Contaminant", f"{capitalised(contaminant_terms(settings))}.")
-    alarm = "the alarm" if settings.redundancy == 1 else f"the alarm of {settings.redundancy} sensors"
+    sensors = settings.confirm + settings.redundancy - 1
+    alarm = "the alarm" if sensors == 1 else f"the alarm of {sensors} sensors"
     notice = duration(settings.notice or 0)
     yield Point("Response", f"Harm counts until {notice} after {alarm}, or to the end if there is none.")
 

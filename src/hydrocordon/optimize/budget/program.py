@@ -255,7 +255,7 @@ class BudgetProgram:
             dirty.race(race.part(slice(event.nodes_in_horizon)), unless=[is_open])
             if len(race.nodes) > event.nodes_in_horizon:
                 dirty.race(race.part(slice(event.nodes_in_horizon, None)), unless=[is_open, _silent(model, race)])
-            if study.timing.deadline < np.inf and len(race.sites) >= study.redundancy:
+            if study.timing.deadline < np.inf and len(race.sites) >= study.sensors_needed:
                 model.detection(race.sites[: event.timely_sites])
         nothing_is_clean = np.zeros(study.network.nodes, bool)
         model.isolation(dirty, nothing_is_clean)
@@ -311,8 +311,8 @@ def _late_events(events: Events, study: Study[Budget], devices: Devices, source:
     for_design = events.deciding(source, make_zone_query(devices.sensors))
     for_all_sites = events.deciding(source, make_zone_query(permitted))
     traces = events.trace(source, np.union1d(for_design, for_all_sites), events.stop(devices.sensors))
-    late = traces.alarm(devices.sensors, study.redundancy) > study.timing.deadline
-    detectable = np.isfinite(traces.alarm(permitted, study.redundancy))
+    late = traces.alarm(devices.sensors, study.sensors_needed) > study.timing.deadline
+    detectable = np.isfinite(traces.alarm(permitted, study.sensors_needed))
     return traces.events[late & detectable]
 
 
@@ -325,6 +325,6 @@ def _silent(model: Formulation, race: Race) -> int:
     sites = len(race.sites)
     columns = [model.x[site] for site in race.sites]
     factors = [-1.0] * sites
-    surplus = max(sites - model.study.redundancy + 1, 0)
+    surplus = max(sites - model.study.sensors_needed + 1, 0)
     model.builder.weighted(-sites, [*columns, silent], [*factors, -float(surplus)])
     return silent

@@ -177,7 +177,7 @@ class Relaxation:
 
     def bound_of(self, study: Study[Budget], devices: Devices) -> float:
         """The least risk that these devices can have, from a few events of every source."""
-        point = np.append(devices.sensors / study.redundancy, devices.valves).astype(float)
+        point = np.append(devices.sensors / study.sensors_needed, devices.valves).astype(float)
         risk = np.zeros(len(study.sources))
         self._tangent(np.arange(len(risk)), study.likelihood.copy(), point, risk)
         return study.risk(risk)
@@ -190,7 +190,7 @@ class Relaxation:
             self._refill(np.arange(sources))
         # A node is safe once K sensors guard it, so each counts for 1 / K.
         strength = np.ones(len(knapsack.optional))
-        strength[: study.network.nodes] = 1 / study.redundancy
+        strength[: study.network.nodes] = 1 / study.sensors_needed
         share = study.likelihood.copy()
         risk = np.zeros(sources)
         design = _FractionalDesign(knapsack, float(share @ self._races.reach))

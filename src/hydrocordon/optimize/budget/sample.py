@@ -100,7 +100,7 @@ class Sample:
             own_first=np.append(0, np.cumsum(sizes)),
             own_entry=own_entry,
             own_node=own_node,
-            redundancy=study.redundancy,
+            redundancy=study.sensors_needed,
             weight=study.weight.copy() if notice < np.inf else np.zeros(0),
             warning_lag=round(np.clip(warning_lag, -NEVER, NEVER)),
         )

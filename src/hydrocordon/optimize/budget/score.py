@@ -109,7 +109,7 @@ class _Scorer:
         stop = events.stop(self._sensors, (weight >= reach)[self._segment])
         deciding = self._to_devices.deciding(source, self._focus, enough=reach + SAME_RISK)
         traces = self._to_devices.trace(source, deciding, stop)
-        touched = events.touched(traces, traces.alarm(self._sensors, self._study.redundancy))
+        touched = events.touched(traces, traces.alarm(self._sensors, self._study.sensors_needed))
         hit = _hits(traces, touched, self._segment[traces.nodes[touched]], len(weight))
         cordon = float(weight[hit.any(axis=0)].sum())
         risk = min(cordon, reach) if cordon <= self._study.question.heaviest else reach
