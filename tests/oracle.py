@@ -193,11 +193,11 @@ class Timed:
         return self.alarms[key]
 
     def _alarm(self, event, sensors):
-        failures = min(self.options.get("redundancy", 1) - 1, len(sensors))
-        alarm = max(
-            min((time for node, time in event.items() if node in sensors and node not in failed), default=inf)
-            for failed in combinations(sensors, failures)
-        )
+        failures, confirm = min(self.options.get("redundancy", 1) - 1, len(sensors)), self.options.get("confirm", 1)
+        alarm = 0
+        for failed in combinations(sensors, failures):
+            times = sorted(time for node, time in event.items() if node in sensors and node not in failed)
+            alarm = max(alarm, times[confirm - 1] if len(times) >= confirm else inf)
         return alarm if alarm <= self.options["horizon"] else inf
 
     def touched(self, events, sensors):
@@ -227,6 +227,29 @@ class Timed:
                 costs = [cost for joined, cost, _ in self.valves if not closure(joined, touched) & protected]
                 best = min(best, price + min(costs, default=inf))
         return best
+
+    def exposed_by_one_stuck(self, valves, touched):
+        """The consumers whom some one open valve joins to a touched node."""
+        joined = [self.case.spreads(valves - {stuck}) for stuck in (None, *valves)]
+        return set().union(*(closure(each, touched) for each in joined)) & set(self.case.weights)
+
+    def two_barriers(self):
+        """The consumers for whom only one barrier fits, and the least cost at which the others get two."""
+        choices = sorted(self.case.choices("valve"), key=lambda choice: choice[1])
+        everywhere = max((valves for valves, _, _ in choices), key=len)
+        single = self.exposed_by_one_stuck(everywhere, self.touched(self.detectable, self.sensors[-1][0]))
+        protected, best = set(self.case.weights) - self.unavoidable, inf
+        spreads = {valves: self.case.spreads(valves) for valves, _, _ in choices}
+        for sensors, price, _ in self.sensors:
+            touched = self.touched(self.detectable, sensors)
+            for valves, cost, _ in choices if self.detects(sensors) else ():
+                if price + cost >= best:
+                    break
+                if not closure(spreads[valves], touched) & protected and not (
+                    self.exposed_by_one_stuck(valves, touched) & protected - single
+                ):
+                    best = price + cost
+        return single & protected, best
 
     def share(self, nodes):
         return Fraction(sum(self.case.weights.get(node, 0) for node in nodes), sum(self.case.weights.values()))

@@ -59,9 +59,13 @@ def design(
     from hydrocordon.replay.repair import design_until_it_holds
 
     options = ReplayOptions() if verify is True else verify
-    overrides = (options.delay, options.horizon, options.demand_scale, options.demand_noise)
+    overrides = (options.delay, options.horizon, options.demand_scale, options.demand_noise, options.confirm)
+    if options.stuck is not None:
+        raise InputError("--stuck applies only to verify. To design for a stuck valve, give --valve-redundancy 2.")
     if any(value is not None for value in overrides):
-        raise InputError("A design is replayed with its own delay, horizon and demands. Set them in Problem.")
+        raise InputError(
+            "A design is replayed with its own delay, horizon, demands and confirmation. Set them in Problem."
+        )
     with ensemble_for(network, workers, executor) as ensemble:
         return design_until_it_holds(study, options, ensemble)
 
@@ -116,6 +120,8 @@ def frontier(
     from hydrocordon.questions.frontier import trace_frontier
 
     problem = problem or Problem()
+    if problem.valve_redundancy > 1:
+        raise InputError("--valve-redundancy does not apply to a frontier, whose risk counts on every valve. Drop it.")
     if problem.paper_case or problem.strict or not 2 <= points <= _MAX_FRONTIER_POINTS:
         raise InputError(
             f"A frontier takes 2 to {_MAX_FRONTIER_POINTS} --points, and neither --paper-case nor --strict."
@@ -159,6 +165,7 @@ def verify(
     from hydrocordon.replay.rows import with_rows
     from hydrocordon.replay.run import run_trials
     from hydrocordon.replay.stress import stress_test
+    from hydrocordon.replay.stuck import with_each_valve_stuck
 
     options = options or ReplayOptions()
     ensemble = ensemble_for(network, workers, executor)
@@ -177,6 +184,7 @@ def verify(
         lazy_solver = functools.cache(functools.partial(solver_for, study, design.observations, supply=supply))
         replay = with_rows(replay, design, supply, lazy_solver, every=options.sources is None)
         replay = with_order(replay, study, design, options, ensemble)
+        replay = with_each_valve_stuck(replay, study, design, options, ensemble)
     return replace(replay, stress=stress_test(study, design), broken=(*broken, *replay.broken))
 
 

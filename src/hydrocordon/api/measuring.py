@@ -71,6 +71,7 @@ def impact(
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
+    confirm: int | None = None,
 ) -> Impact:
     """Work out the harm that events do with a design or with any sensors, beside the same with no devices.
 
@@ -96,6 +97,7 @@ def impact(
         likelihoods: How likely each source is, by node id.
         seed: The seed of whatever is sampled.
         workers, executor: Where events run, as in `verify`.
+        confirm: How many sensors must alarm before anything is done. The default is the design's, or 1.
 
     Returns:
         An `Impact`, with the statistics of every measure.
@@ -128,6 +130,7 @@ def impact(
         "weights": weights,
         "likelihoods": likelihoods,
         "seed": seed,
+        "confirm": confirm,
     }
     given = {name: value for name, value in options.items() if value is not None}
     notices: list[str] = []

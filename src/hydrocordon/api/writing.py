@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING
 from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.phrases import listing
 from hydrocordon.basics.progress import tell
+from hydrocordon.checks.edits import edited_rows
+from hydrocordon.checks.stuck import with_stuck_valves
 from hydrocordon.formats.output import write_files
 from hydrocordon.formats.text import PathLike
 from hydrocordon.model.design import Design, Frontier, with_replay, without_supply
 from hydrocordon.model.impact import Impact
 from hydrocordon.model.network import Network
-from hydrocordon.model.saved import devices_of, edited_rows, is_replay_of, is_unedited, study_for
+from hydrocordon.model.saved import devices_of, is_replay_of, is_unedited, study_for
 from hydrocordon.model.study import Study, make_study
 from hydrocordon.questions.earlier import is_earlier, review
 from hydrocordon.questions.route import solver_for
@@ -68,7 +70,11 @@ def brought_up_to_date(
     """The result, with every design in it assessed again whose saved claims no longer hold."""
 
     def current(design: Design) -> Design:
-        return _current(study_for(network, design, allow_other_network), design)
+        study = study_for(network, design, allow_other_network)
+        design = _current(study, design)
+        if not design.if_stuck and study.question.timed and design.status != "infeasible":  # an earlier release's
+            return with_stuck_valves(study, design)
+        return design
 
     if isinstance(result, Design):
         return current(result)

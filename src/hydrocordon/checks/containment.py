@@ -16,15 +16,19 @@ from hydrocordon.spread.traces import Traces
 _REACH_PROBES = 4  # events traced in the hope of saving the search for a source's whole reach
 
 
-def assess_containment(events: Events, devices: Devices, protected: Mask) -> Assessment:
-    """Find each source's cordon, and report every `protected` consumer that an event can get to."""
-    return _ContainmentAssessor(events, devices, protected).assess()
+def assess_containment(events: Events, devices: Devices, protected: Mask, single_barrier: Mask) -> Assessment:
+    """Find each source's cordon, and report every `protected` consumer that an event can get to.
+
+    Where two barriers are asked for, it also reports those who have only one, apart from `single_barrier`.
+    """
+    return _ContainmentAssessor(events, devices, protected, single_barrier).assess()
 
 
 class _ContainmentAssessor(Assessor):
-    def __init__(self, events: Events, devices: Devices, protected: Mask) -> None:
+    def __init__(self, events: Events, devices: Devices, protected: Mask, single_barrier: Mask) -> None:
         super().__init__(events, devices)
         self._protected = protected
+        self._needs_two = protected & ~single_barrier
         self._holds_protected = self.segments.total(protected) > 0
         # An event without an alarm shuts nothing, so each node that it reaches counts by itself.
         self._focus = make_zone_query(self.sensors, self.segments.of, np.arange(len(protected)), firsts=True)
@@ -51,6 +55,9 @@ class _ContainmentAssessor(Assessor):
         faults = list(detection.faults)
         if len(exposed):
             faults.append(self._exposure_fault(detection.result.id, exposed, traces, touched))
+        elif self.study.barriers > 1:
+            faults += self._missing_barrier(detection.result.id, cordon)
+        if faults != detection.faults:
             events.keep(source, traces.events)
 
         if detected.any():
@@ -60,6 +67,14 @@ class _ContainmentAssessor(Assessor):
         else:
             result = replace(detection.result, risk=risk)
         return SourceAssessment(result, faults, exposed)
+
+    def _missing_barrier(self, source: str, cordon: Ints) -> list[str]:
+        """The fault, if any consumer who could have two valves between it and this cordon has only one."""
+        beside = self.segments.nodes(self.segments.widened(cordon))
+        names = self.study.network.node_names(beside & self._needs_two)
+        if not names:
+            return []
+        return [f"Only one valve parts what an event at {source} touches from {listing(names)}, and two would fit."]
 
     def _risk(self, source: int, touched_nodes: Ints, last_touch: float) -> float:
         """The weight of the segments that the source touches, or of what it reaches with nothing shut if that is less.

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -30,6 +31,7 @@ class Assessment:
     risk: float
     exposed: Mask  # protected consumers that the design does not protect
     faults: tuple[str, ...]  # what the problem demands and the design does not give
+    waits: Mapping[str, float]  # with --confirm, by sensor: the longest from its alarm to the one that decides
     opened: tuple[Cordon, ...] = ()  # the cordons that were given up to keep the supply
 
 
@@ -63,6 +65,7 @@ class Assessor(ABC):
         self.segments = find_segments(self.study.network, devices.valves)
         self.segment_weight = self.segments.total(self.study.weight)
         self._stop = events.stop(self.sensors)
+        self._waits: list[dict[int, float]] = []  # of each detection. Threads add to it
         self._permitted_focus = make_zone_query(self.study.sensors.permitted)
 
     @abstractmethod
@@ -88,6 +91,7 @@ class Assessor(ABC):
             risk=self.overall_risk(np.array([result.risk for result in results])),
             exposed=exposed,
             faults=tuple(faults),
+            waits=self._longest_waits(),
         )
 
     def detect(self, events: Events, source: int, deciding: Ints) -> Detection:
@@ -105,6 +109,8 @@ class Assessor(ABC):
             missed = np.isinf(alarm) & detectable
 
         detected = np.isfinite(alarm)
+        if study.settings.confirm > 1:
+            self._waits.append(self._waits_in(traces, alarm))
         undetected_runs = events.runs(traces.events, ~detected)
         result = SourceResult(
             id=study.network.node_ids[source],
@@ -147,6 +153,22 @@ class Assessor(ABC):
         latest = traces.each(alarm) + self.events.near_first(self.sensors[source])
         is_first = self.sensors[traces.nodes] & (soonest <= latest) & np.isfinite(soonest)
         return np.unique(traces.nodes[is_first])
+
+    def _waits_in(self, traces: Traces, alarm: Floats) -> dict[int, float]:
+        """By sensor: the longest that one of these events takes from its alarm to the one that decides."""
+        decided = traces.each(alarm)
+        waiting = self.sensors[traces.nodes] & np.isfinite(decided) & (traces.seen <= decided)
+        sensors = traces.nodes[waiting]
+        waits = decided[waiting] - traces.seen[waiting]
+        return {sensor: float(waits[sensors == sensor].max()) for sensor in np.unique(sensors).tolist()}
+
+    def _longest_waits(self) -> dict[str, float]:
+        longest: dict[str, float] = {}
+        for waits in self._waits:
+            for sensor, wait in waits.items():
+                name = self.study.network.node_ids[sensor]
+                longest[name] = max(longest.get(name, 0.0), wait)
+        return longest
 
     def _missed_fault(self, source: int, event: int) -> str:
         name = self.study.network.node_ids[source]

@@ -43,4 +43,7 @@ def deciding_sites(events: Events, devices: Devices, sources: Iterable[int], wit
         both_ends_touched = touched[network.start] & touched[network.end]
         may_split = cordon[network.start] & ~devices.valves & ~both_ends_touched & ~network.closed
         valve_sites |= rim_of(network, cordon) | may_split
+        if study.barriers > 1:  # any valve within or on the second barrier can move it
+            enclosed = segments.nodes(segments.widened(segments.holding(touched)))
+            valve_sites |= (enclosed[network.start] | enclosed[network.end]) & ~network.closed
     return Devices(sensor_sites, valve_sites)

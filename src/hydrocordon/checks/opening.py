@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Ints, mask_of
 from hydrocordon.checks.budget import OpenRisks
+from hydrocordon.checks.confirming import confirming_sets
 from hydrocordon.checks.cordons import Assessment
 from hydrocordon.checks.paths import SupplyPaths
 from hydrocordon.checks.segments import Cordon
@@ -86,12 +87,12 @@ class _CordonChooser:
         for size in range(len(self._members), -1, -1):
             choices += combinations(self._members, size)
         choices.sort(key=self.risk)
-        return next(set(kept) for kept in choices if not self._failing(_rows_of(kept)))
+        return next(set(kept) for kept in choices if not self._failing(_rows_of(kept, self._study.settings.confirm)))
 
     def greedy_choice(self) -> set[_Group]:
         """Open some groups of each failing row, until no row fails."""
         kept = list(self._members)
-        while failing := self._failing(_rows_of(kept)):
+        while failing := self._failing(_rows_of(kept, self._study.settings.confirm)):
             opened = {group for row in failing for group in self._to_open(row)}
             kept = [group for group in kept if group not in opened]
         return set(kept)
@@ -155,10 +156,14 @@ class _CordonChooser:
         return bool(critical[self._without_path(row)].any())
 
 
-def _rows_of(kept: Iterable[_Group]) -> list[_Row]:
-    """The rows of the playbook, if only these groups keep their cordons."""
+def _rows_of(kept: Collection[_Group], confirm: int) -> list[_Row]:
+    """The rows of the playbook if only these groups keep their cordons, and those that confirm each other as one."""
     by_sensor = defaultdict(list)
     for group in kept:
         for sensor in group.sensors:
             by_sensor[sensor].append(group)
-    return list(by_sensor.values())
+    rows = list(by_sensor.values())
+    sets = dict.fromkeys(sensors for group in kept for sensors in confirming_sets(group.sensors, confirm))
+    for sensors in sets:
+        rows.append(list(dict.fromkeys(group for sensor in sensors for group in by_sensor[sensor])))
+    return rows

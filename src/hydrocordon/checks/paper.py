@@ -76,6 +76,18 @@ def assess_paper(study: Study[PaperCase], graph: Digraph, cut: Digraph, devices:
     return PaperAssessment(tuple(results), dirty, tuple(faults))
 
 
+def exposed_if_stuck(study: Study, cut: Digraph, devices: Devices, dirty: Mask) -> dict[str, float]:
+    """By valve: the share of the weight on the dirty side if that valve alone stays open."""
+    valves = np.flatnonzero(devices.valves).tolist()
+    shut = devices.valves[cut.link]
+    exposed = {}
+    for link in valves:
+        is_open = ~shut | (cut.link == link)
+        reached = reachable(dirty, cut.tail[is_open], cut.head[is_open])
+        exposed[study.network.link_ids[link]] = min(float(study.weight[reached].sum()), 1.0)
+    return exposed
+
+
 def obstacles(study: Study[PaperCase], graph: Digraph, cut: Digraph) -> tuple[str, ...]:
     """Why no design exists: the faults that remain when every site that can help is equipped."""
     sensors = study.sensors.permitted

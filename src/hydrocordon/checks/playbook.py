@@ -27,7 +27,7 @@ def make_playbook(
     for sensor, seen in _sources_by_sensor(study, devices, sources).items():
         cordons = frozenset([_NO_CORDON, *(source.segments for source in seen)])
         if cordons not in responses:
-            rims = [segments.rim(np.array(cordon, int)) for cordon in cordons]
+            rims = [segments.barriers(np.array(cordon, int), study.barriers) for cordon in cordons]
             inside = segments.inside_any(cordons)
             response = _response(study, paths, np.unique(np.concatenate(rims)), inside)
             responses[cordons] = replace(response, expected=study.network.node_names(inside & devices.sensors))

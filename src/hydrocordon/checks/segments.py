@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,14 @@ from hydrocordon.basics.graph import components
 from hydrocordon.model.network import Network
 
 Cordon = tuple[int, ...]  # the numbers of its segments
+
+
+class SealedArea(NamedTuple):
+    """What an alarm shuts for one source."""
+
+    cordon: Mask  # the nodes inside its first barrier
+    enclosed: Mask  # those inside its last. With one barrier the two are the same
+    valves: Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +55,22 @@ class Segments:
         """The valves with just one end in these segments."""
         inside = np.isin(self.sides, segments)
         return self.valves[inside[0] != inside[1]]
+
+    def widened(self, segments: Ints) -> Ints:
+        """These segments, and those that only one valve parts from them."""
+        return np.union1d(segments, self.sides[:, np.isin(self.sides, segments).any(axis=0)])
+
+    def barriers(self, cordon: Ints, barriers: int) -> Ints:
+        """The valves that seal a cordon in: its rim, and for a second barrier the rim of the segments around it."""
+        if barriers == 1:
+            return self.rim(cordon)
+        return np.union1d(self.rim(cordon), self.rim(self.widened(cordon)))
+
+    def sealed_area(self, network: Network, cordon: Ints, barriers: int) -> SealedArea:
+        """A cordon with its barriers, as nodes and links."""
+        enclosed = cordon if barriers == 1 else self.widened(cordon)
+        valves = mask_of(self.barriers(cordon, barriers), network.links)
+        return SealedArea(self.nodes(cordon), self.nodes(enclosed), valves)
 
 
 def find_segments(network: Network, valves: Mask) -> Segments:

@@ -6,7 +6,7 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Ints, Mask
 from hydrocordon.checks.influence import touched_by
-from hydrocordon.checks.segments import find_segments
+from hydrocordon.checks.segments import SealedArea, find_segments
 from hydrocordon.checks.supply import SupplyCheck
 from hydrocordon.spread.events import Events
 
@@ -21,13 +21,17 @@ class TightestCordons:
         self._segments = find_segments(self._network, events.study.valves.permitted)
         self._cordons: dict[str, Ints] = {}
 
+    def area(self, source: str) -> SealedArea:
+        """The source's tightest cordon with its barriers."""
+        return self._segments.sealed_area(self._network, self._cordon(source), self._events.study.barriers)
+
     def nodes(self, source: str) -> Mask:
-        """The nodes of the source's tightest cordon. Its cordon in any design holds them all."""
-        return self._segments.nodes(self._cordon(source))
+        """The nodes that the source's tightest barriers enclose. Those of any design enclose them too."""
+        return self.area(source).enclosed
 
     def floors(self, sources: Sequence[str]) -> dict[str, float]:
         """What each source's tightest cordon loses in supply. One that could not be simulated is left out."""
-        rims = [self._network.link_names(self._segments.rim(self._cordon(source))) for source in sources]
+        rims = [self._network.link_names(self.area(source).valves) for source in sources]
         losses = self._supply.losses(rims)
         return {source: loss for source, loss in zip(sources, losses, strict=True) if loss < np.inf}
 

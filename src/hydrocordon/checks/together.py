@@ -1,6 +1,7 @@
 """Rows that one event can set off together, and what shutting them all costs in supply.
 
 A cordoned source sets off only sensors that its first row expects, and those shut nothing more. An open one can go on.
+With --confirm, the rows of the sensors that confirm each other are all carried out.
 """
 
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrocordon.basics.arrays import Mask
+from hydrocordon.checks.confirming import rows_confirmed_together, valves_of
 from hydrocordon.checks.supply import SupplyCheck
 from hydrocordon.model.design import Alarm, Design
 from hydrocordon.model.network import Network
@@ -26,6 +28,8 @@ class RowsTogether(NamedTuple):
 def worst_together(design: Design, supply: SupplyCheck, reach: Callable[[int], Mask]) -> RowsTogether:
     """Of the largest groups of rows, the one that loses most. `reach` gives the nodes that a source reaches."""
     groups = _groups(supply.study.network, design, reach)
+    for rows in rows_confirmed_together(design):
+        groups.setdefault(frozenset(valves_of(design, rows)), list(rows))
     if not groups:
         return RowsTogether()
 
@@ -35,9 +39,7 @@ def worst_together(design: Design, supply: SupplyCheck, reach: Callable[[int], M
 
     largest = [valves for valves in groups if not any(valves < other for other in groups)]
     tried = sorted(largest, key=likely_loss, reverse=True)[:_MOST_GROUPS]
-    # In the design's order, so that the same valves are never simulated twice.
-    closures = [tuple(valve for valve in design.valves if valve in valves) for valves in tried]
-    losses = supply.losses(closures)
+    losses = supply.losses([valves_of(design, groups[valves]) for valves in tried])
     worst = int(np.argmax(losses))
     return RowsTogether(
         rows=tuple(row.sensor for row in groups[tried[worst]]),
@@ -52,6 +54,8 @@ def _groups(network: Network, design: Design, reach: Callable[[int], Mask]) -> d
         return {}
     sensors = np.array([network.node_index[row.sensor] for row in shutting])
     expected = {row.sensor: set(row.expected) for row in design.playbook}
+    if design.settings.confirm > 1:  # then an alarm that is expected may be the one that confirms
+        expected = {sensor: set() for sensor in expected}
     single_rows = {frozenset(row.valves) for row in design.playbook}
 
     # Many sources have the same first sensor and reach the same rows, so each such case is kept once, in order.

@@ -26,6 +26,7 @@ class Unavoidable:
     """The consumers that no design can protect, and the events that no design can see, or see in time."""
 
     consumers: Mask
+    single_barrier: Mask  # where two barriers are asked for: the other consumers for whom only one fits
     exposures: tuple[Exposure, ...]
     undetectable: tuple[Undetectable, ...]
     too_soon: tuple[str, ...]  # with --strict: for each unavoidable consumer, why, and what would help
@@ -84,11 +85,17 @@ def find_unavoidable(events: Events) -> Unavoidable:
         causes.setdefault(consumer, _Cause(int(sealed_in_with[consumer]), arrival=np.inf, alarm=0.0))
 
     consumers = sorted(causes)
+    unavoidable = mask_of(consumers, network.nodes)
+    single_barrier = np.zeros(network.nodes, bool)
+    if study.barriers > 1:
+        beside_a_cordon = segments.nodes(segments.widened(np.flatnonzero(first_to_touch >= 0)))
+        single_barrier = study.consumers & beside_a_cordon & ~unavoidable
     too_soon = []
     if study.question.strict:
         too_soon = [_too_soon(study, consumer, causes[consumer]) for consumer in consumers]
     return Unavoidable(
-        consumers=mask_of(consumers, network.nodes),
+        consumers=unavoidable,
+        single_barrier=single_barrier,
         exposures=tuple(_exposure(network, consumer, causes[consumer]) for consumer in consumers),
         undetectable=tuple(undetectable),
         too_soon=tuple(too_soon),
@@ -111,6 +118,8 @@ class _BestCaseTracer:
         in_doubt = study.consumers & ~mask_of(study.sources, study.network.nodes)
         self._any_in_doubt = bool(in_doubt.any())
         segment_in_doubt = segments.total(in_doubt) > 0
+        if study.barriers > 1:  # a touch beside a consumer leaves it a single barrier
+            segment_in_doubt[segments.widened(np.flatnonzero(segment_in_doubt))] = True
         zones_with_alarm = np.where(segment_in_doubt[segments.of], segments.of, -1)
         zones_without_alarm = np.where(in_doubt, np.arange(study.network.nodes), -1)
         self._focus = make_zone_query(self._sensors, zones_with_alarm, zones_without_alarm)

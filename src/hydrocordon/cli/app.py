@@ -95,6 +95,7 @@ def design(
 @app.command(epilog=_FORMS)
 @with_options(
     *("vulnerable", "protect", "delay", "horizon", "demand_scale", "demand_noise", "redundancy", "sensors", "valves"),
+    *("confirm", "valve_redundancy", "manual_valves"),
     *DOSE,
     *REPLAY_OPTIONS,
     *WORKER_OPTIONS,
@@ -102,7 +103,7 @@ def design(
     first=("sensors", "allow_other_network"),
     sensors={"help": "Your own sensors to verify, with no DESIGN.json."},
     detection_limit={"default_text": "as designed, or 0.001"},
-    **dict.fromkeys(("delay", "horizon", "demand_scale", "injection", "contaminant"), _AS_DESIGNED),
+    **dict.fromkeys(("delay", "horizon", "demand_scale", "injection", "contaminant", "confirm"), _AS_DESIGNED),
 )
 def verify(
     network: NetworkPath,
@@ -129,7 +130,7 @@ def frontier(
 @app.command(epilog=_FORMS)
 @with_options(
     *("vulnerable", "protect", "horizon", "start_step", "start_window", "demand_scale", "injection", "contaminant"),
-    *("until", "notice", "weights", "likelihoods", "seed", "sensors"),
+    *("until", "notice", "weights", "likelihoods", "seed", "sensors", "confirm"),
     *WORKER_OPTIONS,
     *FILE_OPTIONS,
     first=("sensors", "contaminant", "notice", "likelihoods", "seed"),

@@ -27,7 +27,7 @@ from hydrocordon.questions.stopping import STOPPED_BY_USER
 from hydrocordon.workers.cluster import dask_executor
 
 _DEMO_OPTIONS = {"vulnerable": "reservoirs,tanks,tag:hydrant", "max_unserved": "10%", "verify": True}
-_OWN_DEVICES_ONLY = ("vulnerable", "protect", "redundancy")
+_OWN_DEVICES_ONLY = ("vulnerable", "protect", "redundancy", "valve_redundancy", "manual_valves")
 _MOST_REASONS = 10
 
 

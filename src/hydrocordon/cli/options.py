@@ -39,7 +39,7 @@ OPTIONS = {name: option for group in GROUPED_OPTIONS.values() for name, option i
 SAVED_DESIGN = Option(Kind.FILE, "The saved design.")
 STUDY_KEYS = {"design": SAVED_DESIGN, **OPTIONS}
 
-REPLAY_TERMS = tuple(name for name in REPLAY_OPTIONS if name != "allow_other_network")
+REPLAY_TERMS = tuple(name for name in REPLAY_OPTIONS if name not in ("allow_other_network", "stuck"))
 FRONTIER_TERMS = tuple(
     name
     for name, option in PROBLEM_OPTIONS.items()

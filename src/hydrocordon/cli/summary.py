@@ -117,7 +117,7 @@ def of_inspection(screen: Screen, found: Inspection) -> None:
 def _long_lists(screen: Screen, study: Study, design: Design) -> None:
     verdict = verdict_of(design, study)
     screen.table(tables.sensor_sheet(study, design).without(*tables.clutter(study)))
-    screen.table(tables.valve_sheet(study, design).without(*tables.clutter(study)))
+    screen.table(tables.shown_valves(study, design))
     sources = tables.shown_sources(design) if design.baseline_risk is None else tables.riskiest_sheet(design)
     screen.table(sources.without(*verdict.idle_columns))
     sides = {"Dirty side": design.dirty_side, "Clean side": design.clean_side}
@@ -125,4 +125,5 @@ def _long_lists(screen: Screen, study: Study, design: Design) -> None:
     if not verdict.only_warns:
         screen.table(tables.unavoidable_sheet(design))
     screen.table(tables.shown_playbook(design), whole="valves_to_shut")
+    screen.table(tables.fallback_sheet(design).without())
     screen.section("Limits", [Point("", limit) for limit in verdict.limits()])

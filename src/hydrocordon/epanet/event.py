@@ -40,6 +40,7 @@ class TracerSetup:
     dosing: float = 0.0  # as Dose.flow
     notice: float | None = None  # if given, an event ends so long after its alarm, and never after the horizon
     shut_first: int | None = None  # if given, this valve shuts at the first alarm, and an event ends once sealed in
+    confirm: int = 1  # nothing is done until so many sensors have alarmed
 
 
 @dataclass(eq=False, kw_only=True)
@@ -52,7 +53,7 @@ class TracerRecord:
     seen: Floats  # when a sensor there alarms: with enough tracer, and not before the plug
     # By (link, from, to) that may have brought the tracer: the seconds by which its travel time misses the arrivals.
     misfits: dict[tuple[int, int, int], float] = field(default_factory=dict)
-    alarms: list[tuple[int, float]] = field(default_factory=list)  # sensor and time, in order
+    alarms: list[tuple[int, float]] = field(default_factory=list)  # sensor and time; the one that decides is first
     shut: float | None = None  # when the first valves shut
     sealed: bool = False  # no guarded node is joined to a traced one
     sealed_at: float = math.inf

@@ -25,6 +25,7 @@ class OperatorResponse:
         self._start = start
         self._latest_finish = math.inf if setup.notice is None else self.finish
         self._failures_left = setup.failures
+        self._unconfirmed: list[int] = []  # sensors that have alarmed while the operators wait for more
         self._expected: set[int] = set()  # sensors whose alarms shut nothing more
         self._orders: list[_Order] = []  # in order of time
 
@@ -41,6 +42,7 @@ class OperatorResponse:
         """Act on the sensors that have newly seen the tracer.
 
         Each alarm brings its own row of the playbook, unless an earlier row expects it.
+        Where alarms must be confirmed, the first ones wait, and then all bring their rows at once.
         """
         record = self._record
         has_seen = np.isfinite(record.seen[self.waiting])
@@ -49,21 +51,25 @@ class OperatorResponse:
             if self._failures_left > 0:
                 self._failures_left -= 1
                 continue
-            record.alarms.append((sensor, float(record.seen[sensor])))
-            if sensor not in self._expected:
-                self._order_row(sensor)
+            if not record.alarms and len(self._unconfirmed) + 1 < self._setup.confirm:
+                self._unconfirmed.append(sensor)
+                continue
+            acted_on = [] if sensor in self._expected else [sensor, *self._unconfirmed]
+            record.alarms += [(each, float(record.seen[each])) for each in (sensor, *self._unconfirmed)]
+            self._unconfirmed = []
+            for each in acted_on:
+                self._order_row(each, alarm=float(record.seen[sensor]))
         self.waiting = self.waiting[~has_seen]
         if record.first_alarm is not None and self._setup.notice is not None:
             drinking_stops = self._start + math.ceil(record.first_alarm + self._setup.notice)
             self._latest_finish = min(self._latest_finish, drinking_stops)
         self.finish = int(min(self.finish, self._latest_finish))
 
-    def _order_row(self, sensor: int) -> None:
-        """Have the valves of a sensor's row shut after the delay."""
+    def _order_row(self, sensor: int, alarm: float) -> None:
+        """Have the valves of a sensor's row shut the delay after this alarm."""
         setup = self._setup
-        alarm = self._record.seen[sensor]
         self._expected.update(setup.expected.get(sensor, ()))
-        if setup.shut_first is not None and len(self._record.alarms) == 1:
+        if setup.shut_first is not None and sensor == self._record.alarms[0][0]:
             self._orders.append(_Order(self._start + math.ceil(alarm), np.array([setup.shut_first])))
         if len(setup.playbook[sensor]):
             due = self._start + math.ceil(alarm + setup.delay)

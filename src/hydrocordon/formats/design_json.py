@@ -11,7 +11,7 @@ import numpy as np
 from hydrocordon.basics.errors import InputError
 from hydrocordon.formats.output import write_files
 from hydrocordon.formats.text import PathLike, read_text
-from hydrocordon.model.design import Design, Frontier, repeated_consumers
+from hydrocordon.model.design import Design, Frontier, repeated_consumers, repeated_fallbacks
 from hydrocordon.model.replay import Replay
 
 FORMAT_VERSION = 1
@@ -42,16 +42,23 @@ def to_data(result: object) -> dict[str, Any]:
 def _design_to_data(design: Design) -> dict[str, Any]:
     """A playbook row that repeats another's lists of consumers names that row instead."""
     consumers_as = repeated_consumers(design.playbook)
+    adds_as = repeated_fallbacks(design.playbook)
     playbook = []
     for alarm in design.playbook:
         if alarm.sensor in consumers_as:
-            playbook.append(replace(alarm, inside=(), cut_off=()))
-        else:
-            playbook.append(alarm)
+            alarm = replace(alarm, inside=(), cut_off=())
+        fallbacks = dict(alarm.fallback)
+        for valve, fallback in alarm.fallback.items():
+            if fallback and (alarm.sensor, valve) in adds_as:
+                fallbacks[valve] = replace(fallback, adds=())
+        playbook.append(replace(alarm, fallback=fallbacks))
     data = msgspec.to_builtins(replace(design, playbook=tuple(playbook)), enc_hook=_plain_number)
     for row in data["playbook"]:
         if row["sensor"] in consumers_as:  # null and not empty, so that no reader takes it for "nobody"
             row.update(inside=None, cut_off=None, consumers_as=consumers_as[row["sensor"]])
+        for valve, fallback in row["fallback"].items():
+            if (row["sensor"], valve) in adds_as:
+                fallback.update(adds=None, adds_as=adds_as[row["sensor"], valve])
     for site in data["settings"]["sites"]:
         site.pop("origin", None)
     return data
@@ -107,7 +114,22 @@ def _frontier_from_data(path: PathLike, data: dict[str, Any]) -> Frontier:
     return replace(without_designs, points=points, sensors_alone=sensors_alone)
 
 
+def _restore_fallbacks(path: PathLike, rows: Any) -> None:
+    """Give each fallback that names another that one's consumers. Other damage is found when the rows are converted."""
+    fallbacks: dict[str, Any] = {}
+    for row in rows if isinstance(rows, list) else ():
+        if isinstance(row, dict) and isinstance(row.get("fallback"), dict):
+            fallbacks |= {str([row.get("sensor"), valve]): each for valve, each in row["fallback"].items()}
+    for fallback in fallbacks.values():
+        if isinstance(fallback, dict) and "adds_as" in fallback:
+            first = fallbacks.get(str(fallback["adds_as"]))
+            if not isinstance(first, dict):
+                raise InputError(f"{Path(path).name}: damaged: there is no fallback {fallback['adds_as']}. {_REMEDY}")
+            fallback["adds"] = first.get("adds")
+
+
 def _design_from_data(path: PathLike, data: dict[str, Any]) -> Design:
+    _restore_fallbacks(path, data.get("playbook"))
     """A playbook row that names another for its consumers gets that row's lists back."""
     consumers_as = {}  # position in the playbook: the sensor whose row has the lists
     rows = data.get("playbook")

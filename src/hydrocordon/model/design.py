@@ -10,6 +10,7 @@ from hydrocordon.model.replay import Replay
 from hydrocordon.model.supply import Supply
 
 RULES = 2  # the version of the rules by which designs are judged. Under 1, alarms were timed by the front
+_LONG_FALLBACK = 200  # consumers. Every valve of every row has such a list
 _LONG_LIST = 20_000  # consumers in a row, above which files refer to an equal row instead of repeating them
 
 
@@ -54,6 +55,14 @@ class Undetectable:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Fallback:
+    """What closes the gap if one valve of a row stays open."""
+
+    valves: tuple[str, ...]  # the nearest hand or remote valves. Empty if the row's others close it
+    adds: tuple[str, ...]  # the consumers who are then sealed in as well
+
+
+@dataclass(frozen=True, kw_only=True)
 class Alarm(Supply):
     """One row of the playbook: what to shut on one sensor's alarm, and who is affected."""
 
@@ -62,6 +71,10 @@ class Alarm(Supply):
     cut_off: tuple[str, ...]  # the consumers outside who lose every path to clean water
     warn: tuple[str, ...] = ()  # with a notice: the consumers who are told not to drink
     expected: tuple[str, ...] = ()  # the other sensors inside its cordons, whose later alarms shut nothing more
+    confirmed_by: tuple[str, ...] = ()  # with --confirm: the sensors whose alarms to wait for
+    confirm_within: float | None = None  # about the longest that the wait takes; None if no event was seen to wait here
+    # By valve. None where no other valves would keep a protected consumer out.
+    fallback: Mapping[str, Fallback | None] = field(default_factory=dict, hash=False)
 
 
 def without_water(row: Alarm) -> set[str]:
@@ -187,6 +200,9 @@ class Design:
     critical: tuple[CriticalConsumer, ...] = ()
     rows_together: tuple[str, ...] = ()
     unserved_together: float | None = None
+    single_barrier: tuple[str, ...] = ()  # with two barriers: the protected consumers for whom only one fits
+    # By valve: the share of the weight that its worst source exposes if it alone stays open.
+    if_stuck: Mapping[str, float] = field(default_factory=dict, hash=False)
     rules: int = 1
     settings: Problem
 
@@ -222,6 +238,20 @@ def known(figure: float | None) -> float:
     """Tell the type checker that a figure is not None, as is so in every design with devices."""
     assert figure is not None
     return figure
+
+
+def repeated_fallbacks(playbook: Sequence[Alarm]) -> dict[tuple[str, str], tuple[str, str]]:
+    """By sensor and valve: the earlier fallback that adds the same long list, which files need not repeat."""
+    firsts: dict[tuple[str, ...], tuple[str, str]] = {}
+    repeats = {}
+    for row in playbook:
+        for valve, fallback in row.fallback.items():
+            if fallback and len(fallback.adds) > _LONG_FALLBACK:
+                # The areas that fallbacks add do not overlap, so one consumer tells them apart.
+                first = firsts.setdefault(fallback.adds[:1], (row.sensor, valve))
+                if first != (row.sensor, valve):
+                    repeats[row.sensor, valve] = first
+    return repeats
 
 
 def with_supply(design: Design, rows: Iterable[Supply], floors: Mapping[str, float]) -> Design:

@@ -20,12 +20,13 @@ class Site:
     """The price or status of one sensor site (a node) or valve site (a link).
 
     An `existing` device is in every design, for free. A `required` one is in every design, at its price.
+    A `manual` valve is shut by hand, and its price is that of fitting an actuator.
     """
 
     kind: Literal["sensor", "valve"]
     id: str
     cost: float | None = None
-    status: Literal["existing", "required", "forbidden"] | None = None
+    status: Literal["existing", "required", "forbidden", "manual"] | None = None
     origin: str = field(default="", compare=False)  # file and line, for messages
 
 
@@ -156,6 +157,16 @@ class RequirementOptions:
     redundancy: int = declare(
         Kind.COUNT, "Hold when any K-1 sensors fail.", unset=1, default=1, least=1, most=100, placeholder="K"
     )
+    valve_redundancy: int = declare(
+        Kind.COUNT,
+        "With 2, hold when any one valve sticks open. Not under a budget.",
+        unset=1,
+        default=1,
+        least=1,
+        most=2,
+        needs=Needs.TRAVEL_TIMES,
+        placeholder="1|2",
+    )
     max_detection_time: float | None = declare(
         Kind.TIME,
         "Every event that can be detected alarms within this time.",
@@ -230,13 +241,22 @@ class SiteOptions:
     """Sites and prices: where devices may go, and what they cost."""
 
     sites: Sequence[Site] = declare(
-        Kind.SITES_FILE, "A table of type, id, cost and status: existing, required or forbidden.", unset=(), common=True
+        Kind.SITES_FILE,
+        "A table of type, id, cost and status: existing, required, forbidden or manual.",
+        unset=(),
+        common=True,
     )
     sensors: Ids | None = declare(Kind.NODES, "Take these sensors as given, at their price, and place only valves.")
     sensor_sites: Ids | None = declare(
         Kind.NODES, "The nodes where a new sensor may go.", default_text="all", not_with=("sensors",)
     )
     valve_sites: Ids | None = declare(Kind.LINKS, "The links where a new valve may go.", default_text="all")
+    manual_valves: Ids | None = declare(
+        Kind.LINKS,
+        "The links with a hand valve, which a crew can shut if a remote valve sticks.",
+        needs=Needs.TRAVEL_TIMES,
+        not_with=("measure",),
+    )
     sensor_cost: float = declare(Kind.COST, "The price of a sensor.", unset=1.0, default=1.0, common=True)
     valve_cost: float = declare(Kind.COST, "The price of a valve.", unset=1.0, default=1.0, common=True)
     valve_cost_by_diameter: Sequence[tuple[float, float]] = declare(  # (largest diameter in metres, price)

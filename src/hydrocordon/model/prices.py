@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrocordon.basics.arrays import Floats, Mask, freeze_arrays
+from hydrocordon.basics.arrays import Floats, Mask, freeze_arrays, mask_of
 from hydrocordon.basics.errors import suggest
 from hydrocordon.basics.limits import MAX_PRICE
 from hydrocordon.basics.money import allowance, total
@@ -14,7 +14,7 @@ from hydrocordon.model.network import Network
 from hydrocordon.model.problem import Problem, Site
 from hydrocordon.model.select import select_links, select_nodes
 
-_STATUSES = ("existing", "required", "forbidden")
+_STATUSES = ("existing", "required", "forbidden", "manual")
 _SAME_DIAMETER = 1e-9  # in m, so that a conversion of units cannot push a link into the next price band
 _MAX_LISTED_PLACES = 20
 
@@ -61,6 +61,13 @@ def price_sites(network: Network, problem: Problem, faults: list[str], notices: 
         notices.append(f"Existing devices are free, so the cost given for {listing(priced)} is not counted.")
     _check_required(problem, sensors, valves, faults)
     return sensors, valves
+
+
+def find_hand_valves(network: Network, problem: Problem, faults: list[str]) -> Mask:
+    """The links on which a crew can shut a valve: those of --manual-valves, and the sites that are `manual`."""
+    sites = [site.id for site in problem.sites if site.kind == "valve" and site.status == "manual"]
+    listed = mask_of([network.link_index[link] for link in sites if link in network.link_index], network.links)
+    return listed | select_links(network, problem.manual_valves or (), "--manual-valves", faults)
 
 
 def _sensor_prices(network: Network, problem: Problem, faults: list[str]) -> Prices:
@@ -146,8 +153,10 @@ def _site_faults(site: Site, index: Mapping[str, int], earlier_faults: int) -> I
     if site.status not in (None, *_STATUSES):
         yield (
             f"{_place(site)}: the status {site.status!r} is unknown. "
-            "Write existing, required or forbidden, or leave it empty."
+            "Write existing, required, forbidden or manual, or leave it empty."
         )
+    if site.status == "manual" and site.kind == "sensor":
+        yield f"{_place(site)}: only a valve can be manual, and {site.id!r} is a sensor site. Leave its status empty."
 
 
 def _contradictions(site: Site, first_given: dict[tuple[str, str], Site]) -> Iterator[str]:

@@ -111,6 +111,11 @@ def _contradictions(problem: Problem) -> Iterator[str]:
     """The rules that depend on an option's value, and not only on its being given."""
     if problem.strict and has_budget(problem):
         yield "--strict does not apply under a budget, which protects what it can."
+    if problem.valve_redundancy != 1 and has_budget(problem):
+        yield (
+            "--valve-redundancy does not apply under a budget, whose risk counts on every valve. Drop one: a design "
+            "for a budget still says what each stuck valve would expose."
+        )
     if problem.valve_cost_by_diameter and problem.valve_cost != 1:
         yield BOTH_VALVE_PRICES
     if problem.detection_limit is not None and problem.contaminant is not None:

@@ -69,6 +69,8 @@ class ReplayOptions:
     demand_noise: float | None = None
     injection: float | None = None
     contaminant: Contaminant | Literal["bwsn"] | None = None
+    confirm: int | None = None
+    stuck: Ids | None = declare(Kind.LINKS, "For verify: these valves of the design stay open.", common=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "contaminant", as_contaminant(self.contaminant))
@@ -115,7 +117,7 @@ class EventResult:
     note: str = ""
     quality_step: float | None = None  # the step that the outcome rests on
     demand_draw: int = 0  # of --demand-noise
-    later_sensors: tuple[str, ...] = ()  # those that alarmed after `sensor`
+    later_sensors: tuple[str, ...] = ()  # those that alarmed after `sensor`, and any whose alarms it confirmed
     late: bool = False  # it missed the design's --max-detection-time
 
 
@@ -168,6 +170,9 @@ class Replay:
     broken: tuple[str, ...] = ()  # promises of the saved design that the model does not bear out
     rows_together: tuple[str, ...] = ()  # as in a design
     unserved_together: float | None = None
+    confirm: int = 1  # the sensors for whose alarms the operators waited
+    stuck: tuple[str, ...] = ()  # the valves that stayed open in every event
+    held_when_stuck: int = 0  # with two barriers: further events, each with one valve left open, that were contained
 
     def __repr__(self) -> str:
         counts = f"{self.contained} contained, {self.leaked} leaked, {self.inconclusive} inconclusive"

@@ -61,13 +61,13 @@ def _design_faults(network: Network, design: Design) -> Iterator[str]:
 
 
 def _nodes_named_in(design: Design) -> set[str]:
-    nodes = {*design.sensors, *design.unavoidable, *design.exposed, *design.dirty_side}
+    nodes = {*design.sensors, *design.unavoidable, *design.exposed, *design.dirty_side, *design.single_barrier}
     nodes.update(*design.segments)
     for source in design.sources:
         nodes.update([source.id], source.sensors)
     repeats = repeated_consumers(design.playbook)
     for row in design.playbook:
-        nodes.update([row.sensor], row.sources, row.warn, row.expected)
+        nodes.update([row.sensor], row.sources, row.warn, row.expected, row.confirmed_by)
         if row.sensor not in repeats:
             nodes.update(row.inside, row.cut_off)
     for observation in design.observations:
@@ -78,9 +78,11 @@ def _nodes_named_in(design: Design) -> set[str]:
 
 
 def _links_named_in(design: Design) -> set[str]:
-    links = set(design.valves)
+    links = {*design.valves, *design.if_stuck}
     for row in design.playbook:
-        links.update(row.valves)
+        links.update(row.valves, row.fallback)
+        for fallback in filter(None, row.fallback.values()):
+            links.update(fallback.valves)
     return links
 
 
@@ -112,6 +114,8 @@ def problem_hash(design: Design) -> str:
     ]
     if problem.critical is not None:  # only then, so that replays of earlier releases still match
         content.append(problem.critical)
+    if problem.confirm > 1 or problem.valve_redundancy > 1:  # likewise
+        content += [problem.confirm, problem.valve_redundancy]
     return hashlib.sha256(ascii(tuple(content)).encode()).hexdigest()
 
 
@@ -133,34 +137,3 @@ def is_unedited(study: Study, design: Design) -> bool:
         and set(design.sensors) == {alarm.sensor for alarm in design.playbook}
         and set(design.valves).issuperset(valve for alarm in design.playbook for valve in alarm.valves)
     )
-
-
-def edited_rows(network: Network, design: Design) -> list[str]:
-    """The sensors whose rows do not shut the rims of their sources' cordons."""
-    if design.dirty_side:  # the paper has one response
-        return [row.sensor for row in design.playbook if row.valves != design.valves]
-    rims = _rims(network, design)
-    edited = []
-    for row in design.playbook:
-        due: set[str] = set()
-        for source in row.sources:
-            due.update(rims.get(source, ()))
-        if set(row.valves) != due:
-            edited.append(row.sensor)
-    return edited
-
-
-def _rims(network: Network, design: Design) -> dict[str, set[str]]:
-    """By source: the valves with just one end in its cordon. A link that is always closed needs no shutting."""
-    segment_of = {node: number for number, nodes in enumerate(design.segments) for node in nodes}
-    sides = {}
-    for valve in design.valves:
-        link = network.link_index[valve]
-        if not network.closed[link]:
-            start = network.node_ids[network.start[link]]
-            end = network.node_ids[network.end[link]]
-            sides[valve] = (segment_of.get(start), segment_of.get(end))
-    rim_of_cordon = {}
-    for cordon in {source.segments for source in design.sources}:  # many sources share one
-        rim_of_cordon[cordon] = {valve for valve, (one, other) in sides.items() if (one in cordon) != (other in cordon)}
-    return {source.id: rim_of_cordon[source.segments] for source in design.sources}

@@ -15,7 +15,7 @@ from hydrocordon.basics.money import allowance, total
 from hydrocordon.basics.phrases import count, listing
 from hydrocordon.model.contaminant import BWSN, Dose, as_contaminant, dose_of
 from hydrocordon.model.network import JUNCTION, Network
-from hydrocordon.model.prices import Devices, Prices, price_sites
+from hydrocordon.model.prices import Devices, Prices, find_hand_valves, price_sites
 from hydrocordon.model.problem import Ids, Problem, idle_options, is_dosed, with_defaults
 from hydrocordon.model.question import Budget, Question, Timing, question_of, timing_of
 from hydrocordon.model.select import select_nodes
@@ -36,6 +36,7 @@ class Study(Generic[Asked]):
     question: Asked
     timing: Timing
     sensors_needed: int  # how many an event must reach before anything is done: K of --confirm, and those that may fail
+    barriers: int  # how many of a row's valves each way to a protected consumer must cross
     sequential: bool  # sensors are chosen first, and valves second
     time_limit: float  # in seconds; infinity if there is none
     supply_time: float  # as long again for simulating supply, but only if the user gave a time limit
@@ -48,6 +49,7 @@ class Study(Generic[Asked]):
     buffer: Mask  # the nodes of the paper's --buffer
     sensors: Prices
     valves: Prices
+    hand_valves: Mask
     notices: tuple[str, ...]
     window_cut_short: str = ""  # why the default window is not longer
 
@@ -115,6 +117,7 @@ def make_study(network: Network, problem: Problem) -> Study:
     likelihood = _likelihood(network, problem, sources, faults, notices)
     buffer = select_nodes(network, problem.buffer or (), "--buffer", faults)
     sensors, valves = price_sites(network, problem, faults, notices)
+    hand_valves = find_hand_valves(network, problem, faults)
     _check_event_count(problem, len(sources), faults)
     raise_faults(faults)
     return Study(
@@ -123,6 +126,7 @@ def make_study(network: Network, problem: Problem) -> Study:
         question=question_of(problem),
         timing=timing_of(problem),
         sensors_needed=problem.confirm + problem.redundancy - 1,
+        barriers=problem.valve_redundancy,
         sequential=problem.sequential,
         time_limit=np.inf if problem.time_limit is None else problem.time_limit,
         supply_time=supply_time,
@@ -135,6 +139,7 @@ def make_study(network: Network, problem: Problem) -> Study:
         buffer=buffer,
         sensors=sensors,
         valves=valves,
+        hand_valves=hand_valves,
         notices=(*notices, *idle_options(problem)),
     )
 

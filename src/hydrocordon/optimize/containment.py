@@ -48,13 +48,16 @@ _RANKING_EVENTS_PER_SOURCE = 24
 _OUT_OF_TIME = "The time limit ended the search. The design contains every event, but a cheaper one may exist."
 
 
-def contain(events: Events, protected: Mask, clock: Clock, penalty: Floats | None = None) -> Outcome:
+def contain(
+    events: Events, protected: Mask, clock: Clock, penalty: Floats | None = None, single_barrier: Mask | None = None
+) -> Outcome:
     """The cheapest design that keeps `protected` out of every cordon. Each must be a consumer that can be protected.
 
     Among equally cheap designs, it prefers cordons that take in few branches, since a closure there loses more
-    supply, and then sensors with less `penalty`: by default, the earlier ones.
+    supply, and then sensors with less `penalty`: by default, the earlier ones. Where the study asks for two barriers,
+    the consumers in `single_barrier` get one.
     """
-    return ContainmentProgram(events, protected, clock, penalty).solve()
+    return ContainmentProgram(events, protected, clock, penalty, single_barrier=single_barrier).solve()
 
 
 def exposure_before(events: Events) -> Floats:
@@ -83,6 +86,7 @@ class ContainmentProgram:
         clock: Clock,
         penalty: Floats | None = None,
         kept_out: Mapping[int, Mask] = {},
+        single_barrier: Mask | None = None,
     ) -> None:
         self.events = events
         self.study = events.study
@@ -93,9 +97,10 @@ class ContainmentProgram:
         self._kept_out = kept_out
         self._cut = both_ways(events.study.network)
         # The nodes that each dirty side must not hold. Only a source that keeps out more needs a side of its own.
-        self._clean = {SHARED_SIDE: protected}
+        self._single_barrier = np.zeros_like(protected) if single_barrier is None else single_barrier & protected
+        self._clean = {SHARED_SIDE: protected & ~self._single_barrier}
         for source, nodes in kept_out.items():
-            self._clean[source] = protected | nodes
+            self._clean[source] = self._clean[SHARED_SIDE] | nodes
         self._races: dict[tuple[int, int], Race] = {}  # by source and event
         self._depths: dict[tuple[int, int], int] = {}  # likewise: how many of its nodes race
 
@@ -132,7 +137,7 @@ class ContainmentProgram:
         yield None
 
     def _failures(self, devices: Devices, sample: Ints | None) -> list[FailedEvents]:
-        return find_failures(self.events, self._cut, self._clean, devices, sample)
+        return find_failures(self.events, self._cut, self._clean, self._single_barrier, devices, sample)
 
     def _add_failures(self, devices: Devices, sample: Ints | None) -> bool:
         """Add one round's share of the events that the devices fail, and say whether there were any."""
@@ -151,7 +156,7 @@ class ContainmentProgram:
     def _add_races(self, source: int, which: Ints, depths: Ints) -> int:
         """Have these events race to beyond the depths at which they escaped. Returns how many sites they have."""
         self.events.keep(source, which)
-        clean = self._clean[side_of(source, self._clean)]
+        clean = self._clean[side_of(source, self._clean)] | self._single_barrier  # none of them may be touched
         traces = self.events.trace(source, which, self.events.stop(self.study.sensors.fixed, clean))
         sites = 0
         for event, depth, (nodes, arrival, seen) in zip(which.tolist(), depths.tolist(), traces, strict=True):
@@ -185,6 +190,7 @@ class ContainmentProgram:
             sides[side_of(source, self._clean)].race(race)
         for side, dirty in sides.items():
             model.isolation(dirty, self._clean[side])
+            model.single_barrier(dirty, self._single_barrier)
         for change in self.changes:
             model.differ(change)
         return model, list(sides.values())
@@ -231,4 +237,7 @@ class ContainmentProgram:
                     sensors[race.sites[: study.sensors_needed]] = True
             failures = self._failures(Devices(sensors.copy(), study.valves.permitted), None)
         events = self.events.under(replace(study, sensors=study.sensors.only(sensors)))
-        return ContainmentProgram(events, self.protected, Clock(), kept_out=self._kept_out).solve().devices
+        program = ContainmentProgram(
+            events, self.protected, Clock(), kept_out=self._kept_out, single_barrier=self._single_barrier
+        )
+        return program.solve().devices

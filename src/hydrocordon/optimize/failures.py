@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrocordon.basics.arrays import Ints, Mask
+from hydrocordon.basics.arrays import Ints, Mask, mask_of
 from hydrocordon.basics.graph import reachable
 from hydrocordon.model.prices import Devices
 from hydrocordon.spread.events import Events
@@ -30,7 +30,7 @@ class FailedEvents(NamedTuple):
 class _Surroundings(NamedTuple):
     """What the events of one dirty side are checked against."""
 
-    unsafe: Mask  # the nodes that no valve parts from a clean one. An event that touches one escapes
+    unsafe: Mask  # the nodes that too few valves part from a clean one. An event that touches one escapes
     stop: StopRule
     escape_focus: ZoneQuery
 
@@ -41,11 +41,12 @@ def side_of(source: int, clean: Mapping[int, Mask]) -> int:
 
 
 def find_failures(
-    events: Events, cut: Digraph, clean: Mapping[int, Mask], devices: Devices, sample: Ints | None
+    events: Events, cut: Digraph, clean: Mapping[int, Mask], single_barrier: Mask, devices: Devices, sample: Ints | None
 ) -> list[FailedEvents]:
     """The failed events of each source that has any: among the `sample`, or among all if that is None.
 
-    `clean` has, for each dirty side, the nodes that it must not hold.
+    `clean` has, for each dirty side, the nodes that must lie behind all of the study's barriers.
+    The consumers in `single_barrier` must lie behind one.
     """
     study = events.study
     permitted = study.sensors.permitted
@@ -57,7 +58,10 @@ def find_failures(
     @functools.cache
     def surroundings_of(side: int) -> _Surroundings:
         unsafe = reachable(clean[side], cut.tail[is_open], cut.head[is_open])
-        barrier = clean[side] if may_be_undetectable else unsafe
+        if study.barriers > 1:
+            one_valve_away = mask_of(cut.head[unsafe[cut.tail]], len(unsafe))
+            unsafe = reachable(unsafe | one_valve_away | single_barrier, cut.tail[is_open], cut.head[is_open])
+        barrier = clean[side] | single_barrier if may_be_undetectable else unsafe
         zone = np.where(unsafe, np.arange(len(unsafe)), -1)  # each unsafe node counts by itself
         escape_focus = make_zone_query(devices.sensors, zone, weight=unsafe.astype(float))
         return _Surroundings(unsafe, events.stop(devices.sensors, barrier), escape_focus)

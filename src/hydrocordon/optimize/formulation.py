@@ -3,9 +3,10 @@
 undetected  u(0, m) = 1,   u(k+1, m) >= u(k, m) - x(site k+1),   u(k+1, m) >= u(k, m-1)
 race        c(i) >= u(g(i), K)
 detection   the sum of x over the sites in time >= K
-isolation   z(l) >= c(a) - c(b)
+isolation   z(l) >= B (c(a) - c(b))
 
-x(i): a sensor at node i.   z(l): a valve on link l.   c(i): node i is dirty.   K: the redundancy.
+x(i): a sensor at node i.   z(l): a valve on link l.   c(i): node i is dirty.
+K: how many sensors an event must reach.   B: how many barriers each protected consumer gets.
 u(k, m): fewer than m of an event's first k sites have a sensor.   g(i): how many sites guard node i.
 
 A column is made only when a row needs it, so the program's size follows the sources' surroundings.
@@ -105,8 +106,8 @@ class Formulation:
         self._longer_prefix: dict[tuple[int, int], int] = {}  # by prefix and next site
         self._u: list[list[int | None]] = [[None] * self._redundancy]  # by prefix and m - 1
 
-        # The arcs without a fixed valve, grouped by the node that they leave.
-        arcs = np.flatnonzero(~study.valves.fixed[cut.link])
+        # The arcs, grouped by the node that they leave. Where one barrier will do, a fixed valve needs no row.
+        arcs = np.flatnonzero(~study.valves.fixed[cut.link] | (study.barriers > 1))
         arcs = arcs[np.argsort(cut.tail[arcs], kind="stable")]
         self._first_arc = np.searchsorted(cut.tail[arcs], np.arange(cut.nodes + 1))
         self._head = cut.head[arcs]
@@ -149,11 +150,12 @@ class Formulation:
             self.builder.at_least(self._redundancy, [self.x[site] for site in sorted(site_set)])
 
     def isolation(self, c: dict[int, int], clean: Mask) -> None:
-        """Require a valve between a dirty node and one that is not: z(l) >= c(a) - c(b) for each arc l = (a, b).
+        """Require valves between the dirty nodes and the clean: z(l) >= B (c(a) - c(b)) for each arc l = (a, b).
 
-        The rows go outward from the nodes in `c`, and end at the `clean` ones, where c = 0. The nodes that are met on
-        the way are added to `c`.
+        One valve lets c fall by 1 / B, so each way from c = 1 to c = 0 crosses B of them. The rows go outward from the
+        nodes in `c`, and end at the `clean` ones, where c = 0. The nodes that are met on the way are added to `c`.
         """
+        barriers = float(self.study.barriers)
         queue = list(c)
         for a in queue:
             arcs = slice(self._first_arc[a], self._first_arc[a + 1])
@@ -161,12 +163,19 @@ class Formulation:
                 if not clean[b] and b not in c:
                     c[b] = self.builder.column()
                     queue.append(b)
-                valve_or_dirty = []
+                terms = {}
                 if self.study.valves.permitted[link]:
-                    valve_or_dirty.append(self.z[link])
+                    terms[self.z[link]] = 1.0
                 if not clean[b]:
-                    valve_or_dirty.append(c[b])
-                self.covers(valve_or_dirty, c[a])
+                    terms[c[b]] = barriers
+                self.builder.weighted(0, [*terms, c[a]], [*terms.values(), -barriers])
+
+    def single_barrier(self, c: dict[int, int], consumers: Mask) -> None:
+        """Require one valve, where two do not fit, before each of these consumers: B (1 - c(i)) >= 1."""
+        barriers = float(self.study.barriers)
+        for node, column in c.items():
+            if consumers[node]:
+                self.builder.weighted(1 - barriers, [column], [-barriers])
 
     def differ(self, change: RequiredChange) -> None:
         """Cut a design off: the sum of the columns that were 0, and of 1 less those that were 1, >= 1."""

@@ -18,7 +18,7 @@ from hydrocordon.checks.cordons import Assessment
 from hydrocordon.checks.influence import deciding_sites
 from hydrocordon.checks.opening import open_for_supply, tries_every_choice
 from hydrocordon.checks.paths import vital_nodes
-from hydrocordon.checks.segments import rim_of
+from hydrocordon.checks.segments import SealedArea, rim_of
 from hydrocordon.checks.supply import OutOfTime
 from hydrocordon.model.design import Design, known, with_supply
 from hydrocordon.model.prices import Devices
@@ -171,8 +171,8 @@ class _Candidates:
             return
         solver = self._solver
         network = self._study.network
-        valves = network.link_names(rim_of(network, cordon))
-        if solver.rules.critical_without_water(cordon) or solver.supply.fails(valves):
+        area = SealedArea(cordon, cordon, rim_of(network, cordon))
+        if solver.rules.critical_without_water(area) or solver.supply.fails(network.link_names(area.valves)):
             traffic = solver.events.flows[0].traffic(network)
             self._avoided[np.where(cordon, traffic, -1).argmax()] = True
 

@@ -24,12 +24,12 @@ class ContainmentSolver(TimedSolver):
         clock = Clock(self.study.time_limit)
         if self.study.sequential:
             return self._sensors_then_valves(clock)
-        outcome = contain(self.events, self.protected, clock)
+        outcome = contain(self.events, self.protected, clock, single_barrier=self.single_barrier)
         return with_cost_proof(self.evaluate(outcome.found), outcome)
 
     def assess(self, devices: Devices) -> Assessment:
         """Judge whether the devices keep every event from the protected consumers."""
-        return assess_containment(self.events, devices, self.protected)
+        return assess_containment(self.events, devices, self.protected, self.single_barrier)
 
     def _sensors_then_valves(self, clock: Clock) -> Design:
         """The baseline of --sequential. Its bound is that of choosing both together."""
@@ -38,12 +38,17 @@ class ContainmentSolver(TimedSolver):
         nobody = np.zeros(study.network.nodes, bool)
         sensors = contain(events, nobody, clock, penalty=exposure_before(events)).found.sensors
         with_those_sensors = events.under(replace(study, sensors=study.sensors.only(sensors)))
-        still_protected = self.protected & ~find_unavoidable(with_those_sensors).consumers
-        design = self.evaluate(contain(with_those_sensors, still_protected, clock).found)
+        left = find_unavoidable(with_those_sensors)
+        valves = contain(
+            with_those_sensors, self.protected & ~left.consumers, clock, single_barrier=left.single_barrier
+        )
+        design = self.evaluate(valves.found)
 
-        joint = contain(events, self.protected, clock)
-        if not design.exposed:
+        joint = contain(events, self.protected, clock, single_barrier=self.single_barrier)
+        if not design.reasons:
             return with_cost_proof(design, joint)
+        if not design.exposed:  # the sensors leave no room for a second barrier, and the reasons say where
+            return design
         too_late = (
             f"The cheapest sensors that see every event alarm too late for {count(len(design.exposed), 'consumer')}: "
             f"{listing(design.exposed)}. These valves protect the rest. Without --sequential, a cost of "

@@ -9,7 +9,7 @@ from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.limits import DAY
 from hydrocordon.basics.phrases import amount, listing
 from hydrocordon.basics.progress import tell
-from hydrocordon.checks.paper import assess_paper, obstacles
+from hydrocordon.checks.paper import assess_paper, exposed_if_stuck, obstacles
 from hydrocordon.checks.playbook import shutdown_playbook
 from hydrocordon.epanet.hydraulics import simulate
 from hydrocordon.model.design import Design
@@ -74,6 +74,7 @@ class PaperSolver(Solver):
             dirty_side=dirty_side,
             clean_side=network.node_names(~assessment.dirty),
             playbook=shutdown_playbook(study, devices, assessment.dirty, assessment.sources),
+            if_stuck=exposed_if_stuck(study, self.cut, devices, assessment.dirty),
         )
 
     def trace(self, source: int, start: float, scale: float, draw: int) -> tuple[Ints, Floats, Floats]:

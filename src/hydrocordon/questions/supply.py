@@ -9,10 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hydrocordon.basics.arrays import Mask, mask_of
+from hydrocordon.basics.arrays import mask_of
 from hydrocordon.basics.phrases import amount, count
 from hydrocordon.checks.breaches import Breach, SupplyRules
 from hydrocordon.checks.influence import deciding_sites
+from hydrocordon.checks.segments import SealedArea, find_segments
 from hydrocordon.checks.supply import OutOfTime
 from hydrocordon.model.design import Alarm, Design, known, source_losses, with_supply
 from hydrocordon.model.option import flag_of
@@ -56,7 +57,7 @@ class SupplySolver(ContainmentSolver):
     def optimise(self, before: Design | None) -> Design:
         """Start from the cheapest containment, guess until a design keeps the rules, and then try to prove it best."""
         clock = Clock(self.study.time_limit)
-        program = ContainmentProgram(self.events, self.protected, clock)
+        program = ContainmentProgram(self.events, self.protected, clock, single_barrier=self.single_barrier)
         cheapest = program.solve()
         self._best = None
         self._unchecked = None
@@ -128,15 +129,19 @@ class SupplySolver(ContainmentSolver):
                 return
             sensors = replace(study.sensors, fixed=study.sensors.fixed | guesses.sensors)
             events = self.events.under(replace(study, sensors=sensors))
-            devices = ContainmentProgram(events, self.protected, clock, kept_out=guesses.kept_out).solve().found
+            program = ContainmentProgram(
+                events, self.protected, clock, kept_out=guesses.kept_out, single_barrier=self.single_barrier
+            )
+            devices = program.solve().found
             with clock.paused():
                 design = self._try(devices)
 
     def _add_guesses(self, guesses: Guesses, design: Design, breaches: list[Breach], clock: Clock) -> bool:
         """Shrink each cordon that fails alone, and part the others from their rows. Says whether anything was new."""
         failed = {(breach.row.sensor, breach.source): breach.row for breach in breaches}
-        cordons = {source: self._cordon(design, source) for row in failed.values() for source in row.sources}
-        blamed = {source: cordons[source] for _, source in failed}
+        areas = self._sealed_areas(design, {source for breach in breaches for source in breach.row.sources})
+        cordons = {source: area.enclosed for source, area in areas.items()}
+        blamed = {source: areas[source] for _, source in failed}
         with clock.paused():
             fail_alone = self.rules.fail_alone(design, blamed)
 
@@ -148,16 +153,23 @@ class SupplySolver(ContainmentSolver):
                 added |= guesses.separate(source, row, cordons)
         return added
 
-    def _cordon(self, design: Design, source: str) -> Mask:
+    def _sealed_areas(self, design: Design, sources: set[str]) -> dict[str, SealedArea]:
         network = self.study.network
-        return mask_of([network.node_index[name] for name in design.cordon(source)], network.nodes)
+        segments = find_segments(network, devices_of(network, design).valves)
+        areas = {}
+        for source in sources:
+            nodes = np.array([network.node_index[name] for name in design.cordon(source)], int)
+            areas[source] = segments.sealed_area(network, segments.holding(nodes), self.study.barriers)
+        return areas
 
     def _prove(self, program: ContainmentProgram, candidate: Design) -> None:
         """Rule out the cheapest design's failed rows, until the bound meets the best design."""
         rounds = 1 + (_MOST_LINKS_TO_PROVE // self.study.network.links) ** 3
         for _ in range(rounds):
-            failed = {breach.row.sensor: breach.row for breach in self.rules.breaches(candidate)}
-            if self._is_proved():
+            # Rows that fail only when they confirm each other give no cut, so the bound stays below them.
+            broken = [breach.row for breach in self.rules.breaches(candidate)]
+            failed = {row.sensor: row for row in candidate.playbook if row in broken}
+            if self._is_proved() or not failed:
                 return
             if any(row.unserved is None for row in failed.values()):  # an unknown loss rules nothing out
                 return

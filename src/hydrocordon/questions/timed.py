@@ -8,10 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.checks.confirming import with_confirmations
 from hydrocordon.checks.cordons import Assessment
 from hydrocordon.checks.critical import critical_consumers
 from hydrocordon.checks.playbook import make_playbook
 from hydrocordon.checks.segments import Segments
+from hydrocordon.checks.stuck import with_stuck_valves
 from hydrocordon.checks.supply import SupplyCheck
 from hydrocordon.checks.tightest import TightestCordons
 from hydrocordon.checks.together import RowsTogether, worst_together
@@ -55,6 +57,11 @@ class TimedSolver(Solver):
         """The consumers that some design can protect."""
         return self.study.consumers & ~self.unavoidable.consumers
 
+    @property
+    def single_barrier(self) -> Mask:
+        """Those of them for whom only one barrier fits, where two are asked for."""
+        return self.unavoidable.single_barrier
+
     @cached_property
     def blank(self) -> Design:
         """The part of a design that does not depend on its devices."""
@@ -68,6 +75,7 @@ class TimedSolver(Solver):
         return replace(
             blank_design(self.study, self.events.flows, notices),
             unavoidable=network.node_names(self.unavoidable.consumers),
+            single_barrier=network.node_names(self.single_barrier),
             exposures=self.unavoidable.exposures,
             undetectable=self.unavoidable.undetectable,
             observations=self.events.observations,
@@ -111,6 +119,7 @@ class TimedSolver(Solver):
             segments=_node_names_of(study.network, assessment.segments, used),
             playbook=make_playbook(study, devices, assessment.segments, assessment.sources),
         )
+        design = with_stuck_valves(study, with_confirmations(design, assessment.waits))
         design = replace(design, critical=critical_consumers(study, design, self.events.reach))
         return with_supply(design, (), {})  # notes which rows take critical water, as far as paths show it
 

@@ -26,8 +26,9 @@ def with_order(replay: Replay, study: Study, design: Design, options: ReplayOpti
     """
     network = study.network
     scene = make_scene(study, design, options)
-    has_delay = scene.setup.delay > 0
-    tasks = _first_valve_tasks(replay, study, design) if has_delay else []
+    # Without a delay there is no time to go first, and with a stuck valve the rows are not the design's.
+    has_order = scene.setup.delay > 0 and options.stuck is None
+    tasks = tightest_events_by_valve(replay, study, design) if has_order else []
     not_first: dict[str, set[str]] = defaultdict(set)  # by source
     unknown = set()
     for done, (position, outcome) in enumerate(ensemble.run(functools.partial(judge_order, scene), tasks)):
@@ -46,7 +47,7 @@ def with_order(replay: Replay, study: Study, design: Design, options: ReplayOpti
             f"so the playbook forbids it: {listing(sorted(unknown))}."
         )
     untried = _untried_rows(replay, design, {network.node_ids[trial.source] for trial, _ in tasks})
-    if untried and has_delay:
+    if untried and has_order:
         notices.append(
             f"The order of valves was not tried for the alarm at {listing(untried)}, as no closest race of its "
             "entry points was replayed and contained."
@@ -54,17 +55,21 @@ def with_order(replay: Replay, study: Study, design: Design, options: ReplayOpti
     return replace(replay, supply=_marked_rows(replay, design, not_first), notices=tuple(notices))
 
 
-def _first_valve_tasks(replay: Replay, study: Study, design: Design) -> list[tuple[ReplayTrial, int]]:
-    """Each tightest event that the replay contained, with each valve of the row that it set off."""
+def tightest_events_by_valve(replay: Replay, study: Study, design: Design) -> list[tuple[ReplayTrial, int]]:
+    """Each tightest event that the replay contained, with each valve of the rows that it set off first."""
     valves = {row.sensor: row.valves for row in design.playbook}
     sources = {source.id: source for source in design.sources}
     tasks = []
     for result in replay.results:
         source = sources[result.source]
         is_tightest = result.start == round(source.tightest_start) and not result.demand_draw
-        if is_tightest and result.outcome == "contained" and result.sensor and len(valves[result.sensor]) > 1:
+        if not (is_tightest and result.outcome == "contained" and result.sensor):
+            continue
+        first_rows = (result.sensor, *result.later_sensors)[: replay.confirm]
+        shut = dict.fromkeys(valve for sensor in first_rows for valve in valves[sensor])
+        if len(shut) > 1:
             (trial,) = make_trials(study, design, source, [(result.start, Loading(result.demand_scale))])
-            tasks += [(trial, study.network.link_index[valve]) for valve in valves[result.sensor]]
+            tasks += [(trial, study.network.link_index[valve]) for valve in shut]
     return tasks
 
 

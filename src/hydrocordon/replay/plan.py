@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from hydrocordon.model.loading import REPAIR_DRAWS, VERIFY_DRAWS, Loading, make_
 from hydrocordon.model.network import RESERVOIR, TANK
 from hydrocordon.model.problem import Ids
 from hydrocordon.model.replay import ReplayOptions, own_limit
-from hydrocordon.model.select import select_nodes
+from hydrocordon.model.select import select_links, select_nodes
 from hydrocordon.model.study import Study
 from hydrocordon.replay.trial import ReplayTrial, Scene
 
@@ -46,16 +47,39 @@ def replayed_dose(study: Study, options: ReplayOptions) -> tuple[Dose, Contamina
     return dose_of(study.network, injection, limit, contaminant), contaminant
 
 
+def stuck_valves(study: Study, design: Design, options: ReplayOptions) -> tuple[str, ...]:
+    """The valves that are to stay open. Each must be the design's, or leaving it open would show nothing."""
+    if options.stuck is None:
+        return ()
+    faults: list[str] = []
+    stuck = study.network.link_names(select_links(study.network, options.stuck, "--stuck", faults))
+    strangers = [link for link in stuck if link not in design.valves]
+    if strangers or not (stuck or faults):
+        wrong = f"The design has no valve on {listing(strangers)}." if strangers else "It names no link."
+        faults.append(f"--stuck: {wrong} Name some of its valves: {listing(design.valves, 20) or 'it has none'}.")
+    raise_faults(faults)
+    return stuck
+
+
+def excusing_single_barriers(study: Study, design: Design, trial: ReplayTrial) -> ReplayTrial:
+    """The trial for a stuck valve. Nothing is promised then to the consumers for whom only one barrier fits."""
+    if trial.excused is None or not design.single_barrier:
+        return trial
+    nodes = [study.network.node_index[node] for node in design.single_barrier]
+    return replace(trial, excused=np.union1d(trial.excused, nodes))
+
+
 def make_scene(study: Study, design: Design, options: ReplayOptions) -> Scene:
     """Gather what all events of a replay share, in the form that travels to workers."""
     network = study.network
     assert network.model is not None
     dose, _ = replayed_dose(study, options)
+    stuck = stuck_valves(study, design, options)
     playbook = {}
     expected = {}
     for row in design.playbook:
         sensor = network.node_index[row.sensor]
-        playbook[sensor] = np.array([network.link_index[valve] for valve in row.valves], int)
+        playbook[sensor] = np.array([network.link_index[valve] for valve in row.valves if valve not in stuck], int)
         expected[sensor] = [network.node_index[later] for later in row.expected]
     setup = TracerSetup(
         model=network.model,
@@ -68,7 +92,8 @@ def make_scene(study: Study, design: Design, options: ReplayOptions) -> Scene:
         tanks=network.node_kind == TANK,
         playbook=playbook,
         expected=expected,
-        failures=study.sensors_needed - 1,
+        failures=study.settings.redundancy - 1,
+        confirm=options.confirm or study.settings.confirm,
         delay=study.timing.delay if options.delay is None else float(options.delay),
         horizon=float(study.timing.horizon if options.horizon is None else options.horizon),
         quality_step=int(options.quality_step),
@@ -114,6 +139,12 @@ def plan_trials(
         loading = Loading(scales[phase % len(scales)])
         times = [*_sample_starts(study, open_starts, phase), *given_times]
         trials += make_trials(study, design, source, [(time, loading) for time in times])
+    if options.stuck is not None and design.single_barrier:
+        trials = [excusing_single_barriers(study, design, trial) for trial in trials]
+        notices.append(
+            f"Only one barrier fits before these consumers, so reaching them past a stuck valve is no leak: "
+            f"{listing(design.single_barrier)}."
+        )
     return in_order(trials)
 
 

@@ -22,6 +22,7 @@ from hydrocordon.replay.plan import in_order, make_scene, make_trials, plan_tria
 from hydrocordon.replay.rows import with_rows
 from hydrocordon.replay.run import run_trials
 from hydrocordon.replay.stress import stress_test
+from hydrocordon.replay.stuck import with_each_valve_stuck
 from hydrocordon.replay.trial import ReplayTrial
 from hydrocordon.workers.ensemble import Ensemble
 
@@ -144,6 +145,7 @@ class _Repair:
         replay = _with_given_up(replay, self._first, design)
         replay = with_rows(replay, design, self._supply, lambda: self._solver, every=True)
         replay = with_order(replay, self._study, design, self._options, self._ensemble)
+        replay = with_each_valve_stuck(replay, self._study, design, self._options, self._ensemble)
         replay = replace(replay, stress=stress_test(self._study, design))
         return replace(
             with_replay(design, replay),
@@ -189,10 +191,10 @@ def _with_given_up(replay: Replay, first: Design, last: Design) -> Replay:
 
 
 def _why_not(solver: Solver, replay: Replay, rounds: int) -> str:
-    """The reason for a replay that does not hold: its failed events, or else its late ones, or else supply."""
+    """The reason for a replay that does not hold: its failed events, or its late ones, or a broken promise."""
     failures = [result for result in replay.results if result.outcome in FAILING_OUTCOMES]
     if not failures and not replay.late:
-        return f"No event fails in EPANET, but the playbook breaks --max-unserved or --critical. {replay.broken[0]}"
+        return f"No event fails in EPANET, but the design does not keep all its promises. {replay.broken[0]}"
     if not failures:
         late = listing(dict.fromkeys(result.source for result in replay.results if result.late))
         return f"In EPANET, events from {late} miss --max-detection-time. Raise it, or give a --detection-limit."

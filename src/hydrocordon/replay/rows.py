@@ -31,7 +31,7 @@ def with_rows(replay: Replay, design: Design, supply: SupplyCheck, solver: Calla
         return replay
     if supply.study.keeps_supply:
         replay = replace(replay, broken=solver().breaches(design))
-    if any(source.sensors and not source.cordoned for source in design.sources):
+    if design.settings.confirm > 1 or any(source.sensors and not source.cordoned for source in design.sources):
         together = solver().worst_together(design)
         replay = replace(replay, rows_together=together.rows, unserved_together=together.unserved)
     return replay

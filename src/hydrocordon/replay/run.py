@@ -15,7 +15,7 @@ from hydrocordon.model.saved import problem_hash
 from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.replay.journal import Journal
 from hydrocordon.replay.judging import inconclusive, judge
-from hydrocordon.replay.plan import make_scene, replayed_dose
+from hydrocordon.replay.plan import make_scene, replayed_dose, stuck_valves
 from hydrocordon.replay.trial import ReplayTrial, Scene
 from hydrocordon.workers.ensemble import Crash, Ensemble
 
@@ -52,6 +52,8 @@ def run_trials(
         quality_step=float(setup.quality_step),
         injection=setup.injection if setup.injection < math.inf else None,
         contaminant=contaminant,
+        confirm=setup.confirm,
+        stuck=stuck_valves(study, design, options),
         notices=(*notices, *ensemble.notices, *_notices(results, resumed, setup.failures)),
         results=results,
         underestimates=_underestimates(study, design, results),

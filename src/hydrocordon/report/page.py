@@ -109,6 +109,7 @@ def network_data(study: Study) -> dict[str, Any]:
         "end": network.end.tolist(),
         "diameter": (network.diameter * 1000).round().astype(int).tolist(),
         "critical": np.flatnonzero(study.critical).tolist(),
+        "handValves": np.flatnonzero(study.hand_valves).tolist(),
         "closed": np.flatnonzero(network.closed).tolist(),
         "bends": {link: on_grid(points) for link, points in routes.items() if points},
         "sources": study.sources.tolist(),
@@ -137,6 +138,8 @@ def _design_data(
             "sources": nodes(row.sources),
             "warn": nodes(row.warn),
             "expected": nodes(row.expected),
+            "confirmedBy": nodes(row.confirmed_by),
+            "fallback": links(sorted({valve for each in row.fallback.values() if each for valve in each.valves})),
             "supply": supplies.setdefault(_shown_supply(network, row), len(supplies)),
         }
         if row.sensor in repeats:

@@ -12,7 +12,12 @@ Item = TypeVar("Item")
 _UNITS = {"percent": "(%)", **{unit: f"({unit})" for unit in ("min", "mm", "m", "m3", "kg", "people")}}
 # Programs read the CSV files, so their columns keep the model's terms. People read these instead.
 _PLAIN_WORDS = {"source": "entry point", "sources": "entry points", "cordoned": "sealed-in", "bound": "best possible"}
-_PLAIN_HEADINGS = {"knee": "", "unserved": "Water lost", "unserved_percent": "Water lost (%)"}
+_PLAIN_HEADINGS = {
+    "knee": "",
+    "if_stuck": "Exposed if it sticks",
+    "unserved": "Water lost",
+    "unserved_percent": "Water lost (%)",
+}
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from hydrocordon.basics.phrases import clock
-from hydrocordon.model.design import Alarm, Design, Frontier, SourceResult, known, repeated_consumers
+from hydrocordon.model.design import (
+    Alarm,
+    Design,
+    Frontier,
+    SourceResult,
+    known,
+    repeated_consumers,
+    repeated_fallbacks,
+)
 from hydrocordon.model.network import LINK_KINDS, NODE_KINDS, Network
 from hydrocordon.model.replay import EventResult
 from hydrocordon.model.study import Study
@@ -15,13 +23,16 @@ from hydrocordon.report.sheet import Cell, Sheet
 from hydrocordon.wording import verdict_of
 from hydrocordon.wording.verdict import Verdict
 
+NO_FALLBACK = "No fallback: no other valves would keep anyone out"
+NO_GAP = "Nothing more to shut"
+_CONFIRMATION = ("wait_for", "wait_up_to_min")
 _PLAIN_STATES: dict[Cell, str] = {"cordoned": "sealed in", "open": "not sealed in"}
 _OUTCOMES_WORST_FIRST = ("leaked", "inconclusive", "contained", "open")
 
 
 def clutter(study: Study) -> tuple[str, ...]:
     """The columns of the device tables that a reader does not need."""
-    has_existing = study.sensors.existing.any() or study.valves.existing.any()
+    has_existing = study.sensors.existing.any() or study.valves.existing.any() or study.hand_valves.any()
     return ("x", "y") if has_existing else ("x", "y", "status")
 
 
@@ -76,6 +87,23 @@ def fitting_ends(network: Network, design: Design) -> dict[str, tuple[str, ...]]
     return ends
 
 
+def _valve_status(study: Study, link: int) -> str:
+    if study.valves.existing[link]:
+        return "existing"
+    return "actuator" if study.hand_valves[link] else "new"
+
+
+def _rounded_share(part: float | None) -> float | None:
+    return None if part is None else float(f"{part:.6g}")
+
+
+def shown_valves(study: Study, design: Design) -> Sheet:
+    """The bill of valves for a reader, with what each exposes if it sticks in people or as a percentage."""
+    headcount = verdict_of(design, study).headcount
+    sheet = valve_sheet(study, design).without(*clutter(study))
+    return sheet.rewording("if_stuck", lambda part: headcount.part(part) if isinstance(part, float) else part)
+
+
 def valve_sheet(study: Study, design: Design) -> Sheet:
     """The bill of valves."""
     network = study.network
@@ -96,11 +124,12 @@ def valve_sheet(study: Study, design: Design) -> Sheet:
         "to": lambda link: network.node_ids[network.end[link]],
         "fit_at": lambda link: fit_at[names[link]],
         "diameter_mm": lambda link: round(float(network.diameter[link]) * 1000) or None,
-        "status": lambda link: "existing" if study.valves.existing[link] else "new",
+        "status": lambda link: _valve_status(study, link),
         "cost": lambda link: float(study.valves.cost[link]),
         "shut_on_alarm": lambda link: tuple(alarms[names[link]]),
         "x": lambda link: place(link)[0],
         "y": lambda link: place(link)[1],
+        "if_stuck": lambda link: _rounded_share(design.if_stuck.get(names[link])),
     }
     return Sheet.of("Valves", [network.link_index[valve] for valve in fit_at], **columns)
 
@@ -197,15 +226,40 @@ def playbook_sheet(design: Design) -> Sheet:
         consumers_to_warn=lambda row: row.warn,
         not_first=lambda row: row.not_first or None,
         alarms_to_expect=lambda row: row.expected or None,
+        wait_for=lambda row: row.confirmed_by,
+        wait_up_to_min=lambda row: _minutes(row.confirm_within),
     )
+    if design.settings.confirm == 1:
+        sheet = sheet.dropping(*_CONFIRMATION)
     return sheet.dropping("consumers_to_warn") if design.settings.notice is None else sheet
+
+
+def fallback_sheet(design: Design) -> Sheet:
+    """For each valve of each row: what to shut if it sticks, by hand or remotely, and whom that seals in as well."""
+    repeats = repeated_fallbacks(design.playbook)
+    remote = set(design.valves)
+    rows: list[tuple[Cell, ...]] = []
+    for row in design.playbook:
+        for valve, fallback in row.fallback.items():
+            if fallback is None:
+                rows.append((row.sensor, valve, None, None, None, NO_FALLBACK))
+                continue
+            added: Cell = fallback.adds
+            if (row.sensor, valve) in repeats:
+                added = "as for alarm {} and valve {}".format(*repeats[row.sensor, valve])
+            by_hand = tuple(other for other in fallback.valves if other not in remote)
+            remotely = tuple(other for other in fallback.valves if other in remote)
+            note = "" if fallback.valves else NO_GAP
+            rows.append((row.sensor, valve, by_hand, remotely, added, note))
+    columns = ("alarm", "stuck_valve", "shut_by_hand", "shut_remotely", "consumers_added", "note")
+    return Sheet("If a valve sticks", columns, rows)
 
 
 def shown_playbook(design: Design) -> Sheet:
     """For a reader, who needs no columns about valves where there are none."""
     sheet = playbook_sheet(design)
     if verdict_of(design).only_warns:
-        return sheet.without(*set(sheet.columns) - {"alarm", "possible_sources", "consumers_to_warn"})
+        return sheet.without(*set(sheet.columns) - {"alarm", "possible_sources", "consumers_to_warn", *_CONFIRMATION})
     return sheet.without("supply_note")
 
 

@@ -18,6 +18,7 @@ LIMITS = (
 NOTICE_LIMIT = "Everyone heeds a notice not to drink, in the time given."
 VALVE_LIMITS = (
     "A valve seals its whole link. Fit it at the end away from the sealed area, or at both ends where two are listed.",
+    "No guarantee rests on a fallback, because flows change while a crew is on its way.",
     "A shut valve is tight. Surge and fire flow are not assessed.",
 )
 
@@ -54,6 +55,18 @@ def response(timing: Timing) -> Point:
     )
 
 
+def confirmation(design: Design) -> Point:
+    """For how many sensors the operators were taken to wait, and about how long that takes."""
+    confirm = design.settings.confirm
+    if confirm == 1:
+        return Point("Response", "")
+    text = f"The alarm counts only once {confirm} different sensors have raised it."
+    waits = [row.confirm_within for row in design.playbook if row.confirm_within is not None]
+    if waits:
+        text += f" After the first, that takes up to about {duration(max(waits))}."
+    return Point("Response", text)
+
+
 def prices(settings: Problem) -> Point:
     """What devices were taken to cost."""
     has_own = any(site.cost is not None for site in settings.sites) or settings.valve_cost_by_diameter
@@ -88,6 +101,8 @@ def _requirements(design: Design, supply_exception: str) -> Iterator[str]:
             yield f"{kind} may go only at: {listing(site.removeprefix('id:') for site in sites) or 'none'}."
     if settings.redundancy > 1:
         yield f"Any {count(settings.redundancy - 1, 'sensor')} may fail."
+    if settings.valve_redundancy > 1:
+        yield "Any one valve may stick."
     if settings.max_detection_time is not None:
         yield f"Every event must be detected within {duration(settings.max_detection_time)}."
     if settings.max_unserved is not None:

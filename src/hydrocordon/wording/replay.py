@@ -21,7 +21,10 @@ def replay_verdict(replay: Replay | None) -> str:
         return "Nothing was verified: the design seals in no entry point, so no event was replayed."
     counts = f"{replay.contained:,} contained, {replay.leaked:,} leaked, {replay.inconclusive:,} inconclusive"
     unpromised = f", and {replay.open:,} for which nothing was promised" if replay.open else ""
-    text = f"EPANET carried a tracer through {count(replay.events, 'event')}: {counts}{unpromised}."
+    stuck = f" with {listing(replay.stuck)} left open" if replay.stuck else ""
+    text = f"EPANET carried a tracer through {count(replay.events, 'event')}{stuck}: {counts}{unpromised}."
+    if replay.held_when_stuck:
+        text += f" {replay.held_when_stuck:,} more were contained with one valve left open."
     if replay.late:
         sources = listing(dict.fromkeys(result.source for result in replay.results if result.late))
         text += f" {count(replay.late, 'event')} missed --max-detection-time, from {sources}."
@@ -85,8 +88,9 @@ def replay_terms(replay: Replay) -> str:
     contaminant = replay.contaminant
     if contaminant:
         limit = f"{contaminant.sensor_limit_mg_l:g} mg/L of {amount(contaminant.mass_rate_mg_min)} mg/min"
+    after = f" after {replay.confirm} sensors had alarmed" if replay.confirm > 1 else ""
     return (
-        f"The delay was {duration(replay.delay)}, {injection}the detection limit {limit}, and the quality step "
+        f"The delay was {duration(replay.delay)}{after}, {injection}the detection limit {limit}, and the quality step "
         f"{duration(replay.quality_step)}."
     )
 

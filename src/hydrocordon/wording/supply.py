@@ -95,7 +95,8 @@ def _closures(design: Design, rows: Sequence[Alarm]) -> str:
 
 
 def _together(design: Design) -> str:
-    text = f"An event that is not sealed in can set off {listing(design.rows_together)} together"
+    event = "One event" if design.settings.confirm > 1 else "An event that is not sealed in"
+    text = f"{event} can set off {listing(design.rows_together)} together"
     if design.unserved_together is None:
         return f"{text}, and that loss is unknown."
     return f"{text}, which loses {percent(design.unserved_together)}."

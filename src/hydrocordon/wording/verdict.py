@@ -14,6 +14,7 @@ from hydrocordon.wording.assumptions import (
     LIMITS,
     NOTICE_LIMIT,
     VALVE_LIMITS,
+    confirmation,
     entry_points,
     prices,
     requirements,
@@ -109,7 +110,7 @@ class Verdict(ABC):
         """What the devices leave undone, and what their alarms cost."""
         if self.design.status == "infeasible":
             return self.findings()
-        return _said([*self.exposure(), self.blind_spots(), *self.supply(), *self.findings()])
+        return _said([*self.exposure(), self.blind_spots(), self._stuck_valve(), *self.supply(), *self.findings()])
 
     def assumed(self) -> list[Point]:
         """All that the answer rests on."""
@@ -228,6 +229,7 @@ class Verdict(ABC):
         yield Point("Contaminant", f"{capitalised(contaminant_terms(self.settings))}.")
         if not self.only_warns:
             yield response(self.timing)
+        yield confirmation(self.design)
 
     def followed(self) -> str:
         """How long an event is followed."""
@@ -271,6 +273,28 @@ class Verdict(ABC):
             yield Point("Why", f"There are {len(reasons):,} reasons in all, and design.json has each.")
         for reason in reasons[_REASONS_ALWAYS_GIVEN:_MOST_REASONS]:
             yield Point("Why", "", reason)
+
+    def _stuck_valve(self) -> Point:
+        """The valve that can least be done without, and how many have a fallback."""
+        design = self.design
+        if not any(row.valves for row in design.playbook) or not design.if_stuck:
+            return Point("Stuck valve", "")
+        valve = max(design.if_stuck, key=lambda name: design.if_stuck[name])
+        exposed = design.if_stuck[valve]
+        worst = f"If {valve} stays open, which is the worst, an event can reach {self.headcount.part(exposed)}."
+        if self.settings.valve_redundancy == 1:
+            return Point("Stuck valve", worst if exposed else "No one valve would expose anyone.", self._fallbacks())
+        if not design.single_barrier:
+            return Point("Stuck valve", "Any one may stay open: every protected consumer has two barriers.")
+        whom = f"{self.headcount.consumers(design.single_barrier)}: {listing(design.single_barrier, 6)}"
+        return Point("Stuck valve", f"Any one may stay open, but only one barrier fits before {whom}. {worst}")
+
+    def _fallbacks(self) -> str:
+        rows = [row for row in self.design.playbook if row.fallback]
+        without = {valve for row in rows for valve, fallback in row.fallback.items() if fallback is None}
+        if not without:
+            return "The playbook has a fallback for every valve." if rows else ""
+        return f"The playbook has no fallback for {len(without):,} of {count(len(self.design.valves), 'valve')}."
 
     def _order_of_valves(self) -> Point:
         """What the replay found about shutting one valve ahead of the others."""

@@ -22,7 +22,7 @@ _DEVICES = {
 }
 _NO_DEVICES = ["type", "id", "status"]  # all that installed.csv holds for a design without any
 _TYPE = ColumnSpec(names="type kind device element", keywords="type kind device", values=" ".join(_DEVICES))
-_STATUS = ColumnSpec(names="status state", keywords="status", values="existing required forbidden")
+_STATUS = ColumnSpec(names="status state", keywords="status", values="existing required forbidden manual")
 _COST = ColumnSpec(
     names="cost costs price unitcost unitprice",
     keywords="cost price capex",
@@ -107,7 +107,9 @@ def _check_without_costs(table: InputTable, has_statuses: bool) -> None:
         titles = table.titles(with_money)
         raise table.header_error(f"{titles} holds money. If it is the price, call it cost; if not, remove it.")
     if not has_statuses:
-        raise table.header_error("no column holds a cost, or a status of existing, required or forbidden. Add one.")
+        raise table.header_error(
+            "no column holds a cost, or a status of existing, required, forbidden or manual. Add one."
+        )
 
 
 def _device_and_id(

@@ -8,7 +8,8 @@ const linksAt = data.nodeIds.map(() => []);
 const closed = new Set(data.closed);
 data.start.forEach((start, link) => { if (!closed.has(link)) { linksAt[start].push(link); linksAt[data.end[link]].push(link); } });
 const LEGEND = {
-  source: "Entry point", sensor: "Sensor", alarm: "Alarm", valve: "Valve", shut: "Valve shut", cordon: "Sealed area", district: "Districts",
+  source: "Entry point", sensor: "Sensor", alarm: "Alarm", valve: "Valve", shut: "Valve shut",
+  hand: "Hand valve", fallback: "To shut if a valve sticks", cordon: "Sealed area", district: "Districts",
   front: "Contaminant", averted: "Where it would have gone", unavoidable: "Cannot be protected",
   critical: "Must keep its water", exposed: "Exposed", cutOff: "Cut off", warn: "To be warned", consumer: "Consumer", unsaved: "Risk not saved",
 };
@@ -41,7 +42,7 @@ function describe({ node, link }) {
     const size = data.diameter[link] ? `, ${data.diameter[link]} mm` : "";
     const ends = `${data.nodeIds[data.start[link]]} to ${data.nodeIds[data.end[link]]}${size}`;
     const kind = ["Pipe", "Pump", "Control valve"][data.linkKind[link]];
-    return [`${kind} ${data.linkIds[link]}`, ends, design.valves.includes(link) && "Shut-off valve"].filter(Boolean);
+    return [`${kind} ${data.linkIds[link]}`, ends, design.valves.includes(link) && "Shut-off valve", data.handValves.includes(link) && "Hand valve"].filter(Boolean);
   }
   const fate = design.unavoidable.includes(node) ? "Consumer who cannot be protected" : data.consumer[node] && "Consumer";
   return [
@@ -75,6 +76,11 @@ function showLegend(names) {
   $("risk-scale").hidden = !names.includes("risk");
 }
 
+function handMarks() {
+  const remote = new Set(design.valves), hand = data.handValves.filter(link => !remote.has(link));
+  return hand.length ? [{ symbol: "hand", places: hand.map(atLink) }] : [];
+}
+
 // What stays the same while the slider moves. Crowds go here too, since this layer is drawn least often.
 function setBase(cordon, sources, cutOff, legend, warn = []) {
   // These shrink as one crowd, or a rare colour would be drawn larger than a common one.
@@ -85,15 +91,16 @@ function setBase(cordon, sources, cutOff, legend, warn = []) {
     ["exposed", design.exposed], ["source", sources.length > 150 ? sources : []],
     ["unavoidable", design.unavoidable.length < data.consumer.reduce((a, b) => a + b) ? design.unavoidable : []],
   ].filter(([, nodes]) => nodes.length).map(([symbol, nodes, crowd]) => ({ symbol, places: nodes.map(atNode), ...crowd }));
+  marks.unshift(...handMarks());
   map.show({ areas: [{ name: "cordon", nodes: cordon }], marks, lines: [], overlay: [], labels: [] });
   showLegend([...marks.map(mark => mark.symbol), ...legend, "source", "sensor", !design.onlyWarns && "valve", cordon.size && "cordon"]);
 }
 
-function setOverlay({ sources, shut = [], alarms = [], lines = [], devices = design }) {
+function setOverlay({ sources, shut = [], fallback = [], alarms = [], lines = [], devices = design }) {
   const isShut = new Set(shut), few = sources.length <= 150 ? sources : [];
   const spot = found && (found.link === undefined ? atNode(found.node) : atLink(found.link));
   const overlay = [
-    ["valve", devices.valves.filter(link => !isShut.has(link)).map(atLink)], ["shut", shut.map(atLink)],
+    ["valve", devices.valves.filter(link => !isShut.has(link)).map(atLink)], ["shut", shut.map(atLink)], ["fallback", fallback.map(atLink)],
     ["sensor", devices.sensors.map(atNode)], ["alarm", alarms.map(atNode)], ["source", few.map(atNode)],
     ["critical", data.critical.map(atNode)], ["found", spot ? [spot] : []],
   ].map(([symbol, places]) => ({ symbol, places }));
@@ -131,8 +138,8 @@ function showDistricts() {
   districts.of.forEach((district, node) => areas[districts.colours[district]].nodes.add(node));
   const sources = data.sources.length <= 40 ? data.sources : [];  // more would hide the colours
   const lost = sources.length ? design.unavoidable : [];
-  map.show({ areas, marks: lost.length ? [{ symbol: "unavoidable", places: lost.map(atNode) }] : [] });
-  showLegend(["district", "sensor", "valve", sources.length && "source", lost.length && "unavoidable"]);
+  map.show({ areas, marks: [...handMarks(), ...(lost.length ? [{ symbol: "unavoidable", places: lost.map(atNode) }] : [])] });
+  showLegend(["district", data.handValves.length && "hand", "sensor", "valve", sources.length && "source", lost.length && "unavoidable"]);
   (redrawOverlay = () => setOverlay({ sources }))();
   $("status").textContent = `The valves make ${count(districts.sizes.length, "district")}. Colour only tells neighbours apart. `
     + "The area sealed off for an entry point is one or more districts: choose an entry point or an alarm above, or click one on the map.";
@@ -227,10 +234,11 @@ function chooseAlarm(sensor) {
   const row = { ...rowOf(own.as), ...own };  // long lists of consumers are kept once
   reset("", sensor, design.onlyWarns ? null : data.supplies[row.supply]);
   const possible = new Set(row.sources), cordon = cordonOf(design.sources.filter(([node]) => possible.has(node)).flatMap(source => source[1]));
-  setBase(cordon, row.sources, row.cutOff, ["alarm", !design.onlyWarns && "shut"], row.warn);
-  (redrawOverlay = () => setOverlay({ sources: row.sources, shut: row.valves, alarms: [sensor] }))();
+  setBase(cordon, row.sources, row.cutOff, ["alarm", !design.onlyWarns && "shut", row.fallback.length && "fallback"], row.warn);
+  (redrawOverlay = () => setOverlay({ sources: row.sources, shut: row.valves, fallback: row.fallback, alarms: [sensor] }))();
   const named = (nodes, noun) => (nodes.length ? `${count(nodes.length, noun)} (${listing(data.nodeIds, nodes, 6)})` : `no ${noun}`);
   $("status").textContent = `Sensor ${data.nodeIds[sensor]} alarms for ${named(row.sources, "possible entry point")}. `
+    + (row.confirmedBy.length ? `Wait for ${listing(data.nodeIds, row.confirmedBy)} to confirm it. ` : "")
     + (row.warn.length ? `Warn ${named(row.warn, "consumer")}. ` : "");
   if (!design.onlyWarns) $("status").textContent += (row.valves.length ? `Shut ${count(row.valves.length, "valve")}: ${listing(data.linkIds, row.valves, 40)}. ` : "No valve is to be shut. ")
     + `That seals in ${named(row.inside, "consumer")} and cuts off ${named(row.cutOff, "consumer")}.`;
