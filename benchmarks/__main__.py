@@ -15,6 +15,7 @@ PARTS = {
     "front": "arrival times beside EPANET and WNTR: speed and agreement",
     "replay": "replay beside WNTR, on two cores, and over 10,000 events",
     "supply": "the price and the time of --max-unserved",
+    "failures": "the price and the time of two barriers and of a confirmed alarm",
     "scale": "a generated network of up to 125,000 nodes",
     "page": "the report's size and speed in Chromium",
     "budget": "risk under a budget, beside the plain program and the sequential design",

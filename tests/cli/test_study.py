@@ -64,7 +64,7 @@ def test_a_study_that_is_read_is_never_changed(project):
 def test_another_commands_study_is_kept_and_serves(project):
     design = run_json("design", "net.inp", "--budget", 2, "--start-window", "1h", "-o", "out")
     said = run("impact", "out/study.toml", "out/design.json", "-o", "harm").stderr
-    assert "impact does not take these keys of study.toml: budget" in said
+    assert "no use for these keys of study.toml: budget" in said
     harm = run_json("impact", "net.inp", "out/design.json", "-o", "out")
     assert run_json("impact", "out/study.toml") == harm
     assert run_json("design", "out/study-design.toml") == design
@@ -116,3 +116,13 @@ def test_a_missing_model_is_named_with_its_line(project):
 def test_format_version_1_keeps_its_meaning():
     words = ["--vulnerable", "reservoirs,T1", "--demand-scale", "0.7,1", "--delay", "5min", "--sensor-cost", "$12,000"]
     assert run_json("design", DATA / "study-v1" / "study.toml") == run_json("design", BASE, *words)
+
+
+def test_a_study_that_was_written_or_edited_by_hand_is_kept(project):
+    mine = 'network = "net.inp"  # mine\n'
+    write(project, mine, "study.toml")
+    assert "kept as study-2.toml" in run("design", "net.inp", "--verify", "--workers", 1, "-o", ".").stderr
+    assert "no use for these keys of study.toml: verify, workers" in run("frontier", "study.toml", "--points", 2).stderr
+    run("design", "net.inp", "--delay", "1min", "-o", ".")
+    assert sorted(path.name for path in project.glob("study*")) == ["study-2.toml", "study.toml"]
+    assert (project / "study-2.toml").read_text() == mine

@@ -5,12 +5,13 @@ import textwrap
 from dataclasses import replace
 
 import pytest
-from support import BASE, CHAIN, TOWN, public_path, read, run, run_json, write
+from support import BASE, CHAIN, TOWN, public_path, read, run, run_json, said_of, write
 
 import hydrocordon as hc
 from hydrocordon.basics.repeats import said_once
 from hydrocordon.cli import summary
 from hydrocordon.cli.screen import Screen
+from hydrocordon.model.design import CriticalConsumer
 from hydrocordon.wording import verdict_of
 
 pytestmark = pytest.mark.usefixtures("without_supply")
@@ -112,3 +113,17 @@ def test_faults_that_differ_are_each_said():
     assert said_once(faults) == faults
     unknown = [f"--protect: no node '{name}'." for name in "abcd"]
     assert said_once(unknown) == ["--protect: no node 'a'. The same goes for 'b', 'c', 'd'."]
+
+
+def test_a_proof_names_its_restriction(tmp_path):
+    text = run("design", write(tmp_path, DRINKING), "--sensors", "C", "--budget", 2).stdout
+    assert "no plan for this money with the given sensors does better" in text
+
+
+def test_a_replay_that_reaches_a_critical_consumer_says_so(tmp_path):
+    network = read(tmp_path, CHAIN)
+    design = hc.design(network)
+    design = replace(design, critical=(CriticalConsumer(id="D"),))
+    replay = hc.verify(network, design, hc.ReplayOptions(at=[0], delay=3600), workers=1)
+    assert said_of(design)["Critical"].startswith("D: No event reaches it.")
+    assert said_of(replace(design, replay=replay))["Critical"].startswith("D: In the replay, contaminant reached it")

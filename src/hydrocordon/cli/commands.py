@@ -15,13 +15,13 @@ from hydrocordon.basics.phrases import listing
 from hydrocordon.cli import summary
 from hydrocordon.cli.delivery import ResultDelivery
 from hydrocordon.cli.options import FILE_OPTIONS, REPLAY_TERMS, WORKER_OPTIONS
-from hydrocordon.cli.request import Request
+from hydrocordon.cli.request import Request, has_work_for_workers
 from hydrocordon.cli.terminal import FAILED, INTERRUPTED, working
 from hydrocordon.formats.design_json import load_replay, load_result, to_json
 from hydrocordon.formats.output import write_files
 from hydrocordon.model.design import Design, Frontier, with_replay, without_supply
 from hydrocordon.model.option import flag_of
-from hydrocordon.model.problem import DOSE, SUPPLY_OPTIONS
+from hydrocordon.model.problem import DOSE
 from hydrocordon.model.saved import is_replay_of
 from hydrocordon.questions.stopping import STOPPED_BY_USER
 from hydrocordon.workers.cluster import dask_executor
@@ -71,7 +71,7 @@ def design(request: Request) -> None:
     replays = options.get("verify", False)
     if not replays:
         _refuse(request, REPLAY_TERMS, "applies only to a replay. Add --verify, or drop it.")
-    if not replays and not any(name in options for name in (*SUPPLY_OPTIONS, "measure")):
+    if not has_work_for_workers(options):
         _refuse(request, WORKER_OPTIONS, "applies only to a replay. Add --verify, or drop it.")
     with working():
         delivery = ResultDelivery(request)
@@ -127,7 +127,7 @@ def verify(request: Request) -> None:
         delivery.write(current, {"verify.json": to_json(replay)})
     # The summary gives only the losses of supply that this replay found.
     replayed = with_replay(without_supply(plan, plan.sensors), replay)
-    delivery.show(replay, lambda screen: summary.of_replay(screen, replayed, replay))
+    delivery.show(replay, lambda screen: summary.of_replay(screen, inputs.network, replayed, replay))
     if not replay.holds:
         raise typer.Exit(FAILED)
 

@@ -12,7 +12,7 @@ from hydrocordon.cli.screen import Screen
 from hydrocordon.cli.terminal import say, warn, working
 from hydrocordon.formats.design_json import to_json
 from hydrocordon.formats.output import check_writable, write_files
-from hydrocordon.formats.study_file import STUDY_NAME, command_of, study_text
+from hydrocordon.formats.study_file import STUDY_NAME, study_text, writer_of
 from hydrocordon.formats.text import read_text
 from hydrocordon.model.design import Design, Frontier
 from hydrocordon.model.impact import Impact
@@ -77,23 +77,25 @@ class ResultDelivery:
             say(f"Wrote {self.written[0]} and {len(self.written) - 1} files beside it.")
 
     def _study_files(self, folder: Path) -> dict[str, str]:
-        """This run's study. It never replaces the study that was read, and another command's is kept beside it."""
+        """This run's study. It never replaces the study that was read, and keeps any that is not its own forerunner."""
         request = self.request
         text = study_text(folder, request.command, request.network, self.inputs.as_written(), STUDY_KEYS)
         usual = folder / STUDY_NAME
+        if not usual.is_file():
+            return {STUDY_NAME: text}
         if request.study and _is_same_file(usual, request.study):
-            if request.options.keys() == request.places.keys() and command_of(usual) in ("", request.command):
+            if request.options.keys() == request.places.keys() and not request.notices:
                 return {}
             name = _free_name(folder)
             self._say(f"{usual} was read, so it is left as it is. {name} beside it has this run's options.")
             return {name: text.replace(STUDY_NAME, name, 1)}
-        earlier = command_of(usual)
-        if earlier in ("", request.command):
+        writer = writer_of(usual, STUDY_KEYS)
+        if writer == request.command:
             return {STUDY_NAME: text}
-        name = f"study-{earlier}.toml"
-        if any(_is_same_file(folder / name, path) for path in self.inputs.files):
+        name = f"study-{writer}.toml"
+        if not writer or (folder / name).exists():
             name = _free_name(folder)
-        self._say(f"The study that {earlier} wrote here is kept as {name}.")
+        self._say(f"The study that was in {folder} is kept as {name}.")
         return {STUDY_NAME: text, name: read_text(usual).content}
 
     def _say(self, notice: str) -> None:

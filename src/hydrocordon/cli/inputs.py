@@ -60,6 +60,8 @@ class Inputs:
         values = self._readable(names)
         if "valve_cost" in values and "valve_cost_by_diameter" in values:
             self._faults.append(BOTH_VALVE_PRICES)
+        if "currency" in values:
+            self._currencies.setdefault(currency_in(values["currency"]), "--currency")
         values.setdefault("currency", self._one_currency())
         try:
             problem = Problem(**values)

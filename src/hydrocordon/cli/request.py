@@ -9,9 +9,10 @@ from typing import Any
 
 from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.phrases import listing
-from hydrocordon.cli.options import FILE_OPTIONS, REPLAY_TERMS, STUDY_KEYS
+from hydrocordon.cli.options import FILE_OPTIONS, REPLAY_TERMS, STUDY_KEYS, WORKER_OPTIONS
 from hydrocordon.formats.study_file import is_study_file, read_study
 from hydrocordon.formats.text import file_name
+from hydrocordon.model.problem import SUPPLY_OPTIONS
 
 # A saved design carries its own terms, so these commands take only where the files are from a study.
 _FROM_A_STUDY = {"verify": tuple(FILE_OPTIONS), "report": tuple(FILE_OPTIONS)}
@@ -67,8 +68,11 @@ def make_request(command: str, path: Path, typed: Mapping[str, Any], **delivery:
     kept = {name: value for name, value in study.options.items() if name in taken and name not in ignored}
     notices = []
     foreign = [name for name in study.options if name not in taken]
+    if command in ("design", "frontier") and not has_work_for_workers(kept | given):
+        foreign += [name for name in WORKER_OPTIONS if name in kept]
+        kept = {name: value for name, value in kept.items() if name not in WORKER_OPTIONS}
     if foreign and command in ("design", "frontier", "impact"):
-        notices.append(f"{command} does not take these keys of {file_name(path)}: {listing(foreign, 20)}.")
+        notices.append(f"This run has no use for these keys of {file_name(path)}: {listing(foreign, 20)}.")
     return Request(
         command=command,
         network=study.network,
@@ -78,6 +82,11 @@ def make_request(command: str, path: Path, typed: Mapping[str, Any], **delivery:
         notices=tuple(notices),
         **delivery,
     )
+
+
+def has_work_for_workers(options: Mapping[str, Any]) -> bool:
+    """Whether a design with these options simulates anything that can be shared out."""
+    return bool(options.get("verify")) or any(name in options for name in (*SUPPLY_OPTIONS, "measure"))
 
 
 def _overridden(given: Mapping[str, Any], has_output: bool) -> set[str]:
@@ -94,7 +103,7 @@ def _overridden(given: Mapping[str, Any], has_output: bool) -> set[str]:
         if given.keys() & set(pair):
             names.update(pair)
     if given.get("verify") is False:
-        names.update((*REPLAY_TERMS, "workers", "scheduler"))
+        names.update(REPLAY_TERMS)
     if not has_output:
         names.add("crs")
     return names

@@ -13,15 +13,13 @@ from rich.table import Table
 from rich.text import Text
 
 from hydrocordon.basics.phrases import count
-from hydrocordon.cli.terminal import harmless
+from hydrocordon.cli.terminal import SUMMARY_WIDTH, harmless
 from hydrocordon.report.sheet import Sheet, show
 from hydrocordon.wording.points import Point
 
 MOST_LINES = 45
-_WIDEST = 100  # characters. In a pipe, lines are not broken but are counted as if they were
 _NARROWEST = 60
 _TOPIC_WIDTH = 15
-_PIPED_TABLE_WIDTH = 110
 _IDS_IN_A_CELL = 4
 _SHORTENED = "Some of this was shortened to fit. --verbose prints it whole."
 
@@ -51,10 +49,10 @@ class Screen:
         self._written = written
         self._room = MOST_LINES - lines_used
         self._is_terminal = sys.stdout.isatty()
-        self._width = _WIDEST
+        self._width = SUMMARY_WIDTH  # in a pipe, lines are not broken but are counted as if they were
         if self._is_terminal:
-            self._width = max(min(shutil.get_terminal_size().columns - 1, _WIDEST), _NARROWEST)
-        self._console = Console(highlight=False, width=None if self._is_terminal else _PIPED_TABLE_WIDTH)
+            self._width = max(min(shutil.get_terminal_size().columns - 1, SUMMARY_WIDTH), _NARROWEST)
+        self._console = Console(highlight=False, width=None if self._is_terminal else SUMMARY_WIDTH)
         self._sections: list[_Section] = []
 
     def headline(self, text: str, points: Iterable[Point] = (), is_good: bool = True) -> None:

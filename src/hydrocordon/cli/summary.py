@@ -57,14 +57,14 @@ def of_frontier(screen: Screen, network: Network, frontier: Frontier) -> None:
 
 def of_impact(screen: Screen, impact: Impact) -> None:
     """The harm that events do."""
-    from hydrocordon.report.impact import measure_sheet, source_sheet, valve_sheet
+    from hydrocordon.report.impact import mean_sheet, measure_sheet, source_sheet, valve_sheet
 
     screen.headline(impact_headline(impact))
-    screen.table(measure_sheet(impact).without())
+    screen.table(measure_sheet(impact).without() if screen.verbose else mean_sheet(impact))
     terms = list(impact_terms(impact))
     if impact.valves:
         screen.table(valve_sheet(impact))
-        terms.append(Point("Valves", "", valve_terms(impact.valves)))
+        terms.append(Point("Valves", valve_terms(impact.valves)))
     screen.section(WORST, impact_worst(impact))
     screen.section(ASSUMED, terms)
     if screen.verbose:
@@ -72,11 +72,12 @@ def of_impact(screen: Screen, impact: Impact) -> None:
     screen.files()
 
 
-def of_replay(screen: Screen, design: Design, replay: Replay) -> None:
+def of_replay(screen: Screen, network: Network, design: Design, replay: Replay) -> None:
     """Whether a design held in EPANET. `design` has what the replay found out about its rows."""
-    verdict = verdict_of(design)
+    verdict = verdict_of(design, make_study(network, design.settings))
     screen.headline(replay_verdict(replay), is_good=replay.holds)
-    screen.section(WORST, [*verdict.findings(), *verdict.supply()])
+    unpromised = [] if design.status == "infeasible" else [*verdict.exposure(), verdict.blind_spots()]
+    screen.section(WORST, [*verdict.findings(), *unpromised, *verdict.supply()])
     screen.section("What the design assumed", verdict.terms())
     screen.section("What the replay assumed", [Point("", replay_terms(replay))])
     if screen.verbose:

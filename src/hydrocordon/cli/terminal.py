@@ -5,6 +5,7 @@ import io
 import os
 import re
 import sys
+import textwrap
 import threading
 import time
 from collections.abc import Iterable, Iterator
@@ -22,7 +23,8 @@ FAILED = 1
 BAD_INPUT = 2
 INTERNAL = 3
 INTERRUPTED = 130
-_MOST_NOTES = 6
+SUMMARY_WIDTH = 100  # characters
+_NOTE_LINES = 10  # of a summary's screen
 _MOST_FAULTS = 30
 _QUIET_FOR = 2.0  # seconds before progress appears, so that quick runs print none
 _LOG_EVERY = 5.0  # seconds between lines when standard error is not a terminal
@@ -42,10 +44,18 @@ def warn(notices: Iterable[str], every_one: bool) -> int:
     """Print notes: all of them, or else a few with repeats said once. Returns how many lines that took."""
     notes = list(dict.fromkeys(notices))
     if not every_one:
-        notes = _at_most(_MOST_NOTES, said_once(notes), "notes")
+        notes = said_once(notes)
+        fitting = len(notes)
+        while fitting > 2 and _height(_at_most(fitting, notes, "notes")) > _NOTE_LINES:
+            fitting -= 1
+        notes = _at_most(fitting, notes, "notes")
     for note in notes:
         say(f"Note: {note}")
-    return len(notes)
+    return _height(notes)
+
+
+def _height(notes: list[str]) -> int:
+    return sum(len(textwrap.wrap(f"Note: {note}", SUMMARY_WIDTH)) for note in notes)
 
 
 def _at_most(most: int, messages: list[str], what: str) -> list[str]:

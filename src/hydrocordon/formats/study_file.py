@@ -104,13 +104,15 @@ def study_text(
     return "\n".join(lines) + "\n"
 
 
-def command_of(path: Path) -> str:
-    """The command that wrote the study at this path. Empty if there is none, or it does not say."""
+def writer_of(path: Path, declared: Mapping[str, Option]) -> str:
+    """The command that wrote the study at this path. Empty if it was written or edited by hand."""
     try:
-        command = load_toml(read_text(path), _FORM).get("command")
+        study = read_study(path, declared)
+        as_written = study_text(path.parent, study.command, study.network, study.options, declared)
+        is_unedited = read_text(path).content == as_written
     except InputError:
         return ""
-    return command if isinstance(command, str) and re.fullmatch("[a-z]+", command) else ""
+    return study.command if is_unedited and re.fullmatch("[a-z]+", study.command) else ""
 
 
 def _check_version(text: Text, version: object) -> None:

@@ -29,6 +29,19 @@ def measure_sheet(impact: Impact) -> Sheet:
     return Sheet("Harm", ("measure", "with", "mean", "mean_if_detected", "worst", "worst_5%_(cvar)"), rows)
 
 
+def mean_sheet(impact: Impact) -> Sheet:
+    """The same in one row for each measure, people first."""
+    sheet = Sheet.of(
+        "Harm",
+        list(impact.measures)[::-1],
+        measure=lambda name: MEASURE_NAMES[name].capitalize(),
+        mean=lambda name: harm_text(name, impact.measures[name].mean),
+        worst=lambda name: harm_text(name, impact.measures[name].worst),
+        mean_with_no_devices=lambda name: harm_text(name, impact.without_devices[name].mean),
+    )
+    return sheet if impact.sensors else sheet.dropping("mean_with_no_devices")
+
+
 def valve_sheet(impact: Impact) -> Sheet:
     """The sampled means with the valves and without, each with its confidence interval."""
 
@@ -39,7 +52,7 @@ def valve_sheet(impact: Impact) -> Sheet:
     rows = []
     sample = impact.valves
     if sample:
-        for name in sample.sensors_alone:
+        for name in reversed(list(sample.sensors_alone)):
             estimates = (sample.sensors_alone[name], sample.with_valves[name], sample.saved[name])
             rows.append((MEASURE_NAMES[name].capitalize(), *(text(name, estimate) for estimate in estimates)))
     return Sheet("What the valves are worth", ("measure", "sensors_alone", "with_valves", "saved"), rows)

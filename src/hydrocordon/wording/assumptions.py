@@ -1,12 +1,14 @@
 """What a design rests on, in plain sentences."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from hydrocordon.basics.phrases import count, duration, listing, share
 from hydrocordon.model.design import Design
 from hydrocordon.model.loading import DESIGN_DRAWS
 from hydrocordon.model.problem import Problem
 from hydrocordon.model.question import Timing
+from hydrocordon.model.study import Study
+from hydrocordon.wording.contaminant import BY_LIKELIHOOD
 from hydrocordon.wording.points import Point, money, sentences
 
 LIMITS = (
@@ -23,10 +25,26 @@ VALVE_LIMITS = (
 )
 
 
-def entry_points(design: Design) -> Point:
+def entry_points(design: Design, study: Study | None) -> Point:
     """Where contaminant was taken to enter."""
-    names = [source.id for source in design.sources] or design.settings.vulnerable or ["reservoirs", "tanks"]
-    return Point("Entry points", f"Contaminant enters at one of: {listing(names, 5)}.")
+    names: Sequence[str] = [source.id for source in design.sources]
+    if not names and study:
+        names = study.network.node_names(study.sources)
+    text = (
+        f"Contaminant enters at one of: {listing(names or design.settings.vulnerable or ['reservoirs', 'tanks'], 5)}."
+    )
+    return Point("Entry points", sentences(text, BY_LIKELIHOOD if design.settings.likelihoods else ""))
+
+
+def populations(design: Design, study: Study | None) -> Point:
+    """How far the figures of people are estimates."""
+    if study is None or not study.people:
+        return Point("People", "")
+    given = design.settings.weights or {}
+    estimated = [consumer for consumer in study.network.node_names(study.consumers) if consumer not in given]
+    if not estimated:
+        return Point("People", "")
+    return Point("People", f"Those at {len(estimated):,} of {design.consumers:,} consumers are estimated from demand.")
 
 
 def starts_and_demand(design: Design, timing: Timing) -> str:
@@ -81,7 +99,7 @@ def prices(settings: Problem) -> Point:
 
 def requirements(design: Design, supply_exception: str) -> Point:
     """What the user asked for besides. It is all detail, since the user knows it."""
-    return Point("Asked for", "", sentences(*_requirements(design, supply_exception)))
+    return Point("Designed for", "", sentences(*_requirements(design, supply_exception)))
 
 
 def _requirements(design: Design, supply_exception: str) -> Iterator[str]:

@@ -14,7 +14,6 @@ class BudgetVerdict(Verdict):
 
     idle_columns: tuple[str, ...] = ()
     supply_exception = ""
-    optimum = "no plan for this money does better"
     playbook_caution = (
         "An alarm may also come from an entry point that is not sealed in. Then the contaminant may be anywhere "
         "downstream, and shut valves may send it to further consumers."
@@ -47,12 +46,19 @@ class BudgetVerdict(Verdict):
             return f"{text} Nothing is sealed in: this counts all who are reached{self._until_warned()}."
         return f"{text} Sealed in, with a guarantee: {self._sealed_of_all()} entry points."
 
+    def optimum(self) -> str:
+        return f"no plan{self.among()} does better"
+
+    def among(self) -> str:
+        counts_devices = self.settings.max_sensors is not None or self.settings.max_valves is not None
+        return (" within these limits" if counts_devices else " for this money") + super().among()
+
     def against_bound(self, bound: float) -> str:
         best = self.headcount.bound(bound)
         if self.headcount.people:
             best += " people reached"
         gives = self.headcount.figure(known(self.design.risk))
-        return f"No plan for this money can do better than {best}; this one gives {gives}."
+        return f"No plan{self.among()} can do better than {best}; this one gives {gives}."
 
     def exposure(self) -> Iterator[Point]:
         worst = max(self.design.sources, key=_risk, default=None)
@@ -68,7 +74,7 @@ class BudgetVerdict(Verdict):
         if self.settings.notice is not None and self.design.playbook:
             yield self._warnings()
         for point in super().exposure():
-            yield Point("Beyond any budget", "", point.text)
+            yield Point("At any price", "", point.text)
 
     def worst_source(self, source: SourceResult) -> str:
         """What the entry point of highest risk can still do."""
@@ -102,7 +108,9 @@ class BudgetVerdict(Verdict):
         return f"{sources - len(self.not_sealed):,} of {sources:,}"
 
     def _whose(self) -> str:
-        return "the worst entry point" if self.settings.objective == "worst" else "an average entry point"
+        if self.settings.objective == "worst":
+            return "the worst entry point"
+        return "an average entry point, by likelihood" if self.settings.likelihoods else "an average entry point"
 
     def _until_warned(self) -> str:
         notice = self.settings.notice

@@ -14,7 +14,7 @@ class ContainmentVerdict(Verdict):
         protected, of, whom = self._counts()
         label = f"{whom} protected" if self.is_sound else f"{whom} protected in the model"
         yield Tile(f"{protected:,} of {of:,}", label, not self.is_sound)
-        yield Tile(f"{of - protected:,}", f"{whom} whom no design can protect", bool(self.design.unavoidable))
+        yield Tile(f"{of - protected:,}", "cannot be protected from every event", bool(self.design.unavoidable))
 
     def protection(self) -> str:
         design = self.design

@@ -11,6 +11,7 @@ from hydrocordon.model.problem import Problem
 from hydrocordon.model.question import Timing, timing_of
 from hydrocordon.wording.points import Point
 
+BY_LIKELIHOOD = "Entry points count by the likelihoods that were given, and one with 0 does not count at all."
 MEASURE_NAMES = {
     "time": "time to the alarm",
     "missed": "events missed",
@@ -85,6 +86,8 @@ def impact_terms(impact: Impact) -> Iterator[Point]:
         f"{count(impact.events, 'event')} at {count(len(impact.sources), 'entry point')}: a start every "
         f"{duration(timing.start_step)} of the first {duration(timing.start_window)}, each followed {ending(timing)}.",
     )
+    if settings.likelihoods:
+        yield Point("Events", BY_LIKELIHOOD)
     yield Point("Contaminant", f"{capitalised(contaminant_terms(settings))}.")
     sensors = settings.confirm + settings.redundancy - 1
     alarm = "the alarm" if sensors == 1 else f"the alarm of {sensors} sensors"
@@ -111,15 +114,16 @@ def impact_headline(impact: Impact) -> str:
 def impact_worst(impact: Impact) -> Iterator[Point]:
     """The worst event, and the events that no sensor sees."""
     name = main_measure(impact)
-    source = max(impact.sources, key=lambda source: source.measures[name])
-    yield Point(
-        "Worst event",
-        f"{MEASURE_NAMES[name].capitalize()}: {harm_text(name, impact.measures[name].worst)}. "
-        f"On average, events at {source.id} do most harm.",
-    )
+    likelihoods = impact.settings.likelihoods or {}
+    possible = [source for source in impact.sources if likelihoods.get(source.id, 1) > 0]
+    source = max(possible, key=lambda source: source.measures[name])
+    text = f"{MEASURE_NAMES[name].capitalize()}: {harm_text(name, impact.measures[name].worst)}."
+    if source.measures[name]:
+        text += f" On average, events at {source.id} do most harm."
+    yield Point("Worst event", text)
     if impact.sensors:
         text = f"The sensors detect {share(impact.detected)} of events."
-        unseen = [source.id for source in impact.sources if not source.detected]
+        unseen = [source.id for source in possible if not source.detected]
         if unseen:
             text += f" They see none at {count(len(unseen), 'entry point')}: {listing(unseen, 4)}."
         yield Point("Blind spots", text)
@@ -128,7 +132,6 @@ def impact_worst(impact: Impact) -> Iterator[Point]:
 def valve_terms(sample: ValveSample) -> str:
     """What the figures for the valves rest on."""
     return (
-        f"Means of {count(sample.events - sample.failed, 'sampled event')} in EPANET, each run with the playbook "
-        "and with no valve shut. The 95% intervals allow for rare events that the sample missed, as long as none does "
-        "more harm than the worst event with the sensors alone."
+        f"Means of {count(sample.events - sample.failed, 'sampled event')} in EPANET. In brackets are 95% intervals, "
+        "which allow for rare events up to the worst that the sensors alone leave."
     )

@@ -73,7 +73,7 @@ def _stress(stress: Stress, cure: str) -> str:
         return f"the result is unknown. {stress.failure}"
     sampled = count(stress.events, "sampled event")
     if not stress.escaped:
-        return f"in the model, none of {sampled} escapes."
+        return f"in the model and with the design's delay, none of {sampled} escapes."
     consumers = count(len(stress.consumers), "protected consumer")
     return (
         f"in the model, {stress.escaped:,} of {sampled} escape, and put {consumers} at risk. A design with {cure} "

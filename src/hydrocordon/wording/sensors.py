@@ -16,8 +16,6 @@ _STATISTICS = {"mean": "on average", "worst": "in the worst event", "cvar": "on 
 class SensorsVerdict(BudgetVerdict):
     """Of the sensors that leave the least harm for the money."""
 
-    optimum = "no sensors for this money leave less harm"
-
     def __init__(self, design: Design, study: Study | None, question: SensorsAlone) -> None:
         super().__init__(design, study)
         self.question = question
@@ -65,7 +63,7 @@ class SensorsVerdict(BudgetVerdict):
 
     def _beside(self, bound: float, risk: float) -> str:
         best = self.risk_text(rounded_down(bound, 4))
-        return f"No plan for this money can do better than {best}; this one gives {self.risk_text(risk)}."
+        return f"No plan{self.among()} can do better than {best}; this one gives {self.risk_text(risk)}."
 
     def _baseline(self) -> str:
         harm = self.risk_text(known(self.design.baseline_risk))

@@ -11,7 +11,8 @@ from hydrocordon.model.supply import NOTABLE_LOSS
 from hydrocordon.wording.points import Headcount, Point, Tile, sentences
 
 _CRITICAL_ALWAYS_GIVEN = 2
-_MOST_CRITICAL = 20
+_MOST_CRITICAL = 100
+_NOT_REACHED = "No event reaches it"
 _NEGLIGIBLE = 0.0005  # a loss that is shown as 0%
 
 
@@ -53,10 +54,23 @@ def critical_point(design: Design) -> Point:
     """For each critical consumer by name, the worst off first: what can reach it, and which alarms take its water."""
     ranked = sorted(design.critical, key=lambda one: not (one.reached_from or one.short_in or one.unknown_in))
     said = [f"{one.id}: {_what_reaches(design, one)} {_its_water(design, one)}" for one in ranked[:_MOST_CRITICAL]]
-    text = sentences(*said[:_CRITICAL_ALWAYS_GIVEN])
-    if len(ranked) > _CRITICAL_ALWAYS_GIVEN:
-        text += f" design.json has all {len(ranked):,}."
-    return Point("Critical", text, sentences(*said[_CRITICAL_ALWAYS_GIVEN:]))
+    if len(ranked) <= _CRITICAL_ALWAYS_GIVEN:
+        return Point("Critical", sentences(*said))
+    reached = [one.id for one in ranked if not _what_reaches(design, one).startswith(_NOT_REACHED)]
+    dry = [one.id for one in ranked if one.short_in]
+    unknown = [one.id for one in ranked if one.unknown_in and not one.short_in]
+    counts = [
+        f"Of {len(ranked):,}, contaminant can reach {_counted(reached)}, and an alarm takes the water of {_counted(dry)}."
+    ]
+    if unknown:
+        counts.append(f"For {_counted(unknown)}, that is not known.")
+    if len(ranked) > _MOST_CRITICAL:
+        said.append(f"The design's JSON has the other {len(ranked) - _MOST_CRITICAL:,}.")
+    return Point("Critical", sentences(*counts), sentences(*said))
+
+
+def _counted(consumers: Sequence[str]) -> str:
+    return f"{len(consumers):,} ({listing(consumers, 4)})" if consumers else "none"
 
 
 def _loss(row: Alarm) -> str:
@@ -112,13 +126,17 @@ def _unchecked(unchecked: Sequence[Alarm], rows: int, headcount: Headcount) -> s
 
 
 def _what_reaches(design: Design, consumer: CriticalConsumer) -> str:
+    replayed = design.replay.results if design.replay else ()
+    in_epanet = dict.fromkeys(result.source for result in replayed if consumer.id in result.exposed)
     if consumer.reached_from:
-        return f"Contaminant can reach it from {listing(consumer.reached_from)}."
+        return f"Contaminant can reach it from {listing(dict.fromkeys([*consumer.reached_from, *in_epanet]))}."
+    if in_epanet:
+        return f"In the replay, contaminant reached it from {listing(in_epanet)}."
     if consumer.id in design.exposed or any(consumer.id in row.inside for row in design.playbook):
         return "Contaminant can reach it before the valves shut."
     if any(not source.cordoned and source.sensors for source in design.sources):
-        return "No event reaches it in the usual flows."
-    return "No event reaches it."
+        return f"{_NOT_REACHED} in the usual flows."
+    return f"{_NOT_REACHED}."
 
 
 def _its_water(design: Design, consumer: CriticalConsumer) -> str:

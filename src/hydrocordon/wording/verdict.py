@@ -16,6 +16,7 @@ from hydrocordon.wording.assumptions import (
     VALVE_LIMITS,
     confirmation,
     entry_points,
+    populations,
     prices,
     requirements,
     response,
@@ -45,12 +46,12 @@ class Verdict(ABC):
     only_warns = False  # whether it answers alarms with a notice alone
     supply_exception = ", or 2 points more than sealing in its entry point must lose"
     counts_hops = False  # whether its times are hops
-    optimum = "nothing cheaper would do"
     risk_name = "Risk"
     risk_unit = "percent"
 
     def __init__(self, design: Design, study: Study | None) -> None:
         self.design = design
+        self._study = study
         self.settings = design.settings
         self.timing = timing_of(design.settings)
         self.headcount = Headcount(design, study)
@@ -117,7 +118,8 @@ class Verdict(ABC):
         design = self.design
         return _said(
             [
-                entry_points(design),
+                entry_points(design, self._study),
+                populations(design, self._study),
                 *self.terms(),
                 prices(self.settings),
                 requirements(design, self.supply_exception),
@@ -168,11 +170,9 @@ class Verdict(ABC):
         """Whom contaminant can still reach."""
         unavoidable = self.design.unavoidable
         if unavoidable and self.protected and not self.only_warns:
-            yield Point(
-                "Not protected",
-                f"No permitted sensor and valve could protect {self.headcount.consumers(unavoidable)} from every "
-                f"event: {listing(unavoidable, 15)}.",
-            )
+            whom = self.headcount.consumers(unavoidable)
+            text = f"No plan{self.among()} could protect {whom} from every event: {listing(unavoidable, 15)}."
+            yield Point("Not protected", text)
 
     def blind_spots(self) -> Point:
         """The events that raise no alarm."""
@@ -238,25 +238,45 @@ class Verdict(ABC):
     def optimality(self) -> str:
         """How much better any design could be."""
         design = self.design
-        if design.status == "optimal" and design.rules < RULES and question_of(self.settings).timed:
+        if design.status == "optimal" and self._has_earlier_rules():
             return "Proved optimal by an earlier release, whose alarms were not timed by real water."
         if design.status == "optimal":
-            return f"Proved optimal: {self.optimum}."
+            return f"Proved optimal: {self.optimum()}."
         if design.bound is None:
-            return "These devices were given, not optimised."
+            return "These devices were assessed as they stand, and not compared with others."
         how = "Sensors were chosen first, then valves." if self.settings.sequential else ""
+        if self._has_earlier_rules():
+            how = sentences(how, "The bound is an earlier release's, whose alarms were not timed by real water.")
         return sentences(how, self.against_bound(design.bound))
+
+    def optimum(self) -> str:
+        """What it means that the design is optimal."""
+        return f"nothing cheaper would do{self.among()}"
+
+    def among(self) -> str:
+        """The restriction, if any, under which the design was compared with others."""
+        settings = self.settings
+        if settings.sensors is not None:
+            return " with the given sensors"
+        has_forbidden = any(site.status == "forbidden" for site in settings.sites)
+        if has_forbidden or settings.sensor_sites is not None or settings.valve_sites is not None:
+            return " at the permitted sites"
+        return ""
 
     def against_bound(self, bound: float) -> str:
         """The design beside the best that is not ruled out."""
-        return f"No plan can cost less than {self.money(bound)}; this one costs {self.money(known(self.design.cost))}."
+        cost = self.money(known(self.design.cost))
+        return f"No plan{self.among()} can cost less than {self.money(bound)}; this one costs {cost}."
+
+    def _has_earlier_rules(self) -> bool:
+        return self.design.rules < RULES and question_of(self.settings).timed
 
     def _optimality_tile(self) -> Tile:
         design = self.design
         if design.status == "optimal":
-            return Tile("Optimal", self.optimum)
+            return Tile("Optimal", "by an earlier release's rules" if self._has_earlier_rules() else self.optimum())
         if design.gap is None:
-            return Tile("As given", "these devices were not optimised")
+            return Tile("As they stand", "these devices were not compared with others")
         label = "of the best plan for the sampled events" if design.bound is None else "of the best possible plan"
         return Tile(f"Within {math.ceil(round(100 * design.gap, 6))}%", label, design.gap > _WIDE_GAP)
 
