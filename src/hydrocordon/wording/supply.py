@@ -60,7 +60,7 @@ def critical_point(design: Design) -> Point:
     dry = [one.id for one in ranked if one.short_in]
     unknown = [one.id for one in ranked if one.unknown_in and not one.short_in]
     counts = [
-        f"Of {len(ranked):,}, contaminant can reach {_counted(reached)}, and an alarm takes the water of {_counted(dry)}."
+        f"Of {len(ranked):,}, contaminant can reach {_counted(reached)}; alarms take the water of {_counted(dry)}."
     ]
     if unknown:
         counts.append(f"For {_counted(unknown)}, that is not known.")
