@@ -21,7 +21,7 @@ from hydrocordon.questions.route import solver_for
         ({"sensor_sites": "R"}, "Sensors are not permitted at A."),
         ({"sites": [hc.Site("valve", "P1", status="required")]}, "Valves are required at P1."),
         ({"budget": 1.5}, "The devices exceed the budget."),
-        ({"max_detection_time": 299}, "Source R is seen only after 5 min."),
+        ({"max_detection_time": 299}, "An event at R is seen only after 5 min."),
     ],
 )
 def test_given_devices_are_held_to_each_requirement(tmp_path, options, reason):

@@ -51,7 +51,7 @@ def test_strict_says_what_is_missing(tmp_path):
     problem = hc.Problem(vulnerable="S", protect="A", strict=True)
     design = hc.design(read(tmp_path, RACE, "race.csv"), problem)
     assert (design.status, design.cost) == ("infeasible", None)
-    for part in ("Source S reaches consumer A in 5 min", "6 min missing", "--delay under 4 min"):
+    for part in ("An event at S reaches consumer A in 5 min", "6 min missing", "--delay under 4 min"):
         assert part in design.reasons[0]
 
 

@@ -202,7 +202,7 @@ def test_sources_get_cordons_and_sensors_of_their_own(tmp_path):
     assert (kept["status"], kept["sensors"], kept["valves"]) == ("optimal", ["R", "Q"], ["a", "b"])
     assert [row["unserved"] for row in kept["playbook"]] == pytest.approx([0, 0], abs=1e-3)
     given = hc.evaluate(read(tmp_path, TWO_WORKS), hc.Problem(max_unserved=0.1), sensors="X", valves="c")
-    assert "The alarm at X loses 100% of a day's water, and one from source R may lose 10%." in given.reasons
+    assert "The alarm at X loses 100% of a day's water, and one from R may lose 10%." in given.reasons
 
 
 def test_a_source_above_its_floor_is_listed_or_under_a_budget_left_open(tmp_path):

@@ -47,7 +47,7 @@ const SYMBOLS = {
   alarm: pen => { disc(pen, 9.5, null, BLUE, 4); disc(pen, 15, null, BLUE, 1.5); },
   valve: pen => polygon(pen, BOW_TIE, "#fff", INK, 1.8),
   shut: pen => polygon(pen, BOW_TIE.map(value => 1.2 * value), INK),
-  hand: pen => polygon(pen, BOW_TIE.map(value => 0.6 * value), "#7d8e9b", "#fff", 0.8),
+  hand: pen => polygon(pen, BOW_TIE.map(value => 0.9 * value), "#55646f", "#fff", 0.8),
   fallback: pen => polygon(pen, BOW_TIE, AMBER, INK, 1.4),
   unavoidable: pen => polygon(pen, [0, -7.5, 6, 0, 0, 7.5, -6, 0], PINK),
   critical: pen => polygon(pen, [-3, -8, 3, -8, 3, -3, 8, -3, 8, 3, 3, 3, 3, 8, -3, 8, -3, 3, -8, 3, -8, -3, -3, -3], "#fff", INK, 1.8),
