@@ -78,8 +78,10 @@ def brought_up_to_date(
 
     if isinstance(result, Design):
         return current(result)
-    if not 0 <= result.knee < len(result.points):
+    if not all(0 <= position < len(result.points) for position in (result.knee, result.shown)):
         raise InputError("The frontier is damaged: its knee is not one of its points. Run frontier again.")
+    if result.phases and len(result.phases) != len(result.points):
+        raise InputError("The frontier is damaged: its phases are not its points. Run frontier again.")
     points = tuple(map(current, result.points))
     return replace(result, points=points, sensors_alone=tuple(map(current, result.sensors_alone)))
 

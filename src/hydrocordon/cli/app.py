@@ -119,7 +119,7 @@ def verify(
 
 
 @app.command(epilog=_FORMS)
-@with_options(*FRONTIER_TERMS, "points", *WORKER_OPTIONS, *FILE_OPTIONS)
+@with_options(*FRONTIER_TERMS, "points", "phases", *WORKER_OPTIONS, *FILE_OPTIONS)
 def frontier(
     network: NetworkPath, *, output: Output = None, as_json: Json = False, verbose: Verbose = False, **options: Any
 ) -> None:

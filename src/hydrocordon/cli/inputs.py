@@ -27,6 +27,7 @@ from hydrocordon.model.study import make_study
 REPLAY_FIELDS = tuple(each.name for each in fields(ReplayOptions))
 _METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0, "in": 0.0254}
 _BAND = re.compile(r"(?i)\s*(?P<size>[0-9]+(?:\.[0-9]+)?)\s*(?P<unit>mm|cm|m|in)\s*[=:](?P<price>.*)")
+_BETWEEN_SIGNED_AMOUNTS = re.compile(r"(?<![0-9]),|,(?![0-9])")  # as in $150,000,$250,000
 _BETWEEN_BANDS = re.compile(r",(?=[^,=:]*[=:])")  # any other comma is in a price
 
 
@@ -60,6 +61,7 @@ class Inputs:
         values = self._readable(names)
         if "valve_cost" in values and "valve_cost_by_diameter" in values:
             self._faults.append(BOTH_VALVE_PRICES)
+        self._readable(["phases"])  # for the currency in which they are written
         if "currency" in values:
             self._currencies.setdefault(currency_in(values["currency"]), "--currency")
         values.setdefault("currency", self._one_currency())
@@ -125,6 +127,8 @@ class Inputs:
                 return parse_share(words, flag)
             case Kind.COST:
                 return self._money(words, flag)
+            case Kind.COSTS:
+                return [self._money(word, flag) for word in _amounts(words, flag)]
             case Kind.FACTORS:
                 return _factors(words, flag)
             case Kind.PRICE_BANDS:
@@ -199,6 +203,21 @@ class Inputs:
 def _file_and_line(fault: str) -> tuple[str, int]:
     place = re.match(r"(.*?), line (\d+)", fault)
     return (place[1], int(place[2])) if place else ("", 0)
+
+
+def _amounts(words: str, flag: str) -> list[str]:
+    """Split a list of amounts, whose commas may also part thousands."""
+    if ";" in words:
+        return words.split(";")
+    by_sign = _BETWEEN_SIGNED_AMOUNTS.split(words)
+    if len(by_sign) > 1 and all(map(currency_in, by_sign)):
+        return by_sign
+    amounts = words.split(",")
+    if any(re.match("0[0-9]", amount) for amount in amounts):
+        raise InputError(
+            f"{flag}: in {words!r} commas part both thousands and amounts. Write 150000,250000 or 150k,250k."
+        )
+    return amounts
 
 
 def _factors(words: str, flag: str) -> tuple[float, ...]:

@@ -26,6 +26,9 @@ FILE_OPTIONS = {
 _COMMANDS_OWN = {
     "verify": Option(Kind.FLAG, "Replay the design in EPANET, and solve again until it holds.", common=True),
     "points": Option(Kind.COUNT, "How many budgets a frontier tries.", default=11, least=2, most=200, common=True),
+    "phases": Option(
+        Kind.COSTS, "For a frontier: buy in phases with these rising totals, such as 150k,250k,400k.", common=True
+    ),
     "valves": Option(Kind.LINKS, "Your own valves to verify, with no DESIGN.json.", common=True),
 }
 GROUPED_OPTIONS: dict[str, dict[str, Option]] = {

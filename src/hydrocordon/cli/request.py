@@ -97,6 +97,8 @@ def _overridden(given: Mapping[str, Any], has_output: bool) -> set[str]:
         ("workers", "scheduler"),
         ("detection_limit", "contaminant"),
         ("design", "sensors"),
+        ("phases", "budget"),
+        ("phases", "points"),
     ]
     names = set(given)
     for pair in rivals:

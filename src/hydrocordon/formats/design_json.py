@@ -28,6 +28,9 @@ def to_data(result: object) -> dict[str, Any]:
             "knee": result.knee,
             "points": [to_data(point) for point in result.points],
             "sensors_alone": [to_data(point) for point in result.sensors_alone],
+            "phases": list(result.phases),
+            "answer": result.answer,
+            "complete": result.complete,
         }
     elif isinstance(result, Design):
         data = _design_to_data(result)

@@ -32,6 +32,7 @@ _EXPECTED = {
     Kind.TIMES: 'a list of times, such as ["6:30", "14:07"]',
     Kind.SHARE: 'a share, such as "10%" or 0.1',
     Kind.COST: 'an amount, such as 400000 or "$400,000"',
+    Kind.COSTS: 'a list of amounts, such as [150000, "250k"]',
     Kind.FACTORS: "a list of numbers, such as [0.7, 1, 1.3]",
     Kind.FLAG: "true or false",
 }
@@ -157,6 +158,8 @@ def _as_words(option: Option, value: Any) -> Any:
         return [str(item) for item in items] if _are_all(items, (str, int)) else None
     if kind in (Kind.TIMES, Kind.PRICE_BANDS):
         return ",".join(value) if isinstance(value, list) and _are_all(value, (str,)) else None
+    if kind is Kind.COSTS:
+        return ";".join(map(str, value)) if isinstance(value, list) and _are_all(value, (str, int, float)) else None
     if kind is Kind.FACTORS:
         items = value if isinstance(value, list) else [value]
         return ",".join(map(str, items)) if _are_all(items, (int, float)) else None

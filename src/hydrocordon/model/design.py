@@ -73,6 +73,8 @@ class Alarm(Supply):
     expected: tuple[str, ...] = ()  # the other sensors inside its cordons, whose later alarms shut nothing more
     confirmed_by: tuple[str, ...] = ()  # with --confirm: the sensors whose alarms to wait for
     confirm_within: float | None = None  # about the longest that the wait takes; None if no event was seen to wait here
+    # Under a budget, by source: the part of its cordon that this row's own events touch, where that is not all of it.
+    touched: Mapping[str, tuple[int, ...]] = field(default_factory=dict, hash=False)
     # By valve. None where no other valves would keep a protected consumer out.
     fallback: Mapping[str, Fallback | None] = field(default_factory=dict, hash=False)
 
@@ -127,6 +129,25 @@ class Sampled:
     of: int  # in all
     risk: float
     bound: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class OtherSite:
+    """A site that would do nearly as well as a device's own, within the same budget."""
+
+    id: str
+    risk: float  # of the design, with the device there instead
+
+
+@dataclass(frozen=True, kw_only=True)
+class Purchase:
+    """What one new device is worth under a budget, and where else it could go."""
+
+    kind: Literal["sensor", "valve"]
+    id: str
+    adds: float  # the rise in risk without it
+    other_sites: tuple[OtherSite, ...] = ()  # up to three, the best first
+    estimated: bool = False  # whether these figures come from a sample of the events
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -203,6 +224,8 @@ class Design:
     single_barrier: tuple[str, ...] = ()  # with two barriers: the protected consumers for whom only one fits
     # By valve: the share of the weight that its worst source exposes if it alone stays open.
     if_stuck: Mapping[str, float] = field(default_factory=dict, hash=False)
+    risk_today: float | None = None  # under a budget: with the existing devices alone
+    purchases: tuple[Purchase, ...] = ()  # under a budget; of a frontier, only its answer and its phases have them
     rules: int = 1
     settings: Problem
 
@@ -232,6 +255,22 @@ class Frontier:
     points: tuple[Design, ...]
     knee: int
     sensors_alone: tuple[Design, ...] = ()
+    phases: tuple[
+        float, ...
+    ] = ()  # the total of each phase. Then there is a point for each, which holds the one before
+    answer: int | None = None  # position of the point for the budget that the user named, or of the last phase
+    complete: bool = True  # false if it was stopped, or is still being worked out
+
+    @property
+    def shown(self) -> int:
+        """The position of the point with which a summary or a page opens."""
+        return self.knee if self.answer is None else self.answer
+
+
+def row_area(design: Design, row: Alarm) -> set[int]:
+    """The segments that a row seals in, as positions in the design's."""
+    cordons = {source.id: source.segments for source in design.sources}
+    return {segment for source in row.sources for segment in row.touched.get(source, cordons[source])}
 
 
 def known(figure: float | None) -> float:

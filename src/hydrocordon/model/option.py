@@ -24,6 +24,7 @@ class Kind(Enum):
     TIMES = auto()
     SHARE = auto()
     COST = auto()
+    COSTS = auto()
     COUNT = auto()
     FACTORS = auto()
     PRICE_BANDS = auto()
