@@ -134,7 +134,6 @@ def test_the_design_is_saved_and_reported_and_its_sensors_serve_a_later_one(tmp_
         ("--until 48h", "applies only to a --measure"),
         ("--notice 1h", "--notice needs --budget"),
         ("--measure time --max-valves 0 --until 2h --start-window 3h", "goes past --until"),
-        ("--measure time --max-valves 0 --redundancy 2", "--redundancy does not apply"),
         ("--contaminant bwsn --detection-limit 0.1", "sensor_limit_mg_l"),
         ("--paper-case 3 --injection 1h", "does not apply to --paper-case"),
     ],

@@ -25,8 +25,10 @@ class Scores:
     detected: Mask
     harm: dict[str, Floats]
     without: dict[str, Floats]  # the harm with no alarm; empty if events were followed only to their alarms
-    # Pairs of the position of a source, and a sensor that sees one of its events in the alarm's step.
+    # Pairs of the position of a source, and a sensor that sees one of its events no later than the alarm.
+    # That includes the sensors of an event that too few see for an alarm.
     first: set[tuple[int, int]]
+    longest_wait: Floats  # by node: seconds from a sensor's own alarm to the one that decides
 
 
 class _BatchScores(NamedTuple):
@@ -37,6 +39,7 @@ class _BatchScores(NamedTuple):
     # By sighting, for those of a sensor that are no later than the alarm:
     alarming_event: Ints
     alarming_sensor: Ints
+    wait: Floats  # until the alarm that decides; 0 if none does
 
 
 def score(survey: Survey, sensors: Mask, measures: Sequence[str], whole: bool = True) -> Scores:
@@ -44,7 +47,7 @@ def score(survey: Survey, sensors: Mask, measures: Sequence[str], whole: bool = 
 
     Unless the `whole` of each event is wanted, it ends at its alarm and the notice, which is much quicker.
     """
-    redundancy = survey.study.sensors_needed
+    needed = survey.study.sensors_needed
     nodes = survey.study.network.nodes
     detected = np.empty(survey.count, bool)
     harm = {name: np.empty(survey.count, np.float32) for name in measures}
@@ -52,9 +55,10 @@ def score(survey: Survey, sensors: Mask, measures: Sequence[str], whole: bool = 
     if whole:
         without = {name: np.empty(survey.count, np.float32) for name in measures}
     pairs: set[int] = set()  # a source and a sensor as one number, so that NumPy can drop the repeats
+    longest_wait = np.zeros(nodes)
 
-    watch = Monitoring(sensors, measures, alarms=0 if whole else redundancy)
-    for events, batch in survey.scan(watch, functools.partial(_score_batch, sensors, redundancy)):
+    watch = Monitoring(sensors, measures, alarms=0 if whole else needed)
+    for events, batch in survey.scan(watch, functools.partial(_score_batch, sensors, needed)):
         detected[events] = batch.harm[:, _MISSED] == 0
         for name in harm:
             harm[name][events] = batch.harm[:, MEASURES.index(name)]
@@ -62,18 +66,23 @@ def score(survey: Survey, sensors: Mask, measures: Sequence[str], whole: bool = 
             without[name][events] = batch.harm_without_alarm[:, MEASURES.index(name)]
         _, source, _ = np.unravel_index(events[batch.alarming_event], survey.shape)
         pairs.update(np.unique(source * nodes + batch.alarming_sensor).tolist())
-    return Scores(detected=detected, harm=harm, without=without, first={divmod(pair, nodes) for pair in pairs})
+        np.maximum.at(longest_wait, batch.alarming_sensor, batch.wait)
+    first = {divmod(pair, nodes) for pair in pairs}
+    return Scores(detected=detected, harm=harm, without=without, first=first, longest_wait=longest_wait)
 
 
-def _score_batch(sensors: Mask, redundancy: int, sightings: Sightings) -> _BatchScores:
-    harm = sightings.impacts(sightings.alarms(sensors, redundancy))
+def _score_batch(sensors: Mask, needed: int, sightings: Sightings) -> _BatchScores:
+    harm = sightings.impacts(sightings.alarms(sensors, needed))
     by_the_alarm = sightings.harm[:, _TIME] <= harm[sightings.event, _TIME]
     alarming = sensors[sightings.nodes] & by_the_alarm
+    events = sightings.event[alarming]
+    wait = harm[events, _TIME].astype(float) - sightings.harm[alarming, _TIME]
     return _BatchScores(
         harm=harm,
         harm_without_alarm=sightings.whole,
-        alarming_event=sightings.event[alarming],
+        alarming_event=events,
         alarming_sensor=sightings.nodes[alarming],
+        wait=np.where(harm[events, _MISSED] == 0, wait, 0.0),
     )
 
 

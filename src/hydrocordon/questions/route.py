@@ -81,8 +81,6 @@ def solver_for(
     if isinstance(study.question, SensorsAlone):
         from hydrocordon.questions.sensors import SensorsSolver
 
-        if study.sensors_needed > 1:
-            raise InputError("--redundancy does not apply to a --measure. Drop one.")
         return SensorsSolver(events, supply.ensemble)
     if isinstance(study.question, Budget):
         from hydrocordon.questions.budget import BudgetSolver

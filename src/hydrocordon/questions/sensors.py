@@ -14,6 +14,7 @@ from hydrocordon.harm.scoring import Scores, by_source, describe, score
 from hydrocordon.harm.survey import Monitoring, Survey
 from hydrocordon.model.contaminant import MEASURES
 from hydrocordon.model.design import Design, Sampled, SourceResult, known
+from hydrocordon.model.network import Network
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import SensorsAlone
 from hydrocordon.model.study import Study
@@ -138,6 +139,7 @@ class SensorsSolver(Solver):
             harm=harm,
             whole=whole.astype(float),
             weight=weights[np.searchsorted(events, scanned)],
+            needed=self.study.sensors_needed,
         )
 
     def _score(self, sensors: Mask, whole: bool) -> Scores:
@@ -189,6 +191,7 @@ class SensorsSolver(Solver):
         latest_alarms = by_source(survey, alarm_times, worst=True).tolist()
         source_of_event = np.broadcast_to(np.arange(len(sources))[:, None], survey.shape).ravel()
         undetected = np.bincount(source_of_event[~scores.detected], minlength=len(sources)).tolist()
+        events_per_source = survey.count // len(sources)
         first_sensors = defaultdict(list)
         for position, sensor in sorted(scores.first):
             first_sensors[position].append(network.node_ids[sensor])
@@ -200,11 +203,19 @@ class SensorsSolver(Solver):
                 risk=risks[position],
                 baseline_risk=baselines[position],
                 sensors=tuple(first_sensors[position]),
-                detection_time=latest_alarms[position] if first_sensors[position] else None,
+                detection_time=latest_alarms[position] if undetected[position] < events_per_source else None,
                 undetected=undetected[position],
             )
             for position, name in enumerate(network.node_names(sources))
         )
+
+
+def confirmation_waits(network: Network, sensors: Mask, scores: Scores) -> dict[str, float]:
+    """For each sensor, the longest time in seconds from its alarm to the one that decides, over the scored events.
+
+    It is 0 for a sensor that never has to wait. Events that too few sensors see do not count.
+    """
+    return dict(zip(network.node_names(sensors), scores.longest_wait[sensors].tolist(), strict=True))
 
 
 def _entries(column: int, sightings: Sightings) -> tuple[Ints, Ints, Floats, Floats]:
@@ -227,4 +238,5 @@ def _joined(one: HarmTable, other: HarmTable) -> HarmTable:
         harm=np.append(one.harm, other.harm),
         whole=np.append(one.whole, other.whole),
         weight=np.append(one.weight, other.weight),
+        needed=one.needed,
     )

@@ -31,7 +31,7 @@ def choose_sensors(study: Study[SensorsAlone], table: HarmTable, clock: Clock) -
     budget = SensorBudget(study)
     seconds = clock.left()
     with clock.paused():  # the first run of each kernel compiles it
-        table = table.narrowed(budget.optional, table.harms(budget.fixed))
+        table = table.narrowed(budget.usable, table.harms(budget.fixed))
         table.shortfall(table.whole, table.gains(table.whole, budget.nodes))
     best = Placement(budget.fixed, value_of(table, question.statistic, budget.fixed))
 

@@ -1,5 +1,6 @@
 """The least mean harm: greedy choice and swaps, a Lagrangian bound, and an exact method on the sites that are left.
 
+Where an alarm needs several sensors, confirmed.py takes over after the swaps.
 Throughout, the `aim` is the harm that a design must go below to be of interest.
 """
 
@@ -10,6 +11,7 @@ import numpy as np
 from hydrocordon.basics.arrays import Mask, mask_of
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.optimize.sensors.branching import branch_and_bound
+from hydrocordon.optimize.sensors.confirmed import least_confirmed_mean
 from hydrocordon.optimize.sensors.lagrangian import LagrangianBound
 from hydrocordon.optimize.sensors.placement import OnProgress, Placement, SensorBudget, bound_needed
 from hydrocordon.optimize.sensors.program import solve_exactly
@@ -51,8 +53,10 @@ def least_mean(
     best = budget.fill(table, start)
     on_progress(best)
     best = budget.swap(table, best, clock)
-    best = replace(best, bound=table.mean(budget.optional))
-    if _has_gap(best, ceiling, gap):
+    best = replace(best, bound=table.mean(budget.usable))
+    if table.needed > 1:
+        best = least_confirmed_mean(budget, table, clock, gap, best, ceiling, on_progress)
+    elif _has_gap(best, ceiling, gap):
         best, narrowed = _raise_bound(budget, table, clock, gap, best, ceiling=ceiling, on_progress=on_progress)
         on_progress(best)
         if _has_gap(best, ceiling, gap) and len(narrowed.site) <= _MOST_BRANCHED:

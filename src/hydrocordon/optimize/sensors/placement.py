@@ -12,10 +12,13 @@ from hydrocordon.model.study import Study
 from hydrocordon.optimize.formulation import Formulation
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.optimize.knapsack import TINY, Knapsack, Plane
+from hydrocordon.optimize.sensors.credit import harms_by_missing, shared_gains
 from hydrocordon.optimize.sensors.table import SAME_HARM, HarmTable
 from hydrocordon.spread.hops import both_ways
 
 _LEAST_PRICE = 1e-12  # so that sites which cost nothing can be ranked by gain for money too
+_ROUNDING = 1e-12  # of a limit, so that no affordable design is lost
+_CREDIT = 0.7  # of its share of a saving that needs further sensors, since those may never be bought
 
 
 def bound_needed(value: float, gap: float) -> float:
@@ -53,6 +56,7 @@ class SensorBudget:
         self.nodes = study.network.nodes
         self.fixed = study.sensors.fixed
         self.optional = self._knapsack.optional[: self.nodes]
+        self.usable = self.optional | self.fixed
         self.limits = self._knapsack.limits
         self.uses = np.zeros((len(self.limits), self.nodes))  # [limit, node]
         self.uses[:, self.optional] = self._knapsack.uses[:, : self.optional.sum()]
@@ -67,6 +71,21 @@ class SensorBudget:
         """A program over these sites, with no rows and no objective yet."""
         return Formulation(self._study, self._cut, priced=False)
 
+    def room_for(self, sensors: Mask, sites: Mask) -> tuple[Mask, int]:
+        """Those of the sites that still fit beside these sensors, and at most how many of them fit together."""
+        room = (self.limits - self.uses @ sensors) + _ROUNDING * self.limits
+        fitting = sites & (self.uses <= room[:, None]).all(axis=0)
+        cheapest_first = np.sort(self.uses[:, fitting], axis=1)
+        fits_too = (np.cumsum(cheapest_first, axis=1) <= room[:, None]).all(axis=0)
+        return fitting, int(fits_too.sum())
+
+    def worth(self, table: HarmTable, sensors: Mask, candidates: Mask, credit: float = _CREDIT) -> Floats:
+        """By site: the gain for its price of one more sensor, where an alarm needs several. 0 for no candidate."""
+        candidates, most = self.room_for(sensors, candidates)
+        steps = harms_by_missing(table, sensors, most)
+        gains = shared_gains(table, steps, steps[0], self.nodes, credit)
+        return np.where(candidates, gains / self._price, 0.0)
+
     def fill(self, table: HarmTable, sensors: Mask, barred: int | None = None) -> Placement:
         """Add the sensor that lowers the mean harm most for its price, while one helps and fits. Never `barred`."""
         sensors = sensors.copy()
@@ -79,7 +98,10 @@ class SensorBudget:
             candidates &= (self.uses <= room[:, None]).all(axis=0)
             if not candidates.any():
                 break
-            worth = np.where(candidates, table.gains(harms, self.nodes) / self._price, 0.0)
+            if table.needed > 1:
+                worth = self.worth(table, sensors, candidates)
+            else:
+                worth = np.where(candidates, table.gains(harms, self.nodes) / self._price, 0.0)
             if not worth.any():
                 break
             site = worth.argmax()

@@ -6,6 +6,11 @@ An event's sites are grouped by harm, the least first. u(k) means that no sensor
     u(k) >= u(k - 1) - the sum of x over the sites of group k
 
 Events that begin alike share their columns.
+
+Where an alarm needs K sensors, u(k) is the u(k, K) of formulation.py. Its rows are weak for small fractions of many
+sensors, so one more is added:
+
+    K u(k) + the sum of x over the first k sites >= K
 """
 
 from dataclasses import replace
@@ -24,10 +29,13 @@ _SCALE = 1e6  # the aim in the program's units, so that the solver's tolerances 
 
 def solve_exactly(budget: SensorBudget, table: HarmTable, clock: Clock, best: Placement, aim: float) -> Placement:
     """Improve `best` and its bound with HiGHS. Only designs with a mean harm of at most `aim` are looked for."""
-    least = table.harms(budget.optional)
+    least = table.harms(budget.usable)
     unavoidable = float(table.weight @ least)  # the objective counts only what is added to this
     model = budget.empty_model()
-    _add_harms(model, table, least, unavoidable, aim)
+    if table.needed > 1:
+        _add_confirmed_harms(model, table, least, aim)
+    else:
+        _add_harms(model, table, least, unavoidable, aim)
     limit_spending(model)
 
     start = None
@@ -70,3 +78,22 @@ def _add_harms(model: Formulation, table: HarmTable, least: Floats, unavoidable:
             if unavoidable + weight * (next_harm - least[event]) > aim:  # this event alone would rule the design out
                 model.builder.at_least(0, [], [u])
                 break
+
+
+def _add_confirmed_harms(model: Formulation, table: HarmTable, least: Floats, aim: float) -> None:
+    """As `_add_harms`, where an alarm needs several sensors."""
+    needed = table.needed
+    strengthened: set[int] = set()
+    for event in np.flatnonzero(least < table.whole).tolist():
+        entries = slice(table.first[event], table.first[event + 1])
+        sites = table.site[entries].tolist()
+        added_harms = np.diff(np.append(table.harm[entries], table.whole[event])).tolist()
+        undetected = model.undetected(sites)[1:]
+        for k, (u, added) in enumerate(zip(undetected, added_harms, strict=True), 1):
+            if u is None or added <= 0:  # the harm before the K-th site is unavoidable
+                continue
+            model.builder.cost[u] += table.weight[event] * added * _SCALE / aim
+            if u not in strengthened:
+                strengthened.add(u)
+                sensors = [model.x[site] for site in sites[:k]]
+                model.builder.weighted(needed, [u, *sensors], [needed] + [1] * k)

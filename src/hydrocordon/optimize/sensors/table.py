@@ -20,6 +20,7 @@ class HarmTable(NamedTuple):
     """Each event's harm if each site gives its alarm.
 
     An event's entries lie end to end, in order of rising harm. Only the sites that would save something are listed.
+    An event's harm is that of its `needed`-th entry with a sensor, or its whole harm if it has fewer.
     """
 
     first: Ints  # by event: its first entry. One more marks the end of the last
@@ -27,6 +28,7 @@ class HarmTable(NamedTuple):
     harm: Floats  # by entry
     whole: Floats  # by event: its harm with no alarm
     weight: Floats  # by event: its share of the likelihood
+    needed: int = 1  # how many sensors must see an event before anything is done
 
     def harms(self, sensors: Mask) -> Floats:
         """Each event's harm with these sensors."""
@@ -58,7 +60,7 @@ class HarmTable(NamedTuple):
         harm = np.empty_like(self.harm)
         _copy_entries(self, sites.copy(), whole, first, site, harm)
         entries = first[-1]
-        return HarmTable(first=first, site=site[:entries], harm=harm[:entries], whole=whole, weight=self.weight)
+        return self._replace(first=first, site=site[:entries], harm=harm[:entries], whole=whole)
 
     def beyond(self, low: float, high: float) -> "HarmTable":
         """The table of the tail: harms of `high` or more, less `low`. Smaller ones become 0."""
@@ -75,18 +77,22 @@ class HarmTable(NamedTuple):
             harm=harm,
             whole=self.whole[kept_events] - low,
             weight=self.weight[kept_events],
+            needed=self.needed,
         )
 
 
 @kernel
 def write_harms(table: HarmTable, sensors: Mask, harms: Floats) -> None:
-    """Set each event's harm to that of its first entry with a sensor, or to its whole harm."""
+    """Set each event's harm to that of its `needed`-th entry with a sensor, or to its whole harm."""
     for event in range(len(harms)):
         harms[event] = table.whole[event]
+        missing = table.needed
         for entry in range(np.uint64(table.first[event]), np.uint64(table.first[event + 1])):
             if sensors[np.uint32(table.site[entry])]:
-                harms[event] = table.harm[entry]
-                break
+                missing -= 1
+                if not missing:
+                    harms[event] = table.harm[entry]
+                    break
 
 
 @kernel

@@ -12,12 +12,17 @@ from hydrocordon.optimize.budget.spending import limit_spending
 from hydrocordon.optimize.formulation import Formulation
 from hydrocordon.optimize.highs import Clock, solve
 from hydrocordon.optimize.knapsack import TINY
+from hydrocordon.optimize.sensors.confirmed import BranchSearch
 from hydrocordon.optimize.sensors.mean import least_mean
 from hydrocordon.optimize.sensors.placement import OnProgress, Placement, SensorBudget, bound_needed
+from hydrocordon.optimize.sensors.regroup import regroup
 from hydrocordon.optimize.sensors.table import HarmTable
 
 _EVENTS_ADDED = 40  # that join the set cover at a time
 _LEAST_COST = 1e-3  # of the dearest site, so that a cover takes no free sensor without need
+# With several sensors to an alarm a proof can take any time, so a range that can be halved gets this share of it.
+# So does each search for better groups of sensors.
+_RANGE_SHARE = 0.08
 
 
 def least_worst(budget: SensorBudget, table: HarmTable, clock: Clock, gap: float, on_progress: OnProgress) -> Placement:
@@ -26,7 +31,7 @@ def least_worst(budget: SensorBudget, table: HarmTable, clock: Clock, gap: float
     A target can be kept to if sensors cover every event that would pass it. Events join the cover as they fail.
     """
     sensors = budget.fill(table, budget.fixed).sensors
-    best = Placement(sensors, table.harms(sensors).max(), bound=table.harms(budget.optional).max())
+    best = Placement(sensors, table.harms(sensors).max(), bound=table.harms(budget.usable).max())
     hard_events: list[int] = []
     while not best.is_within(gap) and clock.left():
         on_progress(best)
@@ -99,11 +104,14 @@ def least_cvar(budget: SensorBudget, table: HarmTable, clock: Clock, gap: float,
     the next range's at b bound the whole range. A range that may hold a better design is halved.
     """
     sensors = budget.fill(table, budget.fixed).sensors
-    least = cvar(table, budget.optional)
+    least = cvar(table, budget.usable)
     best = _swap_for_tail(budget, table, Placement(sensors, cvar(table, sensors), least), clock)
     points = _possible_values_at_risk(budget, table, best.value)
     ranges = [_Range(least, 0, len(points) - 1)]
     settled_bound = np.inf  # the least among the ranges that are done with
+    # Where an alarm needs several sensors, each range's bound begins with the levels of the one before.
+    levels = table.harms(best.sensors)
+    seconds_per_range = clock.left() * _RANGE_SHARE
     while ranges and not best.is_within(gap) and clock.left():
         on_progress(best)
         bound, first, last = heapq.heappop(ranges)
@@ -116,11 +124,18 @@ def least_cvar(budget: SensorBudget, table: HarmTable, clock: Clock, gap: float,
 
         tail = table.beyond(low, high)
         ceiling = (best.value - low) * TAIL  # the mean in that table which would equal the best design
-        found = budget.swap(tail, budget.fill(tail, best.sensors), clock)
-        # If some design is below the ceiling, no proof would close the range, and it is better halved.
-        is_worth_proving = found.value >= ceiling or is_one_step
-        if min(ceiling, found.value) > 0 and is_worth_proving:
-            found = least_mean(budget, tail, Clock(clock.left() / 2, clock), gap, found.sensors, ceiling)
+        if table.needed > 1 and not is_one_step:
+            in_tail = table.whole >= high
+            found = Placement(best.sensors, tail.mean(best.sensors))
+            search = BranchSearch(budget, tail, gap, found, ceiling, level=levels[in_tail] - low)
+            found = _search_range(search, ceiling, Clock(seconds_per_range, clock))
+            levels[in_tail] = search.root_level + low
+        else:
+            found = budget.swap(tail, budget.fill(tail, best.sensors), clock)
+            # If some design is below the ceiling, no proof would close the range, and it is better halved.
+            is_worth_proving = found.value >= ceiling or is_one_step
+            if min(ceiling, found.value) > 0 and is_worth_proving:
+                found = least_mean(budget, tail, Clock(clock.left() / 2, clock), gap, found.sensors, ceiling)
         value = cvar(table, found.sensors)
         if value < best.value:
             best = _swap_for_tail(budget, table, Placement(found.sensors, value, best.bound), clock)
@@ -137,9 +152,17 @@ def least_cvar(budget: SensorBudget, table: HarmTable, clock: Clock, gap: float,
     return best
 
 
+def _search_range(search: BranchSearch, ceiling: float, clock: Clock) -> Placement:
+    """Bound a range where an alarm needs several sensors. It branches only if that may close the range."""
+    found = search.run(clock, most_branches=1)
+    if found.value >= ceiling:
+        return search.run(clock)
+    return found
+
+
 def _possible_values_at_risk(budget: SensorBudget, table: HarmTable, best_value: float) -> Floats:
     """The harms, in order, at which the tail of a design with a cvar below `best_value` can begin; then that value."""
-    lowest = _value_at_risk(table.harms(budget.optional), table.weight)
+    lowest = _value_at_risk(table.harms(budget.usable), table.weight)
     within = [harm[(harm >= lowest) & (harm < best_value)] for harm in (table.harm, table.whole)]
     return np.unique(np.concatenate([*within, [best_value]]))
 
@@ -149,7 +172,10 @@ def _swap_for_tail(budget: SensorBudget, table: HarmTable, best: Placement, cloc
     while True:
         begins = _value_at_risk(table.harms(best.sensors), table.weight)
         tail = table.beyond(begins, begins)
-        sensors = budget.swap(tail, budget.fill(tail, best.sensors), clock).sensors
+        found = budget.swap(tail, budget.fill(tail, best.sensors), clock)
+        if table.needed > 1:
+            found = regroup(budget, tail, found, Clock(clock.left() * _RANGE_SHARE, clock))
+        sensors = found.sensors
         value = cvar(table, sensors)
         if value >= best.value:
             return best
