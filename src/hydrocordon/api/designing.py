@@ -1,10 +1,12 @@
 """Choosing devices, judging given ones, and replaying a design."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import accumulate, pairwise
+from numbers import Real
 
 from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.limits import MAX_PRICE
@@ -21,6 +23,10 @@ from hydrocordon.questions.route import solver_for, study_of
 from hydrocordon.workers.ensemble import Ensemble
 
 _MAX_FRONTIER_POINTS = 200
+_MAX_PHASES = 20
+# The default time limits: two and one and a half times that of a single design.
+_FRONTIER_SECONDS = 120.0
+_PHASES_SECONDS = 90.0
 _MAX_REASONS = 10  # why edited devices fail in the model; the replay is the answer, so a few will do
 
 
@@ -55,7 +61,8 @@ def design(
     study = study_of(network, problem)
     if not verify:
         with _supply_check(study, workers, executor) as supply:
-            return solver_for(study, supply=supply).design()
+            solver = solver_for(study, supply=supply)
+            return solver.with_purchases(solver.design())
     from hydrocordon.replay.repair import design_until_it_holds
 
     options = ReplayOptions() if verify is True else verify
@@ -100,24 +107,31 @@ def frontier(
     points: int = 11,
     workers: int | None = None,
     executor: Executor | None = None,
+    phases: Sequence[float] | None = None,
+    on_point: Callable[[Frontier], None] | None = None,
 ) -> Frontier:
     """Find the best design at each of several budgets, to show what more money buys.
 
     Args:
         network: From `read_network`.
         problem: As in `design`. Budgets run from nothing to its budget, or without one to the cost of full
-            containment. Its time limit is for all the points together.
+            containment. Its time limit is for all the points together: by default 120 s, or 90 s for phases.
         points: The most budgets to try, from 2 to 200.
         workers, executor: Where simulations run, as in `verify`. They apply only with `max_unserved`, `critical`
             or `measure` in the problem.
+        phases: Rising totals, in place of `points` and of the problem's budget. There is then a design for each,
+            which holds all the devices of the one before.
+        on_point: Is called with the frontier so far whenever that gains or improves a point, to save or show it.
 
     Returns:
-        A `Frontier`, whose `points` are the designs in order of rising cost.
+        A `Frontier`, whose `points` are the designs in order of rising cost. After Ctrl-C it has those that were
+        found, and is not `complete`.
 
     Raises:
         InputError: As `design` does, and if the problem has `paper_case` or `strict`.
     """
-    from hydrocordon.questions.frontier import trace_frontier
+    from hydrocordon.questions.frontier import plan_phases, trace_frontier
+    from hydrocordon.questions.phases import check_phases
 
     problem = problem or Problem()
     if problem.valve_redundancy > 1:
@@ -126,12 +140,40 @@ def frontier(
         raise InputError(
             f"A frontier takes 2 to {_MAX_FRONTIER_POINTS} --points, and neither --paper-case nor --strict."
         )
-    to_containment = problem.budget is None
-    if to_containment:
-        problem = replace(problem, budget=MAX_PRICE)
+    if phases is not None:
+        phases = _rising_totals(phases, problem.budget)
+    to_containment = problem.budget is None and phases is None
+    if problem.budget is None:
+        problem = replace(problem, budget=phases[-1] if phases else MAX_PRICE)
     study = study_of(network, problem)
+    if problem.time_limit is None:
+        seconds = _PHASES_SECONDS if phases else _FRONTIER_SECONDS
+        study = replace(study.changed(time_limit=seconds), time_limit=seconds)
+    if phases:
+        check_phases(study, phases)
+    on_point = on_point or (lambda _: None)
     with _supply_check(study, workers, executor) as supply:
-        return trace_frontier(solver_for(study, supply=supply), points, to_containment=to_containment)
+        solver = solver_for(study, supply=supply)
+        if phases:
+            return plan_phases(solver, phases, on_point)
+        return trace_frontier(solver, points, to_containment, on_point)
+
+
+def _rising_totals(phases: Sequence[float], budget: float | None) -> tuple[float, ...]:
+    """The phases' totals as numbers, or an error that says how to give them."""
+    is_amount = [isinstance(total, Real) and 0 < total <= MAX_PRICE for total in phases]
+    if not 1 <= len(is_amount) <= _MAX_PHASES or not all(is_amount):
+        raise InputError(f"--phases takes 1 to {_MAX_PHASES} amounts above 0, such as 150000,250000,400000.")
+    totals = tuple(map(float, phases))
+    if any(later <= earlier for earlier, later in pairwise(totals)):
+        running = ",".join(f"{total:.15g}" for total in accumulate(totals))
+        raise InputError(
+            "--phases must rise, because each is the total that is spent by the end of that phase. "
+            f"If these are the phases' own sums, write {running}."
+        )
+    if budget is not None and budget != totals[-1]:
+        raise InputError("--phases ends with the whole budget, so drop --budget.")
+    return totals
 
 
 def verify(

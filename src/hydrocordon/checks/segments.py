@@ -8,7 +8,9 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask, mask_of
 from hydrocordon.basics.graph import components
+from hydrocordon.model.design import Design
 from hydrocordon.model.network import Network
+from hydrocordon.model.saved import devices_of
 
 Cordon = tuple[int, ...]  # the numbers of its segments
 
@@ -81,6 +83,25 @@ def find_segments(network: Network, valves: Mask) -> Segments:
     parting = np.flatnonzero(valves & ~network.closed & ends_differ)
     ends = np.stack([network.start[parting], network.end[parting]])
     return Segments(of=segment_of, valves=parting, sides=segment_of[ends])
+
+
+class DesignSegments:
+    """A design's own list of segments, laid on those that its valves make."""
+
+    def __init__(self, network: Network, design: Design) -> None:
+        self.segments = find_segments(network, devices_of(network, design).valves)
+        sizes = np.bincount(self.segments.of)
+        self._numbers = []
+        self.is_whole = []  # by position in the design. Only an edit by hand makes one false
+        for names in design.segments:
+            numbers = self.segments.of[[network.node_index[name] for name in names]]
+            self._numbers.append(int(numbers[0]) if names else 0)
+            self.is_whole.append(bool(names) and np.ptp(numbers) == 0 and sizes[numbers[0]] == len(names))
+        self.cordons = {source.id: self.numbered(source.segments) for source in design.sources}
+
+    def numbered(self, positions: Iterable[int]) -> Cordon:
+        """The numbers in `segments` of those that have these positions in the design."""
+        return tuple(self._numbers[position] for position in positions)
 
 
 def rim_of(network: Network, cordon: Mask) -> Mask:

@@ -9,7 +9,8 @@ import numpy as np
 
 from hydrocordon.basics.arrays import Ints, Mask, mask_of
 from hydrocordon.basics.graph import components
-from hydrocordon.checks.segments import Cordon, find_segments
+from hydrocordon.checks.own_areas import needs_of
+from hydrocordon.checks.segments import Cordon, DesignSegments, find_segments
 from hydrocordon.model.design import Alarm, Design, Fallback
 from hydrocordon.model.saved import devices_of
 from hydrocordon.model.study import Study
@@ -32,14 +33,14 @@ class _StuckValves:
     def __init__(self, study: Study, design: Design) -> None:
         self.exposed = dict.fromkeys(design.valves, 0.0)
         network = self._network = study.network
-        remote = devices_of(network, design).valves
-        segments = self._segments = find_segments(network, remote)
+        self._saved = DesignSegments(network, design)
+        segments = self._segments = self._saved.segments
         self._weight = segments.total(study.weight)
-        numbers = [int(segments.of[network.node_index[nodes[0]]]) for nodes in design.segments]
-        self._cordons = {source.id: tuple(numbers[at] for at in source.segments) for source in design.sources}
 
         # An area is a piece of the network with the hand valves shut as well.
-        self._areas = find_segments(network, remote | study.hand_valves) if study.hand_valves.any() else segments
+        self._areas = segments
+        if study.hand_valves.any():
+            self._areas = find_segments(network, devices_of(network, design).valves | study.hand_valves)
         self._barriers = study.barriers
         self._consumers = study.consumers
         # A fallback is of use only if it keeps out a consumer who was to be protected.
@@ -50,18 +51,19 @@ class _StuckValves:
         self._protected_in_segment = segments.total(self._protected)
         self._protected_in_area = self._areas.total(self._protected)
         self._added: dict[int, tuple[str, ...]] = {}  # by area: its consumers, in one tuple for all rows
-        self._examined: dict[frozenset[Cordon], dict[str, Fallback | None]] = {}
+        self._examined: dict[tuple[frozenset[Cordon], tuple[str, ...]], dict[str, Fallback | None]] = {}
 
     def examine(self, row: Alarm) -> dict[str, Fallback | None]:
         """The fallback for each of a row's valves. Rows with the same cordons share their work."""
-        cordons = frozenset(self._cordons[source] for source in row.sources) - {()}
-        if cordons not in self._examined:
+        touched = frozenset(need.touched for need in needs_of(self._saved, row))
+        if (touched, row.valves) not in self._examined:
             links = np.array([self._network.link_index[valve] for valve in row.valves], int)
             piece = self._pieces(links)
-            for cordon in cordons:
-                self._note_exposure(np.array(cordon, int), links, piece)
-            self._examined[cordons] = self._fallbacks(self._segments.inside_any(cordons), links, piece)
-        return self._examined[cordons]
+            for segments in touched:
+                sealed_in = np.flatnonzero(np.isin(piece, piece[list(segments)]))
+                self._note_exposure(sealed_in, links, piece)
+            self._examined[touched, row.valves] = self._fallbacks(self._segments.inside_any(touched), links, piece)
+        return self._examined[touched, row.valves]
 
     def _pieces(self, shut: Ints) -> Ints:
         """By segment: the piece that it lies in when only these valves are shut, and not the design's others."""

@@ -138,9 +138,11 @@ def frontier(request: Request) -> None:
         delivery = ResultDelivery(request)
         inputs = delivery.inputs
         problem = inputs.problem()
-        terms = inputs.values(["points", "workers"])
+        terms = inputs.values(["points", "phases", "workers"])
+        if "points" in terms and "phases" in terms:
+            raise InputError("--points does not apply with --phases, which has a point for each phase. Drop one.")
         with _cluster(request) as executor:
-            found = designing.frontier(inputs.network, problem, executor=executor, **terms)
+            found = designing.frontier(inputs.network, problem, executor=executor, on_point=delivery.save, **terms)
     found = replace(found, points=tuple(map(inputs.noted, found.points)))
     delivery.note(notice for point in found.points for notice in point.notices)
     delivery.write(found)

@@ -1,6 +1,7 @@
 """Handing a result to its user: the notes, the files, and then the summary or the JSON."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -60,6 +61,13 @@ class ResultDelivery:
         if saved:  # it is not written again over itself
             files = {name: text for name, text in files.items() if not _is_same_file(folder / name, Path(saved))}
         self.written = write_files(folder, files, self.inputs.files)
+
+    def save(self, frontier: Frontier) -> None:
+        """Keep a frontier that is still being worked out, from which `report` can make the other files."""
+        if self.request.output:
+            # A file that is open elsewhere must not end the run. The final write says so, if it is still open then.
+            with suppress(InputError):
+                write_files(self.request.output, {"frontier.json": to_json(frontier)}, self.inputs.files)
 
     def show(self, result: object, summarise: Callable[[Screen], None]) -> None:
         """Print the result as JSON, or else its summary."""

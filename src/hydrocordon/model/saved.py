@@ -93,6 +93,10 @@ def _parts_fit(design: Design) -> bool:
             return False
         if not all(0 <= segment < len(design.segments) for segment in source.segments):
             return False
+    cordons = {source.id: set(source.segments) for source in design.sources}
+    for row in design.playbook:
+        if not all(source in cordons and cordons[source].issuperset(part) for source, part in row.touched.items()):
+            return False
     for observation in design.observations:
         if not 0 < len(observation.nodes) == len(observation.arrival) == len(observation.seen):
             return False

@@ -2,22 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from hydrocordon.basics.arrays import mask_of
 from hydrocordon.checks.budget import assess_budget
 from hydrocordon.checks.cordons import Assessment
+from hydrocordon.checks.own_areas import with_own_areas
 from hydrocordon.checks.playbook import with_warnings
-from hydrocordon.model.design import Design, known
+from hydrocordon.checks.stuck import with_stuck_valves
+from hydrocordon.model.design import Design, known, with_supply
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import Budget
 from hydrocordon.model.saved import devices_of
 from hydrocordon.model.study import Study
-from hydrocordon.optimize.budget.search import Search
+from hydrocordon.optimize.budget.program import MOST_PAIRS
+from hydrocordon.optimize.budget.search import DeviceRisks, Search
 from hydrocordon.optimize.budget.sequential import sequential_rival, solve_sequentially
 from hydrocordon.optimize.containment import contain
-from hydrocordon.optimize.formulation import RISK_PROVED, Outcome
+from hydrocordon.optimize.formulation import RISK_PROVED, Outcome, fixed_devices
 from hydrocordon.optimize.highs import Clock
+from hydrocordon.questions.purchases import with_purchases
 from hydrocordon.questions.solver import with_proof
 from hydrocordon.questions.timed import TimedSolver
 
@@ -29,6 +35,8 @@ class BudgetSolver(TimedSolver):
 
     study: Study[Budget]
 
+    _search: Search | None = None  # the last one, whose sample can also appraise the devices
+
     def optimise(self, before: Design | None) -> Design:
         """Search for the least risk, unless the devices of the design `before` still do nearly as well as they did."""
         starts = []
@@ -38,32 +46,70 @@ class BudgetSolver(TimedSolver):
             if kept is not None:
                 return kept
             starts.append(devices)
-        return self.search_with(Search(self.events), Clock(self.study.time_limit), starts)
+        self._search = Search(self.events)
+        design = self.search_with(self._search, Clock(self.study.time_limit), starts)
+        if self._search.interrupted or design.status == "infeasible":
+            return design
+        return self.with_own_areas(design)
 
-    def search_with(
-        self, search: Search, clock: Clock, starts: Sequence[Devices], rivals: Sequence[Devices] = ()
-    ) -> Design:
-        """Run a search from these starts. The result is no worse than any of the `rivals`, which must be affordable."""
+    def search_with(self, search: Search, clock: Clock, starts: Sequence[Devices], bound: bool = True) -> Design:
+        """Run a search from these starts. Without `bound`, it spends no time on proving how good its design is."""
         study = self.study
-        outcome = solve_sequentially(search, study, clock) if study.sequential else search.solve(study, clock, starts)
+        if not _can_buy_anything(study) and not study.must_detect:
+            design = self.judge(fixed_devices(study))
+            only_design = Outcome(fixed_devices(study), known(design.risk), proved=True)
+            return with_proof(design, only_design, known(design.risk), RISK_PROVED)
+        if study.sequential:
+            outcome = solve_sequentially(search, study, clock)
+        else:
+            outcome = search.solve(study, clock, starts, bound)
         if outcome.devices is None:
             return replace(self.blank, reasons=outcome.notices)
-        design = self.evaluate(outcome.devices)
-        if not study.sequential and known(design.risk) > outcome.bound + RISK_PROVED:
-            design = self._best_with_rivals(design, search, rivals)
+        design = self.judge(outcome.devices)
+        if bound and not study.sequential and known(design.risk) > outcome.bound + RISK_PROVED:
+            design = self._no_worse_than_sequential(design, search)
         risk = known(design.risk)
         if study.dose and outcome.bound > risk + RISK_PROVED:
             # The bound rests on an alarm that was timed later than the assessment could show it to be.
             outcome = replace(outcome, bound=0.0, proved=False)
         return with_proof(design, outcome, risk, RISK_PROVED)
 
-    def within(self, **limits: float) -> "BudgetSolver":
-        """A solver for another budget, which shares this one's events and what it found to be unavoidable."""
-        study = self.study.changed(**limits)
+    def under(self, study: Study[Budget]) -> "BudgetSolver":
+        """A solver for another budget or for fewer sites, which shares all that this one has worked out."""
         other = type(self)(self.events.under(study), self.supply)
         other.unavoidable = self.unavoidable
+        other.risk_today = self.risk_today
         other.blank = replace(self.blank, settings=study.settings)
         return other
+
+    def judge(self, devices: Devices) -> Design:
+        """As `evaluate`, but each row seals the whole cordons of its sources. That will do for comparing designs."""
+        return super().evaluate(devices)
+
+    def evaluate(self, devices: Devices) -> Design:
+        return self.with_own_areas(self.judge(devices))
+
+    def with_own_areas(self, design: Design) -> Design:
+        """The design with each row cut down to what its own events need."""
+        design = with_stuck_valves(self.study, with_own_areas(self.events, design))
+        return with_supply(design, (), {})
+
+    def with_purchases(self, design: Design, search: Search | None = None) -> Design:
+        """The design with what each new device adds, and with its other sites. The rules on supply are left aside."""
+        study = self.study
+        search = search or self._search or Search(self.events)
+        if design.cost is None or design.status == "infeasible" or search.interrupted:
+            return design
+        risks = DeviceRisks(search, study)
+        return with_purchases(study, design, risks.estimate, risks.exact if search.pairs <= MOST_PAIRS else None)
+
+    @cached_property
+    def risk_today(self) -> float:
+        """The risk with the existing devices alone."""
+        study = self.study
+        if not study.sensors.existing.any() and not study.valves.existing.any() and study.question.notice == np.inf:
+            return self._risk_with_nothing_shut()
+        return min(self.assess(Devices(study.sensors.existing, study.valves.existing)).risk, 1.0)
 
     def containment(self) -> Devices:
         """The cheapest devices that contain every event, at which a frontier ends."""
@@ -76,8 +122,7 @@ class BudgetSolver(TimedSolver):
     def write_up(self, blank: Design, devices: Devices, assessment: Assessment) -> Design:
         """As for any timed question, and with whom to warn and the risk with nothing shut."""
         design = self.with_warnings(super().write_up(blank, devices, assessment))
-        reach = np.array([self.events.reach_weight(source) for source in self.study.sources.tolist()])
-        return replace(design, baseline_risk=self.study.risk(reach))
+        return replace(design, baseline_risk=self._risk_with_nothing_shut(), risk_today=self.risk_today)
 
     def with_warnings(self, design: Design) -> Design:
         """The design with whom to warn on each alarm, if the problem has a notice not to drink."""
@@ -99,12 +144,24 @@ class BudgetSolver(TimedSolver):
         bound = 0.0 if before.bound is None else min(before.bound, risk)
         return with_proof(design, Outcome(devices, bound, proved=False), risk, RISK_PROVED)
 
-    def _best_with_rivals(self, design: Design, search: Search, rivals: Sequence[Devices]) -> Design:
-        """The least risky of this design, the rivals, and the design that --sequential would give."""
-        risk = known(design.risk)
-        promising = [rival for rival in rivals if search.bound_of(self.study, rival) < risk]
-        sequential = sequential_rival(search, self.study, risk)
-        if sequential is not None:
-            promising.append(sequential)
-        designs = [design, *map(self.evaluate, promising)]
-        return min(designs, key=lambda one: known(one.risk))
+    def _risk_with_nothing_shut(self) -> float:
+        return self.study.risk(np.array([self.events.reach_weight(source) for source in self.study.sources.tolist()]))
+
+    def _no_worse_than_sequential(self, design: Design, search: Search) -> Design:
+        """The less risky of this design and the one that --sequential would give."""
+        rival = sequential_rival(search, self.study, known(design.risk))
+        if rival is None:
+            return design
+        return min(design, self.judge(rival), key=lambda one: known(one.risk))
+
+
+def _can_buy_anything(study: Study[Budget]) -> bool:
+    """Whether the budget allows even the cheapest sensor or valve, beside the devices that every design has."""
+    fixed = fixed_devices(study)
+    for kind, sites in (("sensors", study.sensors), ("valves", study.valves)):
+        for_sale = np.flatnonzero(sites.permitted & ~sites.fixed)
+        if len(for_sale):
+            cheapest = mask_of([for_sale[sites.cost[for_sale].argmin()]], len(sites.cost))
+            if study.affordable(replace(fixed, **{kind: sites.fixed | cheapest})):
+                return True
+    return False

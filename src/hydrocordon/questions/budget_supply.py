@@ -15,6 +15,7 @@ from hydrocordon.basics.arrays import Mask, mask_of
 from hydrocordon.basics.phrases import share
 from hydrocordon.checks.breaches import SupplyRules
 from hydrocordon.checks.cordons import Assessment
+from hydrocordon.checks.devices import site_faults
 from hydrocordon.checks.influence import deciding_sites
 from hydrocordon.checks.opening import open_for_supply, tries_every_choice
 from hydrocordon.checks.paths import vital_nodes
@@ -52,9 +53,20 @@ class SupplyBudgetSolver(BudgetSolver):
         """Judge the risk that remains once enough sources are left open to keep the supply."""
         return open_for_supply(self.events, devices, super().assess(devices), self.supply)
 
-    def evaluate(self, devices: Devices) -> Design:
+    def judge(self, devices: Devices) -> Design:
         """Assess the devices, and simulate their rows both alone and together."""
-        return self.with_worst_together(super().evaluate(devices))
+        return self.with_worst_together(super().judge(devices))
+
+    def with_own_areas(self, design: Design) -> Design:
+        """As for any budget, but only if the smaller rows keep the rules too. A narrower closure can lose more."""
+        narrow = super().with_own_areas(design)
+        if narrow.playbook == design.playbook:
+            return design
+        try:
+            narrow = with_supply(narrow, self.supply.of(narrow.playbook), {})
+            return design if self.breaches(narrow) else self.with_worst_together(narrow)
+        except KeyboardInterrupt as stop:
+            return stopped(design, stop)
 
     def write_up(self, blank: Design, devices: Devices, assessment: Assessment) -> Design:
         """As for any budget, and with what each row costs in supply."""
@@ -73,27 +85,24 @@ class SupplyBudgetSolver(BudgetSolver):
             raise KeyboardInterrupt
         return devices_of(self.study.network, design)
 
-    def search_with(
-        self, search: Search, clock: Clock, starts: Sequence[Devices], rivals: Sequence[Devices] = ()
-    ) -> Design:
+    def search_with(self, search: Search, clock: Clock, starts: Sequence[Devices], bound: bool = True) -> Design:
         """Search without the cap, and then for designs that keep away from the cordons that failed."""
-        outcome = search.solve(self.study, Clock(_FIRST_SHARE * clock.left(), clock), starts)
+        outcome = search.solve(self.study, Clock(_FIRST_SHARE * clock.left(), clock), starts, bound)
         if outcome.devices is None:
             return replace(self.blank, reasons=outcome.notices)
         candidates = _Candidates(self, search, clock, outcome.bound)
         try:
             candidates.add(outcome.devices)  # checked however long that takes, so that there is a design to return
             with suppress(OutOfTime), self.supply.within_time_limit():
-                if starts and self.study.affordable(starts[-1]):
-                    candidates.add(starts[-1])
-                for rival in rivals:
-                    candidates.add(rival)
+                usable = [devices for devices in starts if _is_allowed(self.study, devices)]
+                if usable:
+                    candidates.add(usable[-1])
                 candidates.improve()
             design = self.with_worst_together(candidates.best())
         except KeyboardInterrupt as stop:
             search.interrupted = True
             if not candidates.designs:
-                without_cap = BudgetSolver(self.events, self.supply).evaluate(outcome.devices)
+                without_cap = BudgetSolver(self.events, self.supply).judge(outcome.devices)
                 return stopped(unchecked(without_cap, self.supply), stop)
             design = stopped(candidates.best(), stop)
         notices = (INTERRUPTED,) if search.interrupted else ()
@@ -186,6 +195,10 @@ class _Candidates:
         if leaner.reasons or known(leaner.risk) > known(design.risk) + SAME_RISK:
             return design
         return leaner
+
+
+def _is_allowed(study: Study, devices: Devices) -> bool:
+    return study.affordable(devices) and not any(site_faults(study, devices))
 
 
 def _needed_devices(study: Study, design: Design) -> Devices:

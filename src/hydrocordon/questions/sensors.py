@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.checks.confirming import with_confirmations
 from hydrocordon.checks.devices import budget_faults, site_faults
 from hydrocordon.checks.playbook import make_playbook, with_warnings
 from hydrocordon.checks.segments import find_segments
@@ -22,6 +23,7 @@ from hydrocordon.optimize.formulation import INTERRUPTED, Outcome
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.optimize.sensors.choose import choose_sensors, value_of
 from hydrocordon.optimize.sensors.table import SAME_HARM, HarmTable
+from hydrocordon.questions.purchases import with_purchases
 from hydrocordon.questions.solver import Solver, blank_design, with_devices, with_proof
 from hydrocordon.spread.events import Events
 from hydrocordon.spread.transport.sightings import Sightings
@@ -63,7 +65,7 @@ class SensorsSolver(Solver):
         return self.design_within(self.study, self.study.time_limit)
 
     def design_within(self, study: Study[SensorsAlone], seconds: float) -> Design:
-        """Choose the sensors in this time, for a `study` that differs from the solver's own in its budget at most."""
+        """Choose the sensors in this time, for a `study` that differs from the solver's own in budget or sites."""
         question = study.question
         table = self.table
         clock = Clock(seconds)
@@ -87,6 +89,8 @@ class SensorsSolver(Solver):
             bound = min(placed.bound, placed.value)
             sample = Sampled(events=len(table.whole), of=self.survey.count, risk=placed.value, bound=bound)
             design = replace(design, sample=sample, baseline_risk=max(baseline, risk))
+            if design.risk_today is None:
+                design = replace(design, risk_today=design.baseline_risk)
             if not question.worst:  # the worst of some events is a bound for all, but their mean is not
                 gap = 0.0 if placed.is_within(0) else 1 - placed.bound / placed.value
                 return replace(design, gap=gap, notices=(*design.notices, *notices))
@@ -100,6 +104,24 @@ class SensorsSolver(Solver):
     def with_warnings(self, design: Design) -> Design:
         """The design with whom to warn on each alarm. Without valves, a warning is the only response."""
         return with_warnings(self.study, design, self.events.ever_reached)
+
+    def with_purchases(self, design: Design) -> Design:
+        return self.appraised(self.study, design)
+
+    def appraised(self, study: Study[SensorsAlone], design: Design) -> Design:
+        """The design with what each new sensor adds and where else it could go, within this study's budget."""
+        if design.status == "infeasible" or INTERRUPTED in design.notices:
+            return design
+
+        def harm(devices: Devices) -> float:
+            return value_of(self.table, study.question.statistic, devices.sensors)
+
+        return with_purchases(study, design, harm, exact=None if self._is_sampled else harm)
+
+    @functools.cached_property
+    def _harm_today(self) -> float:
+        scores = self._score(self.study.sensors.existing, whole=False)
+        return self._statistic(scores.harm[self.study.question.measure], scores)
 
     def trace(self, source: int, start: float, scale: float, draw: int) -> tuple[Ints, Floats, Floats]:
         """Follow the study's nearest event to this one."""
@@ -167,9 +189,11 @@ class SensorsSolver(Solver):
             with_devices(blank, study, devices, faults),
             risk=self._statistic(scores.harm[measure], scores),
             baseline_risk=baseline_risk,
+            risk_today=self._harm_today if study.sensors.existing.any() else baseline_risk,
             sources=sources,
             playbook=make_playbook(study, devices, find_segments(study.network, devices.valves), sources),
         )
+        design = with_confirmations(design, confirmation_waits(study.network, devices.sensors, scores))
         return self.with_warnings(design)
 
     def _statistic(self, harm: Floats, scores: Scores) -> float:

@@ -40,6 +40,10 @@ class Solver(ABC):
         """The design with whom to warn on each alarm, where the question has a notice not to drink."""
         return design
 
+    def with_purchases(self, design: Design) -> Design:
+        """The design with what each new device adds and where else it could go, where the question has a budget."""
+        return design
+
     def worst_together(self, design: Design) -> RowsTogether:
         """What the rows that one event can set off together lose in supply, where the question has several rows."""
         return RowsTogether()

@@ -141,7 +141,7 @@ class _Repair:
 
     def _with_replay(self, replay: Replay, rounds: int) -> Design:
         """The last design, with its replay completed by supply, the order of valves and the stress test."""
-        design = self.design
+        design = self._solver.with_purchases(self.design)
         replay = _with_given_up(replay, self._first, design)
         replay = with_rows(replay, design, self._supply, lambda: self._solver, every=True)
         replay = with_order(replay, self._study, design, self._options, self._ensemble)

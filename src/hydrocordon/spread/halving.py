@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hydrocordon.spread.compiled import inner, kernel, truth, whole
-from hydrocordon.spread.starts import Scan, ScanMemory, ScanRules
+from hydrocordon.spread.starts import ANY_SENSOR, Scan, ScanMemory, ScanRules
 from hydrocordon.spread.water.event import deciding_alarm, follow_sensed, follow_traced
 from hydrocordon.spread.water.follow import Injection, StopRule, follow
 
@@ -84,11 +84,13 @@ def _mark_zones(
     any_new = False
     followed.next_zone = np.inf
     followed.next_sensor = np.inf
+    followed.at_sensor = -np.inf if focus.if_first == ANY_SENSOR else plume.node[focus.if_first].arrival
+    counts = followed.at_sensor <= first_until
     for node in plume.found[: plume.progress[0].found]:
         state = plume.node[node]
         zone = zone_of[node]
         if not known[zone]:
-            if state.arrival <= touched_until:
+            if counts and state.arrival <= touched_until:
                 known[zone] = True
                 any_new = True
                 findings.weight += focus.weight[zone]
@@ -137,6 +139,8 @@ def _shows_nothing_new(early: _Followed, late: _Followed, rules: ScanRules, find
     `at_once` says that every event alarms as it starts.
     """
     horizon_ends = late.start + rules.horizon
+    if early.at_sensor > min(late.alarm, horizon_ends) + _ROUNDING:  # the one sensor that counts is never the first
+        return True
     if early.alarm > horizon_ends + _ROUNDING:  # none of them raises an alarm
         return min(early.next_zone, early.next_sensor) > horizon_ends + _ROUNDING
     alarm = late.alarm + _ROUNDING
@@ -169,6 +173,7 @@ def _pair_pulses(memory: ScanMemory, scan: Scan, first: int, last: int, detected
     early.alarm = alarm
     early.next_zone = -np.inf  # unsettled, unless the alarm leaves a chance
     early.next_sensor = -np.inf
+    early.at_sensor = -np.inf
     late = memory.pairing[1]
     late.start = last
     late.alarm = alarm

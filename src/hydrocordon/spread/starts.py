@@ -16,6 +16,7 @@ from hydrocordon.spread.water.pipework import Pipework
 from hydrocordon.spread.water.plume import Records
 
 NO_ZONE = 0  # holds the nodes that do not matter
+ANY_SENSOR = -1
 _DEEPEST = 64  # each halving adds one start to the stack, and no window can be halved so often
 
 # What is kept of a start that was followed. All are model times.
@@ -24,6 +25,7 @@ _FOLLOWED = [
     ("alarm", "f8"),
     ("next_zone", "f8"),  # when it comes to a zone that no start is known to touch
     ("next_sensor", "f8"),  # when it comes to a sensor that is not known to be first for any start
+    ("at_sensor", "f8"),  # when it comes to the query's `if_first`
     ("detected", "?"),  # the alarm is within the horizon
 ]
 _FINDINGS = [
@@ -45,6 +47,7 @@ class ZoneQuery(NamedTuple):
     silent_zone: Ints  # the same for an event without an alarm
     first_zone: Ints  # the same when its sensor is the first to alarm
     weight: Floats  # by zone
+    if_first: int = ANY_SENSOR  # a node: only the events for which its sensor can be the first to alarm count
 
 
 def make_zone_query(

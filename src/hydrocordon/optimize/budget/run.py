@@ -94,18 +94,24 @@ class BudgetRun:
         self._fixed = fixed_devices(annealed)
         self._best = Scored(np.inf, self._fixed, study.cost(self._fixed))
         self._annealer: Annealer | None = None
+        self._too_dear: list[Devices] = []
         self._chains: list[Future[Devices]] = []
         self._scoring_seconds = 0.0  # that the last scoring on all events took
-        self._relaxed: Relaxed | None = None
+        self.relaxed: Relaxed | None = None
         self._relaxing: Future[None] | None = None
         self._program: BudgetProgram | None = None
         self._proving: Future[None] | None = None
 
-    def search(self, pool: ThreadPoolExecutor, starts: Sequence[Devices]) -> None:
-        """Work until the design is proved, has stopped gaining, or is out of time."""
+    def search(self, pool: ThreadPoolExecutor, starts: Sequence[Devices], bound: bool, known: Relaxed | None) -> None:
+        """Work until the design is proved, has stopped gaining, or is out of time.
+
+        Without `bound` no time goes into one, and the chains are steered by the `known` relaxation of this budget.
+        """
         shared = self._shared
         clock = self.clock
-        can_bound = self._study.question.heaviest == np.inf  # neither program nor relaxation knows that limit
+        can_bound = bound and self._study.question.heaviest == np.inf  # neither program nor relaxation knows that limit
+        if not bound:
+            self.relaxed = known
         if can_bound and shared.pairs <= TINY_PAIRS:
             self._start_program(pool, self._study, start=None)
             if self._closed(patience=min(_HEAD_START, clock.left() / 2)):
@@ -116,11 +122,16 @@ class BudgetRun:
         descent = shared.descend(self._study, clock) if can_bound else None
         if descent and shared.pairs > MOST_PAIRS:  # the chains gain little until it has had some time
             self._start_relaxing(pool, descent)
-        if shared.pairs > TINY_PAIRS and not self._study.keeps_supply:
+        if bound and shared.pairs > TINY_PAIRS and not self._study.keeps_supply:
             shared.baseline(self._annealed, clock)  # which the search keeps, as a rival to the result
         self._consider(annealer, self._fixed)
-        for devices in starts:
-            self._consider(annealer, Devices(devices.sensors | self._fixed.sensors, devices.valves))
+        for start in starts:
+            sensors = (start.sensors & self._annealed.sensors.permitted) | self._fixed.sensors
+            devices = Devices(sensors, (start.valves & self._annealed.valves.permitted) | self._fixed.valves)
+            if self._study.affordable(devices):
+                self._consider(annealer, devices)
+            else:  # the chains price the budget, so they can cut it down
+                self._too_dear.append(devices)
         if descent and self._relaxing is None:
             if self._proving is None:
                 self._prepare_program(pool, annealer, descent)
@@ -214,7 +225,7 @@ class BudgetRun:
     def _plan_chains(self, annealer: Annealer, cycle: int, exploring: bool) -> list[_ChainPlan]:
         """A chain for each free core. They start from the best design, but every other explorer starts afresh."""
         fresh = self._fixed
-        relaxed = self._relaxed  # read once, since another thread replaces it
+        relaxed = self.relaxed  # read once, since another thread replaces it
         if relaxed is not None:
             annealer.steer(relaxed.fractions)
             fresh = relaxed.rounded(self._annealed)
@@ -223,9 +234,16 @@ class BudgetRun:
         plans = []
         for chain in range(chains):
             afresh = exploring and (cycle // 2 + chain) % 2 == 1
-            start = fresh if afresh else self._best.devices
+            start = self._best.devices
+            if afresh:
+                start = self._pop_nearest_too_dear() or fresh
             plans.append(_ChainPlan(start, heat, seed=[self._shared.seed, cycle, chain]))
         return plans
+
+    def _pop_nearest_too_dear(self) -> Devices | None:
+        """The start that is least over the budget, which is then not given again."""
+        self._too_dear.sort(key=self._study.cost, reverse=True)
+        return self._too_dear.pop() if self._too_dear else None
 
     def _consider(self, annealer: Annealer, devices: Devices) -> None:
         """Keep a design if it is the best on all events, and learn from the events that the sample overlooked."""
@@ -252,7 +270,7 @@ class BudgetRun:
 
     def _relax(self, descent: Iterator[Relaxed], clock: Clock) -> None:
         for relaxed in until(clock, descent):
-            self._relaxed = relaxed
+            self.relaxed = relaxed
 
     def _prepare_program(self, pool: ThreadPoolExecutor, annealer: Annealer, descent: Iterator[Relaxed]) -> None:
         """Find a good design and bound, and start the program without the sites that those rule out.
@@ -262,7 +280,7 @@ class BudgetRun:
         study = self._study
         clock = self.clock
         self._relax(islice(descent, _FIRST_PASSES), Clock(clock.left() / 5, clock))
-        relaxed = self._relaxed
+        relaxed = self.relaxed
         assert relaxed is not None
         annealer.steer(relaxed.fractions)
         steps = int(_STEPS_PER_DEVICE * annealer.design_size / 2)
@@ -284,7 +302,7 @@ class BudgetRun:
         """The better of the program's bound and the relaxation's."""
         # The program may have been left only the sites of designs that are as good as the best.
         by_program = min(self._program.bound, self._best.risk) if self._program else 0.0
-        by_relaxation = self._relaxed.bound if self._relaxed else 0.0
+        by_relaxation = self.relaxed.bound if self.relaxed else 0.0
         return max(by_program, by_relaxation)
 
     def _closed(self, patience: float = 0.0) -> bool:

@@ -22,6 +22,7 @@ from hydrocordon.optimize.budget.program import MOST_PAIRS, BudgetProgram
 from hydrocordon.optimize.budget.relaxation import Relaxation, Relaxed, until
 from hydrocordon.optimize.budget.run import MOST_THREADS, TINY_PAIRS, BudgetRun
 from hydrocordon.optimize.budget.sample import Sample
+from hydrocordon.optimize.budget.score import rescore
 from hydrocordon.optimize.containment import contain
 from hydrocordon.optimize.formulation import Outcome, fixed_devices
 from hydrocordon.optimize.highs import Clock
@@ -47,6 +48,7 @@ class Search:
         self.last_baseline: Devices | None = None
         self._budgets = budgets
         self._loaded = False
+        self._relaxed: dict[Budget, Relaxed] = {}
         list(events.map(events.reach_weight, study.sources, "Following each entry point with nothing shut"))
 
     @cached_property
@@ -97,10 +99,11 @@ class Search:
         its_time = Clock(clock.left() / 4, clock)
         return max(relaxed.bound for relaxed in until(its_time, self.descend(study, clock)))
 
-    def solve(self, study: Study[Budget], clock: Clock, starts: Sequence[Devices] = ()) -> Outcome:
+    def solve(self, study: Study[Budget], clock: Clock, starts: Sequence[Devices] = (), bound: bool = True) -> Outcome:
         """The best design that can be found in the time, or until Ctrl-C.
 
-        `study` may narrow the sites or change the budget. `starts` are designs worth trying.
+        `study` may narrow the sites or change the budget. `starts` are worth trying, even if they cost too much.
+        Without `bound`, an earlier search for the same budget steers and bounds it, if there was one.
         """
         timely, reason = self.with_deadline(study, clock)
         if timely is None:
@@ -108,13 +111,17 @@ class Search:
         run = BudgetRun(self, study, timely, Clock(parent=clock))
         with ThreadPoolExecutor(MOST_THREADS) as pool:
             try:
-                run.search(pool, starts)
+                run.search(pool, starts, bound or self.pairs <= TINY_PAIRS, self._relaxed.get(study.question))
             except KeyboardInterrupt:
                 self.interrupted = True
             finally:
                 run.clock.stop()
             run.collect()
-        return run.outcome()
+        outcome = run.outcome()
+        has_all_sites = study.sensors is self.events.study.sensors and study.valves is self.events.study.valves
+        if run.relaxed and has_all_sites:
+            self._relaxed[study.question] = run.relaxed
+        return outcome
 
     def with_deadline(self, study: Study[Budget], clock: Clock) -> tuple[Study | None, str]:
         """The study with sensors fixed that meet --max-detection-time, or else None and why the budget cannot."""
@@ -157,6 +164,28 @@ class Search:
             "No sensors were found that meet --max-detection-time within the budget, nor was it proved that "
             "there are none. Raise --time-limit, the budget or the detection time."
         )
+
+
+class DeviceRisks:
+    """The risk of any devices under one study, for comparing many that differ a little."""
+
+    def __init__(self, search: Search, study: Study[Budget]) -> None:
+        self._search = search
+        self._study = study
+        self._annealer = search.annealer(study, Clock())
+
+    def estimate(self, devices: Devices) -> float:
+        """On the search's sample, which takes about a millisecond. It can only be too low for the sampled sources."""
+        return self._annealer.overall(self._annealer.estimate(devices))
+
+    def exact(self, devices: Devices) -> float:
+        """On all events of every source."""
+        sources = self._study.sources
+        least = np.zeros(len(sources))
+        sampled = np.searchsorted(sources, self._annealer.sample.table.source_node)
+        least[sampled] = self._annealer.estimate(devices)
+        risk, _ = rescore(self._search.events, self._study, devices, sources, least)
+        return self._study.risk(risk)
 
 
 def _priced_by_count(study: Study[Budget]) -> Study[Budget]:

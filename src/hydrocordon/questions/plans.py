@@ -1,0 +1,157 @@
+"""Solving one study for many budgets, as a frontier and its phases do. Every search shares what the others learned."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from hydrocordon.basics.arrays import Mask
+from hydrocordon.model.design import Design, known
+from hydrocordon.model.prices import Devices, Prices
+from hydrocordon.model.saved import devices_of
+from hydrocordon.model.study import Study
+from hydrocordon.optimize.budget.search import Search
+from hydrocordon.optimize.formulation import INTERRUPTED, RISK_PROVED, fixed_devices
+from hydrocordon.optimize.highs import Clock
+from hydrocordon.questions.budget import BudgetSolver
+from hydrocordon.questions.sensors import SensorsSolver
+from hydrocordon.questions.solver import Solver
+
+
+class Between(NamedTuple):
+    """A design must hold all of one set of devices, and none outside another."""
+
+    holds: Devices
+    within: Devices
+
+
+class Planner(ABC):
+    """What a frontier needs of a solver, whether it counts risk or a measure of harm."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.interrupted = False
+        self.anywhere = Between(fixed_devices(study), Devices(study.sensors.permitted, study.valves.permitted))
+
+    @abstractmethod
+    def solve(
+        self,
+        budget: float,
+        seconds: float,
+        starts: Sequence[Design],
+        between: Between | None = None,
+        bound: bool = True,
+    ) -> Design:
+        """The best design that is found in the time. Without `bound`, all of that time goes into the design itself."""
+
+    @abstractmethod
+    def finished(self, design: Design, appraised: bool) -> Design:
+        """The design with all that only a final one needs, and if `appraised` with its purchases."""
+
+    def devices(self, design: Design) -> Devices:
+        """A design's devices as masks."""
+        return devices_of(self.study.network, design)
+
+    def study_for(self, budget: float, between: Between | None = None) -> Study:
+        """The study for another budget, and with its sites narrowed."""
+        study = self.study.changed(budget=budget)
+        if between is None:
+            return study
+        sensors = _narrowed(study.sensors, between.holds.sensors, between.within.sensors)
+        return replace(
+            study, sensors=sensors, valves=_narrowed(study.valves, between.holds.valves, between.within.valves)
+        )
+
+
+class RiskPlanner(Planner):
+    """For sensors and valves together."""
+
+    def __init__(self, solver: BudgetSolver, budgets: int) -> None:
+        super().__init__(solver.study)
+        self.solver = solver
+        self.search = Search(solver.events, budgets)
+
+    def solve(
+        self,
+        budget: float,
+        seconds: float,
+        starts: Sequence[Design],
+        between: Between | None = None,
+        bound: bool = True,
+    ) -> Design:
+        solver = self.solver.under(self.study_for(budget, between))
+        design = self.solve_with(solver, seconds, starts, bound)
+        if between is not None and design.cost is not None and self.study.must_detect:
+            # Fewer sites can detect fewer events, which must not excuse a design from the deadline.
+            judged = self.solver.under(self.study_for(budget)).judge(self.devices(design))
+            return judged if judged.reasons else design
+        return design
+
+    def solve_with(self, solver: BudgetSolver, seconds: float, starts: Sequence[Design], bound: bool = True) -> Design:
+        """As `solve`, for a solver with limits of its own."""
+        design = solver.search_with(self.search, Clock(seconds), [self.devices(start) for start in starts], bound)
+        self.interrupted = self.search.interrupted
+        return design
+
+    def finished(self, design: Design, appraised: bool) -> Design:
+        solver = self.solver.under(self.study.changed(budget=design.settings.budget))
+        design = solver.with_own_areas(design)
+        return solver.with_purchases(design, self.search) if appraised else design
+
+
+class HarmPlanner(Planner):
+    """For sensors alone, by a measure of harm. Its searches take no starts, and always find their bounds."""
+
+    def __init__(self, solver: SensorsSolver) -> None:
+        super().__init__(solver.study)
+        self.solver = solver
+
+    def solve(
+        self,
+        budget: float,
+        seconds: float,
+        starts: Sequence[Design],
+        between: Between | None = None,
+        bound: bool = True,
+    ) -> Design:
+        design = self.solver.design_within(self.study_for(budget, between), seconds)
+        self.interrupted |= INTERRUPTED in design.notices
+        return design
+
+    def finished(self, design: Design, appraised: bool) -> Design:
+        return self.solver.appraised(self.study_for(known(design.settings.budget)), design) if appraised else design
+
+
+def planner_for(solver: Solver, budgets: int) -> Planner:
+    """The planner for a solver that has a budget. `budgets` is how many will share the time limit."""
+    if isinstance(solver, SensorsSolver):
+        return HarmPlanner(solver)
+    assert isinstance(solver, BudgetSolver)
+    return RiskPlanner(solver, budgets)
+
+
+def with_proof_of(design: Design, alone: Design) -> Design:
+    """The design with the budget, the bound and the notices of one that was solved for its budget alone."""
+    if (design.sensors, design.valves) == (alone.sensors, alone.valves):
+        return alone
+    design = replace(design, settings=alone.settings, notices=alone.notices, status="feasible")
+    if design.sample and alone.sample:
+        design = replace(design, sample=replace(design.sample, bound=alone.sample.bound))
+    if alone.bound is None:  # it is known only on a sample
+        gap = None
+        if design.sample and design.sample.risk and design.sample.bound is not None:
+            gap = max(1 - design.sample.bound / design.sample.risk, 0.0)
+        return replace(design, bound=None, gap=gap)
+    return with_bound(design, alone.bound)
+
+
+def with_bound(design: Design, bound: float) -> Design:
+    """The design with a bound that was proved for its budget, or for a larger one."""
+    risk = known(design.risk)
+    if risk <= bound + RISK_PROVED:
+        return replace(design, status="optimal", bound=risk, gap=0.0)
+    return replace(design, status="feasible", bound=bound, gap=1 - bound / risk)
+
+
+def _narrowed(sites: Prices, holds: Mask, within: Mask) -> Prices:
+    return replace(sites, fixed=sites.fixed | holds, permitted=(sites.permitted & within) | sites.fixed | holds)
