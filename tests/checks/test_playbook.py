@@ -33,18 +33,19 @@ def test_no_second_escapes_the_row_of_the_sensor_that_alarms(batch):
 
 def test_whatever_the_devices_no_second_escapes_its_cordon():
     """Spare valves give the sources of one sensor different cordons, which the cheapest designs seldom do."""
-    differing = 0
+    differing = narrowed = 0
     for seed in range(60):
         town, rng, options = town_case(seed)
         town.sources = list(range(town.nodes - 2))
         chosen = [np.array([rng.random() < 0.5 for _ in range(size)]) for size in (town.nodes, len(town.links))]
         design = solver_of(town, **options | {"budget": 99}).evaluate(Devices(*chosen))
         differing += any(len(set(map(design.cordon, row.sources)) - {()}) > 1 for row in design.playbook)
+        narrowed += any(row.touched for row in design.playbook)
         for result in design.sources:
             for start in rng.sample(range(WINDOW), 8 * result.cordoned):
                 exposed, _ = town.exposed(design, int(result.id[1:]), start, rng)
                 assert exposed <= set(design.cordon(result.id)), (seed, result.id, start)
-    assert differing > 10
+    assert differing > 10 and narrowed > 3
 
 
 def test_the_oracle_sees_the_leaks_of_a_grid():

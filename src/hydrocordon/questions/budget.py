@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -16,17 +17,18 @@ from hydrocordon.model.design import Design, known, with_supply
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import Budget
 from hydrocordon.model.saved import devices_of
-from hydrocordon.model.study import Study
+from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.optimize.budget.program import MOST_PAIRS
 from hydrocordon.optimize.budget.search import DeviceRisks, Search
 from hydrocordon.optimize.budget.sequential import sequential_rival, solve_sequentially
 from hydrocordon.optimize.containment import contain
 from hydrocordon.optimize.formulation import RISK_PROVED, Outcome, fixed_devices
 from hydrocordon.optimize.highs import Clock
-from hydrocordon.questions.purchases import with_purchases
+from hydrocordon.questions.purchases import equally_good, with_purchases
 from hydrocordon.questions.solver import with_proof
 from hydrocordon.questions.timed import TimedSolver
 
+_MOST_EQUALS = 12  # designs that are assessed in the search for smaller rows
 _TOLERATED_RISE = 0.02  # in an earlier design's risk, as a share of it, before its devices are given up
 
 
@@ -50,7 +52,7 @@ class BudgetSolver(TimedSolver):
         design = self.search_with(self._search, Clock(self.study.time_limit), starts)
         if self._search.interrupted or design.status == "infeasible":
             return design
-        return self.with_own_areas(design)
+        return self._with_smallest_rows(self.with_own_areas(design), self._search)
 
     def search_with(self, search: Search, clock: Clock, starts: Sequence[Devices], bound: bool = True) -> Design:
         """Run a search from these starts. Without `bound`, it spends no time on proving how good its design is."""
@@ -144,6 +146,23 @@ class BudgetSolver(TimedSolver):
         bound = 0.0 if before.bound is None else min(before.bound, risk)
         return with_proof(design, Outcome(devices, bound, proved=False), risk, RISK_PROVED)
 
+    def _with_smallest_rows(self, design: Design, search: Search) -> Design:
+        """Among designs of equal risk that differ by one device, that whose alarms seal in fewest consumers.
+
+        Each must be assessed, so this is for small networks, and not where supply would have to be simulated too.
+        """
+        study = self.study
+        rows = sum(bool(row.valves) for row in design.playbook)
+        if rows < 2 or search.pairs > MOST_PAIRS or study.keeps_supply or study.sequential:
+            return design
+        best = design
+        for devices in islice(equally_good(study, design, DeviceRisks(search, study).estimate), _MOST_EQUALS):
+            other = self.evaluate(devices)
+            is_as_good = not other.reasons and abs(known(other.risk) - known(design.risk)) <= SAME_RISK
+            if is_as_good and _size_of_rows(other) < _size_of_rows(best):
+                best = replace(other, status=design.status, bound=design.bound, gap=design.gap, notices=design.notices)
+        return best
+
     def _risk_with_nothing_shut(self) -> float:
         return self.study.risk(np.array([self.events.reach_weight(source) for source in self.study.sources.tolist()]))
 
@@ -153,6 +172,12 @@ class BudgetSolver(TimedSolver):
         if rival is None:
             return design
         return min(design, self.judge(rival), key=lambda one: known(one.risk))
+
+
+def _size_of_rows(design: Design) -> tuple[int, int]:
+    """The consumers whom all rows together seal in or cut off, and then the valves that they shut."""
+    rows = design.playbook
+    return sum(len(row.inside) + len(row.cut_off) for row in rows), sum(len(row.valves) for row in rows)
 
 
 def _can_buy_anything(study: Study[Budget]) -> bool:

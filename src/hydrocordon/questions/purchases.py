@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import islice
 from typing import Literal
 
 import numpy as np
@@ -29,14 +28,10 @@ _MOST_LOST = 0.25  # of what a device adds. A site that keeps the rest does near
 def with_purchases(study: Study[Budget], design: Design, estimate: RiskOf, exact: RiskOf | None) -> Design:
     """The design with its `purchases`.
 
-    `estimate` ranks the sites. `exact` gives the figures. Without it, the estimates' differences are added to the
-    design's own risk.
+    `estimate` ranks the sites, and `exact` gives the figures, which are never below it. Without that, the estimates'
+    differences are added to the design's own risk.
     """
-    network = study.network
-    devices = devices_of(network, design)
-    new: list[tuple[DeviceKind, int]] = []
-    new += [("sensor", node) for node in np.flatnonzero(devices.sensors & ~study.sensors.existing).tolist()]
-    new += [("valve", link) for link in np.flatnonzero(devices.valves & ~study.valves.existing).tolist()]
+    new = _new_devices(study, design)
     if not new:
         return design
     appraiser = _Appraiser(study, design, estimate, exact, len(new))
@@ -45,6 +40,26 @@ def with_purchases(study: Study[Budget], design: Design, estimate: RiskOf, exact
         tell("Weighing each device", done, len(new))
         purchases.append(appraiser.appraise(kind, site))
     return replace(design, purchases=tuple(purchases))
+
+
+def equally_good(study: Study[Budget], design: Design, estimate: RiskOf) -> Iterator[Devices]:
+    """The devices with one of them moved to a site nearby, where that seems to raise neither the risk nor the cost."""
+    new = _new_devices(study, design)
+    if not new:
+        return
+    appraiser = _Appraiser(study, design, estimate, None, len(new))
+    for kind, site in new:
+        for _, devices, risk in appraiser.most_promising(kind, site):
+            if risk <= known(design.risk) + SAME_RISK and study.cost(devices) <= known(design.cost):
+                yield devices
+
+
+def _new_devices(study: Study, design: Design) -> list[tuple[DeviceKind, int]]:
+    devices = devices_of(study.network, design)
+    new: list[tuple[DeviceKind, int]] = []
+    new += [("sensor", node) for node in np.flatnonzero(devices.sensors & ~study.sensors.existing).tolist()]
+    new += [("valve", link) for link in np.flatnonzero(devices.valves & ~study.valves.existing).tolist()]
+    return new
 
 
 class _Appraiser:
@@ -67,22 +82,28 @@ class _Appraiser:
         network = self._study.network
         names = network.node_ids if kind == "sensor" else network.link_ids
         adds = max(self._measure(self._moved(kind, site, None)) - self._measured, 0.0)
+        most = self._measured + _MOST_LOST * adds
         others = []
-        # A sensor elsewhere might miss a deadline, which the risk does not show.
-        can_move = not self._prices(kind).fixed[site] and not (kind == "sensor" and self._study.must_detect)
-        if adds > SAME_RISK and can_move:
-            for other, devices in self._most_promising(kind, site):
-                rise = self._measure(devices) - self._measured
-                if rise <= _MOST_LOST * adds:
-                    others.append(OtherSite(id=names[other], risk=max(self._risk + rise, 0.0)))
+        for other, devices, estimate in self.most_promising(kind, site) if adds > SAME_RISK else ():
+            risk = self._exact(devices) if self._exact and estimate <= most else estimate
+            if risk <= most:
+                others.append(OtherSite(id=names[other], risk=max(self._risk + risk - self._measured, 0.0)))
         others.sort(key=lambda other: other.risk)
         return Purchase(kind=kind, id=names[site], adds=adds, other_sites=tuple(others), estimated=self._exact is None)
 
-    def _most_promising(self, kind: DeviceKind, site: int) -> list[tuple[int, Devices]]:
-        moves = ((other, self._moved(kind, site, other)) for other in self._sites_around(kind, site))
-        affordable = list(islice((move for move in moves if self._study.affordable(move[1])), self._tried))
-        affordable.sort(key=lambda move: self._estimate(move[1]))
-        return affordable[:_MOST_GIVEN]
+    def most_promising(self, kind: DeviceKind, site: int) -> list[tuple[int, Devices, float]]:
+        """The best few sites to which a device can move within the budget, each with the devices and their estimate."""
+        # A sensor elsewhere might miss a deadline, which the risk does not show.
+        if self._prices(kind).fixed[site] or (kind == "sensor" and self._study.must_detect):
+            return []
+        moves = []
+        for other in self._sites_around(kind, site):
+            devices = self._moved(kind, site, other)
+            if self._study.affordable(devices):
+                moves.append((other, devices, self._estimate(devices)))
+            if len(moves) == self._tried:
+                break
+        return sorted(moves, key=lambda move: move[2])[:_MOST_GIVEN]
 
     def _sites_around(self, kind: DeviceKind, site: int) -> Iterator[int]:
         """The permitted sites that have no device, the nearest first."""
