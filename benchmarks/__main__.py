@@ -19,6 +19,7 @@ PARTS = {
     "scale": "a generated network of up to 125,000 nodes",
     "page": "the report's size and speed in Chromium",
     "budget": "risk under a budget, beside the plain program and the sequential design",
+    "plans": "phases and a frontier, beside a design for each budget alone",
     "transport": "concentrations beside EPANET, and designs for a weak sensor",
     "sensors": "sensors alone: the toolkit's problems, and beside WNTR with Chama",
     "battle": "the Battle of the Water Sensor Networks",

@@ -119,11 +119,18 @@ def verify(
 
 
 @app.command(epilog=_FORMS)
-@with_options(*FRONTIER_TERMS, "points", "phases", *WORKER_OPTIONS, *FILE_OPTIONS)
+@with_options(
+    *FRONTIER_TERMS,
+    "points",
+    "phases",
+    *WORKER_OPTIONS,
+    *FILE_OPTIONS,
+    time_limit={"default_text": "120s, or 90s for --phases"},
+)
 def frontier(
     network: NetworkPath, *, output: Output = None, as_json: Json = False, verbose: Verbose = False, **options: Any
 ) -> None:
-    """Risk against cost, from nothing up to full containment or --budget. --time-limit is for all points."""
+    """Risk against cost, up to full containment or --budget; or a plan in --phases. --time-limit is for all points."""
     _run("frontier", network, options, verbose, output=output, as_json=as_json)
 
 

@@ -250,6 +250,9 @@ class Frontier:
         points: Designs in order of rising cost and falling risk.
         knee: The position in `points` after which more money buys much less.
         sensors_alone: If the problem has a notice, the same curve without valves.
+        phases: If it was planned in phases, their totals.
+        answer: The position of the point for the budget that was named, if one was.
+        complete: False if it was stopped.
     """
 
     points: tuple[Design, ...]
