@@ -18,6 +18,7 @@ from hydrocordon.checks.supply import SupplyCheck
 from hydrocordon.model.design import with_supply
 from hydrocordon.model.saved import devices_of
 from hydrocordon.model.study import make_study
+from hydrocordon.questions.guesses import Guesses
 from hydrocordon.workers.ensemble import Ensemble
 
 HOUR = 3600
@@ -190,6 +191,7 @@ def test_hand_valves_come_from_a_table_a_layer_or_a_list(tmp_path):
     layer = write(tmp_path, ",link,node\n0,P2,A\n1,P4,C\n", "layer.csv")
     by_table = run_json("design", path, "--sites", sites, "-o", tmp_path / "out")
     assert (by_table["valves"], by_table["cost"]) == (["P2"], 1.25)
+    assert "Check where the hand valves on P2 stand" in by_table["notices"][-1]
     assert "actuator" in (tmp_path / "out" / "valves.csv").read_text("utf-8-sig")
     for given in (f"@{layer}", "P2,P4"):
         design = run_json("design", path, "--valve-sites", "P2", "--manual-valves", given)
@@ -229,3 +231,20 @@ def test_a_report_of_an_earlier_design_says_what_a_stuck_valve_exposes(tmp_path)
 def test_a_combination_without_a_meaning_is_refused(tmp_path, words, reason):
     command, *options = words.split()
     assert reason in run(command, write(tmp_path, CHAIN), *options, status=2).stderr
+
+
+def test_one_valve_is_not_taken_for_two_barriers(tmp_path, without_supply):
+    path = write(tmp_path, CHAIN)
+    own = ["--sensors", "R", "--valves", "P2", "--valve-redundancy", 2, "--starts", 0]
+    assert "P2 for R" in run_json("verify", path, *own, status=1)["broken"][0]
+    design = hc.design(hc.read_network(path))
+    claimed = replace(design, settings=replace(design.settings, valve_redundancy=2))
+    hc.write_report(hc.read_network(path), claimed, tmp_path)
+    assert (hc.load_design(tmp_path / "design.json").status, design.status) == ("infeasible", "optimal")
+
+
+def test_a_guess_that_is_no_news_ends_the_guessing():
+    solver = Case.random(3)[0].solver()
+    guesses, everywhere = Guesses(solver.events, solver.tightest), np.ones(solver.study.network.nodes, bool)
+    assert not solver.tightest.nodes("n0").all()
+    assert [guesses.shrink("n0", everywhere) for _ in range(8)][::7] == [True, False]

@@ -210,9 +210,9 @@ def test_a_row_seals_only_what_its_own_events_touch(tmp_path, without_supply):
         "W1": (("C", "D"), ("W2",)),
         "E1": (("A", "F"), ("E2",)),
     }
-    assert edited_rows(network, grid) == []
+    assert edited_rows(network, grid, network.demand > 0) == []
     edited = replace(grid, playbook=(replace(grid.playbook[0], valves=("C",)), grid.playbook[1]))
-    assert edited_rows(network, edited) == ["W1"]
+    assert edited_rows(network, edited, network.demand > 0) == ["W1"]
     # At every second, an event just before the flow turns is seen in the west and still gets into the east.
     every = hc.evaluate(network, replace(problem, start_step=None, margin=0), sensors="W1,E1", valves="A,C,D,F")
     assert {row.sensor: row.inside for row in every.playbook} == {"W1": ("W2", "E2"), "E1": ("E2",)}

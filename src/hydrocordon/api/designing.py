@@ -24,9 +24,9 @@ from hydrocordon.workers.ensemble import Ensemble
 
 _MAX_FRONTIER_POINTS = 200
 _MAX_PHASES = 20
-# The default time limits: two and one and a half times that of a single design.
-_FRONTIER_SECONDS = 120.0
-_PHASES_SECONDS = 90.0
+# The default time limits. With the assessment of each point, they come to under three and two times one design's.
+_FRONTIER_SECONDS = 100.0
+_PHASES_SECONDS = 75.0
 _MAX_REASONS = 10  # why edited devices fail in the model; the replay is the answer, so a few will do
 
 
@@ -115,7 +115,7 @@ def frontier(
     Args:
         network: From `read_network`.
         problem: As in `design`. Budgets run from nothing to its budget, or without one to the cost of full
-            containment. Its time limit is for all the points together: by default 120 s, or 90 s for phases.
+            containment. Its time limit is for all the points together: by default 100 s, or 75 s for phases.
         points: The most budgets to try, from 2 to 200.
         workers, executor: Where simulations run, as in `verify`. They apply only with `max_unserved`, `critical`
             or `measure` in the problem.

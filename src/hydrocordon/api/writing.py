@@ -116,7 +116,7 @@ def _current(study: Study, design: Design) -> Design:
         return design
     if design.network_hash != network.digest or not is_unedited(study, design):
         return _assessed_again(study, design)
-    edited = edited_rows(network, design)
+    edited = edited_rows(network, design, study.consumers)
     if is_earlier(study, design) and not edited:
         return _reviewed(study, design)
     edited = edited or _short_warnings(study, design)
@@ -126,6 +126,8 @@ def _current(study: Study, design: Design) -> Design:
         f"The playbook's row for {listing(edited)} was edited, so the model shows nothing of it. Only a replay can."
     )
     unproved = replace(without_supply(design, edited), status="infeasible", reasons=(reason,), bound=None, gap=None)
+    rows = tuple(replace(row, fallback={}) if row.sensor in edited else row for row in unproved.playbook)
+    unproved = replace(unproved, playbook=rows, if_stuck={})
     return with_replay(unproved, design.replay) if design.replay else unproved
 
 

@@ -125,7 +125,7 @@ def verify(
     "phases",
     *WORKER_OPTIONS,
     *FILE_OPTIONS,
-    time_limit={"default_text": "120s, or 90s for --phases"},
+    time_limit={"default_text": "100s, or 75s for --phases"},
 )
 def frontier(
     network: NetworkPath, *, output: Output = None, as_json: Json = False, verbose: Verbose = False, **options: Any

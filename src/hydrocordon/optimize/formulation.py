@@ -244,6 +244,7 @@ class Outcome:
     bound: float  # on cost, or on risk under a budget
     proved: bool
     notices: tuple[str, ...] = ()
+    risk: float | None = None  # under a budget: the optimiser's own measure, which will do for comparing designs
 
     @property
     def found(self) -> Devices:

@@ -25,7 +25,7 @@ from hydrocordon.optimize.containment import contain
 from hydrocordon.optimize.formulation import RISK_PROVED, Outcome, fixed_devices
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.questions.purchases import equally_good, with_purchases
-from hydrocordon.questions.solver import with_proof
+from hydrocordon.questions.solver import with_devices, with_proof
 from hydrocordon.questions.timed import TimedSolver
 
 _MOST_EQUALS = 12  # designs that are assessed in the search for smaller rows
@@ -55,7 +55,10 @@ class BudgetSolver(TimedSolver):
         return self._with_smallest_rows(self.with_own_areas(design), self._search)
 
     def search_with(self, search: Search, clock: Clock, starts: Sequence[Devices], bound: bool = True) -> Design:
-        """Run a search from these starts. Without `bound`, it spends no time on proving how good its design is."""
+        """Run a search from these starts. Without `bound`, it spends no time on proving how good its design is.
+
+        A search that is one of many gives a draft, since most are only compared. See `is_draft`.
+        """
         study = self.study
         if not _can_buy_anything(study) and not study.must_detect:
             design = self.judge(fixed_devices(study))
@@ -67,6 +70,9 @@ class BudgetSolver(TimedSolver):
             outcome = search.solve(study, clock, starts, bound)
         if outcome.devices is None:
             return replace(self.blank, reasons=outcome.notices)
+        if search.budgets > 1 and outcome.risk is not None and not study.must_detect:
+            draft = with_devices(self.blank, study, outcome.devices, faults=())
+            return replace(draft, risk=outcome.risk, bound=outcome.bound, notices=(*draft.notices, *outcome.notices))
         design = self.judge(outcome.devices)
         if bound and not study.sequential and known(design.risk) > outcome.bound + RISK_PROVED:
             design = self._no_worse_than_sequential(design, search)
@@ -172,6 +178,11 @@ class BudgetSolver(TimedSolver):
         if rival is None:
             return design
         return min(design, self.judge(rival), key=lambda one: known(one.risk))
+
+
+def is_draft(design: Design) -> bool:
+    """Whether a design has only its devices, and the optimiser's own risk and bound. It must be judged before use."""
+    return design.cost is not None and not design.sources
 
 
 def _size_of_rows(design: Design) -> tuple[int, int]:

@@ -134,8 +134,7 @@ class _Candidates:
             design = solver.write_up(solver.blank, devices, assessment)
             for cordon in assessment.opened:
                 self._avoid_if_failing(assessment.segments.nodes(np.array(cordon)))
-            if assessment.opened:
-                design = self._without_idle_devices(design)
+            design = self._without_idle_devices(design)
         self.designs.append(design)
 
     def improve(self) -> None:
@@ -186,15 +185,17 @@ class _Candidates:
             self._avoided[np.where(cordon, traffic, -1).argmax()] = True
 
     def _without_idle_devices(self, design: Design) -> Design:
-        """The design without the devices that only its opened cordons needed, if that is no riskier."""
+        """The design without the devices that no row needs, if that is no riskier."""
         solver = self._solver
         needed = _needed_devices(self._study, design)
-        if self._study.cost(needed) == design.cost:
-            return design
-        leaner = solver.write_up(solver.blank, needed, solver.assess(needed))
-        if leaner.reasons or known(leaner.risk) > known(design.risk) + SAME_RISK:
-            return design
-        return leaner
+        # A sensor that shuts nothing may still warn, confirm an alarm or meet a deadline.
+        with_every_sensor = Devices(devices_of(self._study.network, design).sensors, needed.valves)
+        for devices in (needed, with_every_sensor):
+            if self._study.cost(devices) < known(design.cost):
+                leaner = solver.write_up(solver.blank, devices, solver.assess(devices))
+                if not leaner.reasons and known(leaner.risk) <= known(design.risk) + SAME_RISK:
+                    return leaner
+        return design
 
 
 def _is_allowed(study: Study, devices: Devices) -> bool:
@@ -204,8 +205,7 @@ def _is_allowed(study: Study, devices: Devices) -> bool:
 def _needed_devices(study: Study, design: Design) -> Devices:
     """The devices of the rows that shut something, and those that every design has."""
     network = study.network
-    every_sensor_counts = study.timing.deadline < np.inf or study.sensors_needed > 1
-    rows = [row for row in design.playbook if row.valves or every_sensor_counts]
+    rows = [row for row in design.playbook if row.valves]
     sensors = mask_of([network.node_index[row.sensor] for row in rows], network.nodes)
     valves = mask_of([network.link_index[valve] for row in rows for valve in row.valves], network.links)
     return Devices(sensors | study.sensors.fixed, valves | study.valves.fixed)

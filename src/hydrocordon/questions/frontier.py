@@ -13,7 +13,7 @@ from hydrocordon.optimize.formulation import fixed_cost
 from hydrocordon.optimize.highs import Clock
 from hydrocordon.questions.budget import BudgetSolver
 from hydrocordon.questions.phases import PhasePlanner
-from hydrocordon.questions.plans import Planner, RiskPlanner, planner_for, with_bound, with_proof_of
+from hydrocordon.questions.plans import Planner, RiskPlanner, open_gap, planner_for, with_bound, with_proof_of
 from hydrocordon.questions.solver import Solver, with_devices
 
 OnPoint = Callable[[Frontier], None]
@@ -22,6 +22,7 @@ OnPoint = Callable[[Frontier], None]
 _NAMED_SHARE = 0.3  # for the budget that the user named, unless an even share is more
 _FIRST_PASS_SHARE = 0.65  # for the other budgets, each with its bound. The rest improves them from their neighbours
 _SENSORS_ALONE_SHARE = 1 / 4  # of a point's time, for the curve without valves
+_WORTH_JUDGING = 0.002  # a smaller gain in risk is within the search's noise
 _STEP_ROUNDING = 1e-14  # as a share of a budget: undoes the rounding of the steps, and overspends no budget
 _INTERRUPTED = "The frontier was interrupted before its end."
 
@@ -113,13 +114,13 @@ class _CurvePlanner:
             solver = planner.solver.under(planner.study.changed(budget=budget, max_valves=required_valves))
             alone = planner.solve_with(solver, _SENSORS_ALONE_SHARE * seconds, self._without_valves[-1:])
             if not alone.reasons:
-                self._without_valves.append(alone)
+                self._without_valves.append(planner.judged(alone))
         design = planner.solve(budget, clock.left(), self._neighbours(budget))
         self._time_left -= seconds - clock.left()
         if design.reasons:
             self._reasons = design.reasons
         else:
-            self._solved[budget] = design
+            self._solved[budget] = planner.judged(design)
             self._publish()
 
     def _improve(self) -> None:
@@ -128,7 +129,7 @@ class _CurvePlanner:
         if not isinstance(planner, RiskPlanner) or planner.study.sequential:
             return
         gap = planner.study.question.gap
-        unproved = [budget for budget, design in self._solved.items() if known(design.gap) > gap]
+        unproved = [budget for budget, design in self._solved.items() if open_gap(design) > gap]
         for done, budget in enumerate(sorted(unproved, reverse=True)):
             seconds = self._time_left / (len(unproved) - done)
             if planner.interrupted:
@@ -136,8 +137,12 @@ class _CurvePlanner:
             clock = Clock(seconds)
             design = planner.solve(budget, seconds, self._neighbours(budget), bound=False)
             self._time_left -= seconds - clock.left()
-            if not design.reasons and known(design.risk) < known(self._solved[budget].risk) - SAME_RISK:
-                self._solved[budget] = with_proof_of(design, self._solved[budget])
+            before = self._solved[budget]
+            if design.reasons or known(design.risk) > (1 - _WORTH_JUDGING) * known(before.risk):
+                continue
+            design = planner.judged(with_proof_of(design, before))
+            if known(design.risk) < known(before.risk):
+                self._solved[budget] = design
                 self._publish()
 
     def _neighbours(self, budget: float) -> list[Design]:

@@ -70,12 +70,11 @@ class Guesses:
     def _keep_out(self, source: str, nodes: Mask) -> bool:
         """Keep these nodes out of the source's cordon, apart from those that every cordon of it holds."""
         avoidable = nodes & ~self._tightest.nodes(source)
-        if not avoidable.any():
-            return False
         node = self._network.node_index[source]
-        if node in self.kept_out:
-            avoidable |= self.kept_out[node]
-        self.kept_out[node] = avoidable
+        already = self.kept_out.get(node, np.zeros_like(nodes))
+        if not (avoidable & ~already).any():
+            return False
+        self.kept_out[node] = avoidable | already
         return True
 
     def _require_first_sensors(self, source: str) -> bool:

@@ -6,6 +6,7 @@ proved, branching on the devices that break the nesting finds the best plan of a
 """
 
 import heapq
+import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import count, pairwise
@@ -21,7 +22,7 @@ from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.optimize.formulation import fixed_cost
 from hydrocordon.optimize.highs import Clock
-from hydrocordon.questions.plans import Between, Planner, with_proof_of
+from hydrocordon.questions.plans import Between, Planner, open_gap, with_proof_of
 
 Plan = list[Design]  # one for each phase
 
@@ -85,9 +86,11 @@ class PhasePlanner:
             self._keep(self._alone)
         else:
             self._nest()
+            self._publish_best()
             self._improve()
-            if all(design.status == "optimal" for design in self._alone):
+            if not any(map(open_gap, self._alone)):
                 self._branch()
+        self._publish_best()
         if not self._planner.interrupted:
             assert self.frontier is not None
             points = tuple(self._planner.finished(point, appraised=True) for point in self.frontier.points)
@@ -98,10 +101,10 @@ class PhasePlanner:
         planner = self._planner
         if between and not planner.study_for(self._totals[phase]).affordable(between.holds):
             return None
-        clock = Clock(seconds)
+        began = time.monotonic()
         starts = [*self._alone, *(self._best or ())]
         design = planner.solve(self._totals[phase], seconds, starts, between, bound)
-        self._time_left -= seconds - clock.left()
+        self._time_left -= min(time.monotonic() - began, seconds)  # loading and assessing come on top
         if design.cost is None and between is None:
             raise InputError(*design.reasons)
         return None if design.reasons and between else design
@@ -138,7 +141,7 @@ class PhasePlanner:
         phases = len(self._totals)
         order = [*range(1, phases - 1), 0, phases - 1]
         for done, phase in enumerate(order):
-            if self._best is None or self._planner.interrupted:
+            if self._best is None or self._planner.interrupted or self._time_left <= 0:
                 return
             plan = dict(enumerate(self._best))
             between = self._between(plan.get(phase - 1), plan.get(phase + 1))
@@ -195,9 +198,13 @@ class PhasePlanner:
         """Take a nested plan if it is the best so far."""
         if self._best is None or _risk_sum(plan) < _risk_sum(self._best) - SAME_RISK:
             self._best = plan
-            self._publish([with_proof_of(design, alone) for design, alone in zip(plan, self._alone, strict=True)])
 
-    def _publish(self, points: Plan) -> None:
+    def _publish_best(self) -> None:
+        if self._best:
+            self._publish([with_proof_of(design, alone) for design, alone in zip(self._best, self._alone, strict=True)])
+
+    def _publish(self, plan: Plan) -> None:
+        points = [self._planner.judged(design) for design in plan]
         last = len(points) - 1
         phases = self._totals[: len(points)]
         self.frontier = Frontier(points=tuple(points), knee=last, phases=phases, answer=last, complete=False)

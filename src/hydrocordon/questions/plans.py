@@ -11,11 +11,13 @@ from hydrocordon.model.prices import Devices, Prices
 from hydrocordon.model.saved import devices_of
 from hydrocordon.model.study import Study
 from hydrocordon.optimize.budget.search import Search
-from hydrocordon.optimize.formulation import INTERRUPTED, RISK_PROVED, fixed_devices
+from hydrocordon.optimize.formulation import INTERRUPTED, RISK_PROVED, Disagreement, fixed_devices
 from hydrocordon.optimize.highs import Clock
-from hydrocordon.questions.budget import BudgetSolver
+from hydrocordon.questions.budget import BudgetSolver, is_draft
 from hydrocordon.questions.sensors import SensorsSolver
 from hydrocordon.questions.solver import Solver
+
+_LEAST_SCORINGS = 2.5  # a search that has less time than so many scorings on all events can try nothing
 
 
 class Between(NamedTuple):
@@ -44,6 +46,10 @@ class Planner(ABC):
     ) -> Design:
         """The best design that is found in the time. Without `bound`, all of that time goes into the design itself."""
 
+    def judged(self, design: Design) -> Design:
+        """The design by the independent assessment, if `solve` gave only a draft."""
+        return design
+
     @abstractmethod
     def finished(self, design: Design, appraised: bool) -> Design:
         """The design with all that only a final one needs, and if `appraised` with its purchases."""
@@ -70,6 +76,7 @@ class RiskPlanner(Planner):
         super().__init__(solver.study)
         self.solver = solver
         self.search = Search(solver.events, budgets)
+        self._judged: dict[tuple[tuple[str, ...], tuple[str, ...]], Design] = {}  # by sensors and valves
 
     def solve(
         self,
@@ -89,9 +96,22 @@ class RiskPlanner(Planner):
 
     def solve_with(self, solver: BudgetSolver, seconds: float, starts: Sequence[Design], bound: bool = True) -> Design:
         """As `solve`, for a solver with limits of its own."""
-        design = solver.search_with(self.search, Clock(seconds), [self.devices(start) for start in starts], bound)
+        clock = Clock(max(seconds, _LEAST_SCORINGS * self.search.scoring_seconds))
+        design = solver.search_with(self.search, clock, [self.devices(start) for start in starts], bound)
         self.interrupted = self.search.interrupted
         return design
+
+    def judged(self, design: Design) -> Design:
+        if not is_draft(design):
+            return design
+        key = (design.sensors, design.valves)
+        if key not in self._judged:
+            self._judged[key] = self.solver.under(self.study_for(known(design.cost))).judge(self.devices(design))
+        judged = self._judged[key]
+        if judged.reasons:
+            raise Disagreement(f"The optimiser's design failed the independent check: {judged.reasons[0]}")
+        notices = tuple(dict.fromkeys([*design.notices, *judged.notices]))
+        return with_bound(replace(judged, settings=design.settings, notices=notices), design.bound or 0.0)
 
     def finished(self, design: Design, appraised: bool) -> Design:
         solver = self.solver.under(self.study.changed(budget=design.settings.budget))
@@ -131,10 +151,10 @@ def planner_for(solver: Solver, budgets: int) -> Planner:
 
 
 def with_proof_of(design: Design, alone: Design) -> Design:
-    """The design with the budget, the bound and the notices of one that was solved for its budget alone."""
+    """The design with the budget and the bound of one that was solved for its budget alone."""
     if (design.sensors, design.valves) == (alone.sensors, alone.valves):
         return alone
-    design = replace(design, settings=alone.settings, notices=alone.notices, status="feasible")
+    design = replace(design, settings=alone.settings, status="feasible")
     if design.sample and alone.sample:
         design = replace(design, sample=replace(design.sample, bound=alone.sample.bound))
     if alone.bound is None:  # it is known only on a sample
@@ -147,10 +167,21 @@ def with_proof_of(design: Design, alone: Design) -> Design:
 
 def with_bound(design: Design, bound: float) -> Design:
     """The design with a bound that was proved for its budget, or for a larger one."""
+    if is_draft(design):
+        return replace(design, bound=bound)
     risk = known(design.risk)
+    if bound > risk + RISK_PROVED:  # with a sensor's limit, it can rest on an alarm that was timed too late
+        bound = 0.0
     if risk <= bound + RISK_PROVED:
         return replace(design, status="optimal", bound=risk, gap=0.0)
     return replace(design, status="feasible", bound=bound, gap=1 - bound / risk)
+
+
+def open_gap(design: Design) -> float:
+    """The share of its risk that a design's bound leaves in doubt. It holds for a draft too."""
+    risk = known(design.risk)
+    bound = design.bound or 0.0
+    return 0.0 if design.status == "optimal" or risk <= bound + RISK_PROVED else 1 - bound / risk
 
 
 def _narrowed(sites: Prices, holds: Mask, within: Mask) -> Prices:

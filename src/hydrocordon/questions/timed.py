@@ -1,13 +1,14 @@
 """What the questions with real travel times share: their events, what is unavoidable, and the assessed design."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats, Ints, Mask
+from hydrocordon.basics.phrases import listing
 from hydrocordon.checks.confirming import with_confirmations
 from hydrocordon.checks.cordons import Assessment
 from hydrocordon.checks.critical import critical_consumers
@@ -21,6 +22,7 @@ from hydrocordon.checks.unavoidable import Unavoidable, find_unavoidable
 from hydrocordon.model.design import Design, with_supply
 from hydrocordon.model.network import Network
 from hydrocordon.model.prices import Devices
+from hydrocordon.model.study import Study
 from hydrocordon.optimize.formulation import Disagreement
 from hydrocordon.questions.solver import Solver, blank_design, with_devices
 from hydrocordon.spread.events import Events
@@ -120,6 +122,7 @@ class TimedSolver(Solver):
             playbook=make_playbook(study, devices, assessment.segments, assessment.sources),
         )
         design = with_stuck_valves(study, with_confirmations(design, assessment.waits))
+        design = replace(design, notices=(*design.notices, *_actuator_notice(study, devices)))
         design = replace(design, critical=critical_consumers(study, design, self.events.reach))
         return with_supply(design, (), {})  # notes which rows take critical water, as far as paths show it
 
@@ -139,6 +142,16 @@ class TimedSolver(Solver):
         """The design with the result of `worst_together` written in."""
         together = self.worst_together(design)
         return replace(design, rows_together=together.rows, unserved_together=together.unserved)
+
+
+def _actuator_notice(study: Study, devices: Devices) -> Iterator[str]:
+    """The model knows on which link a hand valve is, but not at which end."""
+    links = study.network.link_names(devices.valves & study.hand_valves & ~study.valves.existing)
+    if links:
+        yield (
+            f"Check where the hand valves on {listing(links)} stand. An actuator serves only at the end that is given "
+            "to fit it at. At the other end contaminant may be past it, and a new valve is needed."
+        )
 
 
 def _node_names_of(network: Network, segments: Segments, wanted: list[int]) -> tuple[tuple[str, ...], ...]:

@@ -28,7 +28,7 @@ def with_order(replay: Replay, study: Study, design: Design, options: ReplayOpti
     scene = make_scene(study, design, options)
     # Without a delay there is no time to go first, and with a stuck valve the rows are not the design's.
     has_order = scene.setup.delay > 0 and options.stuck is None
-    tasks = tightest_events_by_valve(replay, study, design) if has_order else []
+    tasks = tightest_events_by_valve(replay, study, design, least_valves=2) if has_order else []
     not_first: dict[str, set[str]] = defaultdict(set)  # by source
     unknown = set()
     for done, (position, outcome) in enumerate(ensemble.run(functools.partial(judge_order, scene), tasks)):
@@ -55,8 +55,13 @@ def with_order(replay: Replay, study: Study, design: Design, options: ReplayOpti
     return replace(replay, supply=_marked_rows(replay, design, not_first), notices=tuple(notices))
 
 
-def tightest_events_by_valve(replay: Replay, study: Study, design: Design) -> list[tuple[ReplayTrial, int]]:
-    """Each tightest event that the replay contained, with each valve of the rows that it set off first."""
+def tightest_events_by_valve(
+    replay: Replay, study: Study, design: Design, least_valves: int
+) -> list[tuple[ReplayTrial, int]]:
+    """Each tightest event that the replay contained, with each valve of the rows that it set off first.
+
+    An event that has fewer than `least_valves` shut is left out.
+    """
     valves = {row.sensor: row.valves for row in design.playbook}
     sources = {source.id: source for source in design.sources}
     tasks = []
@@ -67,7 +72,7 @@ def tightest_events_by_valve(replay: Replay, study: Study, design: Design) -> li
             continue
         first_rows = (result.sensor, *result.later_sensors)[: replay.confirm]
         shut = dict.fromkeys(valve for sensor in first_rows for valve in valves[sensor])
-        if len(shut) > 1:
+        if len(shut) >= least_valves:
             (trial,) = make_trials(study, design, source, [(result.start, Loading(result.demand_scale))])
             tasks += [(trial, study.network.link_index[valve]) for valve in shut]
     return tasks

@@ -21,7 +21,7 @@ def with_each_valve_stuck(
     if study.barriers == 1 or options.stuck is not None:
         return replay
     network = study.network
-    events = tightest_events_by_valve(replay, study, design)
+    events = tightest_events_by_valve(replay, study, design, least_valves=1)
     tasks = [(excusing_single_barriers(study, design, trial), link) for trial, link in events]
     task = functools.partial(judge_stuck, make_scene(study, design, options))
     failed = []

@@ -13,6 +13,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from hydrocordon.basics.arrays import Floats
 from hydrocordon.basics.machine import cores
 from hydrocordon.basics.phrases import share
 from hydrocordon.basics.progress import tell
@@ -61,6 +62,9 @@ class SearchResources(Protocol):
     seed: int
     pairs: int
     interrupted: bool
+    budgets: int
+    scored: dict[bytes, float]
+    scoring_seconds: float
 
     @property
     def relaxation(self) -> Relaxation:
@@ -122,16 +126,17 @@ class BudgetRun:
         descent = shared.descend(self._study, clock) if can_bound else None
         if descent and shared.pairs > MOST_PAIRS:  # the chains gain little until it has had some time
             self._start_relaxing(pool, descent)
-        if bound and shared.pairs > TINY_PAIRS and not self._study.keeps_supply:
+        if bound and shared.budgets == 1 and shared.pairs > TINY_PAIRS and not self._study.keeps_supply:
             shared.baseline(self._annealed, clock)  # which the search keeps, as a rival to the result
-        self._consider(annealer, self._fixed)
+        affordable = [self._fixed]
         for start in starts:
             sensors = (start.sensors & self._annealed.sensors.permitted) | self._fixed.sensors
             devices = Devices(sensors, (start.valves & self._annealed.valves.permitted) | self._fixed.valves)
             if self._study.affordable(devices):
-                self._consider(annealer, devices)
+                affordable.append(devices)
             else:  # the chains price the budget, so they can cut it down
                 self._too_dear.append(devices)
+        self._consider_all(annealer, affordable)
         if descent and self._relaxing is None:
             if self._proving is None:
                 self._prepare_program(pool, annealer, descent)
@@ -146,9 +151,7 @@ class BudgetRun:
         annealer = self._annealer
         if not found or annealer is None or self._closed():
             return
-        # The most promising first, since the others then seldom need all events.
-        for devices in sorted(found, key=lambda devices: annealer.overall(annealer.estimate(devices))):
-            self._consider(annealer, devices)
+        self._consider_all(annealer, found)
         self._scoring_seconds = time.monotonic() - began
 
     def outcome(self) -> Outcome:
@@ -159,7 +162,9 @@ class BudgetRun:
         program = self._program
         if program and program.best:
             if program.cheapest:
-                return Outcome(program.best.devices, min(program.bound, program.best.risk), proved=True)
+                return Outcome(
+                    program.best.devices, min(program.bound, program.best.risk), proved=True, risk=program.best.risk
+                )
             if self._annealer:
                 self._consider(self._annealer, program.best.devices)
             else:
@@ -170,7 +175,7 @@ class BudgetRun:
         if self._best.risk <= self._bound() + RISK_PROVED:
             messages.append("The search ended before a cheaper design of the same risk could be ruled out.")
         # The assessment decides whether the bound is met.
-        return Outcome(self._best.devices, self._bound(), proved=True, notices=tuple(messages))
+        return Outcome(self._best.devices, self._bound(), proved=True, notices=tuple(messages), risk=self._best.risk)
 
     def _improve(self, pool: ThreadPoolExecutor, annealer: Annealer) -> None:
         """Run one cycle of chains after another, and then wait for a proof."""
@@ -245,6 +250,11 @@ class BudgetRun:
         self._too_dear.sort(key=self._study.cost, reverse=True)
         return self._too_dear.pop() if self._too_dear else None
 
+    def _consider_all(self, annealer: Annealer, found: Sequence[Devices]) -> None:
+        """The most promising first, since the others then seldom need all events."""
+        for devices in sorted(found, key=lambda devices: annealer.overall(annealer.estimate(devices))):
+            self._consider(annealer, devices)
+
     def _consider(self, annealer: Annealer, devices: Devices) -> None:
         """Keep a design if it is the best on all events, and learn from the events that the sample overlooked."""
         estimate = annealer.estimate(devices)
@@ -252,7 +262,18 @@ class BudgetRun:
         # All events can only raise the risk, so a design that is no better on the sample needs no more work.
         if not candidate.beats(self._best) or not self._study.affordable(devices):
             return
+        scored = replace(candidate, risk=self._risk_on_all_events(annealer, devices, estimate))
+        if scored.beats(self._best):
+            self._best = scored
+
+    def _risk_on_all_events(self, annealer: Annealer, devices: Devices, estimate: Floats) -> float:
         shared = self._shared
+        # A steered search has weights of its own, so its risks are not those of other runs.
+        key = np.packbits(np.append(devices.sensors, devices.valves)).tobytes()
+        is_shared = self._study.question.heaviest == np.inf
+        if is_shared and key in shared.scored:
+            return shared.scored[key]
+        began = time.monotonic()
         sources = annealer.sample.table.source_node.astype(int)
         exact = shared.pairs <= MOST_PAIRS  # as a proof needs
         risk, overlooked = rescore(shared.events, self._study, devices, sources, estimate, exact)
@@ -260,9 +281,10 @@ class BudgetRun:
         if self._relaxing:
             for at, witnesses in overlooked.items():
                 shared.relaxation.suggest(int(sources[at]), witnesses)
-        scored = replace(candidate, risk=annealer.overall(risk))
-        if scored.beats(self._best):
-            self._best = scored
+        shared.scoring_seconds = time.monotonic() - began
+        if is_shared:
+            shared.scored[key] = annealer.overall(risk)
+        return annealer.overall(risk)
 
     def _start_relaxing(self, pool: ThreadPoolExecutor, descent: Iterator[Relaxed]) -> None:
         its_time = Clock(_RELAXATION_SHARE * self.clock.left(), self.clock)

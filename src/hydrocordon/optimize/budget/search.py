@@ -46,7 +46,9 @@ class Search:
         self.pairs = len(study.sources) * study.network.links  # the measure of a problem's size
         self.interrupted = False
         self.last_baseline: Devices | None = None
-        self._budgets = budgets
+        self.budgets = budgets
+        self.scored: dict[bytes, float] = {}  # the risks on all events of the designs that any run has kept
+        self.scoring_seconds = 0.0  # that the last of them took
         self._loaded = False
         self._relaxed: dict[Budget, Relaxed] = {}
         list(events.map(events.reach_weight, study.sources, "Following each entry point with nothing shut"))
@@ -77,7 +79,7 @@ class Search:
     def baseline(self, study: Study[Budget], clock: Clock) -> Devices:
         """The sequential design. It must be found before any event is added to the sample, or it would differ."""
         self.annealer(study, clock)  # for the compiled code
-        self.last_baseline = sensors_first(self.sample, study, self.time_limit / self._budgets)
+        self.last_baseline = sensors_first(self.sample, study, self.time_limit / self.budgets)
         return self.last_baseline
 
     def descend(self, study: Study[Budget], clock: Clock) -> Iterator[Relaxed]:
