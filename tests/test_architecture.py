@@ -27,7 +27,7 @@ LEVELS |= {"questions": 5, "replay": 6, "report": 6, "api": 7, "cli": 8}
 # Later releases may add parameters after these, or by keyword.
 PROMISED = {
     "Problem": "demand_noise max_unserved gap injection detection_limit contaminant notice measure until critical "
-    "weights_are_people currency "
+    "weights_are_people currency names "
     "vulnerable protect delay margin horizon start_step start_window demand_scale strict paper_case cut "
     "buffer buffer_hops identify formulation budget max_sensors max_valves objective seed sites sensors sensor_sites "
     "valve_sites sensor_cost valve_cost valve_cost_by_diameter weights likelihoods redundancy max_detection_time "
@@ -46,6 +46,7 @@ PROMISED = {
     "inspect": "network vulnerable",
     "load_design": "path",
     "plot_design": "network design axes",
+    "read_names": "path network encoding",
     "read_network": "source encoding node_ids",
     "read_node_values": "path network column encoding",
     "read_sites": "path network encoding",

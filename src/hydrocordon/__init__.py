@@ -12,7 +12,14 @@ if TYPE_CHECKING:
     from hydrocordon.api.designing import design, evaluate, frontier, verify
     from hydrocordon.api.ecosystem import chama_tables, read_valve_layer, valve_layer
     from hydrocordon.api.measuring import impact
-    from hydrocordon.api.reading import inspect, read_contaminant, read_network, read_node_values, read_sites
+    from hydrocordon.api.reading import (
+        inspect,
+        read_contaminant,
+        read_names,
+        read_network,
+        read_node_values,
+        read_sites,
+    )
     from hydrocordon.api.writing import plot_design, write_report
     from hydrocordon.basics.errors import InputError
     from hydrocordon.checks.checkup import Inspection
@@ -45,6 +52,7 @@ __all__ = [
     "load_design",
     "plot_design",
     "read_contaminant",
+    "read_names",
     "read_network",
     "read_node_values",
     "read_sites",

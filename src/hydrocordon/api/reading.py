@@ -20,7 +20,7 @@ from hydrocordon.epanet.reading import read_model
 from hydrocordon.formats import links
 from hydrocordon.formats.contaminant import parse_contaminant
 from hydrocordon.formats.inp.clean import clean_model
-from hydrocordon.formats.tables.sites import parse_sites, parse_values
+from hydrocordon.formats.tables.sites import parse_names, parse_sites, parse_values
 from hydrocordon.formats.tables.workbook import WORKBOOKS, read_sheets
 from hydrocordon.formats.text import PathLike, Text, decode, file_name, read_bytes, read_text
 from hydrocordon.model.contaminant import Contaminant
@@ -134,6 +134,27 @@ def read_node_values(
     for notice in notices:
         warnings.warn(notice, stacklevel=2)
     return values
+
+
+def read_names(path: PathLike, network: Network, *, encoding: str | None = None) -> dict[str, str]:
+    """Read the names of nodes and links from a table, as `--names` does.
+
+    Args:
+        path: A CSV file or a workbook with ids and names, which may be a table of sites or weights.
+        network: The network whose nodes and links it names.
+        encoding: The file's text encoding, in place of the guess.
+
+    Returns:
+        The names by `node:ID` and `link:ID`, for `Problem(names=...)`. Anything doubtful is given as a Python warning.
+
+    Raises:
+        InputError: With every fault found, and its line.
+    """
+    notices: list[str] = []
+    names = parse_names(read_sheets(path, encoding), network, notices)
+    for notice in notices:
+        warnings.warn(notice, stacklevel=2)
+    return names
 
 
 def read_contaminant(path: PathLike, *, encoding: str | None = None) -> Contaminant:

@@ -14,6 +14,8 @@ from rich.text import Text
 
 from hydrocordon.basics.phrases import count
 from hydrocordon.cli.terminal import SUMMARY_WIDTH, harmless
+from hydrocordon.model.names import PlaceNames
+from hydrocordon.report.naming import labeller
 from hydrocordon.report.sheet import Sheet, show
 from hydrocordon.wording.points import Point
 
@@ -38,6 +40,7 @@ class _Section:
     style: str = "bold"
     entries: list[_Entry] = field(default_factory=list)
     table: list[str] = field(default_factory=list)  # its lines
+    keep: tuple[str, ...] = ()  # a line of the table with one of these words is the last to go
 
 
 class Screen:
@@ -46,6 +49,7 @@ class Screen:
     def __init__(self, verbose: bool, written: Sequence[Path] = (), lines_used: int = 0) -> None:
         """`written` are the result's files, and `lines_used` is what the notes took of the screen."""
         self.verbose = verbose
+        self.names = PlaceNames()  # for the ids in tables
         self._written = written
         self._room = MOST_LINES - lines_used
         self._is_terminal = sys.stdout.isatty()
@@ -65,19 +69,20 @@ class Screen:
         if entries:
             self._sections.append(_Section(title, entries=entries))
 
-    def table(self, sheet: Sheet, whole: str = "") -> None:
-        """Every row of a table. `whole` names a column whose lists are never shortened."""
+    def table(self, sheet: Sheet, whole: str = "", keep: tuple[str, ...] = ()) -> None:
+        """Every row of a table. `whole` names a column whose lists are never shortened, and `keep` marks key rows."""
         if not sheet.rows:
             return
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, header_style="", collapse_padding=True)
         for heading in sheet.headings:
             table.add_column(heading, overflow="fold")
         most_ids = [sys.maxsize if name == whole else _IDS_IN_A_CELL for name in sheet.columns]
+        labels = [labeller(self.names, name) for name in sheet.columns]
         for row in sheet.rows:
-            table.add_row(*(Text(harmless(show(cell, most))) for cell, most in zip(row, most_ids, strict=True)))
+            table.add_row(*(Text(harmless(text)) for text in map(show, row, most_ids, labels)))
         rendered = self._console.render_lines(table, pad=False)
         lines = ["".join(segment.text for segment in line).rstrip() for line in rendered]
-        self._sections.append(_Section(sheet.title, table=lines))
+        self._sections.append(_Section(sheet.title, table=lines, keep=keep))
 
     def files(self, *points: Point) -> None:
         """What to open: the page that was written, and the files that these points name."""
@@ -89,6 +94,10 @@ class Screen:
         beside = count(len(self._written) - 1, "file")
         study = [path for path in self._written if path.suffix == ".toml"]
         listed = [Point("Open", f"{page} in a browser. The {beside} beside it hold every list in full."), *points]
+        if any(path.name == "board.html" for path in self._written):
+            listed.append(
+                Point("Print", "", "board.html, one page for a board, and cards.html, a card for each alarm.")
+            )
         if study:
             listed.append(Point("Run it again", f"from {study[0]}, in place of the model."))
         self.section("Files", listed)
@@ -121,6 +130,14 @@ class Screen:
             kept = self._wrapped(tallest)[:-1]
             tallest.text = textwrap.shorten(tallest.text, len(" ".join(kept)), placeholder=" ...")
             return True
+        longest = max(self._sections, key=lambda section: len(_spare_lines(section)) + len(_shown(section)))
+        spare = _spare_lines(longest)
+        if spare:
+            del longest.table[spare[-1]]
+            return True
+        if len(_shown(longest)) > 1:
+            longest.entries.remove(_shown(longest)[-1])
+            return True
         longest = max(self._sections, key=lambda section: len(section.table) + len(section.entries))
         lines = longest.table or longest.entries
         if lines:
@@ -142,7 +159,7 @@ class Screen:
         """Each line with its style."""
         lines = []
         for section in self._sections:
-            shown = [entry for entry in section.entries if entry.text]
+            shown = _shown(section)
             if section.entries and not shown and section is not self._sections[0]:
                 continue
             title = harmless(section.title)
@@ -158,6 +175,17 @@ class Screen:
                 lines += [(blank + line, "") for line in rest]
                 previous = entry.point.topic
         return lines[1:]
+
+
+def _shown(section: _Section) -> list[_Entry]:
+    return [entry for entry in section.entries if entry.text]
+
+
+def _spare_lines(section: _Section) -> list[int]:
+    """The positions of the rows of its table that may be left out."""
+    rule = next((at for at, line in enumerate(section.table) if not line.strip(" -+|\u2500")), 0)
+    rows = list(enumerate(section.table))[rule + 1 :]
+    return [at for at, line in rows if not any(word in line for word in section.keep)]
 
 
 def _entries(points: Iterable[Point]) -> list[_Entry]:

@@ -37,8 +37,9 @@ def to_data(result: object) -> dict[str, Any]:
     else:
         data = msgspec.to_builtins(result, enc_hook=_plain_number)
     settings = data.get("settings", {})
-    if settings.get("currency") is None:  # it only changes how sums are shown
-        settings.pop("currency", None)
+    for option in ("currency", "names"):  # they only change how sums and places are shown
+        if settings.get(option) is None:
+            settings.pop(option, None)
     return {"format_version": FORMAT_VERSION, **data}
 
 
@@ -132,8 +133,8 @@ def _restore_fallbacks(path: PathLike, rows: Any) -> None:
 
 
 def _design_from_data(path: PathLike, data: dict[str, Any]) -> Design:
-    _restore_fallbacks(path, data.get("playbook"))
     """A playbook row that names another for its consumers gets that row's lists back."""
+    _restore_fallbacks(path, data.get("playbook"))
     consumers_as = {}  # position in the playbook: the sensor whose row has the lists
     rows = data.get("playbook")
     if isinstance(rows, list):

@@ -23,7 +23,7 @@ _COMMAND = Option(Kind.TEXT, "The command that wrote this file.")
 _VERSION = Option(Kind.COUNT, "Of this file's format.")
 _OWN_KEYS = {"format_version": _VERSION, "command": _COMMAND, "network": NETWORK}
 _FORM = 'Write one key = value on each line, such as delay = "20min". In a path, write / and not \\.'
-_FILES = (Kind.FILE, Kind.SITES_FILE, Kind.WEIGHTS_FILE, Kind.LIKELIHOODS_FILE)
+_FILES = (Kind.FILE, Kind.SITES_FILE, Kind.WEIGHTS_FILE, Kind.LIKELIHOODS_FILE, Kind.NAMES_FILE)
 _ID_LISTS = (Kind.NODES, Kind.LINKS)
 _EXPECTED = {
     **dict.fromkeys(_ID_LISTS, 'a list of ids, such as ["tanks", "J12"]'),

@@ -35,6 +35,7 @@ class Kind(Enum):
     SITES_FILE = auto()
     WEIGHTS_FILE = auto()
     LIKELIHOODS_FILE = auto()
+    NAMES_FILE = auto()
     CONTAMINANT = auto()
 
 
@@ -58,6 +59,7 @@ _METAVARS = {
     Kind.SITES_FILE: "FILE",
     Kind.WEIGHTS_FILE: "FILE",
     Kind.LIKELIHOODS_FILE: "FILE",
+    Kind.NAMES_FILE: "FILE",
     Kind.CONTAMINANT: "FILE|bwsn",
 }
 _LARGEST = {Kind.TIME: MAX_DURATION, Kind.COST: MAX_PRICE, Kind.COUNT: _LARGEST_COUNT, Kind.SHARE: 1.0}

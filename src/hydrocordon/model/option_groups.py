@@ -53,6 +53,12 @@ def _check_node_values(values: Mapping[str, float]) -> str:
     return f"needs a number of 0 or more for each node, but {', '.join(wrong)}." if wrong else ""
 
 
+def _check_names(names: object) -> str:
+    if isinstance(names, Mapping) and all(isinstance(name, str) for name in names.values()):
+        return ""
+    return 'needs a text for each id, such as {"J1": "Mill Lane"}. read_names reads them from a file.'
+
+
 def _check_currency(sign: object) -> str:
     if isinstance(sign, str) and len(sign) <= _LONGEST_CURRENCY and sign.isprintable():
         return ""
@@ -271,6 +277,13 @@ class SiteOptions:
         default_text="that of the budget and the prices",
         check=_check_currency,
         placeholder="SIGN",
+        compare=False,
+    )
+    names: Mapping[str, str] | None = declare(  # by id, or by node:ID or link:ID where an id is both
+        Kind.NAMES_FILE,
+        "A table of id and name, such as a street, to show beside each id.",
+        default_text="the column name of --sites and --weights",
+        check=_check_names,
         compare=False,
     )
 

@@ -1,6 +1,6 @@
 """What the user asks for, in ids and seconds, before it meets a network."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -71,6 +71,8 @@ def _own_copy(kind: Kind, value: Any) -> Any:
         return split_ids(value)
     if kind in (Kind.WEIGHTS_FILE, Kind.LIKELIHOODS_FILE):
         return {str(node): float(number) for node, number in value.items()}
+    if kind is Kind.NAMES_FILE and isinstance(value, Mapping):
+        return {str(place): name for place, name in value.items()}
     if kind is Kind.FACTORS:
         return tuple(dict.fromkeys(map(float, value)))
     if kind is Kind.PRICE_BANDS:

@@ -14,6 +14,7 @@ from hydrocordon.basics.limits import DAY, MAX_EVENTS, MAX_STARTS
 from hydrocordon.basics.money import allowance, total
 from hydrocordon.basics.phrases import count, listing
 from hydrocordon.model.contaminant import BWSN, Dose, as_contaminant, dose_of
+from hydrocordon.model.names import check_names
 from hydrocordon.model.network import JUNCTION, Network
 from hydrocordon.model.prices import Devices, Prices, find_hand_valves, price_sites
 from hydrocordon.model.problem import Ids, Problem, idle_options, is_dosed, with_defaults
@@ -119,6 +120,7 @@ def make_study(network: Network, problem: Problem) -> Study:
     sensors, valves = price_sites(network, problem, faults, notices)
     hand_valves = find_hand_valves(network, problem, faults)
     _check_event_count(problem, len(sources), faults)
+    check_names(network, problem.names, faults, notices)
     raise_faults(faults)
     return Study(
         network=network,

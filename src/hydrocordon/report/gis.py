@@ -4,14 +4,17 @@ import json
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 
 from hydrocordon.basics.arrays import Floats
 from hydrocordon.basics.errors import InputError, needs_extra
 from hydrocordon.model.design import Design
+from hydrocordon.model.names import PlaceNames
 from hydrocordon.model.network import Network
 from hydrocordon.model.study import Study
 from hydrocordon.report import layout, tables
+from hydrocordon.report.naming import with_name_columns
 from hydrocordon.report.sheet import Sheet
 
 Transform = Callable[[Floats], Floats]  # of an array of (x, y) points
@@ -53,14 +56,16 @@ def geojson_layers(study: Study, design: Design, crs: str | None) -> dict[str, s
     """The text of a design's layers, by file name. Without a `crs` they keep the model's own coordinates."""
     network = study.network
     transform = None if crs is None else to_wgs84(network, crs)
+    names = PlaceNames(design.settings.names)
     layers = {
-        "sensors": _points(network, tables.sensor_sheet(study, design)),
-        "valves": _lines(network, tables.valve_sheet(study, design)),
-        "sources": _points(network, tables.source_sheet(design)),
-        "unavoidable": _points(network, tables.unavoidable_sheet(design)),
+        "sensors": _points(network, with_name_columns(tables.sensor_sheet(study, design), names)),
+        "valves": _lines(network, with_name_columns(tables.valve_sheet(study, design), names)),
+        "sources": _points(network, with_name_columns(tables.source_sheet(design), names)),
+        "unavoidable": _points(network, with_name_columns(tables.unavoidable_sheet(design), names)),
         "cordons": _cordons(network, design),
     }
-    return {f"{name}.geojson": _collection(name, features, transform) for name, features in layers.items()}
+    files = {f"{name}.geojson": _collection(name, features, transform) for name, features in layers.items()}
+    return files | {"warnings.geojson": _warning_layer(network, design, names, transform)}
 
 
 def point_layer(network: Network, name: str, sheet: Sheet, crs: str | None) -> str:
@@ -121,12 +126,41 @@ def _cordons(network: Network, design: Design) -> list[_Feature]:
     return features
 
 
-def _collection(name: str, features: list[_Feature], transform: Transform | None) -> str:
+def _warning_layer(network: Network, design: Design, names: PlaceNames, transform: Transform | None) -> str:
+    """For each alarm and each kind of warning, the consumers' points. An outline would take in others' customers."""
+    xy = network.xy.copy()
+    is_placed = np.isfinite(xy).all(axis=1)
+    if transform:
+        xy[is_placed] = transform(xy[is_placed])
+        is_placed = np.isfinite(xy).all(axis=1)
+    point_of = dict(zip(network.node_names(np.flatnonzero(is_placed)), xy[is_placed].tolist(), strict=True))
+    features = []
+    for row in design.playbook:
+        warned = {"do not drink": tables.told_not_to_drink(row), "cut off": row.cut_off, "runs short": row.runs_short}
+        for warning, consumers in warned.items():
+            if not consumers:
+                continue
+            points = [point_of[consumer] for consumer in consumers if consumer in point_of]
+            properties = {"alarm": row.sensor, "warning": warning, "consumers": len(consumers), "placed": len(points)}
+            if names:
+                properties["alarm_name"] = names.of_nodes.get(row.sensor)
+            geometry = {"type": "MultiPoint", "coordinates": points} if points else None
+            features.append({"type": "Feature", "geometry": geometry, "properties": properties})
+    # It can hold a million points, which the standard library takes seconds to write.
+    return msgspec.json.encode(_empty_layer("warnings", transform) | {"features": features}).decode() + "\n"
+
+
+def _empty_layer(name: str, transform: Transform | None) -> dict[str, Any]:
     layer: dict[str, Any] = {"type": "FeatureCollection", "name": name}
     if transform is None:
         layer["name"] = f"{name} (local coordinates)"
         layer["description"] = "Local coordinates of the model, not longitude and latitude. Use --crs for WGS84."
         layer["crs"] = {"type": "name", "properties": {"name": _LOCAL}}
+    return layer
+
+
+def _collection(name: str, features: list[_Feature], transform: Transform | None) -> str:
+    layer = _empty_layer(name, transform)
     layer["features"] = [
         {"type": "Feature", "geometry": _geometry(feature, transform), "properties": feature.properties}
         for feature in features

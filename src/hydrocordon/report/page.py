@@ -1,29 +1,35 @@
 """report.html: one file that works offline and sends nothing anywhere."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache, partial
 from importlib.resources import files
 from typing import Any, NamedTuple
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from hydrocordon.basics import phrases
 from hydrocordon.basics.version import __version__
-from hydrocordon.model.design import Alarm, Design, Frontier, SourceResult, repeated_consumers
+from hydrocordon.model.design import Alarm, Design, Frontier, SourceResult, repeated_consumers, row_area
+from hydrocordon.model.names import PlaceNames
 from hydrocordon.model.network import Network
 from hydrocordon.model.study import Study
-from hydrocordon.report import curve, layout, tables
+from hydrocordon.report import curve, layout, phases, purchases, tables
+from hydrocordon.report.naming import labeller
 from hydrocordon.report.races import RaceAnimations
-from hydrocordon.report.sheet import Sheet, show
+from hydrocordon.report.sheet import Cell, Sheet, show
+from hydrocordon.wording import frontier as frontier_words
 from hydrocordon.wording import replay, verdict_of
 from hydrocordon.wording.contaminant import UNITS
 from hydrocordon.wording.supply import percent
 from hydrocordon.wording.verdict import ASSUMED, WORST
 
 _GRID = 200_000  # steps across the map: finer than any screen at the deepest useful zoom
+_HYPHENATED = re.compile(r"(?<!\S)\S{1,12}-\S{1,12}(?!\S)")
 
 
 class _ShownSupply(NamedTuple):
@@ -35,7 +41,7 @@ class _ShownSupply(NamedTuple):
 def render_page(study: Study, result: Design | Frontier, races: RaceAnimations) -> str:
     """The page of a design, or of all the designs of a frontier."""
     designs = result.points if isinstance(result, Frontier) else (result,)
-    shown = result.knee if isinstance(result, Frontier) else 0
+    shown = result.shown if isinstance(result, Frontier) else 0
     data = network_data(study) | {"spreads": races.spreads, "shown": shown, "hops": verdict_of(designs[0]).counts_hops}
     supplies: dict[_ShownSupply, int] = {}
     data["designs"] = [
@@ -55,30 +61,65 @@ def render_page(study: Study, result: Design | Frontier, races: RaceAnimations) 
         titles={"worst": WORST, "assumed": ASSUMED},
         replay=replay,
         playbook_sheet=_playbook_sheet,
+        plan=phases.phases_of(study, result) if isinstance(result, Frontier) and result.phases else [],
+        shown_phases=phases.shown_phases,
+        frontier_words=frontier_words,
+        purchases=purchases,
     )
 
 
-def render(template: str, scripts: Sequence[str], study: Study, data: dict[str, Any], **names: object) -> str:
+def render(template: str, scripts: Sequence[str], study: Study, data: dict[str, Any], **values: object) -> str:
     """Fill a template, with its scripts, its style and their `data` inside the page."""
-    network = study.network
-    loader = PackageLoader("hydrocordon.report", "assets")
-    environment = Environment(
-        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    return environment.get_template(template).render(
-        network=network,
-        study=study,
-        own_coordinates=layout.has_coordinates(network),
-        placed=int(np.isnan(network.xy[:, 0]).sum()),
-        phrases=phrases,
-        tables=tables,
-        show=show,
-        version=__version__,
+    return _fill(
+        template,
+        study,
         style=_asset("report.css"),
         script=Markup("").join(map(_asset, scripts)),
         # No id can end the script element or open a comment, because no "<" is left in the data.
         data=Markup(json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")),
-        **names,
+        **values,
+    )
+
+
+def render_for_paper(template: str, study: Study, **values: object) -> str:
+    """Fill the template of a page that is made to be printed, and has no script."""
+    return _fill(template, study, style=_asset("paper.css"), **values)
+
+
+@cache
+def _environment() -> Environment:
+    loader = PackageLoader("hydrocordon.report", "assets")
+    environment = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["unbroken"] = _unbroken
+    return environment
+
+
+def _unbroken(text: str) -> Markup:
+    """The text as markup in which no line ends inside an id such as P-282, which could be misread."""
+    return Markup(_HYPHENATED.sub(r'<span class="id">\g<0></span>', str(escape(text))))
+
+
+def _fill(template: str, study: Study, **values: object) -> str:
+    network = study.network
+    names = PlaceNames(study.settings.names)
+    return (
+        _environment()
+        .get_template(template)
+        .render(
+            network=network,
+            study=study,
+            own_coordinates=layout.has_coordinates(network),
+            placed=int(np.isnan(network.xy[:, 0]).sum()),
+            phrases=phrases,
+            tables=tables,
+            show=show,
+            names=names,
+            labeller=partial(labeller, names),
+            version=__version__,
+            **values,
+        )
     )
 
 
@@ -97,10 +138,13 @@ def network_data(study: Study) -> dict[str, Any]:
         steps = np.clip((np.array(points) - corner) * (_GRID / size), -9 * _GRID, 9 * _GRID)
         return steps.round().astype(int).ravel().tolist()
 
+    names = PlaceNames(study.settings.names)
     routes = {link: layout.route(network, xy, link)[1:-1] for link in network.bends}
     return {
         "nodeIds": network.node_ids,
         "linkIds": network.link_ids,
+        "nodeLabels": {at: names.node(node) for at, node in enumerate(network.node_ids) if node in names.of_nodes},
+        "linkLabels": {at: names.link(link) for at, link in enumerate(network.link_ids) if link in names.of_links},
         "xy": on_grid(xy),
         "nodeKind": network.node_kind.tolist(),
         "linkKind": network.link_kind.tolist(),
@@ -136,6 +180,7 @@ def _design_data(
             "sensor": network.node_index[row.sensor],
             "valves": links(row.valves),
             "sources": nodes(row.sources),
+            "area": sorted(row_area(design, row)),
             "warn": nodes(row.warn),
             "expected": nodes(row.expected),
             "confirmedBy": nodes(row.confirmed_by),
@@ -210,13 +255,13 @@ def _playbook_sheet(design: Design) -> Sheet:
     return Sheet(sheet.title, (*sheet.columns, "unserved", "holds_out", "consumers_short"), rows)
 
 
-def _supply_cells(row: Alarm) -> tuple[str, str, str]:
+def _supply_cells(row: Alarm) -> tuple[Cell, Cell, Cell]:
     if row.unserved is None:
         word = "unknown" if row.supply_note else "not checked"
         return word, word, word
     if row.holds_out is None:
         return percent(row.unserved), "all day", "none"
-    return percent(row.unserved), phrases.duration(row.holds_out), phrases.listing(row.runs_short, 3)
+    return percent(row.unserved), phrases.duration(row.holds_out), tuple(row.runs_short)
 
 
 def _rounded(seconds: float | None) -> int | None:

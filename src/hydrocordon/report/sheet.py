@@ -49,6 +49,11 @@ class Sheet:
         empty = [name for at, name in enumerate(self.columns) if all(row[at] in (None, "") for row in self.rows)]
         return self.dropping(*names, *empty)
 
+    def adding(self, column: str, cells: Sequence[Cell]) -> "Sheet":
+        """The table with one more column at its end."""
+        rows = [(*row, cell) for row, cell in zip(self.rows, cells, strict=True)]
+        return Sheet(self.title, (*self.columns, column), rows)
+
     def rewording(self, column: str, reword: Callable[[Cell], Cell]) -> "Sheet":
         """The table with each cell of one column changed, if it has that column."""
         if column not in self.columns:
@@ -57,13 +62,14 @@ class Sheet:
         return replace(self, rows=[(*row[:at], reword(row[at]), *row[at + 1 :]) for row in self.rows])
 
 
-def show(cell: Cell, most: int) -> str:
-    """A cell as text, with at most so many of its ids."""
+def show(cell: Cell, most: int, label: Callable[[str], str] = str, whole_in: str = "") -> str:
+    """A cell as text, with at most so many of its ids, each as `label` has it. `whole_in` is the file with them all."""
     if cell is None:
         return "-"
     if isinstance(cell, tuple):
-        return listing(cell, most) or "none"
-    return cell if isinstance(cell, str) else amount(cell)
+        text = listing([*map(label, cell[:most]), *cell[most:]], most) or "none"
+        return f"{text} in {whole_in}" if whole_in and len(cell) > most else text
+    return label(cell) if isinstance(cell, str) else amount(cell)
 
 
 def _heading(name: str) -> str:

@@ -16,9 +16,11 @@ from hydrocordon.model.design import (
     repeated_consumers,
     repeated_fallbacks,
 )
+from hydrocordon.model.names import PlaceNames
 from hydrocordon.model.network import LINK_KINDS, NODE_KINDS, Network
 from hydrocordon.model.replay import EventResult
 from hydrocordon.model.study import Study
+from hydrocordon.report import purchases
 from hydrocordon.report.sheet import Cell, Sheet
 from hydrocordon.wording import verdict_of
 from hydrocordon.wording.verdict import Verdict
@@ -52,8 +54,26 @@ def _place(network: Network, *nodes: int) -> tuple[float | None, float | None]:
     return float(middle[0]), float(middle[1])
 
 
+def _with_purchases(sheet: Sheet, verdict: Verdict, in_words: bool = False) -> Sheet:
+    """A table of sensors or of valves, with what each adds if the design says so."""
+    if not verdict.design.purchases:
+        return sheet
+    bought = purchases.purchases_of(verdict.design, sheet.columns[0], [row[0] for row in sheet.rows])
+    extend = purchases.with_worth_in_words if in_words else purchases.with_worth
+    return extend(sheet, bought, verdict)
+
+
 def sensor_sheet(study: Study, design: Design) -> Sheet:
     """The bill of sensors."""
+    return _with_purchases(_sensors(study, design), verdict_of(design))
+
+
+def shown_sensors(study: Study, design: Design) -> Sheet:
+    """The same for a reader."""
+    return _with_purchases(_sensors(study, design), verdict_of(design, study), in_words=True).without(*clutter(study))
+
+
+def _sensors(study: Study, design: Design) -> Sheet:
     network = study.network
     rows = []
     for alarm in design.playbook:
@@ -99,13 +119,18 @@ def _rounded_share(part: float | None) -> float | None:
 
 def shown_valves(study: Study, design: Design) -> Sheet:
     """The bill of valves for a reader, with what each exposes if it sticks in people or as a percentage."""
-    headcount = verdict_of(design, study).headcount
-    sheet = valve_sheet(study, design).without(*clutter(study))
+    verdict = verdict_of(design, study)
+    headcount = verdict.headcount
+    sheet = _with_purchases(_valves(study, design), verdict, in_words=True).without(*clutter(study))
     return sheet.rewording("if_stuck", lambda part: headcount.part(part) if isinstance(part, float) else part)
 
 
 def valve_sheet(study: Study, design: Design) -> Sheet:
     """The bill of valves."""
+    return _with_purchases(_valves(study, design), verdict_of(design))
+
+
+def _valves(study: Study, design: Design) -> Sheet:
     network = study.network
     alarms = defaultdict(list)
     for alarm in design.playbook:
@@ -208,6 +233,11 @@ def _holds_out(row: Alarm) -> Cell:
     return "all day" if row.holds_out is None and row.unserved is not None else _minutes(row.holds_out)
 
 
+def told_not_to_drink(row: Alarm) -> tuple[str, ...]:
+    """The consumers who are sealed in by a row, and those whom its notice warns."""
+    return tuple(dict.fromkeys([*row.inside, *row.warn])) if row.warn else row.inside
+
+
 def playbook_sheet(design: Design) -> Sheet:
     """What to do on each alarm, and what that costs in supply."""
     repeats = {sensor: f"as for alarm {first}" for sensor, first in repeated_consumers(design.playbook).items()}
@@ -267,7 +297,11 @@ def installed_sheet(design: Design) -> Sheet:
     """A file for --sites, in which the design's devices are there already."""
     rows = [("sensor", sensor, "existing") for sensor in design.sensors]
     rows += [("valve", valve, "existing") for valve in design.valves]
-    return Sheet("", ("type", "id", "status"), rows)
+    sheet = Sheet("", ("type", "id", "status"), rows)
+    names = PlaceNames(design.settings.names)
+    if not names or not rows:
+        return sheet
+    return sheet.adding("name", [*map(names.of_nodes.get, design.sensors), *map(names.of_links.get, design.valves)])
 
 
 def frontier_sheet(frontier: Frontier) -> Sheet:
@@ -302,7 +336,9 @@ def shown_frontier(frontier: Frontier, study: Study) -> Sheet:
     verdict = verdict_of(frontier.points[0], study)
     sheet = frontier_sheet(frontier)
     sheet = sheet.rewording("cost", lambda cost: verdict.money(cost) if isinstance(cost, float) else cost)
-    sheet = sheet.rewording("knee", lambda mark: "best value" if mark else "")
+    at = sheet.columns.index("knee")
+    marked = [(*row[:at], _mark(frontier, position), *row[at + 1 :]) for position, row in enumerate(sheet.rows)]
+    sheet = replace(sheet, rows=marked)
     sheet = sheet.rewording("status", lambda status: "proved optimal" if status == "optimal" else "")
     if not study.people or study.settings.measure:
         return sheet
@@ -310,6 +346,11 @@ def shown_frontier(frontier: Frontier, study: Study) -> Sheet:
     at = sheet.columns.index("risk_percent")
     rows = [(*row[:at], people, *row[at:]) for row, people in zip(sheet.rows, at_risk, strict=True)]
     return Sheet(sheet.title, (*sheet.columns[:at], "people_at_risk", *sheet.columns[at:]), rows)
+
+
+def _mark(frontier: Frontier, position: int) -> str:
+    marks = {"your budget": frontier.answer, "best value": frontier.knee}
+    return ", ".join(mark for mark, marked in marks.items() if marked == position)
 
 
 def replay_sheet(results: Sequence[EventResult]) -> Sheet:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from hydrocordon.basics.phrases import count, duration, listing, share
+from hydrocordon.basics.phrases import count, duration, share
 from hydrocordon.model.design import Design
 from hydrocordon.model.loading import DESIGN_DRAWS
+from hydrocordon.model.names import PlaceNames
 from hydrocordon.model.problem import Problem
 from hydrocordon.model.question import Timing
 from hydrocordon.model.study import Study
@@ -30,9 +31,10 @@ def entry_points(design: Design, study: Study | None) -> Point:
     names: Sequence[str] = [source.id for source in design.sources]
     if not names and study:
         names = study.network.node_names(study.sources)
-    text = (
-        f"Contaminant enters at one of: {listing(names or design.settings.vulnerable or ['reservoirs', 'tanks'], 5)}."
-    )
+    places = names or design.settings.vulnerable or ["reservoirs", "tanks"]
+    place_names = PlaceNames(design.settings.names)
+    most = 2 if place_names else 5  # names are long
+    text = f"Contaminant enters at one of: {place_names.nodes(places, most)}."
     return Point("Entry points", sentences(text, BY_LIKELIHOOD if design.settings.likelihoods else ""))
 
 
@@ -104,6 +106,7 @@ def requirements(design: Design, supply_exception: str) -> Point:
 
 def _requirements(design: Design, supply_exception: str) -> Iterator[str]:
     settings = design.settings
+    names = PlaceNames(settings.names)
     limits = []
     if settings.budget is not None:
         limits.append(f"a cost of {money(settings.budget, settings.currency)}")
@@ -114,9 +117,12 @@ def _requirements(design: Design, supply_exception: str) -> Iterator[str]:
         yield f"At most {' and '.join(limits)}."
     if settings.sensors is not None:
         yield "The sensors were given; only the valves were chosen."
-    for kind, sites in (("Sensors", settings.sensor_sites), ("Valves", settings.valve_sites)):
+    for kind, sites, listed in (
+        ("Sensors", settings.sensor_sites, names.nodes),
+        ("Valves", settings.valve_sites, names.links),
+    ):
         if sites is not None:
-            yield f"{kind} may go only at: {listing(site.removeprefix('id:') for site in sites) or 'none'}."
+            yield f"{kind} may go only at: {listed(site.removeprefix('id:') for site in sites) or 'none'}."
     if settings.redundancy > 1:
         yield f"Any {count(settings.redundancy - 1, 'sensor')} may fail."
     if settings.valve_redundancy > 1:
@@ -126,6 +132,6 @@ def _requirements(design: Design, supply_exception: str) -> Iterator[str]:
     if settings.max_unserved is not None:
         yield f"An alarm may lose {share(settings.max_unserved)} of a day's water{supply_exception}."
     if design.critical:
-        yield f"These must keep their water: {listing(consumer.id for consumer in design.critical)}."
+        yield f"These must keep their water: {names.nodes(consumer.id for consumer in design.critical)}."
     if design.observations:
         yield f"It also holds for {count(len(design.observations), 'event')} as EPANET carried them."

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from hydrocordon.basics.phrases import count
-from hydrocordon.wording.points import Tile
+from hydrocordon.wording.points import Standing, Tile, people
 from hydrocordon.wording.verdict import Verdict
 
 
@@ -30,6 +30,24 @@ class ContainmentVerdict(Verdict):
         events = "every event that can be detected" if design.undetectable else "every event"
         entries = count(len(design.sources), "entry point")
         return f"{whom}. In the model, {events} at {entries} is sealed in before it reaches them."
+
+    def standing_today(self) -> Standing:
+        return Standing() if self.existing else Standing(protected="no devices")
+
+    def standing(self) -> Standing:
+        lost = self.headcount.share_of(self.design.unavoidable)
+        if lost is None or not self.is_sound:
+            return Standing()
+        if not self.headcount.people:
+            # Rounded down, or a few consumers at risk would be told as 100% protected.
+            return Standing(protected=self.headcount.bound(1 - lost), at_risk=self.risk_amount(lost))
+        protected, everyone, _ = self._counts()
+        return Standing(protected=people(protected), at_risk=people(everyone - protected))
+
+    def standing_terms(self) -> str:
+        shares = "" if self.headcount.people else f" Shares are of {self.headcount.whole}."
+        events = "every event that can be detected" if self.design.undetectable else "every event"
+        return f"Protected: in the model, {events} is sealed in before it reaches them.{shares}"
 
     def _counts(self) -> tuple[int, int, str]:
         """How many are protected, of how many, and what is counted."""

@@ -30,6 +30,14 @@ class Tile(NamedTuple):
     is_warning: bool = False
 
 
+class Standing(NamedTuple):
+    """Whom some devices protect, as a board is told. What was not worked out is None."""
+
+    protected: str | None = None
+    at_risk: str | None = None
+    gain: str | None = None  # on today, if there are devices today
+
+
 class Headcount:
     """Tells of consumers in people where populations are known, and elsewhere in shares."""
 

@@ -16,6 +16,8 @@ _STATISTICS = {"mean": "on average", "worst": "in the worst event", "cvar": "on 
 class SensorsVerdict(BudgetVerdict):
     """Of the sensors that leave the least harm for the money."""
 
+    standing_columns = ("harm_avoided", "harm_left")
+
     def __init__(self, design: Design, study: Study | None, question: SensorsAlone) -> None:
         super().__init__(design, study)
         self.question = question
@@ -30,21 +32,31 @@ class SensorsVerdict(BudgetVerdict):
 
     def own_tiles(self) -> Iterator[Tile]:
         name = MEASURE_NAMES[self.question.measure]
-        yield Tile(self.risk_text(known(self.design.risk)), f"{name}, down from {self._baseline()}")
+        when = " today" if self.is_against_today else ""
+        yield Tile(self.risk_text(known(self.design.risk)), f"{name}, down from {self._before()}{when}")
+
+    def risk_amount(self, risk: float) -> str:
+        return self.risk_text(risk)
+
+    def standing_terms(self) -> str:
+        statistic = _STATISTICS[self.question.statistic]
+        about = " The figures for today and for no sensors are estimates." if self.design.sample else ""
+        return f"Harm: {MEASURE_NAMES[self.question.measure]}, {statistic}. Avoided: against no sensors at all.{about}"
 
     def protection(self) -> str:
         design, timing = self.design, self.timing
         events = len(design.sources) * timing.starts * len(timing.loadings)
+        when = "today" if self.is_against_today else "with no sensors"
         seen = events - sum(source.undetected for source in design.sources)
         return (
             f"{self.risk_name}, {_STATISTICS[self.question.statistic]}: {self.risk_text(known(design.risk))}, against "
-            f"{self._baseline()} with no sensors. They detect {seen:,} of {count(events, 'event')}. Nothing is sealed "
+            f"{self._before()} {when}. They detect {seen:,} of {count(events, 'event')}. Nothing is sealed "
             f"in: harm counts until nobody drinks, {duration(self.question.notice)} after the alarm."
         )
 
     def worst_source(self, source: SourceResult) -> str:
         harm = self.risk_text(known(source.risk))
-        return f"Events at {source.id} do most harm. {self.risk_name}, on average: {harm}."
+        return f"Events at {self.names.node(source.id)} do most harm. {self.risk_name}, on average: {harm}."
 
     def optimality(self) -> str:
         design, sample = self.design, self.design.sample
@@ -65,6 +77,6 @@ class SensorsVerdict(BudgetVerdict):
         best = self.risk_text(rounded_down(bound, 4))
         return f"No plan{self.among()} can do better than {best}; this one gives {self.risk_text(risk)}."
 
-    def _baseline(self) -> str:
-        harm = self.risk_text(known(self.design.baseline_risk))
+    def _before(self) -> str:
+        harm = self.risk_text(known(self.risk_before))
         return f"about {harm}" if self.design.sample else harm

@@ -5,8 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from html import escape
 
-from hydrocordon.basics.phrases import count, duration, listing, share
+from hydrocordon.basics.phrases import count, duration, share
 from hydrocordon.model.design import RULES, Design, known
+from hydrocordon.model.names import PlaceNames
 from hydrocordon.model.problem import is_dosed
 from hydrocordon.model.question import question_of, timing_of
 from hydrocordon.model.study import Study
@@ -23,7 +24,7 @@ from hydrocordon.wording.assumptions import (
     starts_and_demand,
 )
 from hydrocordon.wording.contaminant import capitalised, contaminant_terms
-from hydrocordon.wording.points import Headcount, Point, Tile, money, sentences
+from hydrocordon.wording.points import Headcount, Point, Standing, Tile, money, sentences
 from hydrocordon.wording.replay import failures, order_of, replay_findings, replay_verdict
 from hydrocordon.wording.supply import critical_point, supply_points, supply_tiles
 
@@ -48,14 +49,17 @@ class Verdict(ABC):
     counts_hops = False  # whether its times are hops
     risk_name = "Risk"
     risk_unit = "percent"
+    standing_columns = ("protected", "at_risk")
 
     def __init__(self, design: Design, study: Study | None) -> None:
         self.design = design
         self._study = study
         self.settings = design.settings
+        self.names = PlaceNames(design.settings.names)
         self.timing = timing_of(design.settings)
         self.headcount = Headcount(design, study)
         self.protected = design.consumers - len(design.unavoidable)
+        self.existing = len(design.sensors) + len(design.valves) - len(self.new("sensor")) - len(self.new("valve"))
         self.is_sound = design.status != "infeasible" and (design.replay is None or design.replay.holds)
 
     def headline(self) -> str:
@@ -63,8 +67,8 @@ class Verdict(ABC):
         design = self.design
         if design.cost is None:
             return "No design meets these requirements."
-        sensors = self._new("sensor")
-        valves = self._new("valve")
+        sensors = self.new("sensor")
+        valves = self.new("valve")
         devices = count(len(sensors), "sensor")
         if not self.only_warns:
             devices += f" and {count(len(valves), 'valve')}"
@@ -73,9 +77,8 @@ class Verdict(ABC):
             return f"Not safe: {devices}, {cost}, do not meet the requirements."
         if not self.is_sound:
             return f"Not shown to be safe: {devices}, {cost}, failed the replay."
-        existing = len(design.sensors) + len(design.valves) - len(sensors) - len(valves)
-        if existing:
-            devices += f", beside {count(existing, 'existing device')}"
+        if self.existing:
+            devices += f", beside {count(self.existing, 'existing device')}"
         return f"Install {devices}, {cost}."
 
     def tiles(self) -> Iterator[Tile]:
@@ -99,12 +102,12 @@ class Verdict(ABC):
         if design.status != "infeasible":
             points += [
                 Point("Protects", self.protection()),
-                Point("Sensors at", listing(self._new("sensor"), 12)),
-                Point("Valves on", listing(self._new("valve"), 20)),
+                Point("Sensors at", self.names.nodes(self.new("sensor"), 12)),
+                Point("Valves on", self.names.links(self.new("valve"), 20)),
                 Point("Is it the best?", self.optimality()),
             ]
         if design.cost is not None and (design.replay or not self.only_warns):
-            points.append(Point("Replay", replay_verdict(design.replay)))
+            points.append(Point("Replay", replay_verdict(design.replay, self.names)))
         return _said([*points, *self._reasons()])
 
     def worst(self) -> list[Point]:
@@ -119,12 +122,16 @@ class Verdict(ABC):
         return _said(
             [
                 entry_points(design, self._study),
-                populations(design, self._study),
+                self.populations(),
                 *self.terms(),
                 prices(self.settings),
                 requirements(design, self.supply_exception),
             ]
         )
+
+    def populations(self) -> Point:
+        """How far the figures of people are estimates."""
+        return populations(self.design, self._study)
 
     def limits(self) -> list[str]:
         """What the model leaves out."""
@@ -166,12 +173,28 @@ class Verdict(ABC):
         """A risk with its unit."""
         return share(risk)
 
+    def risk_amount(self, risk: float) -> str:
+        """A risk in people where they are known, and otherwise with its unit."""
+        return self.headcount.part(risk) if self.headcount.people else self.risk_text(risk)
+
+    def standing_today(self) -> Standing:
+        """How things stand before anything is bought."""
+        return Standing()
+
+    def standing(self) -> Standing:
+        """How things stand with the devices."""
+        return Standing()
+
+    def standing_terms(self) -> str:
+        """What the figures of a standing count."""
+        return ""
+
     def exposure(self) -> Iterator[Point]:
         """Whom contaminant can still reach."""
         unavoidable = self.design.unavoidable
         if unavoidable and self.protected and not self.only_warns:
             whom = self.headcount.consumers(unavoidable)
-            text = f"No plan{self.among()} could protect {whom} from every event: {listing(unavoidable, 15)}."
+            text = f"No plan{self.among()} could protect {whom} from every event: {self.names.nodes(unavoidable, 15)}."
             yield Point("Not protected", text)
 
     def blind_spots(self) -> Point:
@@ -179,7 +202,7 @@ class Verdict(ABC):
         unseen = self.design.undetectable
         if not unseen:
             return Point("Blind spots", "None: every event raises an alarm.")
-        sources = listing(dict.fromkeys(events.source for events in unseen))
+        sources = self.names.nodes(dict.fromkeys(events.source for events in unseen))
         seconds = sum(last - first + 1 for events in unseen for first, last in events.spans)
         if seconds:
             which = f"Events at {sources}, for {duration(seconds)} of start times in all,"
@@ -187,6 +210,24 @@ class Verdict(ABC):
             which = f"{count(sum(len(events.starts) for events in unseen), 'event')} at {sources}"
         text = f"{which} would pass too few permitted sensor sites to raise an alarm."
         return Point("Blind spots", sentences(text, self.stray_alarms()))
+
+    def blind_entry_points(self) -> list[str]:
+        """The entry points of which some event raises no alarm."""
+        return list(dict.fromkeys(events.source for events in self.design.undetectable))
+
+    def brief_blind_spots(self) -> Point:
+        """The blind spots as a count, for a page that has no room for lists."""
+        blind = self.blind_entry_points()
+        if not blind or self.counts_hops:
+            return self.blind_spots()
+        entries = f"{len(blind):,} of {count(len(self.design.sources), 'entry point')}"
+        return Point("Blind spots", f"At {entries}, some events raise no alarm. No promise holds for those.")
+
+    def brief_exposure(self) -> Iterator[Point]:
+        """Whom contaminant can still reach, likewise."""
+        if self.design.unavoidable and not self.only_warns:
+            whom = self.headcount.consumers(self.design.unavoidable)
+            yield Point("Not protected", f"No plan{self.among()} could protect {whom} from every event.")
 
     def stray_alarms(self) -> str:
         """One sensor may see what too few do, or what a cautiously timed concentration does not show."""
@@ -197,7 +238,7 @@ class Verdict(ABC):
         if not sensors:
             return ""
         return (
-            f"Nobody is promised protection from them: they can still set off {listing(sensors)}, and the valves "
+            f"Nobody is promised protection from them: they can still set off {self.names.nodes(sensors)}, and the valves "
             "that then shut may send them to any consumer."
         )
 
@@ -215,7 +256,7 @@ class Verdict(ABC):
                 scales.add(replay.stress.demand_scale)
             cure = self.stress_cure(",".join(f"{scale:g}" for scale in sorted(scales)))
             compared = self.design.baseline_risk is not None and not self.settings.measure
-            points += [*failures(replay), *replay_findings(replay, cure, compared=compared)]
+            points += [*failures(replay, self.names), *replay_findings(replay, self.names, cure, compared=compared)]
         return _said([*points, self._order_of_valves()])
 
     def stress_cure(self, scales: str) -> str:
@@ -280,7 +321,8 @@ class Verdict(ABC):
         label = "of the best plan for the sampled events" if design.bound is None else "of the best possible plan"
         return Tile(f"Within {math.ceil(round(100 * design.gap, 6))}%", label, design.gap > _WIDE_GAP)
 
-    def _new(self, kind: str) -> list[str]:
+    def new(self, kind: str) -> list[str]:
+        """The sensors or the valves that have to be bought."""
         existing = {site.id for site in self.settings.sites if site.kind == kind and site.status == "existing"}
         devices = self.design.sensors if kind == "sensor" else self.design.valves
         return [device for device in devices if device not in existing]
@@ -301,12 +343,13 @@ class Verdict(ABC):
             return Point("Stuck valve", "")
         valve = max(design.if_stuck, key=lambda name: design.if_stuck[name])
         exposed = design.if_stuck[valve]
-        worst = f"If {valve} stays open, which is the worst, an event can reach {self.headcount.part(exposed)}."
+        reach = self.headcount.part(exposed)
+        worst = f"If {self.names.link(valve)} stays open, which is the worst, an event can reach {reach}."
         if self.settings.valve_redundancy == 1:
             return Point("Stuck valve", worst if exposed else "No one valve would expose anyone.", self._fallbacks())
         if not design.single_barrier:
             return Point("Stuck valve", "Any one may stay open: every protected consumer has two barriers.")
-        whom = f"{self.headcount.consumers(design.single_barrier)}: {listing(design.single_barrier, 6)}"
+        whom = f"{self.headcount.consumers(design.single_barrier)}: {self.names.nodes(design.single_barrier, 6)}"
         return Point("Stuck valve", f"Any one may stay open, but only one barrier fits before {whom}. {worst}")
 
     def _fallbacks(self) -> str:
@@ -319,7 +362,9 @@ class Verdict(ABC):
     def _order_of_valves(self) -> Point:
         """What the replay found about shutting one valve ahead of the others."""
         rows = [row for row in self.design.playbook if row.together]
-        orders = [f"On an alarm at {row.sensor}, {order_of(row)}." for row in rows[:_MOST_ORDERS]]
+        orders = [
+            f"On an alarm at {self.names.node(row.sensor)}, {order_of(row, self.names)}." for row in rows[:_MOST_ORDERS]
+        ]
         if len(rows) > _MOST_ORDERS:
             orders.append(f"The playbook marks {count(len(rows) - _MOST_ORDERS, 'more row')}.")
         return Point("Valve order", sentences(*orders))

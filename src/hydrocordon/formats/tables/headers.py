@@ -127,7 +127,9 @@ AT_NODE = ColumnSpec(
 )
 AT_LINK = ColumnSpec(names="valve", keywords="valve pump", unless=_NOT_AN_ID)
 ANY_ID = ColumnSpec(
-    names="id ids name label site siteid muid", keywords="id name label site location asset", unless=_NOT_AN_ID
+    names="id ids name label site siteid muid",
+    keywords="id name label site location asset",
+    unless=f"{_NOT_AN_ID} other",
 )
 ROW_NUMBER = ColumnSpec(names="fid oid objectid gid ogcfid index row rowid no nr sno unnamed0", keywords="row objectid")
 # By kind of element: the columns whose headers say that they hold its ids.

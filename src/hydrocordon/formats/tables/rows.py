@@ -94,6 +94,11 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[str | float | None]]
     return "\ufeff" + out.getvalue()
 
 
+def csv_cells(cells: Sequence[str]) -> str:
+    """Part of a row, as `csv_text` writes it, for a table that repeats it too often to write it afresh."""
+    return csv_text((), [cells]).partition("\r\n")[2].removesuffix("\r\n")
+
+
 def _keep_as_text(cell: str | float | None) -> str | float | None:
     if isinstance(cell, str) and _NOT_KEPT_AS_TEXT.fullmatch(cell):
         return "'" + cell

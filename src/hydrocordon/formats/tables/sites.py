@@ -1,7 +1,7 @@
-"""The tables that describe a utility: sites, consumer weights and source likelihoods."""
+"""The tables that describe a utility: sites, names, consumer weights and source likelihoods."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from hydrocordon.basics.errors import raise_faults, suggest
@@ -9,6 +9,7 @@ from hydrocordon.formats.tables import quantities
 from hydrocordon.formats.tables.headers import ANY_ID, ID_COLUMNS, LINK, ColumnSpec
 from hydrocordon.formats.tables.ids import KnownIds, take_ids
 from hydrocordon.formats.tables.layout import read_table
+from hydrocordon.formats.tables.names import NAME, NamedRow, collect_names, take_names
 from hydrocordon.formats.tables.site_columns import NODE_AND_LINK_COLUMNS, take_site_columns
 from hydrocordon.formats.tables.table import InputTable
 from hydrocordon.formats.text import Text
@@ -20,6 +21,7 @@ _DEVICES = {
     **dict.fromkeys(("sensor", "node", "junction", "tank", "reservoir"), "sensor"),
     **dict.fromkeys(("valve", "link", "pipe", "pump"), "valve"),
 }
+_PLACES = {"sensor": "node", "valve": "link"}
 _NO_DEVICES = ["type", "id", "status"]  # all that installed.csv holds for a design without any
 _TYPE = ColumnSpec(names="type kind device element", keywords="type kind device", values=" ".join(_DEVICES))
 _STATUS = ColumnSpec(names="status state", keywords="status", values="existing required forbidden manual")
@@ -51,6 +53,7 @@ class SiteList(NamedTuple):
 
     sites: list[Site]
     currency: str = ""  # of its prices, if it names one
+    names: Mapping[str, str] = {}
 
 
 def parse_sites(sheets: Sequence[Text], network: Network, faults: list[str], notices: list[str]) -> SiteList:
@@ -66,10 +69,8 @@ def parse_sites(sheets: Sequence[Text], network: Network, faults: list[str], not
     table = read_table(sheets, [(ANY_ID, *NODE_AND_LINK_COLUMNS), (_COST, _STATUS)], "type,id,cost,status", either)
     cost_at = table.take("cost", _COST)
     status_at = table.take("status", _STATUS)
-    type_at = table.take("type", _TYPE)
-    if type_at is not None and not table.holds_a_value_of(_TYPE, type_at):  # the utility's own types, such as PVC
-        del table.used[type_at]
-        type_at = None
+    type_at = _take_types(table)
+    name_at = take_names(table, either)
     id_columns = take_site_columns(table, known["sensor"], known["valve"], either, has_types=type_at is not None)
     table.skip_comments_and_totals(lambda cells: any(cells[at] in either for at in id_columns.values()))
 
@@ -82,6 +83,7 @@ def parse_sites(sheets: Sequence[Text], network: Network, faults: list[str], not
 
     sites = []
     site_lines = []
+    named_rows = []
     rows = zip(table.rows, costs, table.cells(status_at), table.cells(type_at), strict=True)
     for (line, cells), cost, status_cell, type_cell in rows:
         named = {role: cells[at] for role, at in id_columns.items() if cells[at]}
@@ -92,12 +94,58 @@ def parse_sites(sheets: Sequence[Text], network: Network, faults: list[str], not
         status: Any = status_cell.lower() or None
         sites.append(Site(kind=device, id=site_id, cost=cost, status=status, origin=table.place(line)))
         site_lines.append((line, f"{device} {site_id}"))
+        if name_at is not None and device in _PLACES:
+            named_rows.append(NamedRow(line, _PLACES[device], site_id, cells[name_at]))
+    names = collect_names(table, named_rows, strict=False)
     table.note_repeats(site_lines, "count as one site")
     faults += table.fault_messages()
     notices += table.all_notices()
     for ids in known.values():
         notices += ids.notices(table.name)
-    return SiteList(sites, "" if cost_at is None else quantities.column_currency(table, cost_at))
+    return SiteList(sites, "" if cost_at is None else quantities.column_currency(table, cost_at), names)
+
+
+def parse_names(sheets: Sequence[Text], network: Network, notices: list[str]) -> dict[str, str]:
+    """Read a table of ids and their names, for `Problem.names`."""
+    known = {"sensor": KnownIds(network.node_index), "valve": KnownIds(network.link_index)}
+    either = KnownIds({*network.node_ids, *network.link_ids})
+    table = read_table(sheets, [(ANY_ID, *NODE_AND_LINK_COLUMNS), (NAME,)], "id,name", either)
+    name_at = table.take("name", NAME)
+    type_at = _take_types(table)
+    id_columns = take_site_columns(table, known["sensor"], known["valve"], either, has_types=type_at is not None)
+    if name_at is None or not id_columns:
+        raise table.header_error("one column must hold ids, and another their names. Call them id and name.")
+    table.skip_comments_and_totals(lambda cells: any(cells[at] in either for at in id_columns.values()))
+
+    named_rows = []
+    for (line, cells), type_cell in zip(table.rows, table.cells(type_at), strict=True):
+        ids = {role: cells[at] for role, at in id_columns.items() if cells[at]}
+        found = _device_and_id(table, line, ids, type_cell.lower(), network, known)
+        if found is None:
+            continue
+        device, place = found
+        if device not in _PLACES:
+            table.fault(line, f"the type {type_cell!r} is unknown. Write node or link.")
+        elif place not in known[device].ids:
+            hint = suggest(place, known[device].ids, len(table.faults))
+            table.fault(line, f"there is no {_PLACES[device]} {place!r}.{hint}")
+        else:
+            named_rows.append(NamedRow(line, _PLACES[device], place, cells[name_at]))
+    names = collect_names(table, named_rows, strict=True)
+    raise_faults(table.fault_messages())
+    notices += table.all_notices()
+    for known_ids in known.values():
+        notices += known_ids.notices(table.name)
+    return names
+
+
+def _take_types(table: InputTable) -> int | None:
+    """The column that says whether a row is about a node or a link, if there is one."""
+    at = table.take("type", _TYPE)
+    if at is not None and not table.holds_a_value_of(_TYPE, at):  # the utility's own types, such as PVC
+        del table.used[at]
+        return None
+    return at
 
 
 def _check_without_costs(table: InputTable, has_statuses: bool) -> None:
@@ -155,12 +203,18 @@ def _is_end_of_link(node_cell: str, link_cell: str, network: Network, known: dic
     return link is not None and node in (network.start[link], network.end[link])
 
 
-def parse_values(sheets: Sequence[Text], network: Network, column: str, notices: list[str]) -> dict[str, float]:
-    """Read a weight or a likelihood for each node in the file. A node's weights add up, as its connections do."""
+def parse_values(
+    sheets: Sequence[Text], network: Network, column: str, notices: list[str], names: dict[str, str] | None = None
+) -> dict[str, float]:
+    """Read a weight or a likelihood for each node in the file. A node's weights add up, as its connections do.
+
+    If `names` is given, those in the file's column `name` are added to it.
+    """
     known = KnownIds(network.node_index)
     value_column = _VALUE_COLUMNS[column]
     table = read_table(sheets, [(*ID_COLUMNS["node"], ANY_ID), (value_column,)], f"node,{column}", known)
     value_at = table.take(column, value_column)
+    name_at = None if names is None else take_names(table, known)
     node_at = take_ids(table, "node", known, ID_COLUMNS["node"], excluded=table.fitting(LINK))
     if value_at is None or node_at is None:
         raise table.header_error(
@@ -197,6 +251,9 @@ def parse_values(sheets: Sequence[Text], network: Network, column: str, notices:
             table.fault(line, f"{node!r} has another {column} on line {first_line[node]}. Keep one.")
     raise_faults(table.fault_messages())
 
+    if names is not None and name_at is not None:
+        rows = zip(table.lines(), nodes, table.cells(name_at), strict=True)
+        names |= collect_names(table, (NamedRow(line, "node", node, name) for line, node, name in rows), strict=False)
     outcome = "their weights were added up" if is_weight else "count once"
     table.note_repeats(zip(table.lines(), nodes, strict=True), outcome)
     notices += table.all_notices()

@@ -7,6 +7,10 @@ const linkOf = new Map(data.linkIds.map((id, link) => [id, link]));
 const linksAt = data.nodeIds.map(() => []);
 const closed = new Set(data.closed);
 data.start.forEach((start, link) => { if (!closed.has(link)) { linksAt[start].push(link); linksAt[data.end[link]].push(link); } });
+// As people read them: "name (id)", or the id alone.
+const nodeLabels = data.nodeIds.map((id, node) => data.nodeLabels[node] ?? id);
+const linkLabels = data.linkIds.map((id, link) => data.linkLabels[link] ?? id);
+const idOfLabel = new Map([...nodeLabels.map((label, node) => [label, data.nodeIds[node]]), ...linkLabels.map((label, link) => [label, data.linkIds[link]])]);
 const LEGEND = {
   source: "Entry point", sensor: "Sensor", alarm: "Alarm", valve: "Valve", shut: "Valve shut",
   hand: "Hand valve", fallback: "To shut if a valve sticks", cordon: "Sealed area", district: "Districts",
@@ -40,13 +44,13 @@ function cordonOf(segments) {
 function describe({ node, link }) {
   if (link !== undefined) {
     const size = data.diameter[link] ? `, ${data.diameter[link]} mm` : "";
-    const ends = `${data.nodeIds[data.start[link]]} to ${data.nodeIds[data.end[link]]}${size}`;
+    const ends = `${nodeLabels[data.start[link]]} to ${nodeLabels[data.end[link]]}${size}`;
     const kind = ["Pipe", "Pump", "Control valve"][data.linkKind[link]];
-    return [`${kind} ${data.linkIds[link]}`, ends, design.valves.includes(link) && "Shut-off valve", data.handValves.includes(link) && "Hand valve"].filter(Boolean);
+    return [`${kind} ${linkLabels[link]}`, ends, design.valves.includes(link) && "Shut-off valve", data.handValves.includes(link) && "Hand valve"].filter(Boolean);
   }
   const fate = design.unavoidable.includes(node) ? "Consumer who cannot be protected" : data.consumer[node] && "Consumer";
   return [
-    `${["Junction", "Reservoir", "Tank"][data.nodeKind[node]]} ${data.nodeIds[node]}`,
+    `${["Junction", "Reservoir", "Tank"][data.nodeKind[node]]} ${nodeLabels[node]}`,
     data.sources.includes(node) && "Entry point", design.sensors.includes(node) && "Sensor", fate,
     data.critical.includes(node) && "Must keep its water",
     risks.has(node) && `Risk before: ${riskText(risks.get(node).before)}`,
@@ -106,12 +110,12 @@ function setOverlay({ sources, shut = [], fallback = [], alarms = [], lines = []
   ].map(([symbol, places]) => ({ symbol, places }));
   const label = (place, text, colour) => ({ place, text, colour });
   const labels = [
-    ...(spot ? [label(spot, data.linkIds[found.link] ?? data.nodeIds[found.node], INK)] : []),
-    ...alarms.map(node => label(atNode(node), data.nodeIds[node], BLUE)),
-    ...data.critical.slice(0, 40).map(node => label(atNode(node), data.nodeIds[node], INK)),
-    ...(few.length <= 40 ? few : []).map(node => label(atNode(node), data.nodeIds[node], "#a84a00")),
-    ...shut.slice(0, 60).map(link => label(atLink(link), data.linkIds[link], INK)),
-    ...devices.sensors.slice(0, 60).map(node => label(atNode(node), data.nodeIds[node], BLUE)),
+    ...(spot ? [label(spot, linkLabels[found.link] ?? nodeLabels[found.node], INK)] : []),
+    ...alarms.map(node => label(atNode(node), nodeLabels[node], BLUE)),
+    ...data.critical.slice(0, 40).map(node => label(atNode(node), nodeLabels[node], INK)),
+    ...(few.length <= 40 ? few : []).map(node => label(atNode(node), nodeLabels[node], "#a84a00")),
+    ...shut.slice(0, 60).map(link => label(atLink(link), linkLabels[link], INK)),
+    ...devices.sensors.slice(0, 60).map(node => label(atNode(node), nodeLabels[node], BLUE)),
   ];
   map.show({ overlay, labels, lines }, true);
 }
@@ -214,9 +218,9 @@ function showRace() {
   setOverlay({ sources: [node], shut: now >= shut ? valves : [], alarms: alarmed ? [sensor] : [], lines });
   const drinkers = [...arrival].filter(([each, time]) => time <= held && data.consumer[each]).length;
   const minutes = Math.floor(race.start / 60), began = `${Math.floor(minutes / 60)}:${String(minutes % 60).padStart(2, "0")}`;
-  const story = [`Contaminant enters at ${data.nodeIds[node]}${data.hops ? "" : ` (model time ${began})`}.`];
+  const story = [`Contaminant enters at ${nodeLabels[node]}${data.hops ? "" : ` (model time ${began})`}.`];
   if (alarm === null) story.push("No sensor sees this event.");
-  else story.push(alarmed ? `Sensor ${data.nodeIds[sensor]} alarmed ${alarm ? `after ${span(alarm)}` : "at once"}.` : "No alarm yet.");
+  else story.push(alarmed ? `Sensor ${nodeLabels[sensor]} alarmed ${alarm ? `after ${span(alarm)}` : "at once"}.` : "No alarm yet.");
   if (!race.cordon.size) story.push(design.onlyWarns ? "Nothing is shut: consumers are warned." : "No alarm seals this entry point in. Shown with nothing shut.");
   else if (now >= shut) {
     const spare = race.spare === null ? "" : `, with ${span(race.spare)} to spare at the worst start`;
@@ -233,16 +237,16 @@ function chooseAlarm(sensor) {
   if (!own) return showOverview();
   const row = { ...rowOf(own.as), ...own };  // long lists of consumers are kept once
   reset("", sensor, design.onlyWarns ? null : data.supplies[row.supply]);
-  const possible = new Set(row.sources), cordon = cordonOf(design.sources.filter(([node]) => possible.has(node)).flatMap(source => source[1]));
+  const cordon = cordonOf(row.area);
   setBase(cordon, row.sources, row.cutOff, ["alarm", !design.onlyWarns && "shut", row.fallback.length && "fallback"], row.warn);
   (redrawOverlay = () => setOverlay({ sources: row.sources, shut: row.valves, fallback: row.fallback, alarms: [sensor] }))();
-  const named = (nodes, noun) => (nodes.length ? `${count(nodes.length, noun)} (${listing(data.nodeIds, nodes, 6)})` : `no ${noun}`);
-  $("status").textContent = `Sensor ${data.nodeIds[sensor]} alarms for ${named(row.sources, "possible entry point")}. `
-    + (row.confirmedBy.length ? `Wait for ${listing(data.nodeIds, row.confirmedBy)} to confirm it. ` : "")
+  const named = (nodes, noun) => (nodes.length ? `${count(nodes.length, noun)} (${listing(nodeLabels, nodes, 6)})` : `no ${noun}`);
+  $("status").textContent = `Sensor ${nodeLabels[sensor]} alarms for ${named(row.sources, "possible entry point")}. `
+    + (row.confirmedBy.length ? `Wait for ${listing(nodeLabels, row.confirmedBy)} to confirm it. ` : "")
     + (row.warn.length ? `Warn ${named(row.warn, "consumer")}. ` : "");
-  if (!design.onlyWarns) $("status").textContent += (row.valves.length ? `Shut ${count(row.valves.length, "valve")}: ${listing(data.linkIds, row.valves, 40)}. ` : "No valve is to be shut. ")
+  if (!design.onlyWarns) $("status").textContent += (row.valves.length ? `Shut ${count(row.valves.length, "valve")}: ${listing(linkLabels, row.valves, 40)}. ` : "No valve is to be shut. ")
     + `That seals in ${named(row.inside, "consumer")} and cuts off ${named(row.cutOff, "consumer")}.`;
-  if (row.expected.length) $("status").append(` Expect alarms at ${listing(data.nodeIds, row.expected)} too: shut nothing more for those.`);
+  if (row.expected.length) $("status").append(` Expect alarms at ${listing(nodeLabels, row.expected)} too: shut nothing more for those.`);
   map.fit([sensor, ...cordon.keys(), ...row.cutOff, ...row.warn, ...runsShort.keys()].map(node => map.point(node)).concat(row.valves.map(link => atLink(link).slice(0, 2))));
 }
 
@@ -254,17 +258,21 @@ function locate(thing) {
   $("status").textContent = `Found: ${describe(thing).join(". ")}.`;
 }
 
-// While typing, only an exact id moves the map. Enter takes the best match, and then the next thing of that name.
+// While typing, only an exact id or label moves the map. Enter takes the best match, and then the next thing of that name.
 function search(final) {
   const text = $("search").value.trim(), lower = text.toLowerCase();
-  const similar = text ? [...new Set([...data.nodeIds, ...data.linkIds])].filter(id => id.toLowerCase().includes(lower)) : [];
-  $("matches").replaceChildren(...similar.slice(0, 12).map(id => new Option(id)));
-  const id = similar.find(each => each === text) ?? similar.find(each => each.toLowerCase() === lower) ?? (final ? similar[0] : undefined);
-  const both = nodeOf.has(id) && linkOf.has(id), asLink = both ? final && search.last === id && found?.link === undefined : linkOf.has(id);
+  const similar = text ? [...idOfLabel.keys()].filter(label => label.toLowerCase().includes(lower)) : [];
+  $("matches").replaceChildren(...similar.slice(0, 12).map(label => new Option(label)));
+  const spellings = label => [label, idOfLabel.get(label)];
+  const label = similar.find(each => spellings(each).includes(text))
+    ?? similar.find(each => spellings(each).some(spelling => spelling.toLowerCase() === lower)) ?? (final ? similar[0] : undefined);
+  const id = idOfLabel.get(label), isNode = nodeLabels[nodeOf.get(id)] === label, isLink = linkLabels[linkOf.get(id)] === label;
+  const both = nodeOf.has(id) && linkOf.has(id) && ((isNode && isLink) || id.toLowerCase() === lower);
+  const asLink = both ? final && search.last === id && found?.link === undefined : isLink;
   search.last = final ? id : undefined;
   locate(id === undefined ? null : asLink ? { link: linkOf.get(id) } : { node: nodeOf.get(id) });
   if (both) $("status").append(" A node and a link have this id: press Enter to switch.");
-  if (text && !similar.length) $("status").textContent = `No node or link has an id like ${text}.`;
+  if (text && !similar.length) $("status").textContent = `No node or link has a name or an id like ${text}.`;
 }
 
 function stop() {
@@ -301,8 +309,8 @@ function chooseDesign(number) {
     select.disabled = !options.length;
   };
   const sources = [...design.sources].sort((a, b) => !a[1].length - !b[1].length);
-  fill($("source"), "Choose an entry point", sources.map(([node, cordon]) => [data.nodeIds[node] + (cordon.length ? "" : " (not sealed in)"), node]));
-  fill($("alarm"), "Choose an alarm", design.playbook.map(row => [data.nodeIds[row.sensor], row.sensor]));
+  fill($("source"), "Choose an entry point", sources.map(([node, cordon]) => [nodeLabels[node] + (cordon.length ? "" : " (not sealed in)"), node]));
+  fill($("alarm"), "Choose an alarm", design.playbook.map(row => [nodeLabels[row.sensor], row.sensor]));
   if (districts && view && !(design.onlyWarns && view === "districts")) chooseView(view); else showOverview();
 }
 
