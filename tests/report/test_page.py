@@ -1,35 +1,14 @@
 """The report in real headless Chromium. Every test also fails on a console error or a network request."""
 
-import os
-import shutil
 from dataclasses import replace
 
 import pytest
-from playwright.sync_api import sync_playwright
 from support import BASE, CHAIN, DATA, TOWN, read
 
 import hydrocordon as hc
 from hydrocordon.model.design import Frontier
 
 NASTY = "</script><img/src=x/onerror=alert(1)>"
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = (
-        os.environ.get("HYDROCORDON_CHROMIUM"),
-        "chromium",
-        "chromium-browser",
-        "google-chrome",
-        "chrome",
-        "msedge",
-    )
-    path = next(filter(None, map(shutil.which, filter(None, names))), None)
-    if path is None:
-        pytest.skip("no Chromium on PATH; install one, or name it in HYDROCORDON_CHROMIUM")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)
 
 
 @pytest.fixture
@@ -263,3 +242,18 @@ def test_every_kind_of_result_at_phone_width(show, options):
     for at in range(1, page.locator("#source option").count()):
         page.select_option("#source", index=at)
         assert "Contaminant enters" in page.inner_text("#status")
+
+
+def test_names_are_shown_and_found_and_stay_text(show, tmp_path):
+    network = read(tmp_path, CHAIN)
+    names = {"A": NASTY, "P3": "Mill Lane"}
+    page = show(network, hc.evaluate(network, hc.Problem(names=names), sensors="A", valves="P3"))
+    page.select_option("#alarm", label=f"{NASTY} (A)")
+    assert "Mill Lane (P3)" in page.inner_text("#status") and "Mill Lane (P3)" in page.inner_text(".playbook")
+    for typed in ("mill", "p3"):
+        page.fill("#search", typed)
+        page.press("#search", "Enter")
+        assert "Found: Pipe Mill Lane (P3)" in page.inner_text("#status")
+    page.click(".playbook [data-pick=alarm]")
+    assert f"Sensor {NASTY} (A) alarms" in page.inner_text("#status")
+    assert page.locator("img").count() == 0

@@ -18,21 +18,30 @@ class PlaceNames:
 
     def __init__(self, given: Mapping[str, str] | None = None) -> None:
         """`given` is `Problem.names`."""
-        given = given or {}
-        bare = {key: name for key, name in given.items() if not key.startswith(_PREFIXES)}
-        self.of_nodes = bare | _with_prefix(given, "node:")
-        self.of_links = bare | _with_prefix(given, "link:")
+        self._given = given or {}
 
     def __bool__(self) -> bool:
-        return bool(self.of_nodes or self.of_links)
+        return bool(self._given)
+
+    def name(self, kind: str, place: str) -> str | None:
+        """The bare name of a node or a link, if it has one."""
+        name = self._given.get(name_key(kind, place))
+        if name is None and not place.startswith(_PREFIXES):
+            return self._given.get(place)
+        return name
+
+    def label(self, kind: str, place: str) -> str:
+        """A node or a link as people read it."""
+        name = self.name(kind, place)
+        return f"{name} ({place})" if name and name != place else place
 
     def node(self, node: str) -> str:
         """A node as people read it."""
-        return _label(node, self.of_nodes.get(node))
+        return self.label("node", node)
 
     def link(self, link: str) -> str:
         """A link as people read it."""
-        return _label(link, self.of_links.get(link))
+        return self.label("link", link)
 
     def nodes(self, nodes: Iterable[str], most: int = 8) -> str:
         """Nodes with commas between them, cut short after `most`."""
@@ -65,11 +74,3 @@ def check_names(network: Network, given: Mapping[str, str] | None, faults: list[
         )
     if unknown:
         notices.append(f"These have a name, but are not in {network.name}: {listing(unknown)}.")
-
-
-def _with_prefix(given: Mapping[str, str], prefix: str) -> dict[str, str]:
-    return {key.removeprefix(prefix): name for key, name in given.items() if key.startswith(prefix)}
-
-
-def _label(place: str, name: str | None) -> str:
-    return f"{name} ({place})" if name and name != place else place

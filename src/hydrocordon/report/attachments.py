@@ -70,8 +70,8 @@ class Attachments:
 
     def entries(self, places: PlaceList) -> Iterator[tuple[str, str]]:
         """Each place as people read it, with its note."""
-        label = self._names.node if places.kind == "node" else self._names.link
-        return zip(map(label, places.ids), _notes(places), strict=True)
+        labels = (self._names.label(places.kind, place) for place in places.ids)
+        return zip(labels, _notes(places), strict=True)
 
     @property
     def printed(self) -> list[Attachment]:
@@ -80,11 +80,10 @@ class Attachments:
 
     def csv(self) -> str:
         """Every table, printed or not, with a row for each place."""
-        names = {"node": self._names.of_nodes, "link": self._names.of_links}
 
         @cache
         def place_cells(kind: str, place: str) -> str:
-            return csv_cells([place, names[kind].get(place, "")])
+            return csv_cells([place, self._names.name(kind, place) or ""])
 
         @cache
         def note_cell(note: str) -> str:

@@ -23,10 +23,11 @@ _MOST_ENTRY_POINTS_DRAWN = 30
 _ROOM_FOR_VALVES = 900  # characters, of their names and ends
 _ROOM_FOR_FALLBACKS = 450
 # For a guess at the height that a card's text leaves for its map, in the map's units.
-_ROOM_FOR_MAP_AND_LINES = 640
+_ROOM_FOR_MAP_AND_LINES = 620
 _LINE_HEIGHT = 17
 _LINE_LENGTH = 95
-_MAP_HEIGHTS = (210, 520)
+_MAP_HEIGHTS = (230, 520)
+_DENSE_BELOW = 270
 
 _after = cache(words.after)
 
@@ -48,6 +49,7 @@ class Card(NamedTuple):
     wait: list[str]
     valves: list[ValveLine]
     in_columns: bool
+    is_dense: bool  # it has so much to say that it is set in smaller type
     valve_table: str  # the attached table with what had no room beside the valves
     points: list[Point]
     reopening: list[str]
@@ -107,6 +109,7 @@ class _CardWriter:
             wait=wait,
             valves=valves,
             in_columns=len(valves) > _MOST_IN_ONE_COLUMN,
+            is_dense=height < _DENSE_BELOW,
             valve_table=valve_table,
             points=points,
             reopening=words.reopening(self.verdict, row),
@@ -193,6 +196,7 @@ class _CardWriter:
             soonest_first = tuple(sorted(row.runs_short, key=row.runs_short.__getitem__))
             times = tuple(_after(row.runs_short[consumer]) for consumer in soonest_first)
             text += " " + self._consumers("Who runs short, the soonest first", soonest_first, times)
+            text += " The map may not show them all."
         return [Point("Who runs short", text)]
 
     def _critical(self, row: Alarm) -> Point:
@@ -250,6 +254,6 @@ def _map_height(valves: list[ValveLine], texts: list[str]) -> int:
     if len(valves) <= _MOST_IN_ONE_COLUMN:
         lines += sum(0.3 + max(1, math.ceil(2 * len(valve.fallback) / _LINE_LENGTH)) for valve in valves)
     else:
-        lines += sum(max(0.4, 1.3 * len(valve.label + valve.fit_at) / _LINE_LENGTH) for valve in valves)
+        lines += sum(max(0.45, 1.7 * len(valve.label + valve.fit_at) / _LINE_LENGTH) for valve in valves)
     least, most = _MAP_HEIGHTS
     return round(min(max(_ROOM_FOR_MAP_AND_LINES - _LINE_HEIGHT * lines, least), most))

@@ -143,7 +143,7 @@ def _warning_layer(network: Network, design: Design, names: PlaceNames, transfor
             points = [point_of[consumer] for consumer in consumers if consumer in point_of]
             properties = {"alarm": row.sensor, "warning": warning, "consumers": len(consumers), "placed": len(points)}
             if names:
-                properties["alarm_name"] = names.of_nodes.get(row.sensor)
+                properties["alarm_name"] = names.name("node", row.sensor)
             geometry = {"type": "MultiPoint", "coordinates": points} if points else None
             features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     # It can hold a million points, which the standard library takes seconds to write.

@@ -50,9 +50,9 @@ def with_name_columns(sheet: Sheet, names: PlaceNames) -> Sheet:
         kind = sheet.columns[0] if column == "other_sites" else column
         cells = [row[at] for row in sheet.rows]
         if column in _SINGLE_IDS:
-            known = names.of_links if kind in _LINK_COLUMNS else names.of_nodes
+            of = "link" if kind in _LINK_COLUMNS else "node"
             named = named.adding(
-                f"{column}_name", [known.get(cell) if isinstance(cell, str) else None for cell in cells]
+                f"{column}_name", [names.name(of, cell) if isinstance(cell, str) else None for cell in cells]
             )
         elif column in _SHORT_LISTS:
             named = named.adding(f"{column}_named", [_labelled(cell, labeller(names, kind)) for cell in cells])

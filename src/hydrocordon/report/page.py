@@ -143,8 +143,8 @@ def network_data(study: Study) -> dict[str, Any]:
     return {
         "nodeIds": network.node_ids,
         "linkIds": network.link_ids,
-        "nodeLabels": {at: names.node(node) for at, node in enumerate(network.node_ids) if node in names.of_nodes},
-        "linkLabels": {at: names.link(link) for at, link in enumerate(network.link_ids) if link in names.of_links},
+        "nodeLabels": {at: names.node(node) for at, node in enumerate(network.node_ids) if names.name("node", node)},
+        "linkLabels": {at: names.link(link) for at, link in enumerate(network.link_ids) if names.name("link", link)},
         "xy": on_grid(xy),
         "nodeKind": network.node_kind.tolist(),
         "linkKind": network.link_kind.tolist(),

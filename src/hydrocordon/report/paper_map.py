@@ -232,7 +232,7 @@ def _uses(style: str, prefix: str, numbers: Iterable[int], width: float) -> str:
 
 
 def _dots(points: Floats, cell: float) -> str:
-    """A path of lines with next to no length, whose caps are the dots. It has one for each cell that holds any point."""
+    """A path of lines with next to no length, whose caps are the dots. Each cell gets at most one."""
     column, row = (points // cell).astype(int).T
     _, firsts = np.unique(column * 10 * WIDTH + row, return_index=True)
     return "".join(f"M{x} {y}h.1" for x, y in points[firsts].round().astype(int).tolist())
@@ -250,7 +250,7 @@ def _crowd(style: str, points: Floats) -> str:
 
 
 def _free_spot(point: Floats, taken: Floats, size: Floats, wanted: float) -> Floats:
-    """The nearest place for a label that covers no symbol and no other label, or else the least crowded."""
+    """The nearest place for a label that covers nothing, or else the least crowded."""
     turns = np.exp(1j * (np.arange(12) * np.pi / 6 - np.pi / 3))
     offsets = np.outer(wanted * np.array([0, 0.5, 1.05, 1.6, 2.2, 3, 4]), turns).ravel()
     spots = np.clip(point + np.column_stack([offsets.real, offsets.imag]), wanted / 2, size - wanted / 2)

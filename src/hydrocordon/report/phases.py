@@ -85,13 +85,13 @@ def phase_sheet(study: Study, phases: Sequence[Phase], verdict: Verdict) -> Shee
         for sensor in phase.sensors:
             cost = float(study.sensors.cost[network.node_index[sensor]])
             rows.append((phase.number, "sensor", sensor, cost, None))
-            place_names.append(names.of_nodes.get(sensor))
+            place_names.append(names.name("node", sensor))
         for valve in phase.valves:
             cost = float(study.valves.cost[network.link_index[valve]])
             # It is fitted once, and must serve the later phases too.
             fit_at = dict.fromkeys(end for later in ends for end in later.get(valve, ()))
             rows.append((phase.number, "valve", valve, cost, tuple(fit_at)))
-            place_names.append(names.of_links.get(valve))
+            place_names.append(names.name("link", valve))
         bought += purchases.purchases_of(design, "sensor", phase.sensors)
         bought += purchases.purchases_of(design, "valve", phase.valves)
     sheet = purchases.with_worth(Sheet("", ("phase", "type", "id", "cost", "fit_at"), rows), bought, verdict)

@@ -301,7 +301,7 @@ def installed_sheet(design: Design) -> Sheet:
     names = PlaceNames(design.settings.names)
     if not names or not rows:
         return sheet
-    return sheet.adding("name", [*map(names.of_nodes.get, design.sensors), *map(names.of_links.get, design.valves)])
+    return sheet.adding("name", [names.name("node" if kind == "sensor" else "link", site) for kind, site, _ in rows])
 
 
 def frontier_sheet(frontier: Frontier) -> Sheet:

@@ -58,7 +58,7 @@ def nesting_cost(verdict: Verdict) -> str | None:
         return "nothing"
     people = verdict.headcount.people
     if people and not design.settings.measure:
-        return verdict.risk_amount(math.ceil(excess * people) / people)
+        return verdict.risk_amount(math.ceil(round(excess * people, 6)) / people)
     below = rounded_down(excess)
     if not math.isclose(below, excess):
         excess = below + 10.0 ** (math.floor(math.log10(excess)) - 2)

@@ -238,8 +238,8 @@ class Verdict(ABC):
         if not sensors:
             return ""
         return (
-            f"Nobody is promised protection from them: they can still set off {self.names.nodes(sensors)}, and the valves "
-            "that then shut may send them to any consumer."
+            f"Nobody is promised protection from them: they can still set off {self.names.nodes(sensors)}, and the "
+            "valves that then shut may send them to any consumer."
         )
 
     def supply(self) -> list[Point]:

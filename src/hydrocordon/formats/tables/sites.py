@@ -133,6 +133,8 @@ def parse_names(sheets: Sequence[Text], network: Network, notices: list[str]) ->
             named_rows.append(NamedRow(line, _PLACES[device], place, cells[name_at]))
     names = collect_names(table, named_rows, strict=True)
     raise_faults(table.fault_messages())
+    if not names:
+        table.notices.append(f"{table.name}: the column {table.titles([name_at])} holds no name.")
     notices += table.all_notices()
     for known_ids in known.values():
         notices += known_ids.notices(table.name)
