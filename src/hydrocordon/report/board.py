@@ -14,7 +14,7 @@ from hydrocordon.wording.points import Point
 _ROOM_FOR_SITES = 620  # characters, in all phases together. Longer lists would push the page onto a second
 _MOST_LABELS = 80  # of devices with their phase
 _MAP_HEIGHT = 420  # with one phase
-_ROW_HEIGHT = 36  # that each further phase takes from the map
+_ROW_HEIGHT = 30  # that each further phase takes from the map
 _LEAST_MAP_HEIGHT = 200
 
 

@@ -20,6 +20,7 @@ from hydrocordon.wording.points import Point
 
 _MOST_IN_ONE_COLUMN = 10  # valves. More stand in columns, and their fallbacks in an attached table
 _MOST_ENTRY_POINTS_DRAWN = 30
+_MOST_DOTS_IN_THE_AREA = 60  # more would hide its valves, and its shading says the same
 _ROOM_FOR_VALVES = 900  # characters, of their names and ends
 _ROOM_FOR_FALLBACKS = 450
 # For a guess at the height that a card's text leaves for its map, in the map's units.
@@ -27,7 +28,8 @@ _ROOM_FOR_MAP_AND_LINES = 620
 _LINE_HEIGHT = 17
 _LINE_LENGTH = 95
 _MAP_HEIGHTS = (230, 520)
-_DENSE_BELOW = 270
+_DENSE_BELOW = 300
+_GAINED_BY_DENSE = 60
 
 _after = cache(words.after)
 
@@ -100,6 +102,9 @@ class _CardWriter:
         crowds, marks = self._marks(row, order)
         around = Marks("", nodes=[row.sensor, *area, *row.cut_off, *row.warn], links=row.valves)
         height = _map_height(valves, [*wait, *(point.text for point in points)])
+        is_dense = height < _DENSE_BELOW
+        if is_dense:
+            height += _GAINED_BY_DENSE
         legend = [each.symbol for each in (*marks[::-1], *crowds) if each.nodes or each.links]
         if segments:
             legend.append("area")
@@ -109,7 +114,7 @@ class _CardWriter:
             wait=wait,
             valves=valves,
             in_columns=len(valves) > _MOST_IN_ONE_COLUMN,
-            is_dense=height < _DENSE_BELOW,
+            is_dense=is_dense,
             valve_table=valve_table,
             points=points,
             reopening=words.reopening(self.verdict, row),
@@ -213,7 +218,8 @@ class _CardWriter:
         expected = "None. Any other alarm sets off its own card."
         if row.expected:
             which = self._told("Alarms to expect", row.expected)
-            expected = f"Shut nothing more for these: {which}. Any other alarm sets off its own card."
+            act = "After confirmation, shut" if self._design.settings.confirm > 1 else "Shut"
+            expected = f"{act} nothing more for these: {which}. Any other alarm sets off its own card."
         entries = "In the model, this sensor is the first to see no event."
         if row.sources:
             among = f"one of {len(row.sources):,} entry points: " if len(row.sources) > 1 else ""
@@ -230,8 +236,11 @@ class _CardWriter:
 
     def _marks(self, row: Alarm, order: list[str]) -> tuple[list[Marks], list[Marks]]:
         """The crowds of consumers, and the symbols above them."""
+        warned = tables.told_not_to_drink(row)
+        if len(row.inside) > _MOST_DOTS_IN_THE_AREA:
+            warned = warned[len(row.inside) :]
         crowds = [
-            Marks("warn", nodes=tables.told_not_to_drink(row)),
+            Marks("warn", nodes=warned),
             Marks("short", nodes=tuple(row.runs_short)),
             Marks("cut-off", nodes=row.cut_off),
         ]

@@ -23,6 +23,9 @@ _TILES = 6  # along each side. A map of a small area refers to few, which keeps 
 _MARGIN = 22  # around what a map must show, for the labels
 _CROWD_CELL = 5  # of a crowd's dots that lie this close, one is drawn
 _MANY_LINKS = 2500  # in view, above which lines are thinner
+_MANY_DOTS = 60  # of a crowd, above which they are smaller
+_MANY_VALVES = 12  # to shut, above which symbols and labels shrink to
+_SHRUNK = 0.75
 _ROOM = 18  # from the centre of a label to that of its neighbour
 _SMALL_ROOM = 13  # for a label that stands in place of a symbol
 _LOCATOR = 84  # the longer side of the small map of the whole network
@@ -105,7 +108,8 @@ class PaperMaps:
     ) -> Markup:
         """One map, of the places in `around` or else of the whole network. Later marks lie on top of earlier ones."""
         whole = self._view(self._xy, height)
-        view = whole if around is None else self._view(self._points(around), height)
+        focus = self._xy if around is None else self._points(around)
+        view = self._view(focus, height)
         # The sheet may be taller or wider than was asked for, and then shows more.
         reach = view.size / view.scale
         tiles = [
@@ -125,7 +129,7 @@ class PaperMaps:
         for crowd in crowds:
             parts.append(_crowd(crowd.symbol, view.sees(view.place(self._points(crowd)), beyond=0.5)))
         if view.scale > _ZOOM_WITH_LOCATOR * whole.scale:
-            parts.append(self._locator(view))
+            parts.append(self._locator(view, view.place(focus)))
         parts += self._symbols(view, marks)
         return Markup("".join([*parts, "</svg>"]))
 
@@ -162,14 +166,16 @@ class PaperMaps:
         scale = ((size - 2 * _MARGIN) / np.maximum(high - low, least)).min()
         return _View(centre=(low + high) / 2, scale=float(scale), size=size)
 
-    def _locator(self, view: _View) -> str:
-        """The whole network in a corner, with a frame around what the map shows."""
+    def _locator(self, view: _View, focus: Floats) -> str:
+        """The whole network in the corner that hides least of `focus`, with a frame around what the map shows."""
         shrink = _LOCATOR / _GRID
         width, height = self._xy.max(axis=0) * shrink + 8
+        corners = [(x, y) for y in (3, view.size[1] - height - 3) for x in (3, WIDTH - width - 3)]
+        x, y = min(corners, key=lambda at: ((focus >= at) & (focus <= np.add(at, (width, height)))).all(axis=1).sum())
         box = np.maximum(view.size / view.scale * shrink, 4)
         left, top = view.centre * shrink - box / 2
         return (
-            f'<svg class="locator" x="3" y="3" width="{width:.0f}" height="{height:.0f}" '
+            f'<svg class="locator" x="{x:.0f}" y="{y:.0f}" width="{width:.0f}" height="{height:.0f}" '
             f'viewBox="-4 -4 {width:.0f} {height:.0f}"><rect x="-4" y="-4" width="100%" height="100%"/>'
             f'<use href="#whole"/><rect class="frame" x="{left:.1f}" y="{top:.1f}" width="{box[0]:.1f}" '
             f'height="{box[1]:.1f}"/></svg>'
@@ -178,6 +184,7 @@ class PaperMaps:
     def _symbols(self, view: _View, groups: Sequence[Marks]) -> list[str]:
         placed = [view.place(self._points(marks)) for marks in groups]
         taken = np.empty((0, 2))
+        size = _SHRUNK if any(marks.symbol == "shut" and len(marks.links) > _MANY_VALVES for marks in groups) else 1
         symbols = []
         for marks, points in zip(groups, placed, strict=True):
             if marks.symbol in _ONLY_A_LABEL:
@@ -185,19 +192,20 @@ class PaperMaps:
             taken = np.vstack([taken, view.sees(points)])
             angles = [0.0] * len(marks.nodes) + [_direction(self._half(link)) for link in marks.links]
             for (x, y), angle in zip(points.tolist(), angles, strict=True):
-                symbols.append(
-                    f'<use href="#{marks.symbol}" transform="translate({x:.1f} {y:.1f}) rotate({angle:.0f})"/>'
-                )
+                transform = f"translate({x:.1f} {y:.1f}) rotate({angle:.0f}) scale({size})"
+                symbols.append(f'<use href="#{marks.symbol}" transform="{transform}"/>')
         leaders = []
         labels = []
         for marks, points in zip(groups, placed, strict=True):
             for point, label in zip(points, marks.labels, strict=False):
-                spot = _free_spot(point, taken, view.size, _SMALL_ROOM if marks.symbol in _ONLY_A_LABEL else _ROOM)
+                spot = _free_spot(
+                    point, taken, view.size, _SMALL_ROOM if marks.symbol in _ONLY_A_LABEL else _ROOM * size
+                )
                 taken = np.vstack([taken, spot])
                 x, y = spot.round().astype(int)
                 leaders.append(f'<path class="leader" d="M{point[0]:.1f} {point[1]:.1f}L{x} {y}"/>')
                 labels.append(
-                    f'<g class="label {marks.symbol}" transform="translate({x} {y})">'
+                    f'<g class="label {marks.symbol}" transform="translate({x} {y}) scale({size})">'
                     f'<use href="#{marks.symbol}-label"/><text>{label:d}</text></g>'
                 )
         return [*leaders, *symbols, *labels]
@@ -242,7 +250,7 @@ def _crowd(style: str, points: Floats) -> str:
     path = _dots(points, _CROWD_CELL)
     if not path:
         return ""
-    size = "many" if len(points) > _MANY_LINKS / 10 else "few"
+    size = "many" if len(points) > _MANY_DOTS else "few"
     drawn = f'<path d="{path}"/>'
     if style in _HOLLOW:
         drawn += f'<path class="hole" d="{path}"/>'

@@ -133,9 +133,10 @@ class BudgetVerdict(Verdict):
             return self.blind_spots()
         never = sum(not source.sensors for source in self.design.sources)
         entries = count(len(self.design.sources), "entry point")
-        return Point(
-            "Blind spots", f"Of {entries}, no sensor sees {never:,} at all, and {blind - never:,} are unseen at times."
-        )
+        always = f"No sensor sees events at {never:,} of {entries}." if never else ""
+        which = "more" if never else f"of {entries}"
+        at_times = f"At some times none sees those at {blind - never:,} {which}." if blind > never else ""
+        return Point("Blind spots", sentences(always, at_times))
 
     def brief_exposure(self) -> Iterator[Point]:
         worst = max(self.design.sources, key=_risk, default=None)
