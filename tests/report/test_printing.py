@@ -77,7 +77,9 @@ def test_phases_are_told_against_today(chain, plan, capsys, tmp_path):
     assert "Mill Lane" in files["cards-2.html"] and "Mill Lane" not in files["cards-1.html"]
     assert files["cards.html"] == files["cards-2.html"] and 'href="cards-1.html"' in files["report.html"]
     said = summary_of(chain, plan, capsys, tmp_path)
-    assert re.search(r"Phase 1 +1 valve +\$10 +700 people +300 people +50 people", said) and "oint 1" not in said
+    assert (
+        re.search(r"Phase 1 +1 valve +\$10 +700 people +300 people +at most 50 people", said) and "oint 1" not in said
+    )
 
 
 def test_an_old_file_is_not_told_as_today(plan):
@@ -86,7 +88,7 @@ def test_an_old_file_is_not_told_as_today(plan):
 
 
 def test_what_phasing_costs_is_rounded_up(plan):
-    assert nesting_cost(verdict_of(replace(plan.points[0], risk=0.3, bound=0.28769))) == "1.24%"
+    assert nesting_cost(verdict_of(replace(plan.points[0], risk=0.3, bound=0.28769))) == "at most 1.24%"
 
 
 def test_purchases_and_names_come_after_the_old_columns(chain, plan):

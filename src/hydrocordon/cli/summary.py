@@ -59,15 +59,17 @@ def _phases(screen: Screen, study: Study, frontier: Frontier) -> None:
     plan = phases.phases_of(study, frontier)
     sheet = phases.shown_phases(plan).dropping("total", "at_risk", "harm_avoided")
     screen.table(replace(sheet, title="Phases: phases.csv lists what to buy in each"), keep=("Today", "Phase"))
-    points = []
+    sites = []
     for phase in plan:
         names = phase.verdict.names
         most = len(phase.sensors) + len(phase.valves) if screen.verbose else _MOST_SITES
         sensors = f"Sensors at {names.nodes(phase.sensors, most)}." if phase.sensors else ""
         valves = f"Valves on {names.links(phase.valves, most)}." if phase.valves else ""
-        points.append(Point(f"Phase {phase.number}", "", sentences(sensors, valves)))
-    points.append(Point("The table", "", sentences(NESTING, plan[0].verdict.standing_terms())))
-    screen.section("What to buy", points)
+        sites.append(sentences(f"Phase {phase.number}:", sensors, valves) if sensors or valves else "")
+    # As one point, so that a short screen shows the sites of every phase or of none.
+    where = Point("Where", "", sentences(*sites))
+    terms = Point("The table", "", sentences(NESTING, plan[0].verdict.standing_terms()))
+    screen.section("What to buy", [where, terms])
 
 
 def _points(screen: Screen, study: Study, frontier: Frontier) -> None:

@@ -69,7 +69,7 @@ def _standing_cells(standing: Standing) -> tuple[Cell, ...]:
 def shown_phases(phases: Sequence[Phase]) -> Sheet:
     """The same, with what nesting costs each phase at most."""
     costs = [nesting_cost(phase.verdict) or _NOT_KNOWN for phase in phases]
-    return standing_sheet(phases).adding("phasing_costs_at_most", [None, *costs])
+    return standing_sheet(phases).adding("risk_from_phasing", [None, *costs])
 
 
 def phase_sheet(study: Study, phases: Sequence[Phase], verdict: Verdict) -> Sheet:

@@ -8,8 +8,8 @@ from hydrocordon.wording.points import Point, rounded_down
 from hydrocordon.wording.verdict import Verdict
 
 NESTING = (
-    "Each phase keeps all that was bought before. What phasing costs at most is how far its risk lies above what no "
-    "plan for that total alone can beat."
+    "Each phase keeps all that was bought before. That adds no more risk than the distance from its own risk to the "
+    "least that any plan for that total alone could leave."
 )
 
 
@@ -55,11 +55,11 @@ def nesting_cost(verdict: Verdict) -> str | None:
         return None
     excess = known(design.risk) - design.bound
     if design.status == "optimal" or excess <= 0:
-        return "nothing"
+        return "none"
     people = verdict.headcount.people
     if people and not design.settings.measure:
-        return verdict.risk_amount(math.ceil(round(excess * people, 6)) / people)
+        return f"at most {verdict.risk_amount(math.ceil(round(excess * people, 6)) / people)}"
     below = rounded_down(excess)
     if not math.isclose(below, excess):
         excess = below + 10.0 ** (math.floor(math.log10(excess)) - 2)
-    return verdict.risk_amount(excess)
+    return f"at most {verdict.risk_amount(excess)}"
