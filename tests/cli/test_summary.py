@@ -49,7 +49,7 @@ def test_a_budget_counts_people_and_names_its_blind_spots(tmp_path):
     # R reaches 1,000 people and is cut to 100. D reaches its own 400 either way.
     assert "450 people, in an event at an average entry point: it can reach 250, against 700 with no devices" in text
     assert "One at D can reach 400 people" in text
-    assert "No sensor sees events at 1 entry point: D" in text
+    assert "Events raise no alarm at 1 entry point: D" in text
 
 
 @pytest.mark.parametrize(

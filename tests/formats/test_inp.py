@@ -34,7 +34,7 @@ EXPECTED = {
     "demands_multiply": (2 * DAILY_M3, "MULTIPLY"),
     "no_units": (12.5 * 3.785412 * 1.44, "read as GPM"),
     "pattern_48_on_one_line": (DAILY_M3, ""),
-    "negative_demand": (11.5 * 86.4, "Inflow junctions that are not among the sources (1): J6"),
+    "negative_demand": (11.5 * 86.4, "Inflow junctions that are not among the entry points (1): J6"),
 }
 MORE_OUTFLOW = ["emitter", "v23_leakage"]
 REFUSED = {

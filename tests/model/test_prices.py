@@ -56,4 +56,4 @@ def test_an_id_that_is_both_a_node_and_a_link_needs_a_type(tmp_path):
 
 def test_a_likelihood_for_a_node_that_is_no_source_is_refused(tmp_path):
     table = write(tmp_path, "node,likelihood\nJ2,1\n", "l.csv")
-    assert "not sources: J2" in run("design", BASE, "--likelihoods", table, "--budget", 2, status=2).stderr
+    assert "not entry points: J2" in run("design", BASE, "--likelihoods", table, "--budget", 2, status=2).stderr

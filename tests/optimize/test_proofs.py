@@ -137,7 +137,7 @@ def test_a_budget_a_cent_short_of_fifteen_devices_buys_the_best_fourteen():
 def test_a_frontier_stays_within_its_budget():
     for seed in SEEDS:
         case, _ = Case.random(seed)
-        front = trace_frontier(case.solver(budget=2 - 1e-10), 3, to_containment=False)
+        front = trace_frontier(case.solver(budget=2 - 1e-10), 3, to_containment=False, on_point=lambda _: None)
         assert front.points[-1].cost <= 1, seed
 
 

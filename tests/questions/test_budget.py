@@ -153,7 +153,8 @@ def test_the_frontier_equals_enumeration_and_never_rises():
     for seed in range(8):
         case, _ = Case.random(seed)
         case.options["budget"] = 6
-        risks, front = list(Timed(case).risks()), trace_frontier(case.solver(), 7, to_containment=False)
+        risks = list(Timed(case).risks())
+        front = trace_frontier(case.solver(), 7, to_containment=False, on_point=lambda _: None)
         best = [min(risk for risk, cost, _ in risks if cost <= budget) for budget in range(7)]
         corners = [(budget, float(risk)) for budget, risk in enumerate(best) if not budget or risk < best[budget - 1]]
         assert [point.cost for point in front.points] == [cost for cost, _ in corners], seed

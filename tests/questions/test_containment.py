@@ -88,8 +88,8 @@ def test_the_program_does_not_grow_with_the_network(tmp_path, monkeypatch):
 
 
 def test_a_wrong_answer_from_the_optimiser_is_never_returned(monkeypatch):
-    def careless(events, protected, clock):
-        return containment.contain(events, protected & False, clock)
+    def careless(events, protected, clock, **options):
+        return containment.contain(events, protected & False, clock, **options)
 
     monkeypatch.setattr("hydrocordon.questions.containment.contain", careless)
     with pytest.raises(RuntimeError, match="failed the independent check"):

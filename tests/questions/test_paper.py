@@ -94,10 +94,10 @@ def test_infeasibility_names_source_consumer_and_hops(tmp_path):
     problem = hc.Problem(vulnerable="1", protect="3", paper_case=3, sensor_sites="6")
     design = hc.design(read(tmp_path, SIX, "six.csv"), problem)
     assert design.status == "infeasible"
-    assert "Consumer 3 is 1 hop from source 1, and the alarm needs 3 hops: 3 hops missing" in design.reasons[0]
+    assert "Consumer 3 is 1 hop from entry point 1, and the alarm needs 3 hops: 3 hops missing" in design.reasons[0]
 
 
 def test_sources_that_cannot_be_told_apart_are_named(tmp_path):
     network = read(tmp_path, "link,from,to\na,1,2\nb,2,1\nc,2,3\n", "ring.csv")
     design = hc.design(network, hc.Problem(vulnerable="1,2", protect="3", paper_case=1, identify=True))
-    assert design.reasons[0].startswith("Sources 1 and 2 cannot be told apart")
+    assert design.reasons[0].startswith("Entry points 1 and 2 cannot be told apart")

@@ -31,7 +31,10 @@ def test_stress_names_its_cure_and_leaves_the_exit_status_alone(tmp_path):
     words = ["design", write(tmp_path, CHAIN), "--delay", "25min", "--valve-sites", "P3,P4", "--verify", *QUICK]
     tight = run(*words, "--sites", write(tmp_path, "id,cost\nP4,2\n", "sites.csv")).stdout
     assert "put 1 protected consumer at risk. A design with --demand-scale 1,1.3 protects them" in tight
-    assert "At 1.3 times the demand, in the model, none of" in run(*words, "--demand-scale", "1,1.3").stdout
+    assert (
+        "At 1.3 times the demand, in the model and with the design's delay, none of"
+        in run(*words, "--demand-scale", "1,1.3").stdout
+    )
 
 
 def test_a_failed_stress_run_is_unknown(tmp_path, monkeypatch):

@@ -27,7 +27,7 @@ from hydrocordon.wording.verdict import Verdict
 
 NO_FALLBACK = "No fallback: no other valves would keep anyone out"
 NO_GAP = "Nothing more to shut"
-_CONFIRMATION = ("wait_for", "wait_up_to_min")
+_CONFIRMATION = ("wait_for", "wait_about_min")
 _PLAIN_STATES: dict[Cell, str] = {"cordoned": "sealed in", "open": "not sealed in"}
 _OUTCOMES_WORST_FIRST = ("leaked", "inconclusive", "contained", "open")
 
@@ -257,7 +257,7 @@ def playbook_sheet(design: Design) -> Sheet:
         not_first=lambda row: row.not_first or None,
         alarms_to_expect=lambda row: row.expected or None,
         wait_for=lambda row: row.confirmed_by,
-        wait_up_to_min=lambda row: _minutes(row.confirm_within),
+        wait_about_min=lambda row: _minutes(row.confirm_within),
     )
     if design.settings.confirm == 1:
         sheet = sheet.dropping(*_CONFIRMATION)

@@ -119,9 +119,11 @@ class BudgetVerdict(Verdict):
             return Point("Blind spots", "None was found.")
         said = []
         if never:
-            said.append(f"No sensor sees events at {self._named(never)}.")
+            said.append(f"Events raise no alarm at {self._named(never)}.")
         if at_times:
-            said.append(f"At some times none sees those at {self._named(at_times)}.")
+            said.append(f"At some times events raise no alarm at {self._named(at_times)}.")
+        if self.settings.confirm > 1:
+            said.append(f"An alarm takes {self.settings.confirm} sensors.")
         return Point("Blind spots", sentences(*said, self.stray_alarms()))
 
     def blind_entry_points(self) -> list[str]:
@@ -133,9 +135,9 @@ class BudgetVerdict(Verdict):
             return self.blind_spots()
         never = sum(not source.sensors for source in self.design.sources)
         entries = count(len(self.design.sources), "entry point")
-        always = f"No sensor sees events at {never:,} of {entries}." if never else ""
+        always = f"Events raise no alarm at {never:,} of {entries}." if never else ""
         which = "more" if never else f"of {entries}"
-        at_times = f"At some times none sees those at {blind - never:,} {which}." if blind > never else ""
+        at_times = f"At some times events raise no alarm at {blind - never:,} {which}." if blind > never else ""
         return Point("Blind spots", sentences(always, at_times))
 
     def brief_exposure(self) -> Iterator[Point]:

@@ -24,7 +24,8 @@ def replay_verdict(replay: Replay | None, names: PlaceNames = _IDS_ONLY) -> str:
     counts = f"{replay.contained:,} contained, {replay.leaked:,} leaked, {replay.inconclusive:,} inconclusive"
     unpromised = f", and {replay.open:,} for which nothing was promised" if replay.open else ""
     stuck = f" with {names.links(replay.stuck)} left open" if replay.stuck else ""
-    text = f"EPANET carried a tracer through {count(replay.events, 'event')}{stuck}: {counts}{unpromised}."
+    waiting = f", waiting for {replay.confirm} sensors" if replay.confirm > 1 else ""
+    text = f"EPANET carried a tracer through {count(replay.events, 'event')}{stuck}{waiting}: {counts}{unpromised}."
     if replay.held_when_stuck:
         text += f" {replay.held_when_stuck:,} more were contained with one valve left open."
     if replay.late:
@@ -46,9 +47,9 @@ def failures(replay: Replay, names: PlaceNames) -> Iterator[Point]:
     """The first of the events that leaked or were inconclusive."""
     failed = [result for result in replay.results if result.outcome in ("leaked", "inconclusive")]
     for result in failed[:_FAILURES_ALWAYS_GIVEN]:
-        yield Point("Did not hold", failure(result, names))
+        yield Point("Did not hold", failure(result, names, replay.confirm))
     for result in failed[_FAILURES_ALWAYS_GIVEN:_MOST_FAILURES]:
-        yield Point("Did not hold", "", failure(result, names))
+        yield Point("Did not hold", "", failure(result, names, replay.confirm))
 
 
 def replay_findings(replay: Replay, names: PlaceNames, cure: str, compared: bool) -> Iterator[Point]:
@@ -104,11 +105,11 @@ def _event_name(result: EventResult, names: PlaceNames) -> str:
     return f"{name} ({loading})" if loading else name
 
 
-def failure(result: EventResult, names: PlaceNames = _IDS_ONLY) -> str:
+def failure(result: EventResult, names: PlaceNames = _IDS_ONLY, confirm: int = 1) -> str:
     """A leak's path and timing, or why an event is inconclusive."""
     if result.leak is None:
         return f"{_event_name(result, names)} is inconclusive: {result.note}"
-    alarm = "no sensor alarmed"
+    alarm = "no sensor alarmed" if confirm == 1 else f"fewer than {confirm} sensors alarmed"
     if result.alarm is not None:
         alarm = f"{names.node(str(result.sensor))} alarmed after {duration(result.alarm)}"
     shut = "no valve was shut" if result.shut is None else f"valves shut after {duration(result.shut)}"

@@ -140,7 +140,9 @@ def _what_reaches(design: Design, consumer: CriticalConsumer, names: PlaceNames)
         return f"Contaminant can reach it from {names.nodes(dict.fromkeys([*consumer.reached_from, *in_epanet]))}."
     if in_epanet:
         return f"In the replay, contaminant reached it from {names.nodes(in_epanet)}."
-    if consumer.id in design.exposed or any(consumer.id in row.inside for row in design.playbook):
+    is_sealed_in = any(consumer.id in row.inside for row in design.playbook)
+    cordons = {segment for source in design.sources for segment in source.segments}
+    if consumer.id in design.exposed or is_sealed_in or any(consumer.id in design.segments[at] for at in cordons):
         return "Contaminant can reach it before the valves shut."
     if any(not source.cordoned and source.sensors for source in design.sources):
         return f"{_NOT_REACHED} in the usual flows."

@@ -246,7 +246,7 @@ function chooseAlarm(sensor) {
     + (row.warn.length ? `Warn ${named(row.warn, "consumer")}. ` : "");
   if (!design.onlyWarns) $("status").textContent += (row.valves.length ? `Shut ${count(row.valves.length, "valve")}: ${listing(linkLabels, row.valves, 40)}. ` : "No valve is to be shut. ")
     + `That seals in ${named(row.inside, "consumer")} and cuts off ${named(row.cutOff, "consumer")}.`;
-  if (row.expected.length) $("status").append(` Expect alarms at ${listing(nodeLabels, row.expected)} too: shut nothing more for those.`);
+  if (row.expected.length) $("status").append(` After that, shut nothing more for alarms at ${listing(nodeLabels, row.expected)}.`);
   map.fit([sensor, ...cordon.keys(), ...row.cutOff, ...row.warn, ...runsShort.keys()].map(node => map.point(node)).concat(row.valves.map(link => atLink(link).slice(0, 2))));
 }
 
