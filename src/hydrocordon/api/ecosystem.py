@@ -14,13 +14,13 @@ from hydrocordon.epanet.window import run_window
 from hydrocordon.formats.tables.ids import KnownIds
 from hydrocordon.model.contaminant import MEASURES, Measure
 from hydrocordon.model.design import Design
+from hydrocordon.model.fitting import fitting_ends
 from hydrocordon.model.network import Flows, Network
 from hydrocordon.model.problem import Problem
 from hydrocordon.model.saved import study_for
 from hydrocordon.model.select import literal_ids
 from hydrocordon.model.study import Study
 from hydrocordon.questions.route import study_of
-from hydrocordon.report.tables import fitting_ends
 from hydrocordon.workers.ensemble import Ensemble
 
 if TYPE_CHECKING:

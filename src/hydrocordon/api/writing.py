@@ -1,6 +1,8 @@
 """A result as files and figures."""
 
 import math
+import re
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -40,7 +42,24 @@ def write_report(
         result = brought_up_to_date(network, result)
     files = report_files(network, result, crs)
     write_files(folder, files)
+    if isinstance(result, Frontier):
+        remove_old_cards(folder, files)
     return Path(folder, next(iter(files)))
+
+
+def remove_old_cards(folder: PathLike, written: Collection[str]) -> list[str]:
+    """Remove the cards of an earlier plan's phases, which must not end up on the wall. Returns notes of that."""
+    notices = []
+    for page in sorted(Path(folder).glob("cards-*.html")):
+        if page.name not in written and re.fullmatch("cards-[0-9]+", page.stem):
+            try:
+                if b"hydrocordon" in page.read_bytes():
+                    page.with_suffix(".csv").unlink(missing_ok=True)
+                    page.unlink()
+                    notices.append(f"{page.name} was an earlier plan's, and was removed with its table.")
+            except OSError:
+                notices.append(f"{page.name} is an earlier plan's, and could not be removed. Do not use it.")
+    return notices
 
 
 def plot_design(network: Network, design: Design, axes: "Axes | None" = None) -> "Figure":

@@ -6,6 +6,7 @@ from itertools import count
 from pathlib import Path
 
 from hydrocordon.basics.errors import InputError
+from hydrocordon.basics.phrases import listing
 from hydrocordon.cli.inputs import Inputs
 from hydrocordon.cli.options import STUDY_KEYS
 from hydrocordon.cli.request import Request
@@ -50,7 +51,7 @@ class ResultDelivery:
         folder = self.request.output
         if folder is None:
             return
-        from hydrocordon.api.writing import report_files
+        from hydrocordon.api.writing import remove_old_cards, report_files
 
         with working():
             files = report_files(self.inputs.network, result, self._crs, allow_other_network=bool(more))
@@ -61,6 +62,9 @@ class ResultDelivery:
         if saved:  # it is not written again over itself
             files = {name: text for name, text in files.items() if not _is_same_file(folder / name, Path(saved))}
         self.written = write_files(folder, files, self.inputs.files)
+        if isinstance(result, Frontier) or self.request.command == "design":
+            self._lines_said += warn(remove_old_cards(folder, files), every_one=False)
+            self._name_leftovers(folder, files)
 
     def save(self, frontier: Frontier) -> None:
         """Keep a frontier that is still being worked out, from which `report` can make the other files."""
@@ -105,6 +109,13 @@ class ResultDelivery:
             name = _free_name(folder)
         self._say(f"The study that was in {folder} is kept as {name}.")
         return {STUDY_NAME: text, name: read_text(usual).content}
+
+    def _name_leftovers(self, folder: Path, written: Mapping[str, str]) -> None:
+        """Saved results are never removed, so those of an earlier run are pointed out."""
+        patterns = ("frontier.*", "phases.csv", "design-[0-9]*.json")
+        old = [path.name for pattern in patterns for path in sorted(folder.glob(pattern)) if path.name not in written]
+        if old:
+            self._say(f"These files in {folder} are an earlier run's: {listing(old)}.")
 
     def _say(self, notice: str) -> None:
         self._lines_said += warn([notice], every_one=True)

@@ -226,6 +226,8 @@ class Design:
     if_stuck: Mapping[str, float] = field(default_factory=dict, hash=False)
     risk_today: float | None = None  # under a budget: with the existing devices alone
     purchases: tuple[Purchase, ...] = ()  # under a budget; of a frontier, only its answer and its phases have them
+    # Of a phase, by valve: the ends of its link at which any phase of the plan needs it.
+    plan_fits_at: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
     rules: int = 1
     settings: Problem
 

@@ -76,6 +76,10 @@ class BudgetSolver(TimedSolver):
         design = self.judge(outcome.devices)
         if bound and not study.sequential and known(design.risk) > outcome.bound + RISK_PROVED:
             design = self._no_worse_than_sequential(design, search)
+        idle = idle_valves(study, design)
+        if idle and not study.keeps_supply:  # with rules on supply, such a valve may serve in the next round
+            used = tuple(valve for valve in design.valves if valve not in idle)
+            design = self.judge(devices_of(study.network, replace(design, valves=used)))
         risk = known(design.risk)
         if study.dose and outcome.bound > risk + RISK_PROVED:
             # The bound rests on an alarm that was timed later than the assessment could show it to be.
@@ -183,6 +187,12 @@ class BudgetSolver(TimedSolver):
 def is_draft(design: Design) -> bool:
     """Whether a design has only its devices, and the optimiser's own risk and bound. It must be judged before use."""
     return design.cost is not None and not design.sources
+
+
+def idle_valves(study: Study, design: Design) -> set[str]:
+    """The valves that were chosen, and that no alarm shuts. A search that ran out of time can leave some."""
+    shut = {valve for row in design.playbook for valve in row.valves}
+    return set(design.valves) - shut - set(study.network.link_names(study.valves.fixed))
 
 
 def _size_of_rows(design: Design) -> tuple[int, int]:

@@ -18,6 +18,7 @@ from hydrocordon.basics.errors import InputError, raise_faults
 from hydrocordon.basics.money import SAME_COST
 from hydrocordon.basics.phrases import amount
 from hydrocordon.model.design import Design, Frontier, known
+from hydrocordon.model.fitting import with_ends_of_the_plan
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.optimize.formulation import fixed_cost
@@ -94,6 +95,7 @@ class PhasePlanner:
         if not self._planner.interrupted:
             assert self.frontier is not None
             points = tuple(self._planner.finished(point, appraised=True) for point in self.frontier.points)
+            points = with_ends_of_the_plan(self._planner.study.network, tuple(_with_idle_phases_noted(points)))
             self.frontier = replace(self.frontier, points=points, complete=True)
 
     def _solve(self, phase: int, seconds: float, between: Between | None, bound: bool) -> Design | None:
@@ -204,11 +206,27 @@ class PhasePlanner:
             self._publish([with_proof_of(design, alone) for design, alone in zip(self._best, self._alone, strict=True)])
 
     def _publish(self, plan: Plan) -> None:
-        points = [self._planner.judged(design) for design in plan]
+        judged: Plan = []
+        for design in plan:
+            judged.append(self._planner.judged(design, keeping=judged[-1].valves if judged else ()))
+        points = with_ends_of_the_plan(self._planner.study.network, judged)
         last = len(points) - 1
         phases = self._totals[: len(points)]
-        self.frontier = Frontier(points=tuple(points), knee=last, phases=phases, answer=last, complete=False)
+        self.frontier = Frontier(points=points, knee=last, phases=phases, answer=last, complete=False)
         self._on_point(self.frontier)
+
+
+def _with_idle_phases_noted(plan: Sequence[Design]) -> Iterator[Design]:
+    spent = 0.0
+    for number, design in enumerate(plan, 1):
+        if design.cost == spent and design.risk:
+            notice = (
+                f"Phase {number} buys nothing: no devices were found that lower the risk for its money. A valve "
+                "helps only beside a sensor, and with all the others round an area. Raise it, or drop it."
+            )
+            design = replace(design, notices=(*design.notices, notice))
+        spent = known(design.cost)
+        yield design
 
 
 def _risk_sum(plan: Plan) -> float:

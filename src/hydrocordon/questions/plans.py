@@ -1,7 +1,7 @@
 """Solving one study for many budgets, as a frontier and its phases do. Every search shares what the others learned."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from hydrocordon.model.study import Study
 from hydrocordon.optimize.budget.search import Search
 from hydrocordon.optimize.formulation import INTERRUPTED, RISK_PROVED, Disagreement, fixed_devices
 from hydrocordon.optimize.highs import Clock
-from hydrocordon.questions.budget import BudgetSolver, is_draft
+from hydrocordon.questions.budget import BudgetSolver, idle_valves, is_draft
 from hydrocordon.questions.sensors import SensorsSolver
 from hydrocordon.questions.solver import Solver
 
@@ -46,8 +46,11 @@ class Planner(ABC):
     ) -> Design:
         """The best design that is found in the time. Without `bound`, all of that time goes into the design itself."""
 
-    def judged(self, design: Design) -> Design:
-        """The design by the independent assessment, if `solve` gave only a draft."""
+    def judged(self, design: Design, keeping: Collection[str] = ()) -> Design:
+        """The design by the independent assessment, if `solve` gave only a draft.
+
+        Valves that no alarm shuts are then left out, but for those in `keeping`.
+        """
         return design
 
     @abstractmethod
@@ -101,17 +104,23 @@ class RiskPlanner(Planner):
         self.interrupted = self.search.interrupted
         return design
 
-    def judged(self, design: Design) -> Design:
+    def judged(self, design: Design, keeping: Collection[str] = ()) -> Design:
         if not is_draft(design):
             return design
-        key = (design.sensors, design.valves)
-        if key not in self._judged:
-            self._judged[key] = self.solver.under(self.study_for(known(design.cost))).judge(self.devices(design))
-        judged = self._judged[key]
+        judged = self._judge(design)
+        idle = idle_valves(self.study, judged).difference(keeping)
+        if idle:
+            judged = self._judge(replace(design, valves=tuple(valve for valve in design.valves if valve not in idle)))
         if judged.reasons:
             raise Disagreement(f"The optimiser's design failed the independent check: {judged.reasons[0]}")
         notices = tuple(dict.fromkeys([*design.notices, *judged.notices]))
         return with_bound(replace(judged, settings=design.settings, notices=notices), design.bound or 0.0)
+
+    def _judge(self, draft: Design) -> Design:
+        key = (draft.sensors, draft.valves)
+        if key not in self._judged:
+            self._judged[key] = self.solver.under(self.study_for(known(draft.cost))).judge(self.devices(draft))
+        return self._judged[key]
 
     def finished(self, design: Design, appraised: bool) -> Design:
         solver = self.solver.under(self.study.changed(budget=design.settings.budget))

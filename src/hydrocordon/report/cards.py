@@ -8,6 +8,7 @@ from markupsafe import Markup
 
 from hydrocordon.basics.phrases import count
 from hydrocordon.model.design import Alarm, Design, row_area
+from hydrocordon.model.fitting import fitting_ends
 from hydrocordon.model.network import TANK
 from hydrocordon.model.study import Study
 from hydrocordon.report import tables
@@ -85,9 +86,10 @@ class _CardWriter:
         self._design = design
         self._maps = maps
         self._names = self.verdict.names
-        self._fit_at = tables.fitting_ends(network, design)
+        self._fit_at = fitting_ends(network, design)
         self._remote = set(design.valves)
         self._tanks = set(network.node_names(network.node_kind == TANK))
+        self._not_sealed = {source.id for source in design.sources if not source.cordoned}
         self._number = 0
 
     def card(self, number: int, row: Alarm) -> Card:
@@ -188,6 +190,8 @@ class _CardWriter:
         notice = self._design.settings.notice
         if notice is not None and row.warn:
             text += f" Tell them {words.within(notice)}."
+        if notice is None and self._not_sealed.intersection(row.sources):
+            text = words.beyond_the_list(text if tables.told_not_to_drink(row) else "")
         points = [Point(title, text)]
         if row.valves:
             points.append(Point("Warn: water cut off", self._consumers("Water cut off", row.cut_off)))

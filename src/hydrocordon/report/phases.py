@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from hydrocordon.basics.phrases import count
 from hydrocordon.model.design import Design, Frontier, known
+from hydrocordon.model.fitting import fitting_ends
 from hydrocordon.model.study import Study
-from hydrocordon.report import purchases, tables
+from hydrocordon.report import purchases
 from hydrocordon.report.sheet import Cell, Sheet
 from hydrocordon.wording import verdict_of
 from hydrocordon.wording.frontier import nesting_cost
@@ -76,21 +77,19 @@ def phase_sheet(study: Study, phases: Sequence[Phase], verdict: Verdict) -> Shee
     """phases.csv: a row for each device to buy. What it adds is to the design of its own phase."""
     network = study.network
     names = verdict.names
-    ends = [tables.fitting_ends(network, phase.verdict.design) for phase in phases]
     rows: list[tuple[Cell, ...]] = []
     bought = []
     place_names = []
     for phase in phases:
         design = phase.verdict.design
+        fit_at = fitting_ends(network, design)
         for sensor in phase.sensors:
             cost = float(study.sensors.cost[network.node_index[sensor]])
             rows.append((phase.number, "sensor", sensor, cost, None))
             place_names.append(names.name("node", sensor))
         for valve in phase.valves:
             cost = float(study.valves.cost[network.link_index[valve]])
-            # It is fitted once, and must serve the later phases too.
-            fit_at = dict.fromkeys(end for later in ends for end in later.get(valve, ()))
-            rows.append((phase.number, "valve", valve, cost, tuple(fit_at)))
+            rows.append((phase.number, "valve", valve, cost, fit_at[valve]))
             place_names.append(names.name("link", valve))
         bought += purchases.purchases_of(design, "sensor", phase.sensors)
         bought += purchases.purchases_of(design, "valve", phase.valves)

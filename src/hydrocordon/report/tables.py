@@ -16,6 +16,7 @@ from hydrocordon.model.design import (
     repeated_consumers,
     repeated_fallbacks,
 )
+from hydrocordon.model.fitting import fitting_ends
 from hydrocordon.model.names import PlaceNames
 from hydrocordon.model.network import LINK_KINDS, NODE_KINDS, Network
 from hydrocordon.model.replay import EventResult
@@ -84,27 +85,6 @@ def _sensors(study: Study, design: Design) -> Sheet:
             (alarm.sensor, kind, status, float(study.sensors.cost[node]), alarm.sources, *_place(network, node))
         )
     return Sheet("Sensors", ("sensor", "on", "status", "cost", "watches", "x", "y"), rows)
-
-
-def fitting_ends(network: Network, design: Design) -> dict[str, tuple[str, ...]]:
-    """Where on its link each valve belongs: away from the cordon, since contaminant may be inside the link."""
-    segment = {node: number for number, nodes in enumerate(design.segments) for node in nodes}
-    cordons = defaultdict(list)
-    for cordon in {frozenset(source.segments) for source in design.sources}:
-        for number in cordon:
-            cordons[number].append(cordon)
-    ends = {}
-    for valve in design.valves:
-        link = network.link_index[valve]
-        start = network.node_ids[network.start[link]]
-        end = network.node_ids[network.end[link]]
-        outer = [
-            far
-            for near, far in ((end, start), (start, end))
-            if any(segment.get(far) not in cordon for cordon in cordons[segment.get(near, -1)])
-        ]
-        ends[valve] = tuple(outer) or (end,)
-    return ends
 
 
 def _valve_status(study: Study, link: int) -> str:

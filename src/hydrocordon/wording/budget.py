@@ -25,6 +25,8 @@ class BudgetVerdict(Verdict):
         # Files of earlier releases have only the risk with no devices at all.
         self.risk_before = design.baseline_risk if design.risk_today is None else design.risk_today
         self.is_against_today = bool(self.existing) and design.risk_today is not None
+        if not self.not_sealed:
+            self.playbook_caution = ""
         if self.settings.notice is not None and not design.valves:
             self.only_warns = True
             self.playbook_caution = ""
@@ -75,7 +77,8 @@ class BudgetVerdict(Verdict):
         )
 
     def _standing_at(self, risk: float) -> Standing:
-        saved = max(known(self.design.baseline_risk) - risk, 0.0)
+        with_no_devices = self.design.baseline_risk if self.existing else self.risk_before
+        saved = max(known(with_no_devices) - risk, 0.0)
         return Standing(protected=self.risk_amount(saved), at_risk=self.risk_amount(risk))
 
     def optimum(self) -> str:

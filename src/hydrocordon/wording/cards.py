@@ -28,6 +28,12 @@ def wait(row: Alarm, confirm: int) -> str:
     return text
 
 
+def beyond_the_list(listed: str) -> str:
+    """Whom to warn if the alarm can come from an entry point that is not sealed in, and no notice was designed for."""
+    unknown = "This alarm can come from an entry point that is not sealed in. Design with --notice to list them."
+    return sentences(listed, f"{'And all' if listed else 'All'} who may be downstream of where it got in.", unknown)
+
+
 def valves_in_order(row: Alarm) -> list[str]:
     """A row's valves, with those that must not go first at the end."""
     return sorted(row.valves, key=lambda valve: valve in row.not_first)
