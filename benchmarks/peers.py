@@ -9,7 +9,8 @@ import numpy as np
 import wntr
 
 from benchmarks.common import path_of
-from hydrocordon.epanet.project import Link, Node, Option, Time, open_project
+from hydrocordon.epanet.codes import AnalysisOption, Link, Node, Time
+from hydrocordon.epanet.project import open_project
 
 DAY = 86_400
 STRENGTH = 1000.0
@@ -20,7 +21,7 @@ def saved_hydraulics(network, step, tolerance):
     """Yields a function that runs one 24-hour event from time 0, and gives the last concentrations."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), open_project(network.model) as project:
         project("setqualtype", 1, "tracer", "mg/L", "")
-        project("setoption", Option.TOLERANCE, tolerance)
+        project("setoption", AnalysisOption.TOLERANCE, tolerance)
         project("settimeparam", Time.DURATION, DAY)
         project("settimeparam", Time.QUALSTEP, step)
         project("solveH")

@@ -33,7 +33,7 @@ wine winecfg -v win10
 WINEPATH="$(winepath -w "$windows_python/Library/bin")"
 export WINEPATH
 mkdir "$work"
-cp -r "$project"/{tests,docs,scripts,README.md,CHANGELOG.md,pyproject.toml} "$work"
+cp -r "$project"/{tests,benchmarks,docs,scripts,README.md,CHANGELOG.md,pyproject.toml} "$work"
 cd "$work"
 # Python under Wine needs real pipes for its standard streams.
 windows() { wine "$windows_python/python.exe" "$@" </dev/null 2>&1 | cat; }

@@ -1,11 +1,14 @@
 """Against the real WNTR, NetworkX and Chama."""
 
+import importlib
+import os
+
 import chama
 import networkx as nx
 import numpy as np
 import pytest
 import wntr
-from support import CHAIN, default_design, public, public_path, read, run_json
+from support import CHAIN, ROOT, default_design, public, public_path, read, run_json
 
 import hydrocordon as hc
 from hydrocordon.basics.arrays import mask_of
@@ -93,3 +96,14 @@ def test_chamas_times_by_hand(tmp_path):
 def test_the_fronts_table_does_not_overlook_an_end_time():
     with pytest.raises(hc.InputError, match="in place of until"):
         hc.chama_tables(public("Net1"), hc.Problem(measure="mass", max_valves=0, until=3600))
+
+
+def test_every_benchmark_can_be_imported(monkeypatch):
+    """They take hours, so nothing else would notice that a name they use is gone."""
+    monkeypatch.syspath_prepend(ROOT)
+    names = {path.stem for path in (ROOT / "benchmarks").glob("*.py")} - {"__init__", "__main__"}
+    assert "peers" in names
+    if os.name == "nt":
+        names.remove("phases")  # it measures memory with `resource`, which Windows lacks
+    for name in sorted(names):
+        importlib.import_module(f"benchmarks.{name}")
