@@ -40,6 +40,15 @@ def crossing(volume, rates, time):
     return inf
 
 
+@functools.cache
+def _arrivals(links, source, start, until, pulse):
+    """Floats are exact here, and much faster than fractions: whole numbers are divided only by powers of two."""
+    assert all(abs(rate) in (0, 1, 2, 4) for link in links for rate in link[3])
+    found = real_arrivals(links, TIMES, source, start, until, pulse, number=float)
+    assert all((time * 2**20).is_integer() for time in found.values())
+    return found
+
+
 @dataclass
 class Case:
     """A small random network and problem. Nodes and links are numbers, and their ids are n0, l0, ..."""
@@ -117,7 +126,8 @@ class Case:
 
     def arrivals(self, source, start, overtime=False):
         limit = self.options["horizon"] + overtime * (self.options["delay"] + self.options["margin"])
-        found = real_arrivals(self.links, TIMES, source, start, start + limit, self.options.get("injection", inf))
+        links = tuple((*link[:3], tuple(link[3])) for link in self.links)
+        found = _arrivals(links, source, start, start + limit, self.options.get("injection", inf))
         return {node: time for node, time in found.items() if time <= limit}
 
     def front(self, source, start):
@@ -137,12 +147,14 @@ class Case:
     def spreads(self, valves, both_ways=True):
         """For each node, those to which it is still joined."""
         joined = [{node} for node in range(self.nodes)]
-        for _ in range(self.nodes):
-            for at, (start, end, _, _) in enumerate(self.links):
-                if at not in valves and at not in self.closed:
-                    joined[start] |= joined[end]
-                    if both_ways:
-                        joined[end] |= joined[start]
+        ends = [link[:2] for at, link in enumerate(self.links) if at not in valves and at not in self.closed]
+        before = 0
+        while (size := sum(map(len, joined))) > before:
+            before = size
+            for start, end in ends:
+                joined[start] |= joined[end]
+                if both_ways:
+                    joined[end] |= joined[start]
         return joined
 
 
@@ -251,29 +263,36 @@ class Timed:
                     best = price + cost
         return single & protected, best
 
+    def weight(self, nodes):
+        return sum(self.case.weights.get(node, 0) for node in nodes)
+
     def share(self, nodes):
-        return Fraction(sum(self.case.weights.get(node, 0) for node in nodes), sum(self.case.weights.values()))
+        return Fraction(self.weight(nodes), sum(self.case.weights.values()))
 
     def risks(self):
         """(risk, cost, sensors) of every design within the budget."""
         case, options = self.case, self.options
         events = [[event for its, event in self.events if its == source] for source in case.sources]
         likelihood = [options.get("likelihoods", {}).get(f"n{source}", 1) for source in case.sources]
+        total = sum(case.weights.values())
+        sealed_in = functools.cache(lambda at, nodes: self.weight(closure(self.valves[at][0], nodes)))
         for sensors, price, new in self.sensors:
             if new > options.get("max_sensors", inf) or price > options.get("budget", inf):
                 continue
             if "max_detection_time" in options and not self.detects(sensors):
                 continue
-            touched = [self.touched(its, sensors) for its in events]
+            touched = [frozenset(self.touched(its, sensors)) for its in events]
             reached = [self.unwarned(its, sensors) for its in events] if "notice" in options else self.reach
-            reach = [self.share(nodes) for nodes in reached]
-            for joined, cost, new_valves in self.valves:
+            reach = [self.weight(nodes) for nodes in reached]
+            for at, (_, cost, new_valves) in enumerate(self.valves):
                 if new_valves <= options.get("max_valves", inf) and price + cost <= options.get("budget", inf):
-                    each = [
-                        min(self.share(closure(joined, its)), most) for its, most in zip(touched, reach, strict=True)
-                    ]
-                    mean = sum(a * b for a, b in zip(each, likelihood, strict=True)) / sum(likelihood)
-                    yield max(each) if options.get("objective") == "worst" else mean, price + cost, sensors
+                    each = [min(sealed_in(at, its), most) for its, most in zip(touched, reach, strict=True)]
+                    if options.get("objective") == "worst":
+                        risk = Fraction(max(each), total)
+                    else:
+                        weighted = sum(a * b for a, b in zip(each, likelihood, strict=True))
+                        risk = Fraction(weighted, total * sum(likelihood))
+                    yield risk, price + cost, sensors
 
 
 def cheapest_paper(case):

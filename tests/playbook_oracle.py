@@ -36,9 +36,9 @@ class Town:
         consumers = sorted({nodes - 1, *rng.sample(range(2, nodes), 3)} - set(sources))
         return cls(nodes, links, times, sources, consumers), rng
 
-    def arrivals(self, source, start, limit):
+    def arrivals(self, source, start, limit, enough=None):
         """Seconds after the start, with nothing shut."""
-        found = real_arrivals(self.links, self.times, source, start, start + limit, number=float)
+        found = real_arrivals(self.links, self.times, source, start, start + limit, number=float, enough=enough)
         return {f"n{node}": time for node, time in found.items() if time <= limit}
 
     def joined(self, nodes, shut):
@@ -53,7 +53,13 @@ class Town:
     def exposed(self, design, source, start, rng):
         """The consumers who may drink it, and the alarm's time. The sensors that fail are drawn at random."""
         settings, rows = design.settings, {row.sensor: row.valves for row in design.playbook}
-        arrivals = self.arrivals(source, start, settings.horizon + settings.delay)
+
+        def until_shut(reached, time):
+            """What arrives after the last possible closure does not count, and is slow to follow."""
+            alarms = sum(f"n{node}" in rows for node in reached)
+            return time + settings.delay + 1 if alarms >= settings.redundancy else inf
+
+        arrivals = self.arrivals(source, start, settings.horizon + settings.delay, until_shut)
         seen = sorted((time, node) for node, time in arrivals.items() if node in rows and time <= settings.horizon)
         if len(seen) < settings.redundancy:
             reached, alarm = {node for node, time in arrivals.items() if time <= settings.horizon}, inf
