@@ -47,9 +47,9 @@ class Enumeration:
         self.study, self.short = self.solver.study, {}
         self.supply = SupplyCheck(self.study, Ensemble(workers=1))
         sensors, valves = subsets(np.flatnonzero(self.study.sensors.permitted)), subsets(range(network.links))
-        masks = (
-            (np.isin(range(network.nodes), [*a]), np.isin(range(network.links), [*b]))
-            for a, b in product(sensors, valves)
+        masks = product(
+            [np.isin(range(network.nodes), [*some]) for some in sensors],
+            [np.isin(range(network.links), [*some]) for some in valves],
         )
         self.devices = sorted((Devices(*pair) for pair in masks), key=self.study.cost)
 
@@ -75,20 +75,27 @@ class Enumeration:
             self.short[key] = shut.hourly.sum() < 0.9 * usual.hourly.sum()
         return self.short[key]
 
+    def containing(self):
+        """The designs that contain every event, the cheapest first. What fails with every valve fails with fewer."""
+        every_valve, can_contain = np.ones(self.network.links, bool), {}
+        for devices in self.devices:
+            if (key := devices.sensors.tobytes()) not in can_contain:
+                can_contain[key] = not self.solver.assess(Devices(devices.sensors, every_valve)).faults
+            if can_contain[key] and not self.solver.assess(devices).faults:
+                yield self.solver.evaluate(devices)
+
     def cheapest(self, cap, critical=None):
         tightest = self.solver.evaluate(self.devices[-1])
         allowed = {source.id: max(cap, self.loss(tightest.cordon(source.id)) + 0.02) for source in tightest.sources}
-        for design in map(self.solver.evaluate, self.devices):
+        for design in self.containing():
             pairs = ((row, source) for row in design.playbook for source in row.sources)
             if critical and any(
                 self.goes_without(critical, *map(design.cordon, row.sources))
                 and not any(self.goes_without(critical, tightest.cordon(source)) for source in row.sources)
-                for row in (design.playbook if not design.reasons else ())
+                for row in design.playbook
             ):
                 continue
-            if not design.reasons and all(
-                self.supply.losses([row.valves])[0] <= allowed[source] for row, source in pairs
-            ):
+            if all(self.supply.losses([row.valves])[0] <= allowed[source] for row, source in pairs):
                 return design.cost
         return inf
 
