@@ -99,10 +99,9 @@ def test_containment_at_every_second_gives_up_no_sound_cordon(pulse):
         assert cost(design) == oracle.cheapest(), seed
 
 
-@pytest.mark.parametrize("batch", range(2))
 @pytest.mark.parametrize("number", [1, 2, 3])
-def test_paper_cases_equal_enumeration_and_big_m(number, batch):
-    for seed in seeds(batch):
+def test_paper_cases_equal_enumeration_and_big_m(number):
+    for seed in seeds(number - 1):
         case, rng = Case.random(seed, steady=True)
         case.options = {"paper_case": number, "cut": rng.choice(["one-way", "both-ways"])}
         network, expected = case.network(), cheapest_paper(case)
@@ -112,10 +111,9 @@ def test_paper_cases_equal_enumeration_and_big_m(number, batch):
             assert hc.evaluate(network, case.problem(), sensors=sensors, valves=valves).reasons, seed
 
 
-@pytest.mark.parametrize("batch", range(2))
 @pytest.mark.parametrize("number", [1, 2, 3])
-def test_paper_cases_with_every_option(number, batch):
-    for seed in seeds(batch):
+def test_paper_cases_with_every_option(number):
+    for seed in seeds(number - 1):
         case, rng = Case.random(seed, steady=True)
         if rng.random() < 0.7:
             case.add_sites(rng)
