@@ -1,17 +1,21 @@
 import compileall
+import functools
 import gc
 from pathlib import Path
 
 import pytest
-from support import skip_supply
+import typer.testing
+from support import skip_appraisal, skip_supply
 
 import hydrocordon
 from hydrocordon.epanet import worst_closure
+from hydrocordon.workers.ensemble import Ensemble
 
 
 def pytest_sessionstart():
     gc.set_threshold(200_000, 20, 50)  # as the command does; pandas and numba leave millions of objects to search
     compileall.compile_dir(Path(hydrocordon.__file__).parent, quiet=2)  # for the many processes that tests start
+    typer.testing._get_command = functools.cache(typer.main.get_command)  # or each run builds every option again
 
 
 @pytest.fixture(autouse=True)
@@ -24,3 +28,24 @@ def _no_day_outlives_its_test():
 @pytest.fixture
 def without_supply(monkeypatch):
     skip_supply(monkeypatch)
+
+
+@pytest.fixture
+def without_appraisal(monkeypatch):
+    skip_appraisal(monkeypatch)
+
+
+@pytest.fixture
+def rough_intervals(monkeypatch):
+    """For tests of a sample's means, which the draws for its intervals do not touch."""
+    monkeypatch.setattr("hydrocordon.replay.valves._DRAWS", 100)
+
+
+@pytest.fixture
+def one_worker(monkeypatch):
+    """Simulations run in this process unless the test names its workers, since each new process takes seconds."""
+
+    def ensemble(executor=None, workers=None):
+        return Ensemble(executor, 1 if executor is None and workers is None else workers)
+
+    monkeypatch.setattr("hydrocordon.api.designing.Ensemble", ensemble)

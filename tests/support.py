@@ -105,6 +105,16 @@ def skip_supply(monkeypatch):
     monkeypatch.setattr("hydrocordon.checks.supply.SupplyCheck.of", lambda self, playbook: ())
 
 
+def skip_appraisal(monkeypatch):
+    """After its search, a budget's design tries its equals for smaller rows and weighs each purchase.
+
+    That takes seconds on Net3, and changes neither the risk nor the bound.
+    """
+    solver = "hydrocordon.questions.budget.BudgetSolver"
+    monkeypatch.setattr(f"{solver}._with_smallest_rows", lambda self, design, search: design)
+    monkeypatch.setattr(f"{solver}.with_purchases", lambda self, design, search=None: design)
+
+
 def write(folder, text, name="net.inp"):
     path = folder / name
     path.write_bytes(text if isinstance(text, bytes) else text.encode())

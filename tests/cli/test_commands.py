@@ -102,6 +102,7 @@ def test_the_town_is_sound():
     assert [finding.kind for finding in hc.inspect(town).findings] == ["reversing"]
 
 
+@pytest.mark.usefixtures("one_worker")
 def test_the_demo_keeps_the_supply_and_an_edited_town(tmp_path):
     write(tmp_path, "mine", "town.inp")
     design = run_json("demo", "-o", tmp_path)

@@ -42,6 +42,7 @@ def test_a_study_repeats_its_run_from_another_folder_after_a_move(project, tmp_p
     assert run_json(command, "again/study.toml") == first
 
 
+@pytest.mark.usefixtures("one_worker")
 def test_the_command_line_overrides_the_file(project):
     run("design", "net.inp", "--delay", "2min", "--valve-cost", 3, "--verify", "--starts", 1, "-o", "out")
     words = ["--delay", "3min", "--no-verify", "--valve-cost-by-diameter", "1m=5"]
@@ -61,6 +62,7 @@ def test_a_study_that_is_read_is_never_changed(project):
     assert run_json("design", "out/study-2.toml") == json.loads((project / "out" / "design.json").read_text())
 
 
+@pytest.mark.usefixtures("one_worker", "rough_intervals")
 def test_another_commands_study_is_kept_and_serves(project):
     design = run_json("design", "net.inp", "--budget", 2, "--start-window", "1h", "-o", "out")
     said = run("impact", "out/study.toml", "out/design.json", "-o", "harm").stderr

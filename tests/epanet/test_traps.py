@@ -100,7 +100,7 @@ def test_a_state_that_does_not_read_back_is_a_failure(tmp_path, monkeypatch):
 @pytest.mark.parametrize("terms", ["HEAD C1 POWER 50", "POWER 50 HEAD C1"])
 def test_a_pump_with_a_curve_and_a_power_follows_its_curve(tmp_path, terms):
     network = read(tmp_path, model("pump_head_and_power").replace("HEAD C1 POWER 50", terms))
-    assert replayed(network, "R", "J2", "P2").alarm == pytest.approx(5670, abs=20)
+    assert replayed(network, "R", "J2", "P2", horizon=2 * HOUR).alarm == pytest.approx(5670, abs=20)
     design = hc.design(network, hc.Problem(vulnerable="R", delay=1800, start_window=HOUR))
     assert (design.cost, design.unavoidable) == (2, ()) and design.sources[0].spare_time == pytest.approx(3870, abs=30)
 
@@ -139,6 +139,7 @@ def test_nobody_drinks_what_emitters_and_leaks_lose(tmp_path, name, expected):
     assert harm(read(tmp_path, model(name))) == pytest.approx(expected, rel=0.015)
 
 
+@pytest.mark.usefixtures("rough_intervals")
 def test_nor_in_the_sample_with_valves(tmp_path):
     network = read(tmp_path, model("emitter_as_people"))
     design = hc.evaluate(network, hc.Problem(start_window=1), sensors="R", valves="P2")

@@ -70,6 +70,7 @@ def test_a_pulse_shorter_than_the_usual_step_is_not_diluted_by_it(tmp_path):
     assert found.detected == 1 and found.measures["volume"].mean == pytest.approx(0.6, rel=0.1)
 
 
+@pytest.mark.usefixtures("rough_intervals")
 def test_nobody_drinks_what_fills_a_tank(tmp_path):
     network = read(tmp_path, CHAIN + "[TANKS]\nT 30 2 0 15 20 0\n[PIPES]\nP5 C T 100 25 130\n")
     design = hc.evaluate(network, hc.Problem(vulnerable="R", start_window=1), sensors="A", valves="P3")
@@ -98,6 +99,7 @@ def test_a_designs_priorities_are_not_populations(tmp_path):
         hc.impact(network, weights={"D": 1e40}, **ONE)
 
 
+@pytest.mark.usefixtures("rough_intervals")
 def test_a_sample_of_few_events_has_their_own_mean(tmp_path):
     network = read(tmp_path, CHAIN)
     design = hc.evaluate(network, hc.Problem(vulnerable="R,A,C,D", start_window=1), sensors="A", valves="P3")

@@ -4,6 +4,7 @@ import random
 from dataclasses import replace
 from itertools import islice
 
+import pytest
 from oracle import Timed, budget_case
 from support import public, public_path, run, run_json
 
@@ -42,6 +43,7 @@ def test_the_bound_is_valid_and_close_and_keeps_the_best_sensors():
     assert sum(bounds) > 0.7 * sum(optima) and ruled_out > 0
 
 
+@pytest.mark.usefixtures("without_appraisal")
 def test_the_gap_option_ends_the_search():
     words = ["design", public_path("Net3"), "--vulnerable", "junctions", "--start-window", "24h"]
     found = run_json(*words, "--budget", 20, "--gap", "20%", "--time-limit", "100h")
@@ -49,6 +51,7 @@ def test_the_gap_option_ends_the_search():
     assert "--gap needs --budget" in run(*words, "--gap", "5%", status=2).stderr
 
 
+@pytest.mark.usefixtures("without_appraisal")
 def test_a_sensor_far_from_its_source_is_found_and_proved():
     sites = [f"LINK-{number}" for number in (0, 7, 15, 35, 40, 66, 72, 164)]  # with every site the proof takes 20 s
     design = hc.design(public("BWSN_Network_1"), hc.Problem(budget=4, start_window=86_400, valve_sites=sites))

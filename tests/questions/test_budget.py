@@ -70,6 +70,7 @@ def budget_solver(network, **options):
         ("ky4", None, 6, 0.488, 0.416),
     ],
 )
+@pytest.mark.usefixtures("without_appraisal")
 def test_known_risks_are_reached(name, sources, budget, before, after):
     problem = public_problem(name, budget=budget, time_limit=3, **({"vulnerable": sources} if sources else {}))
     design = hc.design(public(name), replace(problem, start_window=86_400))
@@ -128,18 +129,21 @@ def test_sequential_under_a_budget_has_the_earliest_sensors_and_their_best_valve
         assert design.bound <= min(risk for risk, _, _ in risks) + 1e-12, seed
 
 
+@pytest.mark.usefixtures("without_appraisal")
 def test_the_joint_design_is_no_worse_than_the_sequential():
-    problem = hc.Problem(vulnerable="junctions", budget=12, time_limit=2)
+    problem = hc.Problem(vulnerable="junctions", budget=12, time_limit=1, start_window=86_400)
     joint, sequential = (hc.design(public("Net3"), replace(problem, sequential=flag)) for flag in (False, True))
     assert joint.risk <= sequential.risk < sequential.baseline_risk
 
 
+@pytest.mark.usefixtures("without_appraisal")
 def test_the_sequential_design_mends_what_its_sample_overlooked():
     """One start between those sampled takes the sample's best design from a risk of 0.216 to 0.313."""
     problem = hc.Problem(budget=6, time_limit=4, start_window=86_400, sequential=True)
     assert hc.design(public("ky4"), problem).risk < 0.25
 
 
+@pytest.mark.usefixtures("without_appraisal")
 def test_a_joint_search_that_finds_nothing_still_gives_the_sequential_design(monkeypatch):
     problem = hc.Problem(vulnerable="junctions", budget=12, time_limit=1, start_window=86_400)
     sequential = hc.design(public("Net3"), replace(problem, sequential=True))
@@ -161,6 +165,7 @@ def test_the_frontier_equals_enumeration_and_never_rises():
         assert [point.risk for point in front.points] == pytest.approx([risk for _, risk in corners]), seed
 
 
+@pytest.mark.usefixtures("without_appraisal")
 def test_the_frontier_command_runs_to_containment(tmp_path):
     found = run_json("frontier", public_path("Net3"), "--time-limit", "4s", "--points", 6, "-o", tmp_path)
     risks = [point["risk"] for point in found["points"]]
@@ -170,7 +175,7 @@ def test_the_frontier_command_runs_to_containment(tmp_path):
     assert "--budget" in run("frontier", public_path("Net3"), "--vulnerable", "junctions", status=2).stderr
 
 
-@pytest.mark.usefixtures("without_supply")
+@pytest.mark.usefixtures("without_supply", "without_appraisal")
 def test_a_budget_design_holds_in_epanet_and_open_sources_are_not_called_contained():
     town = hc.read_network(TOWN)
     problem = hc.Problem(vulnerable="reservoirs,tanks,tag:hydrant", budget=7, time_limit=2, start_window=86_400)
@@ -180,18 +185,24 @@ def test_a_budget_design_holds_in_epanet_and_open_sources_are_not_called_contain
     assert everything.open == sum(not source.cordoned for source in design.sources) > 0
 
 
-def test_the_loop_repairs_a_budget_design(tmp_path):
-    network, problem = read(tmp_path, DILUTED), hc.Problem(vulnerable="inflows", horizon=3600, budget=3)
+@pytest.fixture(scope="module")
+def diluted(tmp_path_factory):
+    """A problem whose first design is blind, the replay that shows it, and the repaired design."""
+    network = read(tmp_path_factory.mktemp("diluted"), DILUTED)
+    problem = hc.Problem(vulnerable="inflows", horizon=3600, budget=3)
     options = hc.ReplayOptions(detection_limit=0.05, starts=2)
+    return network, problem, options, hc.design(network, problem, verify=options, workers=1)
+
+
+def test_the_loop_repairs_a_budget_design(diluted):
+    network, problem, options, repaired = diluted
     assert hc.verify(network, hc.design(network, problem), options, workers=1).leaked
-    repaired = hc.design(network, problem, verify=options, workers=1)
     assert (repaired.sensors, repaired.risk, repaired.replay.holds) == (("S", "S2"), 0, True)
 
 
-def test_a_searched_design_keeps_its_devices_only_while_they_do_about_as_well(tmp_path):
-    network, problem = read(tmp_path, DILUTED), hc.Problem(vulnerable="inflows", horizon=3600, budget=3)
-    options = hc.ReplayOptions(detection_limit=0.05, starts=2)
-    observations = hc.design(network, problem, verify=options, workers=1).observations
+def test_a_searched_design_keeps_its_devices_only_while_they_do_about_as_well(diluted):
+    network, problem, _, repaired = diluted
+    observations = repaired.observations
     study = make_study(network, problem)
     solver = solver_for(study, observations)
     blind, sound = (hc.evaluate(network, problem, sensors=sensors, valves="C") for sensors in ("M", "S,S2"))

@@ -100,10 +100,11 @@ def test_what_a_stuck_valve_exposes_and_each_fallback_are_those_of_the_graph():
     assert min(found.values()) > 0, found
 
 
+@pytest.mark.usefixtures("one_worker")
 def test_a_stuck_valve_on_paper_and_in_epanet(tmp_path, monkeypatch):
     skip_supply(monkeypatch)
     path = write(tmp_path, TWO_TAPS)
-    words = ["--delay", 0, "--valve-sites", "P1,P2", "--manual-valves", "P4"]
+    words = ["--delay", 0, "--valve-sites", "P1,P2", "--manual-valves", "P4", "--horizon", "2h"]
     one = run_json("design", path, *words, "--sensors", "A", "-o", tmp_path / "one")
     assert one["if_stuck"] == {"P2": 1.0}
     assert one["playbook"][0]["fallback"] == {"P2": {"valves": ["P4"], "adds": ["C"]}}
@@ -233,7 +234,7 @@ def test_a_combination_without_a_meaning_is_refused(tmp_path, words, reason):
     assert reason in run(command, write(tmp_path, CHAIN), *options, status=2).stderr
 
 
-def test_one_valve_is_not_taken_for_two_barriers(tmp_path, without_supply):
+def test_one_valve_is_not_taken_for_two_barriers(tmp_path, without_supply, one_worker):
     path = write(tmp_path, CHAIN)
     own = ["--sensors", "R", "--valves", "P2", "--valve-redundancy", 2, "--starts", 0]
     assert "P2 for R" in run_json("verify", path, *own, status=1)["broken"][0]

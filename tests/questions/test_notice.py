@@ -80,6 +80,7 @@ def test_the_compiled_estimate_equals_the_assessment(notice):
             assert annealer.overall(annealer.estimate(devices)) == pytest.approx(risk, abs=2e-3)
 
 
+@pytest.mark.usefixtures("without_appraisal")
 def test_sensors_with_no_valves_are_worth_buying_and_say_whom_to_warn():
     found = run_json("design", public_path("Net3"), "--max-sensors", 5, "--max-valves", 0)
     assert found["status"] == "optimal" and found["sensors"] and found["risk"] < found["baseline_risk"] / 10
@@ -87,6 +88,7 @@ def test_sensors_with_no_valves_are_worth_buying_and_say_whom_to_warn():
     assert all(row["warn"] for row in found["playbook"])
 
 
+@pytest.mark.usefixtures("without_appraisal")
 def test_the_frontier_sets_sensors_alone_beside_sensors_with_valves(tmp_path):
     words = ["--notice", "4h", "--budget", 9, "--points", 3, "--time-limit", "2s", "--start-step", "1h"]
     assert "Sensors alone" in run("frontier", public_path("Net3"), *words, "-o", tmp_path).stdout

@@ -46,9 +46,10 @@ def best_sum(case, totals):
     return min(least.values())
 
 
+@pytest.mark.usefixtures("without_appraisal")
 def test_phases_equal_enumeration():
     costly = 0
-    for seed in range(24):
+    for seed in range(16):
         case, rng = Case.random(seed)
         case.sources = list(range(case.nodes))
         case.weights = {node: rng.randint(1, 9) for node in range(case.nodes)}

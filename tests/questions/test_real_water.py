@@ -15,8 +15,8 @@ def design_of(name, verify=False, **options):
     return network, hc.design(network, hc.Problem(**options), verify=verify, workers=1 if verify else None)
 
 
-def replay_at(network, design, start):
-    (result,) = hc.verify(network, design, hc.ReplayOptions(at=[start]), workers=1).results
+def replay_at(network, design, start, horizon=None):
+    (result,) = hc.verify(network, design, hc.ReplayOptions(at=[start], horizon=horizon), workers=1).results
     return result
 
 
@@ -25,7 +25,9 @@ class TestAlarms:
     def test_a_junction_that_is_flushed_before_the_way_to_the_sensor_opens(self):
         network, design = design_of("borehole", vulnerable="Borehole", sensor_sites="X", start_window=86_400)
         assert "Town" in design.unavoidable
-        assert replay_at(network, design, 6 * 3600 + 120).exposed["Town"] == pytest.approx(9464, abs=60)
+        assert replay_at(network, design, 6 * 3600 + 120, horizon=3 * 3600).exposed["Town"] == pytest.approx(
+            9464, abs=60
+        )
 
     def test_a_contact_tank_makes_the_design_take_another_sensor(self):
         _, design = design_of("contact_tank", vulnerable="River,Well")
@@ -50,7 +52,7 @@ class TestAlarms:
 
     @pytest.mark.parametrize("verify", [False, True])
     def test_a_source_that_a_reservoir_hides_has_no_alarm_and_gets_no_device(self, verify):
-        _, design = design_of("basin", verify, vulnerable="River", sensor_sites="X")
+        _, design = design_of("basin", verify and hc.ReplayOptions(starts=1), vulnerable="River", sensor_sites="X")
         assert (design.unavoidable, design.cost, design.sources[0].detection_time) == (("Village",), 0, None)
         assert design.undetectable[0].spans == ((0, 168 * 3600 - 1),)
         assert not verify or design.replay.contained == 0

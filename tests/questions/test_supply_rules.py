@@ -138,6 +138,7 @@ def test_a_critical_consumer_keeps_its_water_at_a_price(tmp_path):
     assert '"critical":[4]' in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.usefixtures("without_appraisal")
 def test_a_consumer_inside_the_demo_towns_cordons_keeps_its_water():
     town, sources = hc.read_network(TOWN), [f"A{number}" for number in range(2, 16)]
     problem = hc.Problem(vulnerable=sources, budget=6, start_window=3 * HOUR, time_limit=1)

@@ -83,6 +83,7 @@ def test_a_mass_rate_too_weak_for_any_sensor_protects_nobody(tmp_path):
     assert (replayed["leaked"], replayed["results"][0]["alarm"]) == (1, None)
 
 
+@pytest.mark.usefixtures("without_appraisal")
 def test_a_budget_design_for_a_weak_sensor_holds_in_epanet():
     network, sources = public("Net3"), "101,123,157,171,189,205,229,255"
     problem = hc.Problem(vulnerable=sources, budget=14, time_limit=2, start_window=86_400, horizon=6 * 3600)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CHAIN, DATA, default_design, public, read, run, run_json
+from support import CHAIN, DATA, public, read, run, run_json
 
 import hydrocordon as hc
 from hydrocordon.epanet.carrier import Carrier
@@ -96,7 +96,9 @@ def test_no_smear_is_fed_back(tmp_path):
 
 def test_micropolis_holds_where_the_coarse_step_leaks():
     options = hc.ReplayOptions(sources="SurfaceResrvr", at=[18 * HOUR], horizon=2 * HOUR)
-    assert hc.verify(public("MICROPOLIS_v1"), default_design("MICROPOLIS_v1"), options, workers=1).contained == 1
+    network = public("MICROPOLIS_v1")
+    design = hc.design(network, hc.Problem(vulnerable="SurfaceResrvr", start_window=19 * HOUR))
+    assert hc.verify(network, design, options, workers=1).contained == 1
 
 
 def test_each_alarm_shuts_its_own_row(tmp_path):

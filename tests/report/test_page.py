@@ -178,7 +178,7 @@ def point_at(page, node):
 
 def test_neighbouring_districts_differ_in_colour(show):
     town = hc.read_network(TOWN)
-    problem = hc.Problem(vulnerable=town.node_ids, budget=99, delay=0)
+    problem = hc.Problem(vulnerable=town.node_ids, budget=99, delay=0, start_window=3600)
     design = hc.evaluate(town, problem, sensors=town.node_ids, valves=town.link_ids[::2])
     of, colours = show(town, design).evaluate("[[...districts.of], districts.colours]")
     assert design.segments
