@@ -23,6 +23,7 @@ PARTS = {
     "transport": "concentrations beside EPANET, and designs for a weak sensor",
     "sensors": "sensors alone: the toolkit's problems, and beside WNTR with Chama",
     "battle": "the Battle of the Water Sensor Networks",
+    "incident": "how often an incident's answers are right, and their speed",
     "sequential": "joint against sequential containment",
 }
 

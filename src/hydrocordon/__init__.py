@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         read_node_values,
         read_sites,
     )
+    from hydrocordon.api.responding import incident
     from hydrocordon.api.writing import plot_design, write_report
     from hydrocordon.basics.errors import InputError
     from hydrocordon.checks.checkup import Inspection
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from hydrocordon.model.contaminant import Contaminant
     from hydrocordon.model.design import Design, Frontier
     from hydrocordon.model.impact import Impact
+    from hydrocordon.model.incident import Incident
     from hydrocordon.model.network import Network
     from hydrocordon.model.problem import Problem, Site
     from hydrocordon.model.replay import Replay, ReplayOptions
@@ -36,6 +38,7 @@ __all__ = [
     "Design",
     "Frontier",
     "Impact",
+    "Incident",
     "InputError",
     "Inspection",
     "Network",
@@ -48,6 +51,7 @@ __all__ = [
     "evaluate",
     "frontier",
     "impact",
+    "incident",
     "inspect",
     "load_design",
     "plot_design",
@@ -63,7 +67,15 @@ __all__ = [
     "write_report",
 ]
 
-_HOMES = ("api.reading", "api.designing", "formats.design_json", "api.measuring", "api.writing", "api.ecosystem")
+_HOMES = (
+    "api.reading",
+    "api.designing",
+    "formats.design_json",
+    "api.measuring",
+    "api.writing",
+    "api.ecosystem",
+    "api.responding",
+)
 
 if not TYPE_CHECKING:
 

@@ -16,6 +16,7 @@ from hydrocordon.formats.output import write_files
 from hydrocordon.formats.text import PathLike
 from hydrocordon.model.design import Design, Frontier, with_replay, without_supply
 from hydrocordon.model.impact import Impact
+from hydrocordon.model.incident import Incident
 from hydrocordon.model.network import Network
 from hydrocordon.model.saved import devices_of, is_replay_of, is_unedited, study_for
 from hydrocordon.model.study import Study, make_study
@@ -24,6 +25,7 @@ from hydrocordon.questions.route import solver_for
 from hydrocordon.report.bundle import result_files
 from hydrocordon.report.figure import draw
 from hydrocordon.report.impact import impact_files
+from hydrocordon.report.incident import incident_files
 from hydrocordon.report.races import make_races
 
 if TYPE_CHECKING:
@@ -32,13 +34,13 @@ if TYPE_CHECKING:
 
 
 def write_report(
-    network: Network, result: Design | Frontier | Impact, folder: PathLike, *, crs: str | None = None
+    network: Network, result: Design | Frontier | Impact | Incident, folder: PathLike, *, crs: str | None = None
 ) -> Path:
     """Write the page, the JSON, the CSV tables and the GeoJSON layers. Returns the page's path.
 
     `crs` names the system of the model's coordinates, so that the layers can be written in WGS84.
     """
-    if not isinstance(result, Impact):
+    if isinstance(result, Design | Frontier):
         result = brought_up_to_date(network, result)
     files = report_files(network, result, crs)
     write_files(folder, files)
@@ -68,13 +70,15 @@ def plot_design(network: Network, design: Design, axes: "Axes | None" = None) ->
 
 
 def report_files(
-    network: Network, result: Design | Frontier | Impact, crs: str | None, allow_other_network: bool = False
+    network: Network, result: Design | Frontier | Impact | Incident, crs: str | None, allow_other_network: bool = False
 ) -> dict[str, str]:
     """The text of each of a result's files, the page first. A design must have been brought up to date."""
-    if isinstance(result, Impact):
+    if isinstance(result, Impact | Incident):
         if result.network_hash != network.digest:
-            raise InputError(f"The impact is that on another network than {network.name}. Work it out again.")
-        return impact_files(make_study(network, result.settings), result, crs)
+            what = type(result).__name__.lower()
+            raise InputError(f"The {what} is that on another network than {network.name}. Work it out again.")
+        study = make_study(network, result.settings)
+        return impact_files(study, result, crs) if isinstance(result, Impact) else incident_files(study, result, crs)
     designs = result.points if isinstance(result, Frontier) else (result,)
     shown = result.points[result.knee] if isinstance(result, Frontier) else result
     study = study_for(network, shown, allow_other_network)

@@ -8,7 +8,14 @@ from typing import Annotated, Any
 import typer
 
 from hydrocordon.basics.version import __version__
-from hydrocordon.cli.options import FILE_OPTIONS, FRONTIER_TERMS, REPLAY_TERMS, WORKER_OPTIONS, with_options
+from hydrocordon.cli.options import (
+    FILE_OPTIONS,
+    FRONTIER_TERMS,
+    INCIDENT_TERMS,
+    REPLAY_TERMS,
+    WORKER_OPTIONS,
+    with_options,
+)
 from hydrocordon.cli.terminal import guarded, leave
 from hydrocordon.model.problem import DOSE, PROBLEM_OPTIONS
 from hydrocordon.model.replay import REPLAY_OPTIONS
@@ -161,6 +168,33 @@ def impact(
 ) -> None:
     """Measure the harm that events do, with a design or sensors and without."""
     _run("impact", network, options | {"design": saved}, verbose, output=output, as_json=as_json)
+
+
+@app.command(epilog=_FORMS)
+@with_options(
+    *INCIDENT_TERMS,
+    "horizon",
+    *FILE_OPTIONS,
+    first=("notice", "manual_valves"),
+    log={"help": "A table of time, id and result: positive or negative."},
+    notice={"help": "Until a warning has reached everyone.", "default_text": "as designed, or the crew time"},
+    horizon={"help": "The injection began at most this long before the alarm.", "default_text": "48h"},
+    manual_valves={"help": "The links with a hand valve."},
+    sites={"help": "A table of type, id and status. An existing valve is remote, and a manual one is shut by hand."},
+    stuck={"help": "The valves that cannot be shut."},
+    weights={"help": "A table of node and population."},
+)
+def incident(
+    network: NetworkPath,
+    saved: SavedDesign = None,
+    *,
+    output: Output = None,
+    as_json: Json = False,
+    verbose: Verbose = False,
+    **options: Any,
+) -> None:
+    """From a log of readings: whom to warn, what to shut, where to sample, and where it came from."""
+    _run("incident", network, options | {"design": saved}, verbose, output=output, as_json=as_json)
 
 
 @app.command()

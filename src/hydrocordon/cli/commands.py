@@ -165,6 +165,25 @@ def impact(request: Request) -> None:
     delivery.show(found, lambda screen: summary.of_impact(screen, found))
 
 
+def incident(request: Request) -> None:
+    """Say what to do about the readings in a log."""
+    from hydrocordon.api import responding
+
+    if "log" not in request.options:
+        raise InputError("Give --log FILE: a table of time, id and result, with a row such as 8:15,J12,positive.")
+    with working():
+        delivery = ResultDelivery(request)
+        inputs = delivery.inputs
+        terms = inputs.values(name for name in request.options if name not in ("design", "crs"))
+        terms["names"] = inputs.names_from_tables | terms.get("names", {}) or None
+        inputs.files.append(Path(terms["log"]))
+        found = responding.incident(inputs.network, design=inputs.saved_design(), **terms)
+    found = replace(found, notices=(*inputs.notices, *found.notices))
+    delivery.note(found.notices)
+    delivery.write(found)
+    delivery.show(found, lambda screen: summary.of_incident(screen, inputs.network, found))
+
+
 def report(request: Request) -> None:
     """Write the files of a saved design or frontier, judged again where its claims may no longer hold."""
     from hydrocordon.api.writing import brought_up_to_date

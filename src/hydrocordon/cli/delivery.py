@@ -18,6 +18,7 @@ from hydrocordon.formats.study_file import STUDY_NAME, study_text, writer_of
 from hydrocordon.formats.text import read_text
 from hydrocordon.model.design import Design, Frontier
 from hydrocordon.model.impact import Impact
+from hydrocordon.model.incident import Incident
 
 _WRITE_A_STUDY = ("design", "frontier", "impact")
 
@@ -46,7 +47,7 @@ class ResultDelivery:
         every_one = self.request.verbose or self.request.as_json
         self._lines_said += warn([*self.request.notices, *notices], every_one)
 
-    def write(self, result: Design | Frontier | Impact, more: Mapping[str, str] | None = None) -> None:
+    def write(self, result: Design | Frontier | Impact | Incident, more: Mapping[str, str] | None = None) -> None:
         """Write the result's files and `more`, if the request names a folder."""
         folder = self.request.output
         if folder is None:

@@ -44,7 +44,7 @@ class Inputs:
         self.notices: list[str] = []
         self._faults: list[str] = []
         self._currencies: dict[str, str] = {}  # by sign: the option in which it first stood
-        self._names: dict[str, str] = {}  # from the tables of sites and weights
+        self.names_from_tables: dict[str, str] = {}  # those of sites and weights
 
     def values(self, names: Iterable[str]) -> dict[str, Any]:
         """Those of these options that were given, as the library takes them."""
@@ -66,8 +66,8 @@ class Inputs:
         if "currency" in values:
             self._currencies.setdefault(currency_in(values["currency"]), "--currency")
         values.setdefault("currency", self._one_currency())
-        if self._names:
-            values["names"] = self._names | values.get("names", {})
+        if self.names_from_tables:
+            values["names"] = self.names_from_tables | values.get("names", {})
         try:
             problem = Problem(**values)
             if self._faults:  # the design will not be tried, so find the rest of them now
@@ -141,10 +141,12 @@ class Inputs:
             case Kind.SITES_FILE:
                 listed = sites.parse_sites(self._sheets(words), self.network, self._faults, self.notices)
                 self._currencies.setdefault(listed.currency, flag)
-                self._names |= listed.names
+                self.names_from_tables |= listed.names
                 return listed.sites
             case Kind.WEIGHTS_FILE:
-                return sites.parse_values(self._sheets(words), self.network, "weight", self.notices, self._names)
+                return sites.parse_values(
+                    self._sheets(words), self.network, "weight", self.notices, self.names_from_tables
+                )
             case Kind.NAMES_FILE:
                 return sites.parse_names(self._sheets(words), self.network, self.notices)
             case Kind.LIKELIHOODS_FILE:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from hydrocordon.basics.phrases import amount, duration
+from hydrocordon.model.incident import INCIDENT_OPTIONS
 from hydrocordon.model.option import Kind, Needs, Option, flag_of, options_of
 from hydrocordon.model.option_groups import GROUPS
 from hydrocordon.model.problem import PROBLEM_OPTIONS
@@ -35,6 +36,7 @@ GROUPED_OPTIONS: dict[str, dict[str, Option]] = {
     **{title: options_of(group) for title, group in GROUPS.items()},
     "One command's own": _COMMANDS_OWN,
     "Replay": REPLAY_OPTIONS,
+    "Incident": INCIDENT_OPTIONS,
     "Workers": WORKER_OPTIONS,
     "Files": FILE_OPTIONS,
 }
@@ -43,6 +45,8 @@ SAVED_DESIGN = Option(Kind.FILE, "The saved design.")
 STUDY_KEYS = {"design": SAVED_DESIGN, **OPTIONS}
 
 REPLAY_TERMS = tuple(name for name in REPLAY_OPTIONS if name not in ("allow_other_network", "stuck"))
+# What a study says of the utility holds in an incident too. Its horizon is that of a design.
+INCIDENT_TERMS = (*INCIDENT_OPTIONS, "notice", "manual_valves", "sites", "stuck", "protect", "weights", "names")
 FRONTIER_TERMS = tuple(
     name
     for name, option in PROBLEM_OPTIONS.items()

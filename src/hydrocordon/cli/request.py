@@ -9,13 +9,17 @@ from typing import Any
 
 from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.phrases import listing
-from hydrocordon.cli.options import FILE_OPTIONS, REPLAY_TERMS, STUDY_KEYS, WORKER_OPTIONS
+from hydrocordon.cli.options import FILE_OPTIONS, INCIDENT_TERMS, REPLAY_TERMS, STUDY_KEYS, WORKER_OPTIONS
 from hydrocordon.formats.study_file import is_study_file, read_study
 from hydrocordon.formats.text import file_name
 from hydrocordon.model.problem import SUPPLY_OPTIONS
 
-# A saved design carries its own terms, so these commands take only where the files are from a study.
-_FROM_A_STUDY = {"verify": tuple(FILE_OPTIONS), "report": tuple(FILE_OPTIONS)}
+# A saved design carries its own terms, so these commands take only a part of a study.
+_FROM_A_STUDY = {
+    "verify": tuple(FILE_OPTIONS),
+    "report": tuple(FILE_OPTIONS),
+    "incident": ("design", *INCIDENT_TERMS, *FILE_OPTIONS),
+}
 
 
 @dataclass(frozen=True, kw_only=True)

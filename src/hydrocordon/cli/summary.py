@@ -7,6 +7,7 @@ from hydrocordon.checks.checkup import Inspection
 from hydrocordon.cli.screen import Screen
 from hydrocordon.model.design import Design, Frontier
 from hydrocordon.model.impact import Impact
+from hydrocordon.model.incident import Incident
 from hydrocordon.model.network import Network
 from hydrocordon.model.replay import Replay
 from hydrocordon.model.study import Study, make_study
@@ -14,6 +15,7 @@ from hydrocordon.report import phases, purchases, tables
 from hydrocordon.wording import verdict_of
 from hydrocordon.wording.contaminant import impact_headline, impact_terms, impact_worst, valve_terms
 from hydrocordon.wording.frontier import NESTING, point_title, unfinished, whose_files
+from hydrocordon.wording.incident import IncidentWords
 from hydrocordon.wording.points import Point, sentences
 from hydrocordon.wording.replay import replay_terms, replay_verdict
 from hydrocordon.wording.verdict import ASSUMED, WORST
@@ -96,6 +98,23 @@ def of_impact(screen: Screen, impact: Impact) -> None:
     screen.section(ASSUMED, terms)
     if screen.verbose:
         screen.table(source_sheet(impact))
+    screen.files()
+
+
+def of_incident(screen: Screen, network: Network, incident: Incident) -> None:
+    """What to do, where it came from, and on what that rests."""
+    from hydrocordon.report.incident import incident_sheets
+
+    study = make_study(network, incident.settings)
+    words = IncidentWords(incident, study)
+    screen.headline(words.headline(), words.steps(), is_good=False)
+    screen.section("Where it came from", words.origin())
+    screen.section(ASSUMED, words.assumed())
+    if screen.verbose:
+        screen.names = words.names
+        for name, sheet in incident_sheets(study, incident).items():
+            if name != "plume":
+                screen.table(sheet.without())
     screen.files()
 
 

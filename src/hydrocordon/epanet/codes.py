@@ -55,6 +55,7 @@ class Time(IntEnum):
     PATTERNSTEP = 3
     REPORTSTEP = 5
     RULESTEP = 7
+    STARTTIME = 10  # the time of day at which the model begins
     HTIME = 11  # the hydraulic clock
 
 

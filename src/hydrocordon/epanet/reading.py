@@ -76,6 +76,7 @@ def _network(project: Project, model: CleanModel) -> Network:
         flow_unit=flow_unit,
         model=text,
         duration=float(round(model.duration)),
+        start_clock=float(project.time(Time.STARTTIME)),
         longest_pattern=_longest_pattern(project, text),
         schedule_end=schedule_end(project, text),
         hidden_draws=tuple(np.flatnonzero(hidden_draws).tolist()),

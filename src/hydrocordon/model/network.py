@@ -66,6 +66,7 @@ class Network:
     flow_unit: float = 1.0  # m3/s in one of the file's flow units
     model: str | None = None  # the cleaned text that EPANET reads
     duration: float = 0.0  # the model's own, in seconds
+    start_clock: float = 0.0  # the time of day at its time 0, in seconds
     longest_pattern: float = 0.0  # of those that bear on the hydraulics
     schedule_end: float = 0.0  # when the first link runs out of switches at fixed times; 0 if none has any
     hidden_draws: tuple[int, ...] = ()  # junctions that can draw water though their `demand` is not above 0

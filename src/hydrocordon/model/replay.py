@@ -70,7 +70,7 @@ class ReplayOptions:
     injection: float | None = None
     contaminant: Contaminant | Literal["bwsn"] | None = None
     confirm: int | None = None
-    stuck: Ids | None = declare(Kind.LINKS, "For verify: these valves of the design stay open.", common=True)
+    stuck: Ids | None = declare(Kind.LINKS, "For verify and incident: these valves stay open.", common=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "contaminant", as_contaminant(self.contaminant))

@@ -75,6 +75,11 @@ def point_layer(network: Network, name: str, sheet: Sheet, crs: str | None) -> s
     return _collection(name, features, transform)
 
 
+def line_layer(network: Network, name: str, sheet: Sheet, crs: str | None) -> str:
+    """The same with a line for each row of a table whose first column holds links."""
+    return _collection(name, _lines(network, sheet), None if crs is None else to_wgs84(network, crs))
+
+
 def _properties(sheet: Sheet) -> Iterator[tuple[Any, dict[str, Any]]]:
     """Each row's id, and its cells but for the coordinates, which the geometry holds."""
     for row in sheet.rows:

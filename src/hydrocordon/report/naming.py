@@ -10,6 +10,7 @@ _NODE_COLUMNS = frozenset(
         "alarm",
         "consumer",
         "from",
+        "node",
         "sensor",
         "source",
         "to",
@@ -30,7 +31,7 @@ _NODE_COLUMNS = frozenset(
 )
 _LINK_COLUMNS = frozenset(["valve", "stuck_valve", "valves_to_shut", "not_first", "shut_by_hand", "shut_remotely"])
 # In a file, these get a column of names. Lists of consumers are too long to be given twice.
-_SINGLE_IDS = ("alarm", "consumer", "from", "sensor", "source", "to", "valve", "stuck_valve")
+_SINGLE_IDS = ("alarm", "consumer", "from", "node", "sensor", "source", "to", "valve", "stuck_valve")
 _SHORT_LISTS = ("valves_to_shut", "shut_by_hand", "shut_remotely", "other_sites")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from hydrocordon.basics.phrases import amount, count, share
-from hydrocordon.model.design import Design
+from hydrocordon.model.problem import Problem
 from hydrocordon.model.study import Study
 
 
@@ -41,11 +41,11 @@ class Standing(NamedTuple):
 class Headcount:
     """Tells of consumers in people where populations are known, and elsewhere in shares."""
 
-    def __init__(self, design: Design, study: Study | None) -> None:
+    def __init__(self, settings: Problem, study: Study | None) -> None:
         self._study = study
         self.people = study.people if study else 0.0  # in all; 0 if that is not known
-        self.whole = "the consumers' weight" if design.settings.weights else "the demand"
-        if design.settings.weights_are_people:
+        self.whole = "the consumers' weight" if settings.weights else "the demand"
+        if settings.weights_are_people:
             self.whole = "the people"
 
     def share_of(self, consumers: Sequence[str]) -> float | None:

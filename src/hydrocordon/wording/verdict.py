@@ -57,7 +57,7 @@ class Verdict(ABC):
         self.settings = design.settings
         self.names = PlaceNames(design.settings.names)
         self.timing = timing_of(design.settings)
-        self.headcount = Headcount(design, study)
+        self.headcount = Headcount(design.settings, study)
         self.protected = design.consumers - len(design.unavoidable)
         self.existing = len(design.sensors) + len(design.valves) - len(self.new("sensor")) - len(self.new("valve"))
         self.is_sound = design.status != "infeasible" and (design.replay is None or design.replay.holds)

@@ -4,7 +4,7 @@ const data = JSON.parse(document.getElementById("data").textContent);
 const $ = id => document.getElementById(id);
 const map = new NetworkMap($("map"), data, showTip, showTip);
 const position = new Map(data.sources.map((node, at) => [node, at]));
-const atNode = node => [...map.point(node), 0, { node }];
+const atNode = node => map.atNode(node);
 const figure = value => value.toLocaleString("en", { maximumSignificantDigits: 3 }) + data.units[$("measure").value];
 let withSensors = +(data.sensors.length > 0);
 

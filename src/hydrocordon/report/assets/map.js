@@ -1,5 +1,5 @@
 "use strict";
-// The map: a canvas that pans and zooms. It draws the scene that page.js gives it, and knows no design.
+// The map: a canvas that pans and zooms. It draws the scene that a page gives it, and knows no design.
 
 // Okabe and Ito's colours, which stay apart under every common colour blindness.
 const INK = "#17222b", RED = "#d55e00", BLUE = "#0072b2", AMBER = "#e69f00", PINK = "#b8508a", GREEN = "#009e73";
@@ -58,6 +58,8 @@ const SYMBOLS = {
   unsaved: pen => polygon(pen, [-4, -4, 4, -4, 4, 4, -4, 4], "#dfe5e9", "#7d8e9b", 0.8),
   district: pen => DISTRICT_COLOURS.slice(0, 3).forEach((colour, at) => { pen.fillStyle = colour; pen.fillRect(8 * at - 12, -6, 8, 12); }),
   warn: pen => disc(pen, 4, AMBER, INK, 0.6),
+  positive: pen => disc(pen, 9.5, null, RED, 4),
+  sample: pen => polygon(pen, [0, 0, -7, -17, 7, -17], GREEN),
   consumer: pen => disc(pen, 2, "#6b7c88"),
   found: pen => { pen.setLineDash([4, 3]); disc(pen, 19, null, INK, 2); pen.setLineDash([]); },
 };
@@ -66,6 +68,9 @@ const LINES = {
   main: { colour: "#7d8e9b", width: 2 },
   cordon: { colour: "#f7d58a", width: 13 },
   ...Object.fromEntries(DISTRICT_COLOURS.map((colour, at) => [`district${at}`, { colour, width: 13 }])),
+  plume0: { colour: "#fbe3b5", width: 13 },
+  plume1: { colour: "#f5a45d", width: 11 },
+  plume2: { colour: "#b8321a", width: 8 },
   front: { colour: RED, width: 4 },
   averted: { colour: RED, width: 2, dash: [3, 5] },
 };
@@ -95,6 +100,18 @@ class NetworkMap {
   }
 
   point(node) { return [this.data.xy[2 * node], this.data.xy[2 * node + 1]]; }
+
+  // A place for a symbol: x, y, its angle, and what stands there.
+  atNode(node) { return [...this.point(node), 0, { node }]; }
+
+  atLink(link) {
+    const { tip, angle } = this.along(link, 0.5);
+    return [...tip, angle, { link }];
+  }
+
+  nodeLabel(node) { return this.data.nodeLabels[node] ?? this.data.nodeIds[node]; }
+
+  linkLabel(link) { return this.data.linkLabels[link] ?? this.data.linkIds[link]; }
 
   // Where a share of a link's length ends, and the direction there.
   along(link, share, backwards = false) {
@@ -330,7 +347,13 @@ function legendEntry(name, label) {
   const size = name === "alarm" ? 1.5 : 2;
   pen.setTransform(size, 0, 0, size, 26, 26);
   if (SYMBOLS[name]) SYMBOLS[name](pen);
-  else { pen.beginPath(); pen.moveTo(name === "cordon" ? -6 : -11, 0); pen.lineTo(name === "cordon" ? 6 : 11, 0); strokeAs(pen, name); }
+  else {
+    const reach = LINES[name].width > 6 ? 6 : 11;
+    pen.beginPath();
+    pen.moveTo(-reach, 0);
+    pen.lineTo(reach, 0);
+    strokeAs(pen, name);
+  }
   item.append(swatch, label);
   return item;
 }

@@ -21,8 +21,8 @@ const map = new NetworkMap($("map"), data, showTip, pickOnMap);
 let design, districts = null, risks = new Map(), race = null, runsShort = new Map(), found = null, playing = 0, redrawOverlay = () => {};
 
 const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
-const atNode = node => [...map.point(node), 0, { node }];
-const atLink = link => { const { tip, angle } = map.along(link, 0.5); return [...tip, angle, { link }]; };
+const atNode = node => map.atNode(node);
+const atLink = link => map.atLink(link);
 
 function span(time) {
   if (data.hops) return count(time, "hop");

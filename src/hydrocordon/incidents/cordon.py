@@ -1,0 +1,84 @@
+"""What a log says of a design: which rows were due, and whether the readings agree that their cordon held."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hydrocordon.basics.arrays import Mask, mask_of
+from hydrocordon.checks.segments import find_segments
+from hydrocordon.incidents.plumes import Plumes
+from hydrocordon.incidents.series import Series, is_believed
+from hydrocordon.model.design import Alarm, Design, row_area
+from hydrocordon.model.incident import CordonCheck
+from hydrocordon.model.network import Network
+
+
+class DueRows(NamedTuple):
+    """What the playbook had the operators do."""
+
+    rows: tuple[Alarm, ...]
+    shut: float
+
+
+def response_to(network: Network, design: Design, log: Sequence[Series]) -> DueRows | None:
+    """The rows of the first alarms that are believed, as many as the design waits for. None if there were fewer."""
+    rows = {network.node_index[row.sensor]: row for row in design.playbook}
+    alarms = []
+    for series in log:
+        believed = [streak for streak in series.streaks if is_believed(series, streak)]
+        if series.node in rows and series.streaks:
+            first = (believed or series.streaks[-1:])[0]
+            alarms.append((not believed, float(series.times[first.first]), series.node))
+    alarms.sort()
+    needed = design.settings.confirm
+    if len(alarms) < needed:
+        return None
+    doubted, raised, _ = alarms[needed - 1]
+    raised = max(time for _, time, _ in alarms[:needed])
+    # Sensors that are read together can alarm together.
+    due = [node for at, (doubt, time, node) in enumerate(alarms) if at < needed or (doubt, time) == (doubted, raised)]
+    return DueRows(rows=tuple(rows[node] for node in due), shut=raised + (design.settings.delay or 0.0))
+
+
+def check_cordon(
+    network: Network, design: Design, response: DueRows | None, log: Sequence[Series], plumes: Plumes, stuck: Mask
+) -> CordonCheck:
+    """The cordon held only if no reading outside is positive, some are negative, and none of its valves is stuck."""
+    if response is None:
+        return CordonCheck(held=None)
+    due = {valve for row in response.rows for valve in row.valves}
+    valves = mask_of([network.link_index[valve] for valve in due], network.links)
+    alarms = tuple(row.sensor for row in response.rows)
+    if not due:
+        return CordonCheck(held=None, alarms=alarms)
+
+    segments = {segment for row in response.rows for segment in row_area(design, row)}
+    cordon = [network.node_index[node] for segment in segments for node in design.segments[segment]]
+    inside = mask_of(cordon, network.nodes)
+    # With a second barrier a stuck valve only widens the area. Without one, it leaves the area open.
+    pieces = find_segments(network, valves & ~stuck)
+    is_open = bool((valves & stuck).sum() >= design.settings.valve_redundancy)
+    if not is_open:
+        inside = pieces.nodes(pieces.holding(inside))
+
+    outside = [series for series in log if not inside[series.node]]
+    began = float(plumes.arrival.min())
+    positive = [series for series in outside if series.positive[series.times >= began].any()]
+    negative = [series for series in outside if series not in positive and series.times[-1] > response.shut]
+    held = None
+    if any(is_believed(series, streak) for series in positive for streak in series.streaks):
+        held = False
+    elif negative and not positive and not is_open:
+        held = True
+    escaped = (plumes.arrival[:, ~inside] <= response.shut).any(axis=1)
+    return CordonCheck(
+        held=held,
+        alarms=alarms,
+        shut=response.shut,
+        valves=network.link_names(valves),
+        stuck=network.link_names(valves & stuck),
+        positive_outside=network.node_names(np.array([series.node for series in positive], int)),
+        negative_outside=network.node_names(np.array([series.node for series in negative], int)),
+        chance_in_time=float(1 - escaped.mean()),
+    )
