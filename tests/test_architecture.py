@@ -42,6 +42,8 @@ PROMISED = {
     "frontier": "network problem points",
     "impact": "network design sensors vulnerable protect contaminant injection start_step start_window horizon until "
     "notice demand_scale weights likelihoods seed workers executor",
+    "incident": "network log design model_start now crew_time notice horizon manual_valves sites stuck protect "
+    "weights names encoding",
     "read_contaminant": "path encoding",
     "inspect": "network vulnerable",
     "load_design": "path",
@@ -103,7 +105,7 @@ def test_each_engine_has_one_door():
 
 
 def test_the_public_interface_keeps_its_promise():
-    results = {"Design", "Frontier", "Impact", "InputError", "Inspection", "Network", "Replay"}
+    results = {"Design", "Frontier", "Impact", "Incident", "InputError", "Inspection", "Network", "Replay"}
     assert {name for name in hc.__all__ if getattr(hc, name)} == set(PROMISED) | results
     for name, words in PROMISED.items():
         parameters = inspect.signature(getattr(hc, name)).parameters

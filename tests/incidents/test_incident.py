@@ -11,7 +11,7 @@ from support import public, read
 import hydrocordon as hc
 from hydrocordon.epanet.hydraulics import HydraulicsError, simulate
 from hydrocordon.incidents import advice
-from hydrocordon.incidents.arrivals import ArrivalTable
+from hydrocordon.incidents.arrivals import UpstreamTable
 from hydrocordon.spread.timeline import Timeline
 
 HOUR = 3600
@@ -101,7 +101,7 @@ def test_the_valves_that_isolate(branches):
     unknown = isolate()
     assert (unknown.valves, unknown.pipes, unknown.valves_known) == (("AB", "BC"), ("AB", "BC"), False)
     assert (unknown.inside, unknown.cut_off) == (("B",), ("C", "D", "E"))
-    assert isolate(crew=HOUR).valves == ("AB", "CD")
+    assert isolate(crew=HOUR / 2).valves == ("AB", "CD")
     by_hand = isolate(manual_valves="RA,AB,CD,DE")
     assert (by_hand.valves, by_hand.inside, by_hand.valves_known) == (("AB", "CD"), ("B", "C"), True)
     stuck = isolate(manual_valves="RA,AB,CD,DE", stuck="AB,CD")
@@ -186,7 +186,7 @@ def test_traces_backwards_give_the_arrivals_of_traces_forwards(tmp_path, seed):
         reached, travel = timeline.downstream(source, start, 29 * HOUR)
         for node, took in list(zip(reached, travel, strict=True))[1::3]:
             if timeline.is_junction[node]:
-                table = ArrivalTable(timeline, node, [start + took + 100])
+                table = UpstreamTable(timeline, node, [start + took + 100])
                 _, arrival = table.arrivals(np.array([source]), np.array([start]))
                 assert arrival == pytest.approx([start + took], abs=300)
                 compared += 1

@@ -27,6 +27,7 @@ from hydrocordon.questions.stopping import STOPPED_BY_USER
 from hydrocordon.workers.cluster import dask_executor
 
 _DEMO_OPTIONS = {"vulnerable": "reservoirs,tanks,tag:hydrant", "max_unserved": "10%", "verify": True}
+_DEMO_LOG = "town-log.csv"
 _OWN_DEVICES_ONLY = ("vulnerable", "protect", "redundancy", "valve_redundancy", "manual_valves")
 _MOST_REASONS = 10
 
@@ -42,6 +43,8 @@ def demo(output: Path, as_json: bool, verbose: bool) -> None:
         elif network.read_text("latin-1") != text:
             notices = (f"{network} has been changed, so it is left as it is. The demo uses its own town.",)
             network = town
+        if not (output / _DEMO_LOG).exists():
+            write_files(output, {_DEMO_LOG: (files("hydrocordon") / "data" / _DEMO_LOG).read_text("ascii")})
         request = Request(
             command="design",
             network=network,

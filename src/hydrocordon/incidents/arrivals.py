@@ -12,7 +12,7 @@ _OFFSETS = np.cumsum(300.0 * 1.25 ** np.arange(40))
 _FINEST = 300.0
 
 
-class ArrivalTable:
+class UpstreamTable:
     """For each of some times, the latest start at each source that reaches the node by then."""
 
     def __init__(self, timeline: Timeline, node: int, foci: Iterable[float]) -> None:

@@ -10,7 +10,7 @@ from hydrocordon.basics.arrays import Floats, Ints
 from hydrocordon.basics.machine import cores
 from hydrocordon.basics.progress import tell
 from hydrocordon.basics.threads import in_threads
-from hydrocordon.incidents.arrivals import ArrivalTable
+from hydrocordon.incidents.arrivals import UpstreamTable
 from hydrocordon.incidents.likelihood import KINDS, ArrivalFit, chance_of_coming
 from hydrocordon.incidents.series import Series
 from hydrocordon.model.incident import SUSPECTS_SHARE
@@ -83,7 +83,7 @@ class _Scorer:
         self._timeline = timeline
         self._starts = starts
         self._closure = closure
-        self._tables: dict[int, ArrivalTable] = {}  # of the clues, which are used twice
+        self._tables: dict[int, UpstreamTable] = {}  # of the clues, which are used twice
         self._numbers = np.zeros(0, int)
         self.source: Ints = np.zeros(0, int)
         self.start: Floats = np.zeros(0)
@@ -122,11 +122,11 @@ class _Scorer:
             is_late = arrival[:, None] > self._closure
             self.score[1, events] += np.log1p(np.where(is_late, _COMES_AFTER_CLOSURE, comes) * gains)
 
-    def _table(self, series: Series, fit: ArrivalFit) -> ArrivalTable:
+    def _table(self, series: Series, fit: ArrivalFit) -> UpstreamTable:
         foci = [float(series.times[-1])]
         if series.longest:
             foci.append(fit.likeliest_onset)
-        return ArrivalTable(self._timeline, series.node, foci)
+        return UpstreamTable(self._timeline, series.node, foci)
 
 
 def _posterior(scorers: Sequence[_Scorer]) -> Posterior:

@@ -11,7 +11,7 @@ Four pieces of code move it, because they answer different questions. Choose by 
 `front.py` is for what a source reaches with nothing shut, and for quick estimates.
     It is Dijkstra's algorithm in the same flows, as if no node were ever flushed. That is several times quicker, and
     it can reach too much and too soon, but never too little. So it must not time an alarm that a promise rests on.
-    Call `Events.reach` (`reach.py`), or `Events.fronts` for an estimate.
+    Call `Events.reach` (`reach.py`), or `Events.fronts` for an estimate. `timeline.py` also runs it backwards in time.
 
 `transport/` is for harm: the mass and volume drunk, the pipe fouled, and the people made ill.
     It carries concentrations in quality steps, as EPANET does, for 64 events at once. Steps smear an edge, so no

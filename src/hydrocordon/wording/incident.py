@@ -10,7 +10,7 @@ from hydrocordon.model.study import Study
 from hydrocordon.wording.points import Headcount, Point, sentences
 
 _MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
-_MOST_VALVES = 24
+_MOST_VALVES = 50
 _MOST_SUSPECTS = 5
 _MOST_MISFITS = 4
 _MOST_CONSUMERS = 5
