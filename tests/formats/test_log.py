@@ -109,6 +109,14 @@ def test_rows_from_a_program(parse):
         ("8.25,B,1", None, "has no unit"),
         ("495,B,1\n510,B,1", None, "has no unit"),
         ("2026-03-14 08:15,B,1\n2026-03-15 08:15,B,1\n9:00,B,1", START, "has no date"),
+        ("23:45,B,0\n00:15,B,1", START, "seems to run past midnight"),
+        ("2026-03-14 23:45,B,0\n00:15,B,1", START, "seems to run past midnight"),
+        ("07:30Z,B,1", START, "a time zone but no date"),
+        ("0730h,B,1", None, "a clock time with no colon"),
+        ("073000,B,1", None, "a clock time with no colon"),
+        ("46096,B,1", START, "has no unit"),
+        ("26-03-27 07:30,B,1", START, "is not a time"),
+        ("8:15,B,", None, "no row has a result"),
         ("8:15,B,1", "soon", "--model-start: 'soon' is not a date"),
     ],
 )
@@ -122,3 +130,30 @@ def test_a_model_whose_own_clock_differs_is_noted(tmp_path):
     sheets = [log_text([("2026-03-14 08:15", "B", 1)])]
     assert parse_log(sheets, network, "2026-03-14", None).now == 8100
     assert "begins at 6:00" in parse_log(sheets, network, START, None).notices[0]
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("time,AM/PM,id,result\n7:30,PM,B,1", "belongs to the times"),
+        ("time,timezone,id,result\n7:30,CET,B,1", "belongs to the times"),
+        ("time,id,Not detected\n7:30,B,yes", "no header row"),
+        ("time,id,value,E. coli\n7:30,B,1,absent", "could each be the result"),
+    ],
+)
+def test_a_column_that_would_change_the_meaning_is_not_passed_over(parse, table, message):
+    with pytest.raises(InputError, match=message):
+        parse(table, START)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Datum,time,id,result\n15.03.2026,7:30,B,1",
+        "Date,Timestamp,id,result\n3/15/2026,3/15/2026 7:30,B,1",
+        "date,time,id,result\n3/15/2026 0:00,7:30,B,1",
+        "Time (UTC),id,result\n2026-03-15 06:30,B,1",
+    ],
+)
+def test_the_parts_of_a_time_are_found(parse, table):
+    assert parse(table, "2026-03-14 00:00+01:00").now == 31.5 * 3600

@@ -130,6 +130,24 @@ def test_an_old_incident_and_noise_in_a_long_log_do_not_hide_the_present_one(bra
     assert set(found.suspects[:2]) == {"B", "C"} and found.starts[0] > 236 * HOUR
 
 
+@pytest.mark.parametrize(
+    ("began", "ends"), [(10, 10.5), (10, 11), (110, 111), (0, np.inf)], ids=["old", "old and sure", "recent", "stuck"]
+)
+@pytest.mark.parametrize("alarms", [1, 3])
+def test_a_faulty_sensor_does_not_hide_todays_alarm(branches, began, ends, alarms):
+    until = 120 * HOUR + 900 * (alarms - 1)
+    log = series("D", 120 * HOUR, until) + series("A", until=until) + series("Y", began * HOUR, until, ends * HOUR)
+    found = hc.incident(branches, log, protect=EVERYONE, notice=0, crew_time=0)
+    assert set("BCD") <= set(found.warn) & set(found.isolate.inside)
+    if alarms > 1 or ends < np.inf:
+        assert set("BCD") <= set(found.suspects)
+
+
+def test_a_later_sample_does_not_erase_an_earlier_one(branches):
+    found = hc.incident(branches, [(10 * HOUR, "A", True), (30 * HOUR, "E", True)], horizon=3 * HOUR)
+    assert set(found.suspects[:2]) == {"R", "A"} and set(found.warn) == {"E", "Y"}
+
+
 def test_now_leaves_out_later_readings(branches):
     log = series("C", 10 * HOUR) + series("X", 11 * HOUR)
     early = hc.incident(branches, log, now=10.5 * HOUR)
@@ -159,7 +177,10 @@ class TestWithADesign:
         assert self.cordon(branches, design, series("C", 7 * HOUR)).held is None
         assert self.cordon(branches, design, series("D", until=5 * HOUR)).held is None
         assert self.cordon(branches, design, series("D", 9 * HOUR, ends=9 * HOUR + 1) + series("X")).held is None
-        assert self.cordon(branches, design, series("X"), stuck="CD").held is None
+        assert self.cordon(branches, design, series("X") + series("D")).held is True
+        assert self.cordon(branches, design, series("X") + series("D"), stuck="CD").held is None
+        assert self.cordon(branches, design, series("X")).held is None  # a leak would not show there
+        assert self.cordon(branches, design, series("D")).held is None  # the source may be upstream
         assert hc.incident(branches, series("X", HOUR) + series("B"), design).cordon.alarms == ()
         waiting = replace(design, settings=replace(design.settings, confirm=2))
         assert self.cordon(branches, waiting, series("X")).held is None

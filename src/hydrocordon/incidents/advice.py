@@ -12,11 +12,12 @@ from hydrocordon.checks.checkup import check_up
 from hydrocordon.epanet.hydraulics import HydraulicsError, simulate
 from hydrocordon.incidents.cordon import check_cordon, response_to
 from hydrocordon.incidents.disagreement import Clash, compare
+from hydrocordon.incidents.explaining import explain
 from hydrocordon.incidents.isolation import isolate
 from hydrocordon.incidents.plumes import earliest_arrivals, sample_plumes, suspects_reach
 from hydrocordon.incidents.sampling import choose_samples
 from hydrocordon.incidents.series import Series, by_node, is_believed, start_window
-from hydrocordon.incidents.suspects import START_STEP, weigh_events
+from hydrocordon.incidents.suspects import START_STEP
 from hydrocordon.model.design import Design
 from hydrocordon.model.incident import PLUME_CHANCES, WARNING_CHANCE, Incident, Log, Misfit
 from hydrocordon.model.loading import AS_MODELLED, Loading
@@ -61,23 +62,30 @@ def advise(log: Log, situation: Situation) -> Incident:
     design = situation.design
     response = response_to(network, design, recent) if design else None
     closure = response.shut if response and any(row.valves for row in response.rows) else None
-    posterior = weigh_events(recent, timelines, latest_start, closure)
+    events = explain(recent, timelines, latest_start, closure)
+    posterior = events[0]
     plumes = sample_plumes(posterior, timelines)
-    clashes, explained = compare(whole_log, posterior, timelines, np.inf if closure is None else closure)
+    clashes, explained = compare(whole_log, posterior, timelines, closure)
 
     # Whatever the source, contaminant that was really seen goes on from there.
     seen = _arrivals_from_sightings(recent, clashes, timelines, plume_until)
-    times = [plumes.time_of_chance(chance) for chance in PLUME_CHANCES]
-    possible = np.minimum(plumes.time_of_chance(WARNING_CHANCE), seen)
-    times[PLUME_CHANCES.index(WARNING_CHANCE)] = possible
+    times = np.stack([plumes.time_of_chance(chance) for chance in PLUME_CHANCES])
+    for other in events[1:]:
+        its_plumes = sample_plumes(other, timelines)
+        times = np.minimum(times, [its_plumes.time_of_chance(chance) for chance in PLUME_CHANCES])
+    possible = times[PLUME_CHANCES.index(WARNING_CHANCE)]
+    np.minimum(possible, seen, out=possible)
     to_warn = np.flatnonzero(study.consumers & (possible <= warned))
-    reached = suspects_reach(posterior, timelines, crew_ready) | (seen <= crew_ready)
+    reached = seen <= crew_ready
+    for event in events:
+        reached |= suspects_reach(event, timelines, crew_ready)
 
     suspects, probabilities = posterior.suspects()
     read = mask_of([series.node for series in whole_log], network.nodes)
     positive = mask_of([series.node for series in whole_log if series.streaks], network.nodes)
     return Incident(
-        explained=explained,
+        explained=explained and len(events) == 1,
+        events=len(events),
         suspects=network.node_names(suspects),
         probabilities=tuple(probabilities.clip(max=1).tolist()),
         starts=tuple(posterior.start_quantiles(suspects, 0.5).tolist()),
@@ -110,7 +118,7 @@ def _timelines(study: Study, since: float, until: float, notices: list[str]) -> 
     flows = simulate(network, until, AS_MODELLED)
     findings = check_up(network, flows, np.zeros(network.nodes, bool), study.consumers)
     notices += [finding.message for finding in findings if finding.kind not in _DOUBTS_THAT_DO_NOT_BEAR]
-    if until > network.duration:
+    if until > network.duration > 0:
         notices.append(
             f"{network.name} lasts {duration(network.duration)}. It was run on to {duration(until)}, with its "
             "patterns repeating."
@@ -154,12 +162,10 @@ def _disagreements(network: Network, clashes: Sequence[Clash]) -> Iterator[Misfi
         )
 
 
-def _plume(
-    network: Network, times: Sequence[Floats], since: float, until: float
-) -> dict[str, tuple[float | None, ...]]:
+def _plume(network: Network, times: Floats, since: float, until: float) -> dict[str, tuple[float | None, ...]]:
     """By node that may be reached: the time of each chance, in whole seconds."""
     nodes = np.flatnonzero(times[0] <= until)
-    rows = np.stack(times, axis=1)[nodes].clip(since).tolist()
+    rows = times.T[nodes].clip(since).tolist()
     return {
         node: tuple(float(round(time)) if time <= until else None for time in row)
         for node, row in zip(network.node_names(nodes), rows, strict=True)

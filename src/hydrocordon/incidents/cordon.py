@@ -10,7 +10,7 @@ from hydrocordon.checks.segments import find_segments
 from hydrocordon.incidents.plumes import Plumes
 from hydrocordon.incidents.series import Series, is_believed
 from hydrocordon.model.design import Alarm, Design, row_area
-from hydrocordon.model.incident import CordonCheck
+from hydrocordon.model.incident import LIKELY, CordonCheck
 from hydrocordon.model.network import Network
 
 
@@ -44,7 +44,10 @@ def response_to(network: Network, design: Design, log: Sequence[Series]) -> DueR
 def check_cordon(
     network: Network, design: Design, response: DueRows | None, log: Sequence[Series], plumes: Plumes, stuck: Mask
 ) -> CordonCheck:
-    """The cordon held only if no reading outside is positive, some are negative, and none of its valves is stuck."""
+    """The readings agree that it held only if they could have shown that it did not.
+
+    So the source must likely be inside, and a node that stayed negative must likely be in the plume's way.
+    """
     if response is None:
         return CordonCheck(held=None)
     due = {valve for row in response.rows for valve in row.valves}
@@ -64,14 +67,18 @@ def check_cordon(
 
     outside = [series for series in log if not inside[series.node]]
     began = float(plumes.arrival.min())
-    positive = [series for series in outside if series.positive[series.times >= began].any()]
+    positive = [series for series in outside if series.positive[-1] or series.positive[series.times >= began].any()]
     negative = [series for series in outside if series not in positive and series.times[-1] > response.shut]
+    in_time = float(1 - (plumes.arrival[:, ~inside] <= response.shut).any(axis=1).mean())
+    would_show = np.zeros(len(plumes.source), bool)
+    for series in negative:
+        would_show |= plumes.arrival[:, series.node] <= series.times[-1]
+    to_show = float(would_show.mean())
     held = None
     if any(is_believed(series, streak) for series in positive for streak in series.streaks):
         held = False
-    elif negative and not positive and not is_open:
+    elif not positive and not is_open and min(in_time, to_show) > LIKELY:
         held = True
-    escaped = (plumes.arrival[:, ~inside] <= response.shut).any(axis=1)
     return CordonCheck(
         held=held,
         alarms=alarms,
@@ -80,5 +87,6 @@ def check_cordon(
         stuck=network.link_names(valves & stuck),
         positive_outside=network.node_names(np.array([series.node for series in positive], int)),
         negative_outside=network.node_names(np.array([series.node for series in negative], int)),
-        chance_in_time=float(1 - escaped.mean()),
+        chance_to_show=to_show,
+        chance_in_time=in_time,
     )

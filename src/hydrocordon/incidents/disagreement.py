@@ -36,10 +36,12 @@ class Comparison(NamedTuple):
     explained: bool
 
 
-def compare(log: Sequence[Series], posterior: Posterior, timelines: Sequence[Timeline], closure: float) -> Comparison:
+def compare(
+    log: Sequence[Series], posterior: Posterior, timelines: Sequence[Timeline], closure: float | None
+) -> Comparison:
     """A positive reading fits if the event can bring it under any loading. A negative one must clash under all.
 
-    After `closure`, which is infinity without one, a design's valves may have kept the contaminant away.
+    After a `closure`, a design's valves may have kept the contaminant away.
     """
     best = int(posterior.probability.argmax())
     source = int(posterior.source[best])
@@ -64,7 +66,7 @@ def compare(log: Sequence[Series], posterior: Posterior, timelines: Sequence[Tim
         first, stop = np.searchsorted(
             series.times, [surely, start + slowest[0] + kind.surely_wet + kind.then_wet / 2]
         ).tolist()
-        if stop > first and surely < closure:
+        if stop > first and (closure is None or surely < closure):
             due += 1
             if not series.positive[series.times >= soonest].any():
                 clashes.append(Clash(series, Streak(first, stop)))

@@ -31,10 +31,14 @@ KINDS = (
     InjectionKind(prior=0.06, surely_wet=3.5 * HOUR, then_wet=2.0 * HOUR, never=0.03),
     InjectionKind(prior=0.7, surely_wet=0.0, then_wet=400.0 * HOUR, never=0.02),  # it goes on
 )
-# Where flows turn, a node shows nothing of the injection's length. The prior is that of this at any one node.
-_UNSTEADY = InjectionKind(prior=0.03, surely_wet=0.0, then_wet=2.0 * HOUR, never=0.0)
-_SURELY_WET = np.array([kind.surely_wet for kind in (*KINDS, _UNSTEADY)])
-_THEN_WET = np.array([kind.then_wet for kind in (*KINDS, _UNSTEADY)])
+# Flows that turn cut a pulse short at one node, and flows that slow down draw it out. These priors are for each node.
+_UNSTEADY = (
+    InjectionKind(prior=0.008, surely_wet=0.0, then_wet=1.5 * HOUR, never=0.0),
+    InjectionKind(prior=0.08, surely_wet=2.0 * HOUR, then_wet=1.0 * HOUR, never=0.0),
+)
+_STEADY = 1 - sum(kind.prior for kind in _UNSTEADY)
+_SURELY_WET = np.array([kind.surely_wet for kind in (*KINDS, *_UNSTEADY)])
+_THEN_WET = np.array([kind.then_wet for kind in (*KINDS, *_UNSTEADY)])
 _NEVER = np.array([kind.never for kind in KINDS])
 _DOUBT_AT_THE_SOURCE = 0.1  # as a share of `never`
 _DOUBT_GROWS_OVER = 2.0 * HOUR
@@ -47,7 +51,7 @@ _STRAY = 1e-3  # the chance that a node turns wet at some time for a reason that
 # The usual error of an arrival is a fixed time and a share of the travel time. Some errors are several times that.
 _FIXED_ERROR = 300.0
 _TRAVEL_ERROR = 0.08
-_OUTLIERS = 0.05
+_OUTLIERS = 0.08
 _OUTLIER_FACTOR = 3.0
 
 # The table's grid of onsets, in seconds, and of errors, which rise by a factor.
@@ -77,9 +81,10 @@ def chance_of_coming(kind: Ints, travel: Floats) -> Floats:
 
 def chance_wet(kind: Ints, elapsed: Floats) -> Floats:
     """That a node is wet so long after its onset. `kind` holds positions in KINDS."""
-    unsteady = _still_wet(np.array(len(KINDS)), elapsed)
-    steady = _still_wet(kind, (elapsed - _SURELY_WET[kind]).clip(0))
-    return (1 - _UNSTEADY.prior) * steady + _UNSTEADY.prior * unsteady
+    chance = _STEADY * _still_wet(kind, (elapsed - _SURELY_WET[kind]).clip(0))
+    for at, unsteady in enumerate(_UNSTEADY, len(KINDS)):
+        chance += unsteady.prior * _still_wet(np.array(at), (elapsed - unsteady.surely_wet).clip(0))
+    return chance
 
 
 def _still_wet(kind: Ints, elapsed: Floats) -> Floats:
@@ -130,7 +135,8 @@ def _log_ratios(series: Series, onsets: Floats) -> Floats:
     )
     so_far = np.append(0.0, np.cumsum(np.log(if_wet)))
     ratios = so_far[following] - so_far[np.searchsorted(times, onsets)] + afterwards
-    return np.logaddexp(ratios[:-1] + np.log(1 - _UNSTEADY.prior), ratios[-1] + np.log(_UNSTEADY.prior))
+    unsteady = ratios[len(KINDS) :] + np.log([[kind.prior] for kind in _UNSTEADY])
+    return np.logaddexp(ratios[: len(KINDS)] + np.log(_STEADY), np.logaddexp.reduce(unsteady))
 
 
 def _from_each_reading(times: Floats, if_wet: Floats) -> tuple[Floats, Floats]:

@@ -52,9 +52,14 @@ class Series:
         return Series(self.node, self.times[first:], self.positive[first:])
 
 
+def is_current(series: Series, streak: Streak) -> bool:
+    """Whether no negative reading has followed it."""
+    return streak.stop == len(series.times)
+
+
 def is_believed(series: Series, streak: Streak) -> bool:
     """Whether a streak must be acted on whatever the model says: it is repeated, or nothing has contradicted it."""
-    return streak.length > 1 or streak.stop == len(series.times)
+    return streak.length > 1 or is_current(series, streak)
 
 
 def by_node(network: Network, readings: Iterable[Reading]) -> list[Series]:
@@ -71,21 +76,24 @@ def by_node(network: Network, readings: Iterable[Reading]) -> list[Series]:
 def start_window(log: Sequence[Series], horizon: float) -> tuple[float, float]:
     """The earliest and the latest start to try.
 
-    A long log holds wrong readings and earlier incidents. So the window lies round the first alarm of the latest
-    incident: sure streaks belong to that one as long as no whole horizon of silence parts them.
+    A long log holds wrong readings and earlier incidents. The present one has the latest alarm that was repeated,
+    every node that is still positive, and the sure streaks that no whole horizon of silence parts from those.
     """
-    needed = min(max(series.longest for series in log), SURE_STREAK)
-    spans = [
-        (float(series.times[streak.stop - 1]), float(series.times[streak.first]))
-        for series in log
-        for streak in series.streaks
-        if streak.length >= needed
+    streaks = [(series, streak) for series in log for streak in series.streaks]
+    repeated = [(series, streak) for series, streak in streaks if streak.length > 1] or streaks
+    current = [series.times[streak.first] for series, streak in streaks if is_current(series, streak)]
+    latest_series, latest = max(repeated, key=lambda found: found[0].times[found[1].stop - 1])
+    if current and latest_series.times[latest.stop - 1] < max(current) - horizon:
+        alarm = min(current)
+    else:
+        alarm = min([latest_series.times[latest.first], *current])
+    sure = [
+        (series.times[streak.stop - 1], series.times[streak.first])
+        for series, streak in streaks
+        if streak.length >= SURE_STREAK
     ]
-    spans.sort(reverse=True)
-    alarm = spans[0][1]
-    if needed == SURE_STREAK:
-        for last, first in spans:
-            if last >= alarm - horizon:
-                alarm = min(alarm, first)
-    last_positive = max(float(series.times[series.positive][-1]) for series in log if series.streaks)
-    return max(alarm - horizon, 0.0), min(last_positive, alarm + horizon)
+    for last, first in sorted(sure, reverse=True):
+        if last >= alarm - horizon:
+            alarm = min(alarm, first)
+    last_positive = max(series.times[streak.stop - 1] for series, streak in streaks)
+    return max(float(alarm) - horizon, 0.0), float(last_positive)

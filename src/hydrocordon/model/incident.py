@@ -11,7 +11,8 @@ from hydrocordon.model.problem import Problem
 
 SUSPECTS_SHARE = 0.95  # of the probability
 WARNING_CHANCE = 0.01
-PLUME_CHANCES = (WARNING_CHANCE, 0.5, 0.9)
+LIKELY = 0.5
+PLUME_CHANCES = (WARNING_CHANCE, LIKELY, 0.9)
 WRONG_READINGS = 0.01  # the share that is allowed for
 USUAL_HORIZON = 2.0 * DAY
 
@@ -90,6 +91,7 @@ class CordonCheck:
     stuck: tuple[str, ...] = ()  # those of them that stayed open
     positive_outside: tuple[str, ...] = ()
     negative_outside: tuple[str, ...] = ()  # read since the valves were due, and never positive
+    chance_to_show: float | None = None  # by the model, that those would have been reached with nothing shut
     chance_in_time: float | None = None  # by the model, that all the contaminant was inside at that time
 
 
@@ -100,7 +102,8 @@ class Incident:
     Each attribute is a key of the JSON. Times are seconds from the model's time 0.
 
     Attributes:
-        explained: Whether one event explains the log. If not, trust none of the rest.
+        explained: Whether one event explains the log. If not, doubt the rest.
+        events: How many events the warning and the isolation allow for. The suspects are those of the latest.
         suspects: The fewest nodes that together have 95% of the probability of being the source, likeliest first.
         probabilities: That of each suspect.
         starts: The likeliest start of the injection at each suspect.
@@ -116,6 +119,7 @@ class Incident:
     """
 
     explained: bool
+    events: int
     suspects: tuple[str, ...]
     probabilities: tuple[float, ...]
     starts: tuple[float, ...]

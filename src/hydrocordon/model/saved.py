@@ -35,7 +35,7 @@ def study_for(network: Network, design: Design, allow_other_network: bool = Fals
     if design.network_hash != network.digest and not allow_other_network:
         raise InputError(
             f"The design was made for another network than {network.name}, or for an earlier state of it "
-            f"({design.network_name}). Design again, or pass --allow-other-network to verify if this is meant."
+            f"({design.network_name}). Design again, or if this is meant, replay it with verify --allow-other-network."
         )
     raise_faults(_design_faults(network, design))
     study = make_study(network, design.settings)

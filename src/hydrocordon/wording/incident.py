@@ -4,7 +4,15 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
 
 from hydrocordon.basics.phrases import clock, count
-from hydrocordon.model.incident import SUSPECTS_SHARE, WARNING_CHANCE, WRONG_READINGS, CordonCheck, Incident, Misfit
+from hydrocordon.model.incident import (
+    LIKELY,
+    SUSPECTS_SHARE,
+    WARNING_CHANCE,
+    WRONG_READINGS,
+    CordonCheck,
+    Incident,
+    Misfit,
+)
 from hydrocordon.model.names import PlaceNames
 from hydrocordon.model.study import Study
 from hydrocordon.wording.points import Headcount, Point, sentences
@@ -60,6 +68,8 @@ class IncidentWords:
         todo = steps[0] if len(steps) == 1 else f"{', '.join(steps[:-1])} and {steps[-1]}"
         if not incident.explained:
             return f"No single event explains the log. As far as it can be told at {self.time(incident.now)}: {todo}."
+        if incident.cordon and incident.cordon.held:
+            return f"At {self.time(incident.now)} the readings agree that the sealed area held. If it did not: {todo}."
         return f"At {self.time(incident.now)}, as an estimate: {todo}."
 
     def steps(self) -> Iterator[Point]:
@@ -71,8 +81,17 @@ class IncidentWords:
                 "Check those instruments, the log's times and any valves that are shut. There may be two sources, "
                 "or the model may be wrong, so more may be reached than is said here.",
             )
-        if self.incident.cordon:
-            yield Point("Sealed area", self._cordon(self.incident.cordon))
+        if self.incident.events > 1:
+            yield Point(
+                "Disagrees",
+                f"The warning and the valves allow for {self.incident.events} events. The suspects and the samples are "
+                "those of the latest alarm.",
+            )
+        cordon = self.incident.cordon
+        if cordon:
+            yield Point("Sealed area", self._cordon(cordon))
+        if cordon and cordon.valves and cordon.held is not False:
+            yield Point("Sealed area", "Keep its valves shut. The valves below are needed only if it did not hold.")
         yield self._warn()
         yield from self._shut()
         yield self._sample()
@@ -130,7 +149,8 @@ class IncidentWords:
         inside = self.headcount.consumers(isolate.inside) if isolate.inside else "no consumer"
         by_hand = [valve for valve in isolate.valves if valve not in set(isolate.remote)]
         if not isolate.valves and not isolate.pipes:
-            yield Point("2. Shut", f"Nothing: by {by} it may be throughout its part of the network, with {inside}.")
+            why = "no valve round it works" if incident.stuck else f"by {by} it may be throughout the network"
+            yield Point("2. Shut", f"Nothing can seal it in: {why}. It can spread to {inside}.")
             return
         if not isolate.valves:
             text = f"The known valves cannot seal it in: with all of them shut, it can still spread to {inside}."
@@ -158,7 +178,7 @@ class IncidentWords:
 
     def _links(self, links: Sequence[str]) -> str:
         listed = self.names.links(links, _MOST_VALVES)
-        return f"{listed} in incident-valves.csv" if len(links) > _MOST_VALVES else listed
+        return f"{listed}, which --verbose and the tables list" if len(links) > _MOST_VALVES else listed
 
     def _sample(self) -> Point:
         incident = self.incident
@@ -184,8 +204,12 @@ class IncidentWords:
             verdict = f"The readings agree that it held: {clean} outside it stayed negative. That is no proof."
         elif cordon.positive_outside:
             verdict = f"It may not have held: one reading outside it was positive, at {outside}. Sample there again."
-        elif cordon.negative_outside:
+        elif cordon.chance_in_time <= LIKELY:
+            verdict = "Do not count on it: no reading outside it is positive, but the contaminant may well be outside."
+        elif cordon.negative_outside and (cordon.chance_to_show or 0) > LIKELY:
             verdict = "No reading outside it is positive yet, but it is not sealed."
+        elif cordon.negative_outside:
+            verdict = "The readings cannot say whether it held: a leak would hardly have reached those outside it yet."
         else:
             verdict = "The readings cannot say whether it held: none was taken outside it after the valves were due."
         in_time = f"By the model, the chance that all of it was inside by then is {chance_text(cordon.chance_in_time)}."

@@ -2,20 +2,25 @@
 
 import csv
 import io
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Sized
 from datetime import datetime, timedelta
+from functools import cache
 from itertools import pairwise
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from hydrocordon.basics.errors import InputError, raise_faults, suggest
 from hydrocordon.basics.limits import HOUR
 from hydrocordon.basics.phrases import count, listing
-from hydrocordon.formats.tables.headers import ANY_ID, AT_NODE, NODE, SECONDS_PER_UNIT, ColumnSpec
+from hydrocordon.formats.tables.headers import ANY_ID, AT_NODE, EXACT, NODE, SECONDS_PER_UNIT, ColumnSpec
 from hydrocordon.formats.tables.ids import KnownIds, take_ids
 from hydrocordon.formats.tables.layout import read_table
 from hydrocordon.formats.tables.log_times import LogClock, TimeFault, is_bare_number
+from hydrocordon.formats.tables.moments import split_moment
 from hydrocordon.formats.tables.table import InputTable
 from hydrocordon.formats.text import Text
 from hydrocordon.model.incident import Log, Reading
@@ -59,7 +64,7 @@ _RESULTS = {
     **dict.fromkeys((*_NEGATIVE, "not detected", "non-detect", "no alarm"), False),
 }
 _SIGNS = {"+": True, "-": False}  # only in a column that holds nothing else, since a dash may also stand for no result
-_NO_RESULT = ("", "pending", "n/a", "na", "nan", "offline", "?")
+_NO_RESULT = ("", "pending", "n/a", "na", "nan", "<na>", "offline", "?")
 _TIME = ColumnSpec(
     names="time timestamp datetime dateandtime modeltime when",
     keywords="time timestamp datetime sampled taken collected",
@@ -69,11 +74,23 @@ _TIME = ColumnSpec(
 _DATE = ColumnSpec(names="date", keywords="date", unless="time reported received analysed analyzed")
 _RESULT = ColumnSpec(
     names="result results",
-    keywords="result reading detected positive alarm status state outcome value",
+    keywords="result reading detected positive alarm status state outcome value contaminated",
+    unless="not no non ok pass passed clean negative acknowledged ack",
     values=" ".join((*_POSITIVE, *_NEGATIVE, *_SIGNS)),
 )
 _STATION = ColumnSpec(names="station point tag", keywords="station")
+_ZONE = ColumnSpec(names="timezone tz utcoffset offset")
 _MOST_LINES = 6
+_ROWS_LOOKED_AT = 20
+
+
+class ReadLog(NamedTuple):
+    """A whole log, in order of time."""
+
+    readings: list[Reading]
+    notices: list[str]
+    clock: LogClock
+    name: str
 
 
 def log_text(rows: Iterable[Sequence[Any]]) -> Text:
@@ -81,8 +98,10 @@ def log_text(rows: Iterable[Sequence[Any]]) -> Text:
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(("time", "id", "result"))
+    if hasattr(rows, "itertuples"):  # a DataFrame
+        rows = rows.itertuples(index=False)
     for row in rows:
-        if isinstance(row, str) or not isinstance(row, Sequence) or len(row) != 3:
+        if isinstance(row, str) or not isinstance(row, Sized) or len(row) != 3:
             raise InputError(f"The log needs rows of time, id and result, such as (29700, 'J1', True), not {row!r}.")
         time, node, result = row
         writer.writerow((_time_text(time), node, result))
@@ -90,6 +109,8 @@ def log_text(rows: Iterable[Sequence[Any]]) -> Text:
 
 
 def _time_text(time: object) -> str:
+    if isinstance(time, np.timedelta64):
+        time = time / np.timedelta64(1, "s")
     if isinstance(time, timedelta):
         time = time.total_seconds()
     return f"{time:.3f}s" if isinstance(time, Real) else str(time)
@@ -98,13 +119,21 @@ def _time_text(time: object) -> str:
 def parse_log(
     sheets: Sequence[Text], network: Network, model_start: datetime | str | None, now: float | datetime | str | None
 ) -> Log:
-    """Read a log up to `now`. Rows may be in any order, and one that is repeated counts once."""
+    """Read a log up to `now`."""
+    readings, notices, clock, name = read_readings(sheets, network, model_start)
+    present = readings[-1].time if now is None else _read_now(now, clock)
+    readings = _up_to(name, readings, present, notices)
+    return Log(name, tuple(readings), present, clock.model_start, tuple(notices))
+
+
+def read_readings(sheets: Sequence[Text], network: Network, model_start: datetime | str | None) -> ReadLog:
+    """Read all of a log. Rows may be in any order, and one that is repeated counts once."""
     known = KnownIds(network.node_index)
     id_columns = (NODE, AT_NODE, _STATION)
     table = read_table(sheets, [(_TIME, _DATE), (ANY_ID, *id_columns), (_RESULT,)], "time,id,result", known)
     result_at = table.take("result", _RESULT)
     time_at = table.take("time", _TIME)
-    date_at = table.take("date", _DATE)
+    date_at = _take_dates(table)
     id_at = take_ids(table, "id", known, id_columns, excluded=())
     if result_at is None:
         raise table.header_error("no column holds results. Call it result, and write positive or negative in it.")
@@ -112,11 +141,14 @@ def parse_log(
         raise table.header_error("the columns were not all found. Call them time, id and result.")
     table.skip_comments_and_totals(lambda cells: cells[id_at] in known)
     table.skip([line for line, cells in table.rows if cells[result_at].lower() in _NO_RESULT], "having no result")
-    table.require_rows()
+    if not table.rows:
+        raise InputError(f"{table.name}: no row has a result yet. Write positive or negative in each.")
 
-    written = [_joined(day, time) for day, time in zip(table.cells(date_at), table.cells(time_at), strict=True)]
+    _refuse_rival_columns(table, result_at)
+
+    written = _written_times(table, date_at, time_at)
     clock = LogClock(set(written), None if model_start is None else str(model_start), network.start_clock)
-    clock.unit = _unit_of_bare_numbers(table, time_at, set(written))
+    clock.unit = _unit_of_bare_numbers(table, time_at, set(written) if model_start is None else set())
     times = _read_times(table, written, clock)
     nodes = _read_ids(table, id_at, known, network)
     results = _read_results(table, result_at)
@@ -126,18 +158,54 @@ def parse_log(
     notices = [*table.all_notices(), *known.notices(table.name), *clock.notices]
     if len(readings) < len(times):
         notices.append(f"{table.name}: left out {count(len(times) - len(readings), 'repeated row')}.")
-    present = readings[-1].time if now is None else _read_now(now, clock)
-    readings = _up_to(table.name, readings, present, notices)
-    return Log(table.name, tuple(readings), present, clock.model_start, tuple(notices))
+    return ReadLog(readings, notices, clock, table.name)
 
 
-def _joined(day: str, time: str) -> str:
-    """One time from the two columns. A workbook's date comes with a midnight, and its time may have a date too."""
-    if not day or not time:
-        return day or time
-    if time[:4].isdigit() and time[4:5] == "-" and not time.startswith(("1899", "1900", "1904")):
-        return time
-    return f"{day.removesuffix(' 00:00:00')} {time.partition(' ')[2] if time[4:5] == '-' else time}"
+def _take_dates(table: InputTable) -> int | None:
+    """The column of dates, by its header or else by its cells."""
+    found = table.take("date", _DATE)
+    if found is not None or "time" not in table.used.values():
+        return found
+    dated = [at for at in table.unused() if any(_day_of(cell) for cell in table.cells(at)[:_ROWS_LOOKED_AT])]
+    time_at = next(at for at, name in table.used.items() if name == "time")
+    if not dated or any(map(_day_of, table.cells(time_at)[:_ROWS_LOOKED_AT])):
+        return None
+    if len(dated) > 1:
+        raise table.header_error(f"the columns {table.titles(dated)} could each be the date. Keep one.")
+    table.used[dated[0]] = "date"
+    return dated[0]
+
+
+def _day_of(cell: str) -> str:
+    """The date in a cell, without any time of day."""
+    moment = None if is_bare_number(cell) else split_moment(cell)
+    return moment.day if moment else ""
+
+
+def _refuse_rival_columns(table: InputTable, result_at: int) -> None:
+    """A column that is not read must not be one that would change a time or a result."""
+    for at in table.unused():
+        cells = {cell.lower() for cell in table.cells(at)} - {""}
+        if cells and (cells <= {"am", "pm", "a.m.", "p.m."} or _ZONE.fit(table.headers[at])):
+            raise table.header_error(f"the column {table.titles([at])} belongs to the times. Join it to them.")
+        is_named_plainly = _RESULT.fit(table.headers[result_at]) == EXACT
+        if cells and cells <= _RESULTS.keys() and not is_named_plainly:
+            titles = table.titles([result_at, at])
+            raise table.header_error(f"the columns {titles} could each be the result. Call the right one result.")
+
+
+def _written_times(table: InputTable, date_at: int | None, time_at: int | None) -> list[str]:
+    """Each row's time, with its date and any zone that the header gives."""
+    header = table.headers[time_at].text if time_at is not None else ""
+    zone = re.search(r"(?i)\b(?:UTC|GMT)(?:[+-][0-9:]+)?", header.replace("_", " "))
+    day_of = cache(_day_of)
+    written = []
+    for day, time in zip(table.cells(date_at), table.cells(time_at), strict=True):
+        if day and time and not day_of(time):
+            time = f"{day_of(day) or day} {time}"
+        has_zone = re.search("(?i)z$|utc|gmt|:[0-9.]+ ?[+-]", time)
+        written.append(f"{time} {zone[0]}" if zone and not has_zone else time or day)
+    return written
 
 
 def _unit_of_bare_numbers(table: InputTable, time_at: int | None, written: set[str]) -> float | None:
@@ -149,7 +217,8 @@ def _unit_of_bare_numbers(table: InputTable, time_at: int | None, written: set[s
     if unit:
         return float(unit)
     bare = [text for text in written if is_bare_number(text)]
-    if not bare or not all(text.removesuffix(".0").isdigit() for text in bare):
+    are_clock_times = all(re.fullmatch("[012][0-9][0-5][0-9][0-5][0-9]", text) for text in bare)
+    if are_clock_times or not all(text.removesuffix(".0").isdigit() for text in bare):
         return None
     numbers = sorted(map(float, bare))
     gaps = [later - earlier for earlier, later in pairwise(numbers)]

@@ -3,14 +3,16 @@
 import re
 from collections.abc import Collection
 from datetime import date, datetime, time, timedelta
+from itertools import pairwise
 
 from hydrocordon.basics.errors import InputError
-from hydrocordon.basics.limits import DAY, MAX_DURATION
+from hydrocordon.basics.limits import DAY, HOUR, MAX_DURATION
 from hydrocordon.basics.phrases import clock, parse_duration
 from hydrocordon.formats.tables.moments import DayOrder, Moment, at_time, meanings, shown_orders, split_moment
 
 _SAFE_FORM = "Write the year first, as in 2026-03-14 08:15."
 _BARE_NUMBER = re.compile(r"[0-9]{1,12}(?:[.,][0-9]{1,20})?")
+_WITHOUT_A_COLON = re.compile(r"(?i)(?:[01][0-9]|2[0-3])(?:[0-5][0-9]){1,2}\s*(?:h|hrs?|hours?)?")
 
 
 class TimeFault(Exception):
@@ -36,6 +38,10 @@ class LogClock:
         moments = [moment for moment in (*self._moments.values(), start) if moment]
         self._orders = shown_orders({moment.day for moment in moments if moment.day})
         self._zones = {moment.zone for moment in self._moments.values() if moment and moment.zone}
+        self._days = {moment.day for moment in self._moments.values() if moment and moment.day}
+        of_the_day = sorted(moment.seconds or 0.0 for moment in self._moments.values() if moment)
+        longest_gap = max((later - earlier for earlier, later in pairwise(of_the_day)), default=0.0)
+        self._may_pass_midnight = longest_gap > DAY / 2 and of_the_day[-1] < DAY
         self._start = start
         self._start_clock = start_clock if start is None or start.seconds is None else start.seconds
         if self._start_clock != start_clock:
@@ -54,6 +60,8 @@ class LogClock:
 
     def seconds(self, text: str) -> float:
         """The model time of a time as it is written. Raises TimeFault."""
+        if _WITHOUT_A_COLON.fullmatch(text) and (not is_bare_number(text) or text[0] == "0" or self.unit == HOUR):
+            raise TimeFault("may be a clock time with no colon. Write 07:30, or a model time such as 730:00.")
         if is_bare_number(text):
             number = float(text.replace(",", "."))
             if number and self.unit is None:
@@ -81,12 +89,16 @@ class LogClock:
             if moment.is_of_the_clock:
                 raise TimeFault("is a clock time. Give --model-start, the clock time of the model's time 0.")
             return moment.seconds
-        days = {each.day for each in self._moments.values() if each and each.day}
+        if moment.zone:
+            raise TimeFault("has a time zone but no date. Add its date.")
+        if self._may_pass_midnight:
+            raise TimeFault("has no date, and the log seems to run past midnight. Add the dates.")
+        days = self._days
         if not days:
             return moment.seconds - self._start_clock
         if len({self._date(day) for day in days}) > 1:
             raise TimeFault("has no date, and the log spans several days. Add its date.")
-        return self._since_start(moment._replace(day=days.pop()))
+        return self._since_start(moment._replace(day=min(days)))
 
     def _since_start(self, moment: Moment) -> float:
         day = self._date(moment.day)

@@ -115,6 +115,8 @@ def _candidates(day: str) -> dict[DayOrder | None, date]:
     spellings: dict[DayOrder | None, tuple[str, str, str]]  # year, month, day
     if len(first) == 4 and first.isdigit():
         spellings = {None: (first, second, third)}
+    elif re.fullmatch(r"\s*[0-9]{2}-[0-9]{2}-[0-9]{2}\s*", bare):  # the year may be first or last
+        return {}
     elif not first.isdigit():
         spellings = {None: (third, first, second)}
     elif not second.isdigit() or re.fullmatch(r"\s*[0-9]+\.\s?[0-9]+\.\s?[0-9]+\s*", bare):

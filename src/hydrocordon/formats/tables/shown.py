@@ -22,6 +22,9 @@ _MULTIPLE = re.compile(rf"\b(?i:k|m|mio|tsd|thousands?|millions?)\b|\b[kKMT](?={
 _CHANGES_VALUE = re.compile(rf"{_MULTIPLE.pattern}|[0-9%‰'\"\u2032\u2033]")  # also digits, shares, minutes and seconds
 _ID_PREFIX = re.compile(r"[^\W\d]\w*[-.]?")  # J or J-
 _THREE_DECIMALS = re.compile(r"[0-9]{1,3}\.[0-9]{3}")
+# Excel keeps 26:00 as 2:00 on its first day.
+_EXCELS_DAY_0 = datetime.datetime(1899, 12, 31)
+_LAST_OF_THE_HOURS = datetime.datetime(1900, 3, 1)
 
 
 class _NumberFormat(NamedTuple):
@@ -37,6 +40,14 @@ def cell_text(value: object, number_format: str) -> str:
     """A cell's whole value as text. Its format adds only what it means: a unit, or the letters and zeros of J-007."""
     if isinstance(value, datetime.time):
         value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
+    if isinstance(value, datetime.datetime) and value < _LAST_OF_THE_HOURS:
+        value -= _EXCELS_DAY_0
+    if (
+        isinstance(value, datetime.datetime)
+        and not re.search("(?i)h", number_format)
+        and value.time() == datetime.time()
+    ):
+        value = value.date()
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
         return f"{int(minutes // 60)}:{int(minutes % 60):02}:{seconds:06.3f}"
