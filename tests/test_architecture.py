@@ -23,7 +23,7 @@ LEVELS = {
     "checks": 4,
     "harm": 4,
 }
-LEVELS |= {"questions": 5, "incidents": 5, "replay": 6, "report": 6, "api": 7, "cli": 8}
+LEVELS |= {"questions": 5, "incidents": 5, "replay": 6, "report": 6, "api": 7, "cli": 8, "workbench": 9}
 # Later releases may add parameters after these, or by keyword.
 PROMISED = {
     "Problem": "demand_noise max_unserved gap injection detection_limit contaminant notice measure until critical "

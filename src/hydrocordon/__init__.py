@@ -23,12 +23,12 @@ if TYPE_CHECKING:
     from hydrocordon.api.responding import incident
     from hydrocordon.api.writing import plot_design, write_report
     from hydrocordon.basics.errors import InputError
-    from hydrocordon.checks.checkup import Inspection
     from hydrocordon.formats.design_json import load_design, save_design
     from hydrocordon.model.contaminant import Contaminant
     from hydrocordon.model.design import Design, Frontier
     from hydrocordon.model.impact import Impact
     from hydrocordon.model.incident import Incident
+    from hydrocordon.model.inspection import Inspection
     from hydrocordon.model.network import Network
     from hydrocordon.model.problem import Problem, Site
     from hydrocordon.model.replay import Replay, ReplayOptions

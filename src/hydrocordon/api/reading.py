@@ -13,7 +13,7 @@ from scipy import sparse
 
 from hydrocordon.basics.errors import InputError, raise_faults
 from hydrocordon.basics.progress import tell
-from hydrocordon.checks.checkup import Inspection, check_up
+from hydrocordon.checks.checkup import check_up
 from hydrocordon.epanet.hydraulics import DEFAULT_RUN, simulate
 from hydrocordon.epanet.project import scratch_folder
 from hydrocordon.epanet.reading import read_model
@@ -24,6 +24,7 @@ from hydrocordon.formats.tables.sites import parse_names, parse_sites, parse_val
 from hydrocordon.formats.tables.workbook import WORKBOOKS, read_sheets
 from hydrocordon.formats.text import PathLike, Text, decode, file_name, read_bytes, read_text
 from hydrocordon.model.contaminant import Contaminant
+from hydrocordon.model.inspection import Inspection
 from hydrocordon.model.network import Network
 from hydrocordon.model.prices import price_sites
 from hydrocordon.model.problem import Ids, Problem, Site

@@ -1,7 +1,6 @@
 """What looks wrong in a model, or would surprise someone who trusts a design made from it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from hydrocordon.basics.arrays import Mask, mask_of
 from hydrocordon.basics.graph import reachable
 from hydrocordon.basics.phrases import clock, count, listing
 from hydrocordon.checks.paths import supply_arcs
+from hydrocordon.model.inspection import Finding
 from hydrocordon.model.network import JUNCTION, PIPE, Flows, Network
 
 # A pipe beyond these sizes, in metres, is taken for a placeholder.
@@ -19,40 +19,6 @@ _LONGEST = 100_000
 _MOST_OF_ONE_LENGTH = 0.6
 _FEWEST_PIPES = 5
 _TIMES_LISTED = 4  # of the hydraulic steps that had trouble
-
-
-@dataclass(frozen=True)
-class Finding:
-    """One doubt about a model, with the ids of the nodes or links that it concerns."""
-
-    kind: str
-    message: str
-    ids: tuple[str, ...]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Inspection:
-    """The result of `inspect`: what a model holds, and what looks wrong in it."""
-
-    network_name: str
-    network_hash: str
-    title: str
-    nodes: int
-    links: int
-    junctions: int
-    reservoirs: int
-    tanks: int
-    pipes: int
-    pumps: int
-    valves: int
-    consumers: int
-    sources: tuple[str, ...]
-    tags: tuple[str, ...]
-    flow_units: str | None
-    consumed_m3: float | None  # in the first 24 h, emitters and leakage included
-    hydraulic_steps: int
-    notices: tuple[str, ...]
-    findings: tuple[Finding, ...]
 
 
 def check_up(network: Network, flows: Flows, sources: Mask, consumers: Mask) -> Iterator[Finding]:

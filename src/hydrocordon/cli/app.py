@@ -212,6 +212,21 @@ def report(
     _run("report", network, options | {"design": saved, "replay": replay}, verbose, output=output)
 
 
+@app.command()
+def serve(
+    opened: Annotated[
+        Path | None, typer.Argument(metavar="[MODEL | study.toml]", help="Without it, choose one in the browser.")
+    ] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", metavar="", help="Only print the address.")] = False,
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65_535, help="Default: any free one.", show_default=False)
+    ] = 0,
+) -> None:
+    """Open the workbench in the browser: set up a study on the map, design, and ask what if."""
+    with guarded():
+        import_module("hydrocordon.workbench.server").serve(opened, port, opens_browser=not no_browser)
+
+
 def main() -> None:
     """The `hydrocordon` command."""
     # Imports and reading make millions of objects and no garbage. Searching them takes a fifth of a short run.

@@ -14,12 +14,14 @@ from hydrocordon.basics.errors import InputError, raise_faults
 from hydrocordon.basics.phrases import listing
 from hydrocordon.cli import summary
 from hydrocordon.cli.delivery import ResultDelivery
+from hydrocordon.cli.inputs import Inputs
 from hydrocordon.cli.options import FILE_OPTIONS, REPLAY_TERMS, WORKER_OPTIONS
 from hydrocordon.cli.request import Request, has_work_for_workers
 from hydrocordon.cli.terminal import FAILED, INTERRUPTED, working
 from hydrocordon.formats.design_json import load_replay, load_result, to_json
 from hydrocordon.formats.output import write_files
 from hydrocordon.model.design import Design, Frontier, with_replay, without_supply
+from hydrocordon.model.incident import Incident
 from hydrocordon.model.option import flag_of
 from hydrocordon.model.problem import DOSE
 from hydrocordon.model.saved import is_replay_of
@@ -170,21 +172,25 @@ def impact(request: Request) -> None:
 
 def incident(request: Request) -> None:
     """Say what to do about the readings in a log."""
-    from hydrocordon.api import responding
-
     if "log" not in request.options:
         raise InputError("Give --log FILE: a table of time, id and result, with a row such as 8:15,J12,positive.")
     with working():
         delivery = ResultDelivery(request)
-        inputs = delivery.inputs
-        terms = inputs.values(name for name in request.options if name not in ("design", "crs"))
-        terms["names"] = inputs.names_from_tables | terms.get("names", {}) or None
-        inputs.files.append(Path(terms["log"]))
-        found = responding.incident(inputs.network, design=inputs.saved_design(), **terms)
-    found = replace(found, notices=(*inputs.notices, *found.notices))
+        found = find_incident(delivery.inputs)
     delivery.note(found.notices)
     delivery.write(found)
-    delivery.show(found, lambda screen: summary.of_incident(screen, inputs.network, found))
+    delivery.show(found, lambda screen: summary.of_incident(screen, delivery.inputs.network, found))
+
+
+def find_incident(inputs: Inputs) -> Incident:
+    """The incident of a request's log, with what was assumed in reading its other files."""
+    from hydrocordon.api import responding
+
+    terms = inputs.values(name for name in inputs.request.options if name not in ("design", "crs"))
+    terms["names"] = inputs.names_from_tables | terms.get("names", {}) or None
+    inputs.files.append(Path(terms["log"]))
+    found = responding.incident(inputs.network, design=inputs.saved_design(), **terms)
+    return replace(found, notices=(*inputs.notices, *found.notices))
 
 
 def report(request: Request) -> None:

@@ -19,6 +19,7 @@ from hydrocordon.formats.text import read_text
 from hydrocordon.model.design import Design, Frontier
 from hydrocordon.model.impact import Impact
 from hydrocordon.model.incident import Incident
+from hydrocordon.model.network import Network
 
 _WRITE_A_STUDY = ("design", "frontier", "impact")
 
@@ -26,10 +27,10 @@ _WRITE_A_STUDY = ("design", "frontier", "impact")
 class ResultDelivery:
     """Where one request's result goes."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, network: Network | None = None) -> None:
         """Open the inputs. Faults of the output are found now too, and not after minutes of work."""
         self.request = request
-        self.inputs = Inputs(request)
+        self.inputs = Inputs(request, network)
         self.written: list[Path] = []
         self._crs = request.options.get("crs")
         self._lines_said = 0

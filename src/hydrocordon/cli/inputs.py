@@ -19,6 +19,7 @@ from hydrocordon.formats.tables.workbook import read_sheets
 from hydrocordon.formats.text import Text
 from hydrocordon.model.contaminant import BWSN, Contaminant
 from hydrocordon.model.design import Design
+from hydrocordon.model.network import Network
 from hydrocordon.model.option import Kind, flag_of, value_faults
 from hydrocordon.model.problem import BOTH_VALVE_PRICES, PROBLEM_OPTIONS, Problem, split_ids
 from hydrocordon.model.replay import ReplayOptions
@@ -34,10 +35,11 @@ _BETWEEN_BANDS = re.compile(r",(?=[^,=:]*[=:])")  # any other comma is in a pric
 class Inputs:
     """Reads a request's network, options and tables, and remembers what it read and assumed."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, network: Network | None = None) -> None:
+        """`network` is the request's own, if that has been read already."""
         self.request = request
         self.encoding: str | None = request.options.get("encoding")
-        self.network = read_network(request.network, encoding=self.encoding)
+        self.network = network or read_network(request.network, encoding=self.encoding)
         self.files = [request.network]  # all that were read, so that no output replaces one
         if request.study:
             self.files.append(request.study)

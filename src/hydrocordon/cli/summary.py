@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 
-from hydrocordon.basics.phrases import count, listing
-from hydrocordon.checks.checkup import Inspection
 from hydrocordon.cli.screen import Screen
 from hydrocordon.model.design import Design, Frontier
 from hydrocordon.model.impact import Impact
 from hydrocordon.model.incident import Incident
+from hydrocordon.model.inspection import Inspection
 from hydrocordon.model.network import Network
 from hydrocordon.model.replay import Replay
 from hydrocordon.model.study import Study, make_study
@@ -16,6 +15,7 @@ from hydrocordon.wording import verdict_of
 from hydrocordon.wording.contaminant import impact_headline, impact_terms, impact_worst, valve_terms
 from hydrocordon.wording.frontier import NESTING, point_title, unfinished, whose_files
 from hydrocordon.wording.incident import IncidentWords
+from hydrocordon.wording.inspection import what_was_read
 from hydrocordon.wording.points import Point, sentences
 from hydrocordon.wording.replay import replay_terms, replay_verdict
 from hydrocordon.wording.verdict import ASSUMED, WORST
@@ -142,19 +142,8 @@ def of_inspection(screen: Screen, found: Inspection) -> None:
     findings = [Point("", finding.message) for finding in found.findings] or [Point("", "Nothing looks wrong.")]
     screen.headline(f"Check-up of {name}", findings)
 
-    read = [Point("Network", f"{count(found.nodes, 'node')} and {count(found.links, 'link')}, with steady flow.")]
-    if found.consumed_m3 is not None:
-        nodes = ", ".join(count(getattr(found, f"{kind}s"), kind) for kind in ("junction", "reservoir", "tank"))
-        links = ", ".join(count(getattr(found, f"{kind}s"), kind) for kind in ("pipe", "pump", "valve"))
-        read = [
-            Point("Nodes", f"{found.nodes:,}: {nodes}"),
-            Point("Links", f"{found.links:,}: {links}"),
-            Point("Consumers", f"{found.consumers:,}; {found.consumed_m3:,.0f} m3 delivered in the first 24 h"),
-            Point("Hydraulics", f"Flow units {found.flow_units}; {count(found.hydraulic_steps, 'step')} in 48 h"),
-        ]
     most = max(len(found.sources), len(found.tags)) if screen.verbose else 20
-    read += [Point("Entry points", listing(found.sources, most)), Point("Tags", listing(found.tags, most))]
-    screen.section("What was read", read)
+    screen.section("What was read", what_was_read(found, most))
 
     notices = list(found.notices)
     if not screen.verbose and len(notices) > _MOST_NOTICES:

@@ -16,7 +16,7 @@ import typer
 
 from hydrocordon.basics import machine
 from hydrocordon.basics.errors import InputError
-from hydrocordon.basics.progress import COMPILING, listening
+from hydrocordon.basics.progress import COMPILING, has_listener, listening
 from hydrocordon.basics.repeats import said_once
 
 FAILED = 1
@@ -64,6 +64,11 @@ def _at_most(most: int, messages: list[str], what: str) -> list[str]:
     return [*messages[: most - 1], f"There are {len(messages) - most + 1:,} more {what}, which --verbose prints."]
 
 
+def shown_faults(error: InputError, verbose: bool) -> list[str]:
+    """All of them, or else a screenful with repeats said once."""
+    return list(error.faults) if verbose else _at_most(_MOST_FAULTS, said_once(error.faults), "faults")
+
+
 class _Progress:
     def __init__(self) -> None:
         self._due = time.monotonic() + _QUIET_FOR
@@ -107,6 +112,9 @@ class _Progress:
 @contextmanager
 def working() -> Iterator[None]:
     """Show progress while the block runs, and clear it before anything else is printed."""
+    if has_listener():  # as in the workbench
+        yield
+        return
     progress = _Progress()
     try:
         with listening(progress):
@@ -124,8 +132,7 @@ def guarded(verbose: bool = False) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        faults = error.faults if verbose else _at_most(_MOST_FAULTS, said_once(error.faults), "faults")
-        say("Error: " + "\n".join(faults))
+        say("Error: " + "\n".join(shown_faults(error, verbose)))
         raise typer.Exit(BAD_INPUT) from None
     except MemoryError:
         say("Error: out of memory. Use fewer entry points, or a shorter --start-window or --horizon.")

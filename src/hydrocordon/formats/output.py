@@ -53,7 +53,7 @@ def check_writable(folder: PathLike) -> None:
         ) from None
 
 
-def write_files(folder: PathLike, files: Mapping[str, str], inputs: Iterable[PathLike] = ()) -> list[Path]:
+def write_files(folder: PathLike, files: Mapping[str, str | bytes], inputs: Iterable[PathLike] = ()) -> list[Path]:
     """Write all the files beside their places, then move in all or none. `inputs` are never replaced."""
     for name in files:
         _check_name(Path(folder, name))
@@ -82,9 +82,9 @@ def _refuse_to_replace_inputs(targets: Iterable[Path], inputs: Iterable[PathLike
             raise InputError(f"{target} is an input and would be replaced. Choose another folder.")
 
 
-def _write_to_disk(path: Path, content: str) -> None:
+def _write_to_disk(path: Path, content: str | bytes) -> None:
     with path.open("xb") as file:
-        file.write(content.encode("utf-8", "replace"))
+        file.write(content if isinstance(content, bytes) else content.encode("utf-8", "replace"))
         file.flush()
         os.fsync(file.fileno())
 

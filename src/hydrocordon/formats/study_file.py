@@ -72,7 +72,7 @@ def read_study(path: Path, declared: Mapping[str, Option]) -> StudyFile:
         elif (words := _as_words(known[name], value)) is None:
             faults.append(f"{place}: {name} must be {_expected(known[name])}, not {_shown(value)}.")
         else:
-            values[name] = _with_paths(known[name], words, lambda file: _from_folder(path.parent, file))
+            values[name] = with_paths(known[name], words, lambda file: _from_folder(path.parent, file))
         places[name] = place
 
     if "network" not in places:
@@ -100,7 +100,7 @@ def study_text(
     values = {"network": str(network), **options}
     for name, option in {"network": NETWORK, **declared}.items():
         if name in values:
-            value = _with_paths(option, values[name], lambda file: _seen_from(folder, file))
+            value = with_paths(option, values[name], lambda file: _seen_from(folder, file))
             lines += ["", f"# {option.help}", f"{name} = {toml_value(value)}"]
     return "\n".join(lines) + "\n"
 
@@ -174,7 +174,19 @@ def _are_all(items: list[Any], types: tuple[type, ...]) -> bool:
     return all(type(item) in types for item in items)
 
 
-def _with_paths(option: Option, value: Any, move: Callable[[str], str]) -> Any:
+def paths_in(option: Option, value: Any) -> list[str]:
+    """The files that an option's value names."""
+    paths: list[str] = []
+
+    def note(path: str) -> str:
+        paths.append(path)
+        return path
+
+    with_paths(option, value, note)
+    return paths
+
+
+def with_paths(option: Option, value: Any, move: Callable[[str], str]) -> Any:
     """The value, with each path in it changed by `move`."""
     if option.kind in _FILES or (option.kind is Kind.CONTAMINANT and value.lower() != "bwsn"):
         return move(value)

@@ -50,7 +50,7 @@ def render_page(study: Study, result: Design | Frontier, races: RaceAnimations) 
     data["supplies"] = [supply._asdict() for supply in supplies]
     return render(
         "report.html",
-        ("map.js", "supply.js", "budget.js", "page.js"),
+        ("map.js", "front.js", "supply.js", "budget.js", "page.js"),
         study,
         data,
         designs=designs,

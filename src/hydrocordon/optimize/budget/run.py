@@ -16,7 +16,7 @@ import numpy as np
 from hydrocordon.basics.arrays import Floats
 from hydrocordon.basics.machine import cores
 from hydrocordon.basics.phrases import share
-from hydrocordon.basics.progress import tell
+from hydrocordon.basics.progress import tell, tell_best
 from hydrocordon.model.prices import Devices
 from hydrocordon.model.question import Budget
 from hydrocordon.model.study import Study
@@ -265,6 +265,8 @@ class BudgetRun:
         scored = replace(candidate, risk=self._risk_on_all_events(annealer, devices, estimate))
         if scored.beats(self._best):
             self._best = scored
+            network = self._study.network
+            tell_best(network.node_names(devices.sensors), network.link_names(devices.valves))
 
     def _risk_on_all_events(self, annealer: Annealer, devices: Devices, estimate: Floats) -> float:
         shared = self._shared

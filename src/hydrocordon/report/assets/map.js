@@ -60,6 +60,12 @@ const SYMBOLS = {
   warn: pen => disc(pen, 4, AMBER, INK, 0.6),
   positive: pen => disc(pen, 9.5, null, RED, 4),
   sample: pen => polygon(pen, [0, 0, -7, -17, 7, -17], GREEN),
+  selected: pen => disc(pen, 13, "#0072b222", INK, 1.6),
+  owned: pen => disc(pen, 9.5, null, GREEN, 2.6),
+  ownedValve: pen => polygon(pen, BOW_TIE, GREEN, INK, 1),
+  forbidden: pen => { disc(pen, 7, null, "#55646f", 1.8); polygon(pen, [-5, 5, 5, -5], null, "#55646f", 1.8); },
+  stuck: pen => polygon(pen, BOW_TIE.map(value => 1.2 * value), RED, INK, 1),
+  better: pen => disc(pen, 4, GREEN, INK, 0.6),
   consumer: pen => disc(pen, 2, "#6b7c88"),
   found: pen => { pen.setLineDash([4, 3]); disc(pen, 19, null, INK, 2); pen.setLineDash([]); },
 };
@@ -152,6 +158,7 @@ class NetworkMap {
     else this.wholeScale = scale;
     if (points && scale === this.wholeScale) return this.fit();
     this.view = { x: (low[0] + high[0]) / 2, y: (low[1] + high[1]) / 2, scale };
+    this.onMove?.(this.view);
     this.redraw();
   }
 
@@ -166,6 +173,7 @@ class NetworkMap {
   // While the view moves, the last picture of the pipes is moved with it, and drawn afresh when it rests.
   move(view) {
     this.view = view;
+    this.onMove?.(view);
     clearTimeout(this.rest);
     this.rest = setTimeout(() => this.redraw(), this.drawMs < 10 ? 0 : 140);
     if (!this.frame) this.frame = requestAnimationFrame(() => { this.frame = 0; this.compose(); });
@@ -271,6 +279,19 @@ class NetworkMap {
     }
   }
 
+  // All whose place on the screen is inside this outline. A link counts by its middle.
+  within(outline) {
+    const shape = new Path2D(), pen = this.canvas.getContext("2d");
+    for (const [x, y] of outline) shape.lineTo(x, y);
+    pen.save();
+    pen.resetTransform();
+    const isInside = ([x, y]) => pen.isPointInPath(shape, ...this.toScreen(x, y));
+    const nodes = [...this.data.nodeIds.keys()].filter(node => isInside(this.point(node)));
+    const links = [...this.data.linkIds.keys()].filter(link => isInside(this.atLink(link)));
+    pen.restore();
+    return { nodes, links };
+  }
+
   // The node or link under a point of the screen. Devices win over what lies beneath them.
   nearest(screenX, screenY) {
     const { x, y, scale } = this.view, px = x + (screenX - this.width / 2) / scale, py = y - (screenY - this.height / 2) / scale;
@@ -314,7 +335,7 @@ class NetworkMap {
     });
     canvas.addEventListener("pointerup", event => {
       fingers.delete(event.pointerId);
-      if (travelled < 5) this.onPick(this.nearest(...at(event)), ...at(event));
+      if (travelled < 5) this.onPick(this.nearest(...at(event)), ...at(event), event);
     });
     canvas.addEventListener("pointercancel", event => fingers.delete(event.pointerId));
     canvas.addEventListener("pointerleave", event => event.pointerType === "mouse" && this.onHover(null));

@@ -186,13 +186,8 @@ function chooseSource(node) {
   const arrival = new Map(), cordon = cordonOf(segments), shut = alarm === null || !cordon.size ? Infinity : alarm + data.delay;
   let time = 0;
   nodes.forEach((each, at) => arrival.set(each, time += steps[at]));
-  // The front is drawn along each link from its earlier end to its later one.
-  const ways = [...new Set(nodes.flatMap(each => linksAt[each]))].flatMap(link => {
-    const a = arrival.get(data.start[link]), b = arrival.get(data.end[link]);
-    return a === undefined || b === undefined ? [] : [{ link, from: Math.min(a, b), to: Math.max(a, b), backwards: b < a }];
-  });
   const valves = shut < Infinity ? design.playbook.find(row => row.sensor === sensor)?.valves ?? [] : [];
-  race = { node, start, spare, alarm, sensor, shut, arrival, ways, valves, cordon, cutAt: cutShort ? time : Infinity };
+  race = { node, start, spare, alarm, sensor, shut, arrival, front: new Front(map, arrival), valves, cordon, cutAt: cutShort ? time : Infinity };
   Object.assign($("time"), { max: end, value: Math.min(end, Math.ceil(shut)) });
   $("marks").replaceChildren(...[["alarm", "alarm", alarm], ["shut", "valves shut", shut]].flatMap(([name, text, at]) => {
     if (at === null || at > end) return [];
@@ -208,12 +203,7 @@ function chooseSource(node) {
 
 function showRace() {
   const now = +$("time").value, { node, alarm, sensor, shut, valves, arrival } = race, held = Math.min(now, shut);
-  // A valve is drawn halfway along its link, so a front that it stops is drawn within the first half.
-  const until = (time, stoppers) => race.ways.filter(way => way.from < time || way.to <= time).map(way => {
-    const share = way.to <= time ? 1 : (time - way.from) / (way.to - way.from) / (stoppers.includes(way.link) ? 2 : 1);
-    return map.along(way.link, share, way.backwards).path;
-  });
-  const lines = [{ name: "averted", paths: now > shut ? until(now, []) : [] }, { name: "front", paths: until(held, valves) }];
+  const lines = race.front.lines(now, shut, valves);
   const alarmed = alarm !== null && now >= alarm;
   setOverlay({ sources: [node], shut: now >= shut ? valves : [], alarms: alarmed ? [sensor] : [], lines });
   const drinkers = [...arrival].filter(([each, time]) => time <= held && data.consumer[each]).length;
