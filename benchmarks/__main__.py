@@ -24,6 +24,7 @@ PARTS = {
     "sensors": "sensors alone: the toolkit's problems, and beside WNTR with Chama",
     "battle": "the Battle of the Water Sensor Networks",
     "incident": "how often an incident's answers are right, and their speed",
+    "workbench": "the workbench's map, and its answers to what if",
     "sequential": "joint against sequential containment",
 }
 

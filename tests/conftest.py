@@ -1,6 +1,8 @@
 import compileall
 import functools
 import gc
+import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,8 @@ from support import skip_appraisal, skip_supply
 import hydrocordon
 from hydrocordon.epanet import worst_closure
 from hydrocordon.workers.ensemble import Ensemble
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
 def pytest_sessionstart():
@@ -49,3 +53,23 @@ def one_worker(monkeypatch):
         return Ensemble(executor, 1 if executor is None and workers is None else workers)
 
     monkeypatch.setattr("hydrocordon.api.designing.Ensemble", ensemble)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """A real headless Chromium, for the tests of pages."""
+    from playwright.sync_api import sync_playwright
+
+    names = (
+        os.environ.get("HYDROCORDON_CHROMIUM"),
+        "chromium",
+        "chromium-browser",
+        "google-chrome",
+        "chrome",
+        "msedge",
+    )
+    path = next(filter(None, map(shutil.which, filter(None, names))), None)
+    if path is None:
+        pytest.skip("no Chromium on PATH; install one, or name it in HYDROCORDON_CHROMIUM")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)

@@ -26,6 +26,11 @@ class _Fit(NamedTuple):
         return max(onsets.values(), default=0.0)
 
     @property
+    def ended(self) -> float:
+        """When the last of its positive readings was taken."""
+        return max((float(series.times[streak.stop - 1]) for series, streak in self.alarms), default=0.0)
+
+    @property
     def goes_on(self) -> bool:
         return any(is_current(*alarm) for alarm in self.alarms)
 
@@ -55,7 +60,7 @@ def explain(
         log = rest
 
     first = fits[0]
-    credible = [fit for fit in fits if fit is first or fit.is_repeated or not first.goes_on]
+    credible = [fit for fit in fits if fit is first or fit.is_repeated or fit.latest_alarm > first.ended + _NEWS_AFTER]
     main = max(credible, key=lambda fit: (fit.goes_on, fit.latest_alarm))
     return [main.posterior, *(fit.posterior for fit in fits if fit is not main)]
 

@@ -63,7 +63,7 @@ class Answers:
         inputs = Inputs(request, self.network)
         inputs.values(name for name in options if name in ("phases", "verify"))
         problem = inputs.problem(without=DOSE if "paper_case" in options and options.get("verify") else ())
-        if "phases" in options and problem.budget is None:  # they are its budget
+        if "phases" in options and "budget" not in options:  # they are its budget
             problem = replace(problem, budget=inputs.values(["phases"])["phases"][-1])
         study = make_study(self.network, problem)
         return views.study_view(study) | {"notices": list(dict.fromkeys([*inputs.notices, *study.notices]))}
@@ -112,13 +112,13 @@ class Answers:
         if self._tryout and self._tryout[0] == _version(path):
             return self._tryout[1]
         design = self._design(path)
-        if design.settings.paper_case or design.cost is None:
-            raise InputError("Only a design with devices and with travel times can be tried out. Choose another.")
         study = study_for(self.network, design)
-        events = replace(design.settings, budget=None if design.settings.budget is None else 0.0)  # all phases alike
-        if self._sample is None or self._sampled != events:
+        if not study.question.timed or design.cost is None:
+            raise InputError("Only a design with devices and with travel times can be tried out. Choose another.")
+        terms = vars(design.settings) | {"budget": None}  # the phases of a plan share their sample
+        if self._sample is None or self._sampled != terms:
             self._sample = EventSample(study)
-            self._sampled = events
+            self._sampled = terms
         self._tryout = (_version(path), Tryout(study, design, self._sample))
         return self._tryout[1]
 

@@ -102,6 +102,7 @@ class Bench:
             "fields": form.fields(shown),
             "designs": list(designs.items()),
             "chosen": chosen,
+            "isOutdated": bool(chosen) and workspace.has_changed_since(self.design_path(chosen).parent),
             "trial": msgspec.to_builtins(workspace.desk.trials.get(chosen)),
             "incident": msgspec.to_builtins(workspace.desk.incident),
         }
@@ -280,7 +281,8 @@ def _take_study(workspace: Workspace, path: Path) -> None:
         return
     study = read_study(path, STUDY_KEYS)
     if workspace.study.is_file():
-        write_files(workspace.folder, {f"study-{workspace.desk.origin[:8]}.toml": workspace.study.read_bytes()})
+        number = len(list(workspace.folder.glob("study-before-*.toml"))) + 1
+        write_files(workspace.folder, {f"study-before-{number}.toml": workspace.study.read_bytes()})
     workspace.network = study.network.resolve()
     workspace.options = {name: value for name, value in study.options.items() if name in form.FORM_OPTIONS}
     workspace.desk.origin = origin

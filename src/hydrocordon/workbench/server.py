@@ -24,10 +24,13 @@ _HOST = "127.0.0.1"
 _MOST_BYTES = 16 * 2**20  # of any request but a file
 _OWN_PAGE = "default-src 'self'; img-src data:; object-src 'none'; base-uri 'none'; form-action 'none'"
 # A saved page has its scripts inside it. The sandbox keeps them from acting as the workbench.
-_SAVED_PAGE = "sandbox allow-scripts allow-modals; default-src 'none'; img-src data:; script-src 'unsafe-inline'; style-src 'unsafe-inline'"
+_SAVED_PAGE = (
+    "sandbox allow-scripts allow-modals allow-downloads; default-src 'none'; img-src data:; "
+    "script-src 'unsafe-inline'; style-src 'unsafe-inline'"
+)
 _REFUSALS = {
     403: "Refused. Open the workbench at the address that hydrocordon serve printed.",
-    413: f"That is too large. The limit is {MAX_FILE_BYTES >> 20} MB for a file, and {_MOST_BYTES >> 20} MB for the rest.",
+    413: f"Too large. The limit is {MAX_FILE_BYTES >> 20} MB for a file, and {_MOST_BYTES >> 20} MB for the rest.",
 }
 
 

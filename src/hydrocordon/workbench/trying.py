@@ -14,6 +14,7 @@ from hydrocordon.model.saved import devices_of, find_devices
 from hydrocordon.model.select import literal_ids, select_links
 from hydrocordon.model.study import Study
 from hydrocordon.wording import verdict_of
+from hydrocordon.wording.cards import after
 from hydrocordon.wording.points import Point, sentences
 from hydrocordon.workbench.what_if import EventSample, Spread
 
@@ -37,15 +38,15 @@ class Tryout:
         headcount = self._verdict.headcount
         devices, is_stuck = self._devices(sensors, valves, stuck)
         before = self._before
-        after = self._sample.estimate(devices, is_stuck)
-        change = after.exposure - before.exposure
+        tried = self._sample.estimate(devices, is_stuck)
+        change = tried.exposure - before.exposure
         worse = change > _SAME_EXPOSURE
         better = change < -_SAME_EXPOSURE
         whose = "the worst" if study.settings.objective == "worst" else "an average"
-        risk = f"An event at {whose} entry point can reach about {headcount.part(after.risk)}"
-        sealed = f"{after.sealed:,} of {count(len(study.sources), 'entry point')}"
+        risk = f"An event at {whose} entry point can reach about {headcount.part(tried.risk)}"
+        sealed = f"{tried.sealed:,} of {count(len(study.sources), 'entry point')}"
         cost = self._verdict.money(study.cost(devices))
-        exposed = f"{count(int((after.exposure > 0).sum()), 'consumer')} can be reached."
+        exposed = f"{count(int((tried.exposure > 0).sum()), 'consumer')} can be reached."
         is_changed = is_stuck.any() or not self._is_as_designed(devices)
         points = [Point("Risk", f"{risk}."), Point("Exposed", exposed), Point("Sealed in", sealed), Point("Cost", cost)]
         if is_changed:
@@ -57,9 +58,9 @@ class Tryout:
             ]
         return {
             "isChanged": bool(is_changed),
-            "risk": after.risk,
+            "risk": tried.risk,
             "points": [[point.topic, point.text] for point in points],
-            "exposed": np.flatnonzero((after.exposure > 0) & ~worse).tolist(),
+            "exposed": np.flatnonzero((tried.exposure > 0) & ~worse).tolist(),
             "worse": np.flatnonzero(worse).tolist(),
             "better": np.flatnonzero(better).tolist(),
         }
@@ -86,6 +87,8 @@ class Tryout:
             area = pieces.nodes(pieces.holding(event.nodes[event.arrival <= shut_at]))
         holds = bool(shut.any() and not area[event.nodes].all())
         end = float(event.arrival.max())
+        failed = self._verdict.names.links(network.link_names(due & is_stuck))
+        left_open = f"Stuck open: {failed}." if failed else ""
         return {
             "nodes": event.nodes.tolist(),
             "arrival": event.arrival.round().tolist(),
@@ -96,7 +99,7 @@ class Tryout:
             "valves": np.flatnonzero(shut).tolist(),
             "area": np.flatnonzero(area).tolist() if holds else [],
             "end": max(min(end, 3 * shut_at) if holds else end, 1.5 * shut_at if shut.any() else 60.0),
-            "story": self._story(node, event, shut, shut_at, area if holds else None),
+            "story": sentences(self._story(node, event, shut, shut_at, area if holds else None), left_open),
         }
 
     def _story(self, node: str, event: Spread, shut: Mask, shut_at: float, area: Mask | None) -> str:
@@ -110,7 +113,8 @@ class Tryout:
         reach = f"With nothing shut it reaches {whom(mask_of(event.nodes, study.network.nodes))}."
         alarm = "It raises no alarm."
         if len(event.sensors):
-            alarm = f"The alarm comes from {names.nodes(study.network.node_names(event.sensors))} after {duration(event.alarm)}."
+            sensors = names.nodes(study.network.node_names(event.sensors))
+            alarm = f"The alarm comes from {sensors} {after(event.alarm)}."
         closure = "No valve is shut."
         if shut.any():
             closure = f"After {duration(shut_at)} {count(int(shut.sum()), 'valve')} shut"

@@ -46,7 +46,7 @@ def study_view(study: Study) -> dict[str, Any]:
     sites: dict[tuple[str, str], dict[str, Any]] = {}
     for site in study.settings.sites:
         row = sites.setdefault((site.kind, site.id), {"type": site.kind, "id": site.id})
-        given = {"cost": site.cost, "status": site.status}
+        given: dict[str, Any] = {"cost": site.cost, "status": site.status}
         given["name"] = names.name("node" if site.kind == "sensor" else "link", site.id)
         row |= {column: value for column, value in given.items() if value is not None}
     return {key: data[key] for key in ("nodeLabels", "linkLabels", "consumer", "sources", "critical", "handValves")} | {

@@ -54,10 +54,15 @@ class EventSample:
         parts = list(events.map(follow, study.sources, "Following events"))
         self._traces = Traces.join(parts)
         self._source_of_event = np.repeat(np.arange(len(parts)), [len(part.events) for part in parts])
-        # A pair is a source and a node that any of its events reaches.
+        # A pair is a source and a node that it reaches. Without a notice those of every start count, as in a verdict.
         nodes = study.network.nodes
         codes = self._traces.each(self._source_of_event) * nodes + self._traces.nodes
-        pairs, self._pair_of_entry = np.unique(codes, return_inverse=True)
+        every_start = []
+        if study.question.notice == np.inf:
+            reaches = events.map(events.reach, study.sources, "Finding what each entry point reaches")
+            every_start = [source * nodes + np.flatnonzero(reach) for source, reach in enumerate(reaches)]
+        pairs = np.unique(np.concatenate([codes, *every_start]))
+        self._pair_of_entry = np.searchsorted(pairs, codes)
         self._pair_source, self._pair_node = np.divmod(pairs, nodes)
 
     def estimate(self, devices: Devices, stuck: Mask) -> QuickRisk:
@@ -66,7 +71,9 @@ class EventSample:
         traces = self._traces
         sources = len(study.sources)
         alarm = traces.alarm(devices.sensors, study.sensors_needed)
-        is_drunk = self._pairs(traces.arrival <= traces.each(alarm + study.question.notice))
+        is_drunk = np.ones(len(self._pair_node), bool)
+        if study.question.notice < np.inf:
+            is_drunk = self._pairs(traces.arrival <= traces.each(alarm + study.question.notice))
         open_risk = np.bincount(self._pair_source[is_drunk], study.weight[self._pair_node[is_drunk]], sources)
 
         segments = find_segments(study.network, devices.valves)
@@ -83,7 +90,7 @@ class EventSample:
                 by_cordon[tuple(cordon.tolist())].append(source)
         risks = open_risk.copy()
         by_segment = np.zeros(segments.count)
-        barriers = {}
+        barriers: dict[int, Ints] = {}
         for touched, its_sources in by_cordon.items():
             cordon = np.array(touched)
             valves = segments.barriers(cordon, study.barriers)

@@ -112,15 +112,29 @@ class Workspace:
         return self.folder / f"result-{max(self._numbers(), default=0) + 1}"
 
     def write_study(self, folder: Path, command: str, options: Mapping[str, Any]) -> Path:
-        """A run's own study. It gets a copy of the marked sites, since those may be changed later."""
-        files: dict[str, str | bytes] = {}
-        marked = self.folder / SITES_NAME
-        if "sites" in options and Path(options["sites"]).resolve() == marked:
-            files[SITES_NAME] = marked.read_bytes()
-            options = {**options, "sites": str(folder / SITES_NAME)}
-        files[STUDY_NAME] = study_text(folder, command, self.network, options, STUDY_KEYS)
+        """Give a run a study of its own."""
+        own = self._options_for(folder, options)
+        files: dict[str, str | bytes] = {STUDY_NAME: study_text(folder, command, self.network, own, STUDY_KEYS)}
+        if own is not options:
+            files[SITES_NAME] = (self.folder / SITES_NAME).read_bytes()
         write_files(folder, files)
         return folder / STUDY_NAME
+
+    def has_changed_since(self, result: Path) -> bool:
+        """Whether a result came from other options or marks than the present ones."""
+        if not (result / STUDY_NAME).is_file():
+            return False
+        marked = [folder / SITES_NAME for folder in (self.folder, result)]
+        if "sites" in self.options and all(map(Path.is_file, marked)) and len(set(map(Path.read_bytes, marked))) > 1:
+            return True
+        present = study_text(result, self.command, self.network, self._options_for(result, self.options), STUDY_KEYS)
+        return present.encode() != (result / STUDY_NAME).read_bytes()
+
+    def _options_for(self, folder: Path, options: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The options with the marked sites as a copy in this folder, since the marks may be changed later."""
+        if "sites" in options and Path(options["sites"]).resolve() == self.folder / SITES_NAME:
+            return {**options, "sites": str(folder / SITES_NAME)}
+        return options
 
     def designs(self) -> dict[str, str]:
         """Each saved design's title, by its path in the workspace. A plan has one for each phase."""

@@ -52,7 +52,7 @@ function verdict(design, name) {
 }
 
 export async function showDesign(panel) {
-  const { chosen, command } = state.overview;
+  const { chosen, command, isOutdated } = state.overview;
   const start = button(command === "frontier" ? "Plan the phases" : "Run the design", acting(() => startRun("run")), { className: "main" });
   const top = [row("", start, chosen && resultChoice(() => showDesign(panel))), run.part];
   if (state.faults.length) top.push(faultList(state.faults));
@@ -62,11 +62,14 @@ export async function showDesign(panel) {
     if (run.now.best && best !== shownBest) draw({ layers: [...studyLayers(), ...deviceLayers(run.now.best)] });
     shownBest = best;
   };
-  fill(panel, ...top, !chosen && [heading("No result yet"), note("Without a budget, this finds the cheapest devices that seal in every event.")]);
   draw({ layers: studyLayers() });
+  // An earlier verdict must not stand beside the devices of a search.
+  if (run.now?.isRunning) return fill(panel, run.part);
+  fill(panel, ...top, !chosen && [heading("No result yet"), note("Without a budget, this finds the cheapest devices that seal in every event.")]);
   if (!chosen) return;
+  if (isOutdated) top.push(make("p", { className: "unchecked" }, "This result is of another study than the present one. Run it to see the changes."));
   const design = await designOf(chosen);
-  if (!panel.isConnected) return;
+  if (!panel.isConnected || run.now?.isRunning) return;
   fill(panel, ...top, ...verdict(design, chosen));
   draw(designParts(design));
 }

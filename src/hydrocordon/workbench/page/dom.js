@@ -5,7 +5,7 @@ export const $ = id => document.getElementById(id);
 // An element with these properties and children. A child that is false or missing is left out.
 export function make(tag, properties = {}, ...children) {
   const element = Object.assign(document.createElement(tag), properties);
-  element.append(...children.flat().filter(child => child || child === 0));
+  element.append(...children.flat().filter(Boolean));
   return element;
 }
 

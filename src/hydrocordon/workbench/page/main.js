@@ -52,7 +52,7 @@ const start = acting(async () => {
     studyLayers();
     await watchRun();
   }
-  run.onEnd = () => ["design", "compare"].includes(currentStep()) && showStep();
+  run.onChange = () => ["design", "compare"].includes(currentStep()) && showStep();
   addEventListener("hashchange", showStep);
   await showStep();
 });

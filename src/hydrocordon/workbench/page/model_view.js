@@ -4,6 +4,7 @@ import { button, bullets, field, fill, heading, make, note, notes, points, row }
 import { acting, ask, upload } from "./server.js";
 import { draw, select, zoomToSelection } from "./stage.js";
 import { state } from "./state.js";
+import { studyLayers } from "./study_view.js";
 
 let checkup = null;
 
@@ -38,7 +39,7 @@ function finding(found) {
 export async function showModel(panel) {
   fill(panel, opening());
   if (!state.overview.model) return;
-  draw({});
+  draw({ layers: studyLayers() });
   checkup ??= await ask("checkup");
   fill(
     panel,

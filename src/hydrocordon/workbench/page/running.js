@@ -10,14 +10,16 @@ export const run = {
   now: null,  // as the server last told of it
   part: make("div", { id: "run" }),
   onProgress: () => {},
-  onEnd: () => {},
+  onChange: () => {},
 };
 let isWatching = false;
 
 export async function startRun(action, terms) {
   await change(action, terms);
+  run.now = { isRunning: true };  // so that even a run that is over at once is seen to end
   await watchRun();
-  location.hash = "design";
+  if (location.hash === "#design") run.onChange();
+  else location.hash = "design";
 }
 
 // Look once, and go on looking for as long as a run lasts.
@@ -36,7 +38,7 @@ export async function watchRun() {
   } else if (wasRunning) {
     forgetDesigns();
     await change("overview");
-    run.onEnd();
+    run.onChange();
   }
 }
 

@@ -6,7 +6,7 @@ const LEGEND = {
   source: "Entry point", critical: "Critical customer", sensor: "Sensor", valve: "Valve", owned: "Existing sensor",
   ownedValve: "Existing valve", hand: "Hand valve", forbidden: "Forbidden site", cordon: "Sealed area", stuck: "Stuck valve",
   unavoidable: "Cannot be protected", warn: "Can be reached", exposed: "Worse off", better: "Better off", alarm: "Alarm",
-  shut: "Valve shut", front: "Contaminant", averted: "Where it would have gone",
+  shut: "Valve shut", front: "Contaminant", averted: "Where it would have gone", consumer: "Consumer",
 };
 const EMPTY = { areas: [], marks: [], lines: [], overlay: [], labels: [] };
 const MOST_ON_TOP = 300;  // symbols of one kind. More go into the picture that is only moved while the map pans
@@ -96,7 +96,8 @@ export function atLinks(symbol, links, more = {}) {
 // A scene for the map, from a sealed area, layers of symbols and lines. Layers that are `named` get labels.
 export function sceneOf({ area = [], layers = [], lines = [] }) {
   const { map } = stage;
-  const shown = layers.filter(layer => layer.places.length);
+  const consumers = [...map.data.consumer.keys()].filter(node => map.data.consumer[node]);
+  const shown = [atNodes("consumer", consumers, { isBackground: true }), ...layers].filter(layer => layer.places.length);
   const isCrowd = layer => layer.isBackground || layer.places.length > MOST_ON_TOP;
   const labels = shown.filter(layer => layer.named && layer.places.length <= MOST_LABELS).flatMap(layer => layer.places).map(place => {
     const { node, link } = place[3];

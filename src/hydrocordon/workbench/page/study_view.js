@@ -13,7 +13,7 @@ const summary = make("div", { id: "study-summary", role: "status" });
 export function studyLayers() {
   const { marks } = state;
   if (!marks) return [];
-  Object.assign(stage.map.data, { nodeLabels: marks.nodeLabels, linkLabels: marks.linkLabels });
+  Object.assign(stage.map.data, { nodeLabels: marks.nodeLabels, linkLabels: marks.linkLabels, consumer: marks.consumer });
   const sites = (type, status) => marks.sites.filter(site => site.type === type && site.status === status).map(site => site.id);
   return [
     atLinks("hand", marks.handValves),

@@ -23,7 +23,7 @@ class WhatIf {
     this.buttons = make("div");
     this.answer = make("div", { id: "estimate", role: "status" });
     this.event = make("div");
-    this.start = make("input", { type: "text", id: "event-start", value: "8:00", ariaLabel: "Start, as a model time" });
+    this.start = make("input", { type: "text", id: "event-start", value: "0:00", ariaLabel: "Start, as a model time" });
     this.watchButton = button("Watch it spread", acting(() => this.watch()));
   }
 
@@ -42,7 +42,7 @@ class WhatIf {
   }
 
   showAnswer(answer) {
-    const differs = kind => this.trial[kind].length !== this.designed[kind].length || without(this.trial[kind], this.designed[kind]).length;
+    const differs = kind => this.trial[kind].length !== this.designed[kind].length || without(this.trial[kind], this.designed[kind]).length > 0;
     const check = button("Check these devices", acting(() => startRun("check", { name: this.name })), { className: "main" });
     const undo = button("Back to the design", acting(() => this.try(this.designed)));
     const isStuck = this.trial.stuck.length > 0;
@@ -74,7 +74,7 @@ class WhatIf {
     const chosenValves = links.filter(id => valves.includes(id));
     const allStuck = chosenValves.length > 0 && chosenValves.every(id => stuck.includes(id));
     const toggle = acting(() => this.try({ stuck: (allStuck ? without : adding)(stuck, chosenValves) }));
-    const stick = button(allStuck ? "Not stuck" : "Stuck", toggle, { id: "stick", disabled: !chosenValves.length });
+    const stick = button("Stuck", toggle, { id: "stick", ariaPressed: allStuck, disabled: !chosenValves.length });
     const again = button("Design the rest again", acting(() => startRun("run")));
     this.watchButton.disabled = nodes.length !== 1;
     fill(
