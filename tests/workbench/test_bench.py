@@ -26,6 +26,7 @@ def test_a_users_study_is_taken_up_and_never_changed_and_a_restart_loses_nothing
     study = write(tmp_path / "plan", text, "study.toml")
     with serving(study) as client:
         client.do("mark-sites", kind="valve", ids=["P2", "P3"], status="manual")
+        client.set(sites=write(tmp_path / "plan", "type,id,cost\nvalve,P3,7\n", "more.csv").name)
         client.do("mark-nodes", option="vulnerable", ids=["A"], wanted=True)
         client.do("mark-nodes", option="critical", ids=["A", "D"], wanted=True)
         assert "draw no water" in client.do("mark-nodes", 400, option="critical", ids=["B"], wanted=True)["faults"][0]
@@ -39,6 +40,7 @@ def test_a_users_study_is_taken_up_and_never_changed_and_a_restart_loses_nothing
     marks = before[1]
     assert marks["lists"] == {"vulnerable": ["A", "R"], "critical": ["D"]} and marks["currency"] == "$"
     assert marks["sites"][0] == {"type": "valve", "id": "P2", "cost": 1125, "status": "manual", "name": "Mill Lane"}
+    assert marks["sites"][1] == {"type": "valve", "id": "P3", "cost": 7, "status": "manual"}
     assert (study.read_text(), sites.read_text()) == (text, table)
 
 

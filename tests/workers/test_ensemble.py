@@ -52,7 +52,8 @@ def killing_midway(find_worker):
 
 
 def pool_worker():
-    return next(child for child in psutil.Process().children() if "popen_loky" in " ".join(child.cmdline()))
+    running = (child for child in psutil.Process().children() if child.status() != psutil.STATUS_ZOMBIE)
+    return next(child for child in running if "popen_loky" in " ".join(child.cmdline()))
 
 
 def test_processes_and_any_executor_agree_with_serial(town):

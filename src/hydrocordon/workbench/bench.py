@@ -128,6 +128,9 @@ class Bench:
         else:
             value = with_paths(STUDY_KEYS[name], value, lambda file: str(self.folder.root / file))
             self.folder.check(workspace.network, {name: value})
+            if name == "sites" and workspace.has_marked_sites:
+                self._load_sites(value)
+                return
             workspace.options[name] = value
         workspace.save()
 
@@ -150,11 +153,20 @@ class Bench:
 
     def mark_sites(self, kind: str, ids: list[str], status: str | None) -> None:
         """Give sites a status. The table that was loaded is left as it is, and its rows go into the workbench's own."""
-        marks = self._bare_marks("sites")
-        sites = msgspec.convert(marks["sites"], list[MarkedSite])
+        sites = self._sites_in(self.workspace.options.get("sites"))
+        self.workspace.save(marking.with_status(sites, kind, ids, status))
+
+    def _load_sites(self, table: str) -> None:
+        """Lay a table over the marked sites, so that no mark is lost that it does not speak of."""
+        marked = self._sites_in(self.workspace.options["sites"])
+        self.workspace.save(marking.overlaid(marked, self._sites_in(table)))
+
+    def _sites_in(self, table: str | None) -> list[MarkedSite]:
+        """A table's rows. Its currency goes into the study, since the workbench's own table has none."""
+        marks = self.ask("study", options={"vulnerable": ["ALL"]} | ({"sites": table} if table else {}))
         if marks["currency"]:
             self.workspace.options.setdefault("currency", marks["currency"])
-        self.workspace.save(marking.with_status(sites, kind, ids, status))
+        return msgspec.convert(marks["sites"], list[MarkedSite])
 
     def _bare_marks(self, option: str) -> Any:
         """The marks of one option, whatever is wrong with the others."""

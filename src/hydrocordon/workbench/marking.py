@@ -33,3 +33,12 @@ def with_status(sites: Sequence[MarkedSite], kind: str, ids: Sequence[str], stat
         site = by_place.get((kind, name), MarkedSite(kind, name))
         by_place[kind, name] = msgspec.structs.replace(site, status=status)
     return [site for site in by_place.values() if site.status or site.cost is not None or site.name]
+
+
+def overlaid(sites: Sequence[MarkedSite], newer: Sequence[MarkedSite]) -> list[MarkedSite]:
+    """The sites, with all that the newer rows say in place of what they said."""
+    by_place = {(site.type, site.id): site for site in sites}
+    for site in newer:
+        said = {column: value for column, value in msgspec.structs.asdict(site).items() if value is not None}
+        by_place[site.type, site.id] = msgspec.structs.replace(by_place.get((site.type, site.id), site), **said)
+    return list(by_place.values())

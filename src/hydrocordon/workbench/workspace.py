@@ -80,6 +80,11 @@ class Workspace:
         """The command that the options call for."""
         return "frontier" if "phases" in self.options else "design"
 
+    @property
+    def has_marked_sites(self) -> bool:
+        """Whether the study's table of sites is the workbench's own."""
+        return self.options.get("sites") == str(self.folder / SITES_NAME)
+
     @classmethod
     def load(cls, folder: Path) -> "Workspace":
         """The workspace that is saved in this folder."""
