@@ -68,13 +68,14 @@ class Bench:
             raise InputError(f"{folder} holds a study that the workbench did not write. Rename that folder.")
         if not (folder / STATE_NAME).exists():
             workspace.options = dict(options or {})
-        if is_study_file(path) and path != workspace.study:
-            _take_study(workspace, path)
+        is_replaced = is_study_file(path) and path != workspace.study and _take_study(workspace, path)
         workspace.options = {name: _absolute(name, value) for name, value in workspace.options.items()}
         if is_trusted:
             self.folder.trust(workspace.network, workspace.options)
         self.folder.check(workspace.network, workspace.options)
         self.assistant.ask("model", model=str(workspace.network), encoding=workspace.options.get("encoding"))
+        if is_replaced:
+            workspace.back_up_study()
         workspace.save()
         self._workspace = workspace
         self.run = None
@@ -128,6 +129,8 @@ class Bench:
         else:
             value = with_paths(STUDY_KEYS[name], value, lambda file: str(self.folder.root / file))
             self.folder.check(workspace.network, {name: value})
+            if name == "encoding":  # a wrong one would keep the model from being opened again
+                self.assistant.ask("model", model=str(workspace.network), encoding=value)
             if name == "sites" and workspace.has_marked_sites:
                 self._load_sites(value)
                 return
@@ -286,18 +289,16 @@ class Bench:
         )
 
 
-def _take_study(workspace: Workspace, path: Path) -> None:
-    """Take the options of the user's own study, the first time and whenever it has changed."""
+def _take_study(workspace: Workspace, path: Path) -> bool:
+    """Take the options of the user's own study, if it is new or has changed. Returns whether they were taken."""
     origin = hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else ""
     if origin and origin == workspace.desk.origin:
-        return
+        return False
     study = read_study(path, STUDY_KEYS)
-    if workspace.study.is_file():
-        number = len(list(workspace.folder.glob("study-before-*.toml"))) + 1
-        write_files(workspace.folder, {f"study-before-{number}.toml": workspace.study.read_bytes()})
     workspace.network = study.network.resolve()
     workspace.options = {name: value for name, value in study.options.items() if name in form.FORM_OPTIONS}
     workspace.desk.origin = origin
+    return True
 
 
 def _absolute(name: str, value: Any) -> Any:

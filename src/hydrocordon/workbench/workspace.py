@@ -112,6 +112,12 @@ class Workspace:
         files[STATE_NAME] = json.dumps(msgspec.to_builtins(self.desk), indent=1) + "\n"
         write_files(self.folder, files, inputs=[self.network])
 
+    def back_up_study(self) -> None:
+        """Keep a copy of the saved study, before other options take its place."""
+        if self.study.is_file():
+            number = len(list(self.folder.glob("study-before-*.toml"))) + 1
+            write_files(self.folder, {f"study-before-{number}.toml": self.study.read_bytes()})
+
     def new_result(self) -> Path:
         """The folder for the next run. It is not made yet."""
         return self.folder / f"result-{max(self._numbers(), default=0) + 1}"
