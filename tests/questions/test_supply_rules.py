@@ -8,6 +8,7 @@ import pytest
 from support import CHAIN, DATA, TOWN, public, read, run, run_json, said_of, write
 
 import hydrocordon as hc
+from hydrocordon.basics.progress import listening
 from hydrocordon.checks import supply
 from hydrocordon.epanet.delivery import deliver
 from hydrocordon.epanet.history import history_of
@@ -205,10 +206,20 @@ def test_a_time_limit_ends_the_simulations_too(tmp_path, monkeypatch):
 
 
 def test_ctrl_c_during_the_replay_keeps_the_design(tmp_path, monkeypatch):
-    def interrupted(*_):
+    def interrupted(*_, **__):
         raise KeyboardInterrupt
 
     monkeypatch.setattr("hydrocordon.replay.repair.run_trials", interrupted)
     network = read(tmp_path, CHAIN)
     design = hc.design(network, verify=True, workers=1)
     assert replace(design, notices=()) == hc.design(network) and "not replayed in full" in design.notices[-1]
+
+
+def test_ctrl_c_during_the_replay_keeps_a_leak_that_was_seen():
+    def interrupt(stage, done, total):
+        if stage == "Replaying in EPANET" and done == 1:
+            raise KeyboardInterrupt
+
+    with listening(interrupt):
+        design = hc.design(public("Net1"), hc.Problem(paper_case=2), verify=True, workers=1)
+    assert design.status == "infeasible" and "events from 9 did not hold" in design.reasons[0]

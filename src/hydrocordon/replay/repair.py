@@ -86,7 +86,6 @@ class _Repair:
             if INTERRUPTED in design.notices or STOPPED_BY_USER in design.notices:
                 return self.without_replay(design)
             replay = self._replay(surprises, device_changes)
-            self._failed = {result.source for result in replay.results if _has_failed(result)}
 
             new = {_key(result) for result in replay.results if _is_surprise(self._study, design, result)} - surprises
             if not new or not self._solver.learns or turn == _ROUNDS - 1:
@@ -110,7 +109,14 @@ class _Repair:
         notices: list[str] = []
         planned = plan_trials(self._study, self.design, self._options, notices, sample)
         trials = in_order([*planned, *self._trials_of(surprises)])
-        return run_trials(self._study, self.design, self._options, trials, self._ensemble, notices)
+        return run_trials(
+            self._study, self.design, self._options, trials, self._ensemble, notices, on_result=self._note
+        )
+
+    def _note(self, result: EventResult) -> None:
+        """Keep a failure as soon as it is seen, so that Ctrl-C cannot lose it."""
+        if _has_failed(result):
+            self._failed.add(result.source)
 
     def _observe(self, keys: set[_EventKey], turn: int) -> list[Observation]:
         """Follow these events with nothing shut, and some other starts of their sources too."""

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from hydrocordon.basics.phrases import count, listing
@@ -28,11 +28,12 @@ def run_trials(
     ensemble: Ensemble,
     notices: Sequence[str],
     resume_in: PathLike | None = None,
+    on_result: Callable[[EventResult], None] = lambda result: None,
 ) -> Replay:
     """Replay the trials and sum them up. Results are kept in the folder `resume_in`, and not worked out twice."""
     scene = make_scene(study, design, options)
     journal = None if resume_in is None else Journal(Path(resume_in), scene)
-    results, resumed = _judge_all(scene, trials, ensemble, journal)
+    results, resumed = _judge_all(scene, trials, ensemble, journal, on_result)
     outcomes = Counter(result.outcome for result in results)
     setup = scene.setup
     _, contaminant = replayed_dose(study, options)
@@ -61,7 +62,11 @@ def run_trials(
 
 
 def _judge_all(
-    scene: Scene, trials: Sequence[ReplayTrial], ensemble: Ensemble, journal: Journal | None
+    scene: Scene,
+    trials: Sequence[ReplayTrial],
+    ensemble: Ensemble,
+    journal: Journal | None,
+    on_result: Callable[[EventResult], None],
 ) -> tuple[tuple[EventResult, ...], int]:
     """The result of each trial, and how many of them came from the journal."""
     results: dict[int, EventResult] = {}  # by position in `trials`
@@ -78,6 +83,7 @@ def _judge_all(
         elif journal:
             journal.add(trials[position], result)
         results[position] = result
+        on_result(result)
         tell("Replaying in EPANET", len(results), len(trials))
     return tuple(results[position] for position in range(len(trials))), resumed
 
