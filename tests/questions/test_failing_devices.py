@@ -251,3 +251,10 @@ def test_a_guess_that_is_no_news_ends_the_guessing():
     guesses, everywhere = Guesses(solver.events, solver.tightest), np.ones(solver.study.network.nodes, bool)
     assert not solver.tightest.nodes("n0").all()
     assert [guesses.shrink("n0", everywhere) for _ in range(8)][::7] == [True, False]
+
+
+def test_devices_without_a_second_barrier_are_reported_with_that_reason(tmp_path, without_supply):
+    network = read(tmp_path, CHAIN)
+    design = hc.evaluate(network, hc.Problem(valve_redundancy=2, start_window=HOUR), sensors="R", valves="P3")
+    hc.write_report(network, design, tmp_path / "out")
+    assert design.reasons and hc.load_design(tmp_path / "out" / "design.json").reasons == design.reasons

@@ -18,7 +18,7 @@ def edited_rows(network: Network, design: Design, consumers: Mask) -> list[str]:
     wrong_segments = {number for number, is_whole in enumerate(saved.is_whole) if not is_whole}
     wrong_sources = {source.id for source in design.sources if wrong_segments.intersection(source.segments)}
 
-    if barriers > 1:
+    if barriers > 1 and design.status != "infeasible":  # which promises nothing, and has its own reasons
         wrong_sources |= _with_one_barrier(network, design, saved, consumers)
 
     def is_as_made(row: Alarm) -> bool:
