@@ -16,7 +16,7 @@ from hydrocordon.model.problem import SUPPLY_OPTIONS
 
 # A saved design carries its own terms, so these commands take only a part of a study.
 _FROM_A_STUDY = {
-    "verify": tuple(FILE_OPTIONS),
+    "verify": (*REPLAY_TERMS, *FILE_OPTIONS),
     "report": tuple(FILE_OPTIONS),
     "incident": ("design", *INCIDENT_TERMS, *FILE_OPTIONS),
 }
