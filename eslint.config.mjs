@@ -1,6 +1,6 @@
 // The pages' scripts. Those of the report are joined into one, so they share their names.
 const named = names => Object.fromEntries(names.split(" ").map(name => [name, "readonly"]));
-const browser = named("addEventListener cancelAnimationFrame document fetch location Option performance requestAnimationFrame setTimeout");
+const browser = named("addEventListener cancelAnimationFrame document fetch location Option performance requestAnimationFrame sessionStorage setTimeout");
 const fromTheReport = named("Front IncidentMap INK legendEntry NetworkMap placeTip wireZoom");
 const errors = names => Object.fromEntries(names.split(" ").map(name => [name, "error"]));
 const rules = {

@@ -89,6 +89,11 @@ def test_from_opening_a_model_to_its_printed_cards(browser, tmp_path, monkeypatc
         press(page, "button:text-is('Positive')")
         assert "At 8:15" in page.inner_text("#incident h2")
 
+        client.do("readings")  # as another tab would
+        press(page, "button:text-is('Negative')")
+        page.wait_for_selector("text=this page was loaded again")
+        assert not page.query_selector("text=reading entered")
+
         page.click("#fit")
         page.click("#lasso")
         box = page.locator("#map").bounding_box()

@@ -13,11 +13,18 @@ from hydrocordon.basics.phrases import parse_duration
 from hydrocordon.cli.options import STUDY_KEYS
 from hydrocordon.formats.output import write_files
 from hydrocordon.formats.study_file import STUDY_NAME, is_study_file, read_study, with_paths
-from hydrocordon.model.problem import split_ids
 from hydrocordon.workbench import form, marking
 from hydrocordon.workbench.folder import MODELS, StudyFolder
 from hydrocordon.workbench.processes import Assistant, Run
-from hydrocordon.workbench.workspace import STATE_NAME, IncidentForm, MarkedSite, Trial, Workspace
+from hydrocordon.workbench.workspace import (
+    STATE_NAME,
+    IncidentForm,
+    MarkedSite,
+    Trial,
+    Workspace,
+    folder_for,
+    with_whole_paths,
+)
 
 _USUAL_ENTRY_POINTS = ["RESERVOIRS", "TANKS"]  # in capitals, which no id can be taken for
 _DEMO_OPTIONS = {"vulnerable": ["reservoirs", "tanks", "tag:hydrant"]}
@@ -42,6 +49,11 @@ class Bench:
             raise InputError("Open a model first.")
         return self._workspace
 
+    @property
+    def revision(self) -> str:
+        """What a page must have seen last, if all that it shows is still true."""
+        return self._workspace.revision() if self._workspace else "none"
+
     def close(self) -> None:
         """Let a run save its best result, and end the other processes."""
         if self.run:
@@ -61,24 +73,32 @@ class Bench:
     def open(self, path: Path, is_trusted: bool = False, options: dict[str, Any] | None = None) -> None:
         """Open a model or a study, with all that was done with it before. The file itself is never changed."""
         self._require_idle()
-        folder = path.parent if (path.parent / STATE_NAME).is_file() else path.with_name(f"{path.stem}-workbench")
-        folder = self.folder.inside(folder)
+        folder = self.folder.inside(folder_for(path))
         workspace = Workspace.load(folder) if (folder / STATE_NAME).is_file() else Workspace(folder, path)
+        if not is_study_file(path) and workspace.network.resolve() != path.resolve():
+            raise InputError(f"{folder} holds the work on {workspace.network.name}. Rename that folder, or the model.")
         if (folder / STUDY_NAME).exists() and not (folder / STATE_NAME).exists():
             raise InputError(f"{folder} holds a study that the workbench did not write. Rename that folder.")
         if not (folder / STATE_NAME).exists():
             workspace.options = dict(options or {})
         is_replaced = is_study_file(path) and path != workspace.study and _take_study(workspace, path)
-        workspace.options = {name: _absolute(name, value) for name, value in workspace.options.items()}
         if is_trusted:
             self.folder.trust(workspace.network, workspace.options)
         self.folder.check(workspace.network, workspace.options)
         self.assistant.ask("model", model=str(workspace.network), encoding=workspace.options.get("encoding"))
         if is_replaced:
-            workspace.back_up_study()
+            workspace.back_up(STUDY_NAME)
         workspace.save()
         self._workspace = workspace
         self.run = None
+
+    def take_up_edits(self) -> None:
+        """Read the saved study again if it was edited by hand, since the next save would undo that."""
+        if self._workspace is None or not self._workspace.was_edited:
+            return
+        workspace = Workspace.load(self._workspace.folder)
+        self.folder.check(workspace.network, workspace.options)
+        self._workspace = workspace
 
     def open_demo(self) -> None:
         """Copy the demo's town and its log into the folder, and open it."""
@@ -103,7 +123,7 @@ class Bench:
             "fields": form.fields(shown),
             "designs": list(designs.items()),
             "chosen": chosen,
-            "isOutdated": bool(chosen) and workspace.has_changed_since(self.design_path(chosen).parent),
+            "isOutdated": bool(chosen) and workspace.is_outdated(chosen),
             "trial": msgspec.to_builtins(workspace.desk.trials.get(chosen)),
             "incident": msgspec.to_builtins(workspace.desk.incident),
         }
@@ -140,9 +160,9 @@ class Bench:
     def mark_nodes(self, option: str, ids: list[str], wanted: bool) -> None:
         """Add nodes to the entry points or the critical consumers, or take them out."""
         workspace = self.workspace
-        marks = self._bare_marks(option)
-        if option == "critical" and wanted and len(ids) > 1:  # a lasso also catches nodes that draw nothing
-            ids = sorted(set(ids).intersection(marks["drawsWater"]))
+        marks = self._bare_marks(option, "weights")
+        if option == "critical" and wanted and len(ids) > 1:  # a lasso also catches nodes without customers
+            ids = sorted(set(ids).intersection(marks["hasCustomers"]))
         words = workspace.options.get(option, _USUAL_ENTRY_POINTS if option == "vulnerable" else [])
         changed = marking.with_ids(words, marks["lists"][option], ids, wanted)
         if changed:
@@ -171,12 +191,10 @@ class Bench:
             self.workspace.options.setdefault("currency", marks["currency"])
         return msgspec.convert(marks["sites"], list[MarkedSite])
 
-    def _bare_marks(self, option: str) -> Any:
-        """The marks of one option, whatever is wrong with the others."""
+    def _bare_marks(self, *names: str) -> Any:
+        """The marks of these options, whatever is wrong with the others."""
         options = self.workspace.options
-        return self.ask(
-            "study", options={"vulnerable": ["ALL"]} | {option: options[option]} if option in options else {}
-        )
+        return self.ask("study", options={name: options[name] for name in names if name in options})
 
     # Runs
 
@@ -196,7 +214,7 @@ class Bench:
         trial = workspace.desk.trials.get(design)
         if trial is None:
             raise InputError("Nothing was changed, and the design itself is checked already.")
-        folder = workspace.new_result()
+        folder = workspace.new_result(derived_from=design)
         devices = write_files(folder, {"devices.json": msgspec.json.encode(Trial(trial.sensors, trial.valves))})[0]
         words = (workspace.network, workspace.options.get("encoding", ""), self.design_path(design), devices, folder)
         self.run = Run("Checking", folder, "check", *map(str, words))
@@ -208,7 +226,7 @@ class Bench:
         saved = self.design_path(design)
         folder = saved.parent
         if saved.name != "design.json":
-            folder = workspace.new_result()
+            folder = workspace.new_result(derived_from=design)
             saved = write_files(folder, {"design.json": saved.read_bytes()})[0]
         self.run = Run("Replaying in EPANET", folder, "verify", str(workspace.study), str(saved), "-o", str(folder))
 
@@ -278,10 +296,9 @@ class Bench:
         typed = {"model_start": entered.model_start, "now": entered.now, "crew_time": entered.crew_time}
         options |= {name: text.strip() for name, text in typed.items() if text.strip()}
         if entered.stuck.strip():
-            options["stuck"] = [name for name in split_ids(entered.stuck) if not name.startswith("@")]
-        chosen = self.overview()["chosen"]
-        if entered.with_design and chosen:
-            options["design"] = str(self.design_path(chosen))
+            options["stuck"] = [name for name in form.listed_ids(entered.stuck) if not name.startswith("@")]
+        if entered.design:
+            options["design"] = str(self.design_path(entered.design))
         study = workspace.write_study(folder, "incident", options | {"log": str(folder / "log.csv")})
         log = str(self.folder.inside(entered.log)) if entered.log else ""
         return self.ask(
@@ -296,10 +313,7 @@ def _take_study(workspace: Workspace, path: Path) -> bool:
         return False
     study = read_study(path, STUDY_KEYS)
     workspace.network = study.network.resolve()
-    workspace.options = {name: value for name, value in study.options.items() if name in form.FORM_OPTIONS}
+    offered = {name: value for name, value in study.options.items() if name in form.FORM_OPTIONS}
+    workspace.options = with_whole_paths(offered)
     workspace.desk.origin = origin
     return True
-
-
-def _absolute(name: str, value: Any) -> Any:
-    return with_paths(STUDY_KEYS[name], value, lambda file: str(Path(file).resolve()))

@@ -1,12 +1,13 @@
 """The study's form, made from the options' declarations, and the way back from its fields to options."""
 
+import csv
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hydrocordon.basics.errors import InputError
 from hydrocordon.cli.options import GROUPED_OPTIONS, REPLAY_TERMS, default_words
 from hydrocordon.model.option import Kind, Option, flag_of
-from hydrocordon.model.problem import PROBLEM_OPTIONS, split_ids
+from hydrocordon.model.problem import PROBLEM_OPTIONS
 
 # Nothing that names another machine is offered.
 FORM_OPTIONS = (*PROBLEM_OPTIONS, "verify", "phases", *REPLAY_TERMS, "crs", "encoding")
@@ -47,7 +48,15 @@ def _control(option: Option) -> str:
 def _text(value: Any) -> str:
     if value is None or value is False:
         return ""
-    return ", ".join(value) if isinstance(value, list) else str(value)
+    if isinstance(value, list):
+        return ", ".join(f'"{item}"' if "," in item else item for item in value)
+    return str(value)
+
+
+def listed_ids(text: str) -> list[str]:
+    """The items between commas. One that holds a comma stands in double quotes."""
+    items = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
+    return [item.strip() for item in items if item.strip()]
 
 
 def option_value(name: str, text: str) -> Any:
@@ -61,7 +70,7 @@ def option_value(name: str, text: str) -> Any:
     if option.kind is Kind.FLAG:
         return True
     if option.kind in (Kind.NODES, Kind.LINKS):
-        return list(split_ids(text))
+        return listed_ids(text)
     if not option.takes_integer:
         return text
     if not (text.isascii() and text.isdigit() and len(text) < 12):

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import msgspec
-from flask import Blueprint, Response, abort, request, send_file
+from flask import Blueprint, Response, abort, jsonify, request, send_file
 
 from hydrocordon.basics.errors import InputError
 from hydrocordon.basics.limits import MAX_FILE_BYTES
@@ -15,6 +15,7 @@ from hydrocordon.workbench.workspace import IncidentForm, Trial
 Body = TypeVar("Body")
 # Windows may have other types for these in its registry.
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
+_REVISION = "Workbench-Revision"
 _SHARED_WITH_THE_REPORT = ("map.js", "front.js", "incident_map.js", "report.css")
 
 
@@ -106,16 +107,25 @@ def make_routes(bench: Bench) -> Blueprint:
         "readings": lambda: bench.keep_incident(_body(IncidentForm)),
     }
 
-    @routes.post("/do/<action>")
-    def do(action: str) -> Any:
+    def carry_out(action: str) -> Any:
         """A question gets its answer, and a change the overview after it."""
+        if action in questions:
+            return questions[action]()
+        if action not in changes:
+            abort(404)
+        changes[action]()
+        return bench.overview()
+
+    @routes.post("/do/<action>")
+    def do(action: str) -> Response:
+        """A page that another tab or an editor has left behind must neither show nor save anything."""
         with bench.changing:
-            if action in questions:
-                return questions[action]()
-            if action not in changes:
-                abort(404)
-            changes[action]()
-            return bench.overview()
+            bench.take_up_edits()
+            if request.headers.get(_REVISION, bench.revision) != bench.revision:
+                abort(409)
+            response = jsonify(carry_out(action))
+            response.headers[_REVISION] = bench.revision
+            return response
 
     return routes
 

@@ -4,14 +4,24 @@ import signal
 import sys
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+import msgspec
 import typer
 
+import hydrocordon as hc
 from hydrocordon.basics.progress import listening, watching_the_best
 from hydrocordon.cli.app import app
 from hydrocordon.cli.terminal import INTERRUPTED, guarded, leave
+from hydrocordon.model.prices import Devices
+from hydrocordon.model.problem import Problem
+from hydrocordon.model.saved import find_devices, study_for
+from hydrocordon.model.select import literal_ids
+from hydrocordon.model.study import Study
 from hydrocordon.workbench.line import Line
+from hydrocordon.workbench.workspace import Trial
 
 
 def _await_stop(line: Line) -> None:
@@ -26,18 +36,25 @@ def _await_stop(line: Line) -> None:
 
 def _check(model: str, encoding: str, saved: str, devices: str, folder: str) -> None:
     """Assess the devices that a file lists on the terms of a saved design, and write them up as a result."""
-    import msgspec
-
-    import hydrocordon as hc
-    from hydrocordon.model.select import literal_ids
-    from hydrocordon.workbench.workspace import Trial
-
-    trial = msgspec.json.decode(Path(devices).read_bytes(), type=Trial)
     network = hc.read_network(model, encoding=encoding or None)
-    sensors, valves = (literal_ids(tuple(ids)) for ids in (trial.sensors, trial.valves))
-    hc.write_report(
-        network, hc.evaluate(network, hc.load_design(saved).settings, sensors=sensors, valves=valves), folder
-    )
+    trial = msgspec.json.decode(Path(devices).read_bytes(), type=Trial)
+    sensors = literal_ids(tuple(trial.sensors))
+    valves = literal_ids(tuple(trial.valves))
+    study = study_for(network, hc.load_design(saved))
+    problem = _affording(study, find_devices(network, sensors, valves))
+    hc.write_report(network, hc.evaluate(network, problem, sensors=sensors, valves=valves), folder)
+
+
+def _affording(study: Study, devices: Devices) -> Problem:
+    """The study's problem, with its limits raised where the devices exceed them, so that they get a risk."""
+    needed = {
+        "budget": study.cost(devices),
+        "max_sensors": int((devices.sensors & ~study.sensors.existing).sum()),
+        "max_valves": int((devices.valves & ~study.valves.existing).sum()),
+    }
+    limits = {name: getattr(study.settings, name) for name in needed}
+    raised: dict[str, Any] = {name: max(limit, needed[name]) for name, limit in limits.items() if limit is not None}
+    return replace(study.settings, **raised)
 
 
 def _carry_out(words: Sequence[str]) -> int:

@@ -18,7 +18,7 @@ from hydrocordon.cli.terminal import say, shown_faults
 from hydrocordon.workbench.bench import Bench
 from hydrocordon.workbench.folder import OutsideTheFolder
 from hydrocordon.workbench.routes import make_routes
-from hydrocordon.workbench.workspace import STATE_NAME
+from hydrocordon.workbench.workspace import folder_for
 
 _HOST = "127.0.0.1"
 _MOST_BYTES = 16 * 2**20  # of any request but a file
@@ -30,6 +30,7 @@ _SAVED_PAGE = (
 )
 _REFUSALS = {
     403: "Refused. Open the workbench at the address that hydrocordon serve printed.",
+    409: "The model or the study was changed elsewhere, so this page is out of date.",
     413: f"Too large. The limit is {MAX_FILE_BYTES >> 20} MB for a file, and {_MOST_BYTES >> 20} MB for the rest.",
 }
 
@@ -40,8 +41,7 @@ class Workbench:
     def __init__(self, opened: Path | None, port: int = 0) -> None:
         """`opened` is the model or study to begin with. Its folder is the study's, or else the working folder is."""
         path = None if opened is None else opened.parent.resolve() / opened.name
-        root = Path.cwd() if path is None else path.parent
-        self.bench = Bench(root.parent if path and (root / STATE_NAME).is_file() else root)
+        self.bench = Bench(Path.cwd() if path is None else folder_for(path).parent)
         key = secrets.token_urlsafe(24)
         try:
             with _listening_socket(port) as listening:

@@ -30,7 +30,8 @@ class Tryout:
         self._sample = sample
         self._verdict = verdict_of(design, study)
         self._designed = devices_of(study.network, design)
-        self._before = sample.estimate(self._designed, np.zeros(study.network.links, bool))
+        self._kept_open = [study.network.node_index[source.id] for source in design.sources if source.open_for_supply]
+        self._before = sample.estimate(self._designed, np.zeros(study.network.links, bool), self._kept_open)
 
     def what_if(self, sensors: list[str], valves: list[str], stuck: list[str]) -> dict[str, Any]:
         """The risk and the exposed consumers with these devices, beside the same estimate for the design's own."""
@@ -38,13 +39,15 @@ class Tryout:
         headcount = self._verdict.headcount
         devices, is_stuck = self._devices(sensors, valves, stuck)
         before = self._before
-        tried = self._sample.estimate(devices, is_stuck)
+        tried = self._sample.estimate(devices, is_stuck, self._kept_open)
         change = tried.exposure - before.exposure
         worse = change > _SAME_EXPOSURE
         better = change < -_SAME_EXPOSURE
         whose = "the worst" if study.settings.objective == "worst" else "an average"
         risk = f"An event at {whose} entry point can reach about {headcount.part(tried.risk)}"
         sealed = f"{tried.sealed:,} of {count(len(study.sources), 'entry point')}"
+        if tried.sealed:
+            sealed += f", {tried.sealed_with_consumers or 'none'} of them with consumers inside"
         cost = self._verdict.money(study.cost(devices))
         exposed = f"{count(int((tried.exposure > 0).sum()), 'consumer')} can be reached."
         is_changed = is_stuck.any() or not self._is_as_designed(devices)
@@ -53,9 +56,11 @@ class Tryout:
             points = [
                 Point("Risk", f"{risk}, against {headcount.figure(before.risk)} as designed."),
                 Point("Exposed", f"{exposed} {worse.sum():,} are worse off, and {better.sum():,} better."),
-                Point("Sealed in", f"{sealed}, against {before.sealed:,}"),
+                Point("Sealed in", f"{sealed}. As designed: {before.sealed:,} and {before.sealed_with_consumers:,}"),
                 Point("Cost", f"{cost}, against {self._verdict.money(self._design.cost or 0)}"),
             ]
+        if is_changed and study.keeps_supply:
+            points.append(Point("Supply", "Not simulated here. The check may seal in fewer entry points, to keep it."))
         return {
             "isChanged": bool(is_changed),
             "risk": tried.risk,
@@ -87,6 +92,8 @@ class Tryout:
             area = pieces.nodes(pieces.holding(event.nodes[event.arrival <= shut_at]))
         holds = bool(shut.any() and not area[event.nodes].all())
         end = float(event.arrival.max())
+        if holds:  # until all inside are reached, and long enough to see what was averted
+            end = max(min(end, 3 * shut_at), float(event.arrival[area[event.nodes]].max()))
         failed = self._verdict.names.links(network.link_names(due & is_stuck))
         left_open = f"Stuck open: {failed}." if failed else ""
         return {
@@ -98,7 +105,7 @@ class Tryout:
             "holds": holds,
             "valves": np.flatnonzero(shut).tolist(),
             "area": np.flatnonzero(area).tolist() if holds else [],
-            "end": max(min(end, 3 * shut_at) if holds else end, 1.5 * shut_at if shut.any() else 60.0),
+            "end": max(end, 1.5 * shut_at if shut.any() else 60.0),
             "story": sentences(self._story(node, event, shut, shut_at, area if holds else None), left_open),
         }
 
@@ -117,7 +124,7 @@ class Tryout:
             alarm = f"The alarm comes from {sensors} {after(event.alarm)}."
         closure = "No valve is shut."
         if shut.any():
-            closure = f"After {duration(shut_at)} {count(int(shut.sum()), 'valve')} shut"
+            closure = f"After {duration(shut_at)}, {count(int(shut.sum()), 'valve')} shut"
             closure += f", and seal it in with {whom(area)}." if area is not None else ", and do NOT seal it in."
         began = f"In the model, contaminant enters at {names.node(node)} at {clock(event.start)}."
         return sentences(began, alarm, closure, reach)
@@ -129,7 +136,7 @@ class Tryout:
             raised = network.node_names(alarms)
             rows = [row for row in self._design.playbook if row.sensor in raised]
             return [network.link_index[valve] for row in rows for valve in row.valves]
-        estimated = self._sample.estimate(devices, stuck).rows
+        estimated = self._sample.estimate(devices, stuck, self._kept_open).rows
         return [int(link) for sensor in alarms.tolist() for link in estimated.get(sensor, ())]
 
     def _is_as_designed(self, devices: Devices) -> bool:

@@ -56,7 +56,7 @@ def study_view(study: Study) -> dict[str, Any]:
             "vulnerable": network.node_names(study.sources),
             "critical": network.node_names(study.critical),
         },
-        "drawsWater": network.node_names(network.demand > 0),
+        "hasCustomers": network.node_names((network.demand > 0) | study.consumers),
     }
 
 

@@ -1,6 +1,7 @@
 """Quick estimates for devices that are being tried out. They rest on a sample of starts, and prove nothing."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ class QuickRisk:
     risk: float
     exposure: Floats  # by node: the likelihood of the sources that can reach it
     sealed: int  # sources
+    sealed_with_consumers: int  # of those
     rows: dict[int, Ints]  # by sensor: the valves to shut on its alarm
 
 
@@ -65,8 +67,11 @@ class EventSample:
         self._pair_of_entry = np.searchsorted(pairs, codes)
         self._pair_source, self._pair_node = np.divmod(pairs, nodes)
 
-    def estimate(self, devices: Devices, stuck: Mask) -> QuickRisk:
-        """A source is sealed in if its cordon weighs less than what it reaches when open, as under a budget."""
+    def estimate(self, devices: Devices, stuck: Mask, kept_open: Sequence[int] = ()) -> QuickRisk:
+        """A source is sealed in if its cordon weighs less than what it reaches when open, as under a budget.
+
+        `kept_open` are the nodes of sources that must not be.
+        """
         study = self.study
         traces = self._traces
         sources = len(study.sources)
@@ -83,6 +88,7 @@ class EventSample:
         segment_weight = segments.total(study.weight)
         has_alarm = np.bincount(self._source_of_event, alarm < np.inf, sources) > 0
         is_sealed = has_alarm & (np.bincount(owner, segment_weight[segment], sources) < open_risk - SAME_RISK)
+        is_sealed &= ~np.isin(study.sources, kept_open)
 
         by_cordon = defaultdict(list)
         for source, cordon in enumerate(np.split(segment, np.searchsorted(owner, np.arange(1, sources)))):
@@ -110,6 +116,7 @@ class EventSample:
             risk=float(risks.max() if study.settings.objective == "worst" else risks @ study.likelihood),
             exposure=np.where(study.consumers, by_node + by_segment[segments.of], 0.0),
             sealed=int(is_sealed.sum()),
+            sealed_with_consumers=int((is_sealed & (risks > 0)).sum()),
             rows=self._rows(devices.sensors, alarm, barriers),
         )
 

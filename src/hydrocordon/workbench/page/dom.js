@@ -15,7 +15,9 @@ export function fill(part, ...children) {
   part.replaceChildren(...children.flat().filter(Boolean));
   if (!focused || part.contains(focused)) return focused?.focus();
   const isSame = other => (focused.id ? other.id === focused.id : other.textContent === focused.textContent);
-  [...part.querySelectorAll(focused.tagName)].find(isSame)?.focus();
+  const same = [...part.querySelectorAll(focused.tagName)].find(isSame);
+  const neighbour = same?.parentElement.querySelector(":enabled");
+  (same?.disabled ? neighbour : same)?.focus();
 }
 
 export const heading = text => make("h2", {}, text);

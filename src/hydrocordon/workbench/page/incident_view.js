@@ -62,11 +62,13 @@ class IncidentView {
       box.onchange = acting(() => this.update({ [name]: box.value }));
       return field(`incident-${name}`, label, box, help);
     });
-    const title = new Map(state.overview.designs).get(state.overview.chosen);
-    const box = make("input", { type: "checkbox", checked: this.entered.with_design });
-    box.onchange = acting(() => this.update({ with_design: box.checked }));
-    const installed = title && field("incident-design", `${title} is installed`, box);
-    return folded("Load a log, and other terms", field("incident-log", "A log", picker, "A table of time, id and result."), ...fields, installed);
+    return folded("Load a log, and other terms", field("incident-log", "A log", picker, "A table of time, id and result."), ...fields);
+  }
+
+  installed() {
+    const { designs } = state.overview;
+    const list = choice("", "Installed", [["", "No design"], ...designs], this.entered.design, acting(design => this.update({ design })));
+    return designs.length > 0 && field("incident-design", "Installed", list);
   }
 
   showAnswer(incident) {
@@ -103,6 +105,6 @@ export async function showIncident(panel) {
     const { nodes } = selectedIds();
     if (nodes.length === 1) [view.node.value] = nodes;
   };
-  fill(panel, heading("Readings"), view.entry(), view.list, view.terms(), view.answer);
+  fill(panel, heading("Readings"), view.entry(), view.list, view.installed(), view.terms(), view.answer);
   await view.update({});
 }

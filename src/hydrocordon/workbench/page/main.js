@@ -8,7 +8,7 @@ import { setUpLasso } from "./lasso.js";
 import { showModel } from "./model_view.js";
 import { run, watchRun } from "./running.js";
 import { setUpSearch } from "./search.js";
-import { acting, ask } from "./server.js";
+import { acting, ask, explainReload } from "./server.js";
 import { setUpStage, stage } from "./stage.js";
 import { change, refreshMarks, state } from "./state.js";
 import { showStudy, studyLayers } from "./study_view.js";
@@ -34,7 +34,8 @@ const showStep = acting(async () => {
   $("second").hidden = true;
   $("panel").className = step === "compare" ? "wide" : "";
   $("panel").replaceChildren(panel);
-  await STEPS[step](panel);
+  await change("overview");  // which also finds out whether the page is out of date
+  if (panel.isConnected) await STEPS[step](panel);
 });
 
 const start = acting(async () => {
@@ -54,7 +55,8 @@ const start = acting(async () => {
   }
   run.onChange = () => ["design", "compare"].includes(currentStep()) && showStep();
   addEventListener("hashchange", showStep);
+  addEventListener("focus", () => change("overview").catch(() => {}));
   await showStep();
 });
 
-start();
+start().then(explainReload);

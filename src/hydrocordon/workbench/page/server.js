@@ -3,6 +3,9 @@
 import { $, button, faultList } from "./dom.js";
 
 const GONE = "The workbench does not answer. Start hydrocordon serve again, and open its new address. Your work is saved.";
+const REVISION = "Workbench-Revision";
+const RELOADED = "The model or the study was changed elsewhere, so this page was loaded again. If you had just changed something, do that once more.";
+let revision = null;  // of all that the server has told this page
 let waiting = 0;
 let lastRequest = Promise.resolve();
 
@@ -13,8 +16,28 @@ export class Refusal extends Error {
   }
 }
 
+// It never answers, so that nothing more is done with what is out of date.
+function beginAfresh() {
+  sessionStorage.wasOutOfDate = "yes";
+  location.reload();
+  return new Promise(() => {});
+}
+
+export function explainReload() {
+  const shown = $("faults").hidden ? [] : [$("faults").firstChild.textContent];
+  if (sessionStorage.wasOutOfDate) showFaults([RELOADED, ...shown]);
+  sessionStorage.removeItem("wasOutOfDate");
+}
+
+function showFaults(faults) {
+  $("faults").replaceChildren(faultList(faults), button("Close", () => { $("faults").hidden = true; }));
+  $("faults").hidden = false;
+}
+
 async function send(path, options) {
   const response = await fetch(path, options).catch(() => { throw new Refusal([GONE]); });
+  if (response.status === 409) return beginAfresh();
+  revision = response.headers.get(REVISION) ?? revision;
   const answer = await response.json();
   if (!response.ok) throw new Refusal(answer.faults);
   return answer;
@@ -27,7 +50,8 @@ export const stop = () => send("stop", { method: "POST" });
 function inTurn(path, body) {
   waiting += 1;
   if (waiting === 1) showBusy();
-  const request = lastRequest.then(() => send(path, { method: "POST", body })).finally(() => {
+  const post = () => send(path, { method: "POST", body, headers: revision ? { [REVISION]: revision } : {} });
+  const request = lastRequest.then(post).finally(() => {
     waiting -= 1;
     if (!waiting) $("busy").textContent = "";
   });
@@ -60,8 +84,7 @@ export function acting(work) {
       await work(...terms);
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
-      $("faults").replaceChildren(faultList(error.faults), button("Close", () => { $("faults").hidden = true; }));
-      $("faults").hidden = false;
+      showFaults(error.faults);
     }
   };
 }

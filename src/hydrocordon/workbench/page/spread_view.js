@@ -13,6 +13,7 @@ export function showSpread(part, event, layers) {
   const slider = make("input", { type: "range", id: "event-time", max: Math.ceil(event.end), ariaLabel: "Time since the start" });
   const clock = make("output");
   const shut = event.shut ?? Infinity;
+  const inside = new Set(event.area);
   let playing = 0;
 
   function show(sameBase) {
@@ -23,7 +24,7 @@ export function showSpread(part, event, layers) {
       atNodes("alarm", now >= (event.alarm ?? Infinity) ? event.sensors : []),
       atLinks("shut", now >= shut ? event.valves : []),
     ];
-    const lines = front.lines(now, event.holds ? shut : Infinity, event.valves);
+    const lines = front.lines(now, event.holds ? shut : Infinity, event.valves, inside);
     draw({ area: event.area, layers: [...layers, ...happened], lines }, sameBase);
   }
 
