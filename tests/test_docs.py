@@ -111,6 +111,7 @@ def test_the_files_and_names_that_contributors_are_sent_to_exist():
     page, source = (DOCS / "contributing.md").read_text("utf-8"), Path(hc.__file__).parent
 
     def find(path):
+        path = path.removeprefix("src/hydrocordon/")  # the package may be an installed one
         return next((folder / path for folder in (source, ROOT) if (folder / path).exists()), None)
 
     paths = re.findall(r"`([\w/]+/(?:\w+\.py)?)`", page)
