@@ -1,4 +1,7 @@
-"""Replay: beside WNTR, on two cores, off the grid, and over many events."""
+"""Replay: beside WNTR, on two cores, and over many events."""
+
+import time
+from unittest import mock
 
 import psutil
 
@@ -8,6 +11,19 @@ from benchmarks.common import heading, path_of, row, timed
 from hydrocordon.basics.progress import listening
 
 START = 12 * 3600  # WNTR can begin an injection only at a pattern step
+
+
+def replayed(network, design, options, workers):
+    """The seconds that a replay's events take, without its checks of supply, and the replay."""
+    told = []
+
+    def note(stage, done, total):
+        if stage == "Replaying in EPANET":
+            told.append(time.perf_counter())
+
+    with listening(note), mock.patch("hydrocordon.checks.supply.SupplyCheck.of", return_value=()):
+        replay = hc.verify(network, design, options, workers=workers)
+    return told[replay.events] - told[0], replay
 
 
 def beside_wntr(name, step):
@@ -23,7 +39,7 @@ def beside_wntr(name, step):
     ]
     alarms = alarms[:: max(1, len(alarms) // 4)][:4]
     options = hc.ReplayOptions(sources=[alarm.sensor for alarm in alarms], at=[START], quality_step=step)
-    ours, replay = timed(lambda: hc.verify(network, design, options, workers=1), 3)
+    ours, replay = replayed(network, design, options, workers=1)
     runs = [peers.wntr_event(model, alarm.sensor, START, step, 1e-6, alarm.valves, START + 600) for alarm in alarms]
     theirs, tables = timed(lambda: [run() for run in runs])
     protected = sorted(set(network.node_names(network.demand > 0)) - set(design.unavoidable))
@@ -35,8 +51,8 @@ def beside_wntr(name, step):
 def two_cores(name, options):
     network = hc.read_network(path_of(name))
     design = hc.design(network)
-    one, serial = timed(lambda: hc.verify(network, design, options, workers=1))
-    two, parallel = timed(lambda: hc.verify(network, design, options, workers=2))
+    one, serial = replayed(network, design, options, workers=1)
+    two, parallel = replayed(network, design, options, workers=2)
     assert serial == parallel
     row(name, serial.events, serial.contained, one, two, one / two)
 
