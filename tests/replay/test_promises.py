@@ -57,7 +57,9 @@ def test_an_alarm_that_never_comes_is_late(tmp_path):
 
 def test_new_devices_meet_new_starts_and_every_event_that_failed(tmp_path, monkeypatch):
     replays, run_trials = [], repair.run_trials
-    monkeypatch.setattr(repair, "run_trials", lambda *args: replays.append(run_trials(*args)) or replays[-1])
+    monkeypatch.setattr(
+        repair, "run_trials", lambda *args, **more: replays.append(run_trials(*args, **more)) or replays[-1]
+    )
     design = hc.design(read(tmp_path, SPLIT), FROM_S, verify=BLIND, workers=1)
     assert [replay.sensors for replay in replays] == [("M",), ("X",)]
     assert replays[0].leaked == replays[0].events

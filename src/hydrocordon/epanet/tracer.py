@@ -189,6 +189,7 @@ class _Event:
         drawn = np.where(self.setup.consumers, self.step.delivered.astype(float), 0.0)
         self._note_leak(plug)
         time = self.time
+        outflow = self._source_outflow() if time < min(end, self.injection_end) else 0.0
         while True:
             # Any quality step may raise an alarm, which moves these times.
             stop: float = min(end, self.response.finish)
@@ -200,7 +201,7 @@ class _Event:
                 break
             seconds = int(min(stop - time, self._quality_step(time - self.start, plug)))
             time += seconds
-            self._take_quality_step(time, seconds, plug, drawn)
+            self._take_quality_step(time, seconds, plug, drawn, outflow)
         self._note_misfits(self.time - self.start)
         self.plug = plug if time == end else self._plug_at(time)
         self.time = time
@@ -218,10 +219,10 @@ class _Event:
             return own_step
         return step
 
-    def _take_quality_step(self, until: int, seconds: int, plug: Plug, drawn: Floats) -> None:
+    def _take_quality_step(self, until: int, seconds: int, plug: Plug, drawn: Floats, outflow: float) -> None:
         strength = self.carrier.carry(seconds)
         if until <= self.injection_end:
-            self._set_source_strength(strength)
+            self._set_source_strength(strength, outflow)
         if until == self.injection_end:
             self.carrier.stop_injection(self.source)
         if self.observer:
@@ -233,18 +234,22 @@ class _Event:
         tainted = (strength > self.faintest) & (plug.arrival <= elapsed + PLUG_ROUNDING)
         self.record.drunk += float(drawn.dot(tainted)) * seconds
 
-    def _set_source_strength(self, strength: Floats) -> None:
-        """Make it that of what leaves the source. EPANET gives a tank's own."""
+    def _source_outflow(self) -> float:
+        """What leaves the source by its links in this hydraulic step, with a note of whether it injects at all."""
         setup = self.setup
         source = self.source
         outward = self.step.flow[self.source_links] * np.where(setup.start[self.source_links] == source, 1, -1)
-        outflow = outward.clip(0).sum()
+        outflow = float(outward.clip(0).sum())
         is_store = setup.tanks[source] or setup.reservoirs[source]
         self.record.injected |= bool(outflow if is_store else outward.any())
-        if not setup.dosing:
-            strength[source] = 1.0
-        elif setup.tanks[source] and outflow:
-            strength[source] += setup.dosing / outflow
+        return outflow
+
+    def _set_source_strength(self, strength: Floats, outflow: float) -> None:
+        """Make it that of what leaves the source. EPANET gives a tank's own."""
+        if not self.setup.dosing:
+            strength[self.source] = 1.0
+        elif self.setup.tanks[self.source] and outflow:
+            strength[self.source] += self.setup.dosing / outflow
 
     def _note_arrivals(self, strength: Floats, elapsed: int, plug: Plug) -> None:
         """Record the nodes that are newly reached, or newly strong enough for a sensor, and act on any alarm."""
