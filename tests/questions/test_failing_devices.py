@@ -3,6 +3,7 @@
 import csv
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -146,7 +147,7 @@ def test_two_barriers_hold_in_epanet_with_any_valve_open(tmp_path, monkeypatch):
         assert replay.holds and replay.held_when_stuck >= 2
         if network.name == "Net3.inp":
             assert (len(design.valves), len(design.single_barrier), design.unavoidable) == (11, 2, ())
-            assert replay.held_when_stuck >= 11
+            assert replay.held_when_stuck >= 9  # two of its 11 valves are somebody's only barrier
 
 
 def test_nothing_is_shut_until_the_second_sensor_alarms(tmp_path, monkeypatch):
@@ -258,3 +259,26 @@ def test_devices_without_a_second_barrier_are_reported_with_that_reason(tmp_path
     design = hc.evaluate(network, hc.Problem(valve_redundancy=2, start_window=HOUR), sensors="R", valves="P3")
     hc.write_report(network, design, tmp_path / "out")
     assert design.reasons and hc.load_design(tmp_path / "out" / "design.json").reasons == design.reasons
+
+
+@pytest.fixture(scope="module")
+def one_barrier_each():
+    """Two barriers are asked for, but with this delay only P3 fits before C, and only P4 before D."""
+    village = hc.read_network(Path(__file__).parents[2] / "docs" / "village.inp")
+    design = hc.design(village, hc.Problem(vulnerable="River", delay=900, valve_redundancy=2, start_window=HOUR))
+    assert design.single_barrier == ("C", "D")
+    return village, design
+
+
+@pytest.mark.parametrize(("stuck", "delay", "outcome"), [("P3", None, "open"), ("P4", 3 * HOUR, "leaked")])
+def test_a_stuck_valve_excuses_only_whom_it_guards(one_barrier_each, without_supply, stuck, delay, outcome):
+    options = hc.ReplayOptions(stuck=stuck, delay=delay, at=[0], horizon=4 * HOUR)
+    (result,) = hc.verify(*one_barrier_each, options, workers=1).results
+    assert result.outcome == outcome and "C" in result.exposed
+
+
+def test_a_consumer_who_is_positive_behind_a_stuck_only_barrier_is_outside_the_sealed_area(one_barrier_each):
+    village, design = one_barrier_each
+    log = [(time, node, True) for time in (2 * HOUR, 3 * HOUR) for node in (*design.sensors, "C")]
+    cordon = hc.incident(village, log, design, stuck="P3").cordon
+    assert (cordon.held, cordon.positive_outside) == (False, ("C",))

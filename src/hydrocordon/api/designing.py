@@ -227,7 +227,10 @@ def verify(
         replay = with_rows(replay, design, supply, lazy_solver, every=options.sources is None)
         replay = with_order(replay, study, design, options, ensemble)
         replay = with_each_valve_stuck(replay, study, design, options, ensemble)
-    return replace(replay, stress=stress_test(study, design), broken=(*broken, *replay.broken))
+    # The stress line knows only the design's own alarms and valves, and would reassure beside other ones.
+    is_as_designed = options.stuck is None and options.confirm in (None, study.settings.confirm)
+    stress = stress_test(study, design) if is_as_designed else None
+    return replace(replay, stress=stress, broken=(*broken, *replay.broken))
 
 
 def _design_to_replay(study: Study, design: Design, notices: list[str]) -> tuple[Design, tuple[str, ...]]:

@@ -92,7 +92,7 @@ def advise(log: Log, situation: Situation) -> Incident:
         samples=network.node_names(choose_samples(plumes, crew_ready)),
         warn=network.node_names(to_warn[np.argsort(possible[to_warn], kind="stable")]),
         isolate=isolate(study, reached, situation.remote, situation.stuck),
-        cordon=check_cordon(network, design, response, recent, plumes, situation.stuck) if design else None,
+        cordon=check_cordon(study, design, response, recent, plumes, situation.stuck) if design else None,
         disagree=tuple(_disagreements(network, clashes)),
         positive=network.node_names(positive),
         negative=network.node_names(read & ~positive),

@@ -12,6 +12,7 @@ from hydrocordon.incidents.series import Series, is_believed
 from hydrocordon.model.design import Alarm, Design, row_area
 from hydrocordon.model.incident import LIKELY, CordonCheck
 from hydrocordon.model.network import Network
+from hydrocordon.model.study import Study
 
 
 class DueRows(NamedTuple):
@@ -42,7 +43,7 @@ def response_to(network: Network, design: Design, log: Sequence[Series]) -> DueR
 
 
 def check_cordon(
-    network: Network, design: Design, response: DueRows | None, log: Sequence[Series], plumes: Plumes, stuck: Mask
+    study: Study, design: Design, response: DueRows | None, log: Sequence[Series], plumes: Plumes, stuck: Mask
 ) -> CordonCheck:
     """The readings agree that it held only if they could have shown that it did not.
 
@@ -50,6 +51,7 @@ def check_cordon(
     """
     if response is None:
         return CordonCheck(held=None)
+    network = study.network
     due = {valve for row in response.rows for valve in row.valves}
     valves = mask_of([network.link_index[valve] for valve in due], network.links)
     alarms = tuple(row.sensor for row in response.rows)
@@ -58,12 +60,13 @@ def check_cordon(
 
     segments = {segment for row in response.rows for segment in row_area(design, row)}
     cordon = [network.node_index[node] for segment in segments for node in design.segments[segment]]
-    inside = mask_of(cordon, network.nodes)
-    # With a second barrier a stuck valve only widens the area. Without one, it leaves the area open.
-    pieces = find_segments(network, valves & ~stuck)
-    is_open = bool((valves & stuck).sum() >= design.settings.valve_redundancy)
+    inside = _joined(network, mask_of(cordon, network.nodes), valves)
+    # Where a second barrier stands before every protected consumer, a stuck valve only widens the area.
+    widened = _joined(network, inside, valves & ~stuck)
+    unavoidable = mask_of([network.node_index[node] for node in design.unavoidable], network.nodes)
+    is_open = bool((widened & ~inside & study.consumers & ~unavoidable).any())
     if not is_open:
-        inside = pieces.nodes(pieces.holding(inside))
+        inside = widened
 
     outside = [series for series in log if not inside[series.node]]
     began = float(plumes.arrival.min())
@@ -90,3 +93,9 @@ def check_cordon(
         chance_to_show=to_show,
         chance_in_time=in_time,
     )
+
+
+def _joined(network: Network, nodes: Mask, shut: Mask) -> Mask:
+    """All that is joined to these nodes once these valves are shut."""
+    pieces = find_segments(network, shut)
+    return pieces.nodes(pieces.holding(nodes))

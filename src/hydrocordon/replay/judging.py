@@ -40,11 +40,11 @@ def judge_order(scene: Scene, task: tuple[ReplayTrial, int]) -> str:
     return _judge(scene.changed(shut_first=valve), replace(trial, deadline=math.inf)).outcome
 
 
-def judge_stuck(scene: Scene, task: tuple[ReplayTrial, int]) -> str:
-    """The outcome of an event if this valve stays open."""
+def judge_stuck(scene: Scene, task: tuple[ReplayTrial, int]) -> EventResult:
+    """The result of an event if this valve stays open."""
     trial, valve = task
     playbook = {sensor: valves[valves != valve] for sensor, valves in scene.setup.playbook.items()}
-    return _judge(scene.changed(playbook=playbook), replace(trial, deadline=math.inf)).outcome
+    return _judge(scene.changed(playbook=playbook), replace(trial, deadline=math.inf))
 
 
 def inconclusive(scene: Scene, trial: ReplayTrial, why: str) -> EventResult:

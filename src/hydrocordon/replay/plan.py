@@ -6,17 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from hydrocordon.basics.arrays import Ints
+from hydrocordon.basics.arrays import Ints, mask_of
 from hydrocordon.basics.errors import InputError, raise_faults
 from hydrocordon.basics.limits import MAX_REPLAYS
 from hydrocordon.basics.phrases import count, listing
+from hydrocordon.checks.segments import find_segments
 from hydrocordon.epanet.event import TracerSetup
 from hydrocordon.model.contaminant import Contaminant, Dose, as_contaminant, dose_of
 from hydrocordon.model.design import Design, SourceResult, known
 from hydrocordon.model.loading import REPAIR_DRAWS, VERIFY_DRAWS, Loading, make_loadings
 from hydrocordon.model.network import RESERVOIR, TANK
 from hydrocordon.model.problem import Ids
-from hydrocordon.model.replay import ReplayOptions, own_limit
+from hydrocordon.model.replay import EventResult, ReplayOptions, own_limit
+from hydrocordon.model.saved import devices_of
 from hydrocordon.model.select import select_links, select_nodes
 from hydrocordon.model.study import Study
 from hydrocordon.replay.trial import ReplayTrial, Scene
@@ -61,12 +63,34 @@ def stuck_valves(study: Study, design: Design, options: ReplayOptions) -> tuple[
     return stuck
 
 
-def excusing_single_barriers(study: Study, design: Design, trial: ReplayTrial) -> ReplayTrial:
-    """The trial for a stuck valve. Nothing is promised then to the consumers for whom only one barrier fits."""
-    if trial.excused is None or not design.single_barrier:
-        return trial
-    nodes = [study.network.node_index[node] for node in design.single_barrier]
-    return replace(trial, excused=np.union1d(trial.excused, nodes))
+def excusing_single_barriers(
+    study: Study, design: Design, trials: Iterable[ReplayTrial], stuck: Iterable[int]
+) -> list[ReplayTrial]:
+    """The trials with these valves stuck. Nothing is promised to the consumers whose only barrier is one of them."""
+    if not design.single_barrier:
+        return list(trials)
+    network = study.network
+    index = network.node_index
+    single = mask_of([index[node] for node in design.single_barrier], network.nodes)
+    pieces = find_segments(network, devices_of(network, design).valves & ~mask_of(list(stuck), network.links))
+    segments_of = {index[source.id]: source.segments for source in design.sources}
+
+    def excusing(trial: ReplayTrial) -> ReplayTrial:
+        if trial.excused is None:
+            return trial
+        cordon = [index[node] for segment in segments_of[trial.source] for node in design.segments[segment]]
+        joined = pieces.nodes(pieces.holding(np.array(cordon, int)))
+        return replace(trial, excused=np.union1d(trial.excused, np.flatnonzero(joined & single)))
+
+    return list(map(excusing, trials))
+
+
+def with_single_barriers_named(design: Design, result: EventResult) -> EventResult:
+    """An event that reached a consumer past its only barrier broke no promise, but it was not contained."""
+    reached = [consumer for consumer in design.single_barrier if consumer in result.exposed]
+    if result.outcome != "contained" or not reached:
+        return result
+    return replace(result, outcome="open", note=f"It reached {listing(reached)}, whose only barrier was stuck.")
 
 
 def make_scene(study: Study, design: Design, options: ReplayOptions) -> Scene:
@@ -139,12 +163,9 @@ def plan_trials(
         loading = Loading(scales[phase % len(scales)])
         times = [*_sample_starts(study, open_starts, phase), *given_times]
         trials += make_trials(study, design, source, [(time, loading) for time in times])
-    if options.stuck is not None and design.single_barrier:
-        trials = [excusing_single_barriers(study, design, trial) for trial in trials]
-        notices.append(
-            f"Only one barrier fits before these consumers, so reaching them past a stuck valve is no leak: "
-            f"{listing(design.single_barrier)}."
-        )
+    stuck = [study.network.link_index[valve] for valve in stuck_valves(study, design, options)]
+    if stuck:
+        trials = excusing_single_barriers(study, design, trials, stuck)
     return in_order(trials)
 
 

@@ -15,7 +15,7 @@ from hydrocordon.model.saved import problem_hash
 from hydrocordon.model.study import SAME_RISK, Study
 from hydrocordon.replay.journal import Journal
 from hydrocordon.replay.judging import inconclusive, judge
-from hydrocordon.replay.plan import make_scene, replayed_dose, stuck_valves
+from hydrocordon.replay.plan import make_scene, replayed_dose, stuck_valves, with_single_barriers_named
 from hydrocordon.replay.trial import ReplayTrial, Scene
 from hydrocordon.workers.ensemble import Crash, Ensemble
 
@@ -34,6 +34,7 @@ def run_trials(
     scene = make_scene(study, design, options)
     journal = None if resume_in is None else Journal(Path(resume_in), scene)
     results, resumed = _judge_all(scene, trials, ensemble, journal, on_result)
+    results = tuple(with_single_barriers_named(design, result) for result in results)
     outcomes = Counter(result.outcome for result in results)
     setup = scene.setup
     _, contaminant = replayed_dose(study, options)
