@@ -114,3 +114,12 @@ def test_those_reached_after_the_horizon_are_warned_and_a_report_notices_if_they
     for warn, edited in ((("A", "D"), False), (("A",), True)):
         given = replace(design, playbook=(replace(design.playbook[0], warn=warn),))
         assert ("was edited" in hc.write_report(network, given, tmp_path / "out").read_text("utf-8")) == edited
+
+
+def test_an_earlier_design_that_only_warned_too_few_keeps_its_proof(tmp_path):
+    network = read(tmp_path, CHAIN)
+    design = hc.design(network, hc.Problem(max_sensors=1, max_valves=0, notice=60, start_window=60))
+    earlier = replace(design, rules=design.rules - 1, playbook=tuple(replace(row, warn=()) for row in design.playbook))
+    hc.write_report(network, earlier, tmp_path / "out")
+    written = hc.load_design(tmp_path / "out" / "design.json")
+    assert (written.status, written.bound, written.playbook[0].warn) == ("optimal", design.bound, ("D",))

@@ -48,6 +48,9 @@ def review(study: Study, saved: Design) -> Review:
     broken = [f"{_PREFACE} {claim}" for claim in claims]
     outdated = [f"{_PREFACE} {claim}" for claim in _outdated(saved, fresh)]
     outdated += understated_losses(saved, fresh.playbook)
+    if not broken and not outdated and fresh.status != "infeasible":  # no proof rests on whom the rows warn
+        fresh = replace(fresh, status=saved.status, bound=saved.bound, gap=saved.gap)
+    outdated += _short_warnings(saved, fresh)
     return Review(design=fresh, broken=tuple(broken), outdated=tuple(outdated))
 
 
@@ -145,10 +148,13 @@ def _outdated(saved: Design, fresh: Design) -> Iterator[str]:
     if budgeted and saved.risk is not None and fresh.risk is not None and abs(fresh.risk - saved.risk) > _SAME_RISK:
         yield f"the risk is {share(fresh.risk)}, and not {share(saved.risk)}."
 
+
+def _short_warnings(saved: Design, fresh: Design) -> list[str]:
     warned = {row.sensor: set(row.warn) for row in saved.playbook}
-    warn_too_few = [row.sensor for row in fresh.playbook if not warned[row.sensor].issuperset(row.warn)]
-    if warn_too_few:
-        yield f"the alarm at {listing(warn_too_few)} must warn more consumers than was saved."
+    too_few = [row.sensor for row in fresh.playbook if not warned[row.sensor].issuperset(row.warn)]
+    if not too_few:
+        return []
+    return [f"{_PREFACE} the alarm at {listing(too_few)} must warn more consumers than was saved."]
 
 
 def _before_and_now(saved: Design, fresh: Design) -> list[tuple[SourceResult, SourceResult]]:
