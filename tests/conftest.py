@@ -22,6 +22,11 @@ def pytest_sessionstart():
     typer.testing._get_command = functools.cache(typer.main.get_command)  # or each run builds every option again
 
 
+def pytest_collection_modifyitems(items):
+    """The longest tests go first, so that no core waits for them at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_browser.py", "test_docs.py"))
+
+
 @pytest.fixture(autouse=True)
 def _no_day_outlives_its_test():
     """Some tests make EPANET fail, and a later one on the same model must not be given those days."""
