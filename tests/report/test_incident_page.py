@@ -11,7 +11,7 @@ def test_the_plume_grows_with_the_chosen_time(browser, tmp_path):
     found = hc.incident(town, TOWN.with_name("town-log.csv"), model_start="2026-03-14", names=names)
     page = browser.new_page()
     errors = []
-    page.on("pageerror", errors.append)
+    page.on("pageerror", lambda error: errors.append(error))
     page.goto(hc.write_report(town, found, tmp_path).as_uri())
     assert "<img src=x" in page.inner_text("header") and not page.query_selector("img")
     assert "Consumer to warn" in page.inner_text("#legend")

@@ -15,7 +15,7 @@ NASTY = "</script><img/src=x/onerror=alert(1)>"
 def show(browser, tmp_path):
     trouble, page = [], browser.new_page()
     page.on("console", lambda message: message.type in ("error", "warning") and trouble.append(message.text))
-    page.on("pageerror", trouble.append)
+    page.on("pageerror", lambda error: trouble.append(error))
     page.on("dialog", lambda dialog: (trouble.append("a dialog"), dialog.dismiss()))
     page.on(
         "request", lambda request: request.url.endswith(("/report.html", "/impact.html")) or trouble.append(request.url)

@@ -33,7 +33,7 @@ def test_from_opening_a_model_to_its_printed_cards(browser, tmp_path, monkeypatc
     page.set_default_timeout(120_000)
     errors = []
     requests = []
-    page.on("pageerror", errors.append)
+    page.on("pageerror", lambda error: errors.append(error))
     context.on("request", lambda request: requests.append(request.url))
     with serving(None) as client:
         page.goto(client.address)
