@@ -48,6 +48,10 @@ class Segments:
         """The nodes that lie in these segments."""
         return mask_of(segments, self.count)[self.of]
 
+    def joined_to(self, nodes: Ints | Mask) -> Mask:
+        """The nodes that share a segment with any of these."""
+        return self.nodes(self.holding(nodes))
+
     def inside_any(self, cordons: Iterable[Cordon]) -> Mask:
         """The nodes that lie in at least one of these cordons."""
         segments = [segment for cordon in cordons for segment in cordon]

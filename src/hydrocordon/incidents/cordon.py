@@ -60,9 +60,9 @@ def check_cordon(
 
     segments = {segment for row in response.rows for segment in row_area(design, row)}
     cordon = [network.node_index[node] for segment in segments for node in design.segments[segment]]
-    inside = _joined(network, mask_of(cordon, network.nodes), valves)
+    inside = find_segments(network, valves).joined_to(mask_of(cordon, network.nodes))
     # Where a second barrier stands before every protected consumer, a stuck valve only widens the area.
-    widened = _joined(network, inside, valves & ~stuck)
+    widened = find_segments(network, valves & ~stuck).joined_to(inside)
     unavoidable = mask_of([network.node_index[node] for node in design.unavoidable], network.nodes)
     is_open = bool((widened & ~inside & study.consumers & ~unavoidable).any())
     if not is_open:
@@ -93,9 +93,3 @@ def check_cordon(
         chance_to_show=to_show,
         chance_in_time=in_time,
     )
-
-
-def _joined(network: Network, nodes: Mask, shut: Mask) -> Mask:
-    """All that is joined to these nodes once these valves are shut."""
-    pieces = find_segments(network, shut)
-    return pieces.nodes(pieces.holding(nodes))

@@ -32,4 +32,4 @@ def isolate(study: Study, reached: Mask, remote: Mask, stuck: Mask) -> Isolation
 
 def _enclosed(study: Study, nodes: Mask, valves: Mask) -> Mask:
     segments = find_segments(study.network, valves)
-    return segments.nodes(segments.holding(nodes))
+    return segments.joined_to(nodes)

@@ -79,7 +79,7 @@ def excusing_single_barriers(
         if trial.excused is None:
             return trial
         cordon = [index[node] for segment in segments_of[trial.source] for node in design.segments[segment]]
-        joined = pieces.nodes(pieces.holding(np.array(cordon, int)))
+        joined = pieces.joined_to(np.array(cordon, int))
         return replace(trial, excused=np.union1d(trial.excused, np.flatnonzero(joined & single)))
 
     return list(map(excusing, trials))

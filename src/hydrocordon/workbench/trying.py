@@ -88,8 +88,7 @@ class Tryout:
         shut_at = event.alarm + study.timing.delay if shut.any() else np.inf
         area = mask_of(event.nodes, network.nodes)
         if shut.any():
-            pieces = find_segments(network, shut)
-            area = pieces.nodes(pieces.holding(event.nodes[event.arrival <= shut_at]))
+            area = find_segments(network, shut).joined_to(event.nodes[event.arrival <= shut_at])
         holds = bool(shut.any() and not area[event.nodes].all())
         end = float(event.arrival.max())
         if holds:  # until all inside are reached, and long enough to see what was averted
