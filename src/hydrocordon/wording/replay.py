@@ -26,9 +26,10 @@ def replay_verdict(replay: Replay | None, names: PlaceNames = _IDS_ONLY) -> str:
     stuck = f" with {names.links(replay.stuck)} left open" if replay.stuck else ""
     waiting = f", waiting for {replay.confirm} sensors" if replay.confirm > 1 else ""
     text = f"EPANET carried a tracer through {count(replay.events, 'event')}{stuck}{waiting}: {counts}{unpromised}."
-    reached = {node: None for result in replay.results if result.outcome == "open" for node in result.exposed}
-    if replay.stuck and reached:
-        text += f" Those reached {names.nodes(reached)}."
+    if replay.stuck:
+        reached = {node: None for result in replay.results if result.outcome == "open" for node in result.exposed}
+        if reached:
+            text += f" Those reached {names.nodes(reached)}."
     if replay.held_when_stuck:
         text += f" {replay.held_when_stuck:,} more were contained with one valve left open."
     if replay.late:

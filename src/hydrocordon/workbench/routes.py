@@ -121,7 +121,7 @@ def make_routes(bench: Bench) -> Blueprint:
         """A page that another tab or an editor has left behind must neither show nor save anything."""
         with bench.changing:
             bench.take_up_edits()
-            if request.headers.get(_REVISION, bench.revision) != bench.revision:
+            if _REVISION in request.headers and request.headers[_REVISION] != bench.revision:
                 abort(409)
             response = jsonify(carry_out(action))
             response.headers[_REVISION] = bench.revision

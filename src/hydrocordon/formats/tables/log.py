@@ -133,7 +133,7 @@ def read_readings(sheets: Sequence[Text], network: Network, model_start: datetim
     table = read_table(sheets, [(_TIME, _DATE), (ANY_ID, *id_columns), (_RESULT,)], "time,id,result", known)
     result_at = table.take("result", _RESULT)
     time_at = table.take("time", _TIME)
-    date_at = _take_dates(table)
+    date_at = _take_dates(table, time_at)
     id_at = take_ids(table, "id", known, id_columns, excluded=())
     if result_at is None:
         raise table.header_error("no column holds results. Call it result, and write positive or negative in it.")
@@ -161,13 +161,12 @@ def read_readings(sheets: Sequence[Text], network: Network, model_start: datetim
     return ReadLog(readings, notices, clock, table.name)
 
 
-def _take_dates(table: InputTable) -> int | None:
+def _take_dates(table: InputTable, time_at: int | None) -> int | None:
     """The column of dates, by its header or else by its cells."""
     found = table.take("date", _DATE)
-    if found is not None or "time" not in table.used.values():
+    if found is not None or time_at is None:
         return found
     dated = [at for at in table.unused() if any(_day_of(cell) for cell in table.cells(at)[:_ROWS_LOOKED_AT])]
-    time_at = next(at for at, name in table.used.items() if name == "time")
     if not dated or any(map(_day_of, table.cells(time_at)[:_ROWS_LOOKED_AT])):
         return None
     if len(dated) > 1:
